@@ -1,0 +1,46 @@
+# The two libraries, as functions, because a wheel holds each once for every kind of processor.
+
+function(fecg_sources out)
+  list(TRANSFORM ARGN REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/\\1/*.cpp")
+  file(GLOB found CONFIGURE_DEPENDS ${ARGN})
+  set(${out} ${found} PARENT_SCOPE)
+endfunction()
+
+# No -ffast-math, because the input holds NaN, and no -march=native, because wheels travel.
+function(fecg_configure target avx2)
+  target_compile_features(${target} PUBLIC cxx_std_17)
+  target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE
+                             FECG_VERSION="${PROJECT_VERSION}")
+  target_include_directories(${target}
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>
+    PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
+  get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
+  target_include_directories(${target} SYSTEM PRIVATE ${eigen_headers})
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF)
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /W3 /bigobj /utf-8 $<$<BOOL:${avx2}>:/arch:AVX2>
+                           $<$<BOOL:${FECG_WERROR}>:/WX>)
+  else()
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -fno-math-errno
+                           -fno-trapping-math $<$<BOOL:${avx2}>:-mavx2 -mfma>
+                           $<$<BOOL:${FECG_WERROR}>:-Werror>)
+  endif()
+endfunction()
+
+# The default detector, the monitor and the C API.
+function(fecg_add_core target avx2)
+  fecg_sources(sources src/dsp src/beats src/pipeline src/monitor src/c_api)
+  add_library(${target} ${ARGN} ${sources})
+  fecg_configure(${target} ${avx2})
+  target_link_libraries(${target} PRIVATE Threads::Threads)
+endfunction()
+
+# The papers' kernels and the waveform extractor.
+function(fecg_add_kernels target core avx2)
+  fecg_sources(sources src/fourier src/linalg src/tensor src/matched_filter src/separation
+               src/waveform src/gp)
+  add_library(${target} ${ARGN} ${sources})
+  fecg_configure(${target} ${avx2})
+  target_include_directories(${target} SYSTEM PRIVATE ${PROJECT_BINARY_DIR}/third_party)
+  target_link_libraries(${target} PUBLIC ${core})
+endfunction()

@@ -1,0 +1,13 @@
+#include "common.hpp"
+
+PYBIND11_MODULE(FECG_MODULE, module) {
+  using namespace fecg::bindings;
+  module.attr("version") = FECG_VERSION;
+  bind_detector(module.def_submodule("detector"));
+  bind_gp(module.def_submodule("gp"));
+  bind_matched_filter(module.def_submodule("matched_filter"));
+  bind_monitor(module.def_submodule("monitor"));
+  bind_separation(module.def_submodule("separation"));
+  bind_tensor(module.def_submodule("tensor"));
+  bind_waveform(module.def_submodule("waveform"));
+}

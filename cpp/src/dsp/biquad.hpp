@@ -1,0 +1,22 @@
+#pragma once
+
+#include <vector>
+
+namespace fecg::dsp {
+
+inline constexpr double kPi = 3.14159265358979323846;
+
+/// One second-order section: (b0 + b1/z + b2/z²) / (1 + a1/z + a2/z²).
+struct Biquad {
+  double b0, b1, b2, a1, a2;
+
+  double dc_gain() const { return (b0 + b1 + b2) / (1 + a1 + a2); }
+};
+
+using Cascade = std::vector<Biquad>;
+
+/// Butterworth filters of even order, equal to scipy.signal.butter. Frequencies are in hertz.
+Cascade low_pass(int order, double cutoff, double fs);
+Cascade high_pass(int order, double cutoff, double fs);
+
+}  // namespace fecg::dsp

@@ -1,0 +1,73 @@
+"""Fetal heartbeats, heart rate and waveform from the abdominal ECG.
+
+Research software, not a medical device.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from fecg import _core
+from fecg._analysis import Analysis, Gap
+from fecg._analyze import analyze
+from fecg._recording import Recording
+
+__version__ = _core.version
+cpu_build = _core.build
+"""The build of the core that runs: "avx2" or "baseline". The variable FECG_CPU forces either."""
+
+# Everything else loads on first use, so that `import fecg` costs little more than NumPy.
+_HOMES = {
+    "Extraction": "fecg._extraction",
+    "Monitor": "fecg._monitor",
+    "Score": "fecg._score",
+    "Simulation": "fecg.simulation",
+    "analyze_many": "fecg.cohort",
+    "extract": "fecg._extract",
+    "load": "fecg.results.store",
+    "read": "fecg.io",
+    "read_beats": "fecg.io",
+    "score": "fecg._score",
+    "simulate": "fecg.simulation",
+}
+_SUBMODULES = ("datasets", "gp", "matched_filter", "measures", "reference", "separation", "tensor")
+
+__all__ = [
+    "Analysis",
+    "Extraction",
+    "Gap",
+    "Monitor",
+    "Recording",
+    "Score",
+    "Simulation",
+    "analyze",
+    "analyze_many",
+    "cpu_build",
+    "extract",
+    "load",
+    "read",
+    "read_beats",
+    "score",
+    "simulate",
+]
+
+if TYPE_CHECKING:
+    from fecg._extract import extract
+    from fecg._extraction import Extraction
+    from fecg._monitor import Monitor
+    from fecg._score import Score, score
+    from fecg.cohort import analyze_many
+    from fecg.io import read, read_beats
+    from fecg.results.store import load
+    from fecg.simulation import Simulation, simulate
+else:
+
+    def __getattr__(name):
+        if name in _SUBMODULES:
+            return importlib.import_module(f"{__name__}.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+        return globals()[name]
+
+    def __dir__():
+        return sorted([*__all__, *_SUBMODULES, "__version__"])

@@ -1,0 +1,56 @@
+"""The main job: from a recording to its beats."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fecg import _methods
+from fecg._analysis import Analysis
+from fecg._input import thread_count, usable_recording
+from fecg._recording import Leads, Recording
+
+METHODS = {
+    "auto": "auto:detect",
+    "cp": "cp:detect",
+    "matched_filter": "matched_filter:detect",
+    "pica": "pica:detect",
+}
+
+
+def analyze(
+    data: Recording | ArrayLike,
+    fs: float | None = None,
+    *,
+    method: str = "auto",
+    leads: Leads | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Analysis:
+    """Finds the fetal and maternal beats of an abdominal ECG.
+
+    Args:
+        data: A recording, or an array of 1 to 64 abdominal leads in either orientation, in any
+            unit, with NaN for missing samples. It must last from 5 s to 72 h.
+        fs: Sampling rate of an array, from 125 Hz to 20 kHz.
+        method: "auto", "cp", "matched_filter" or "pica".
+        leads: Names or zero-based indices of the channels to take as abdominal leads.
+        threads: How many to use; all cores by default. The result does not depend on it.
+        **options: The method's own. "auto" needs none, and takes `min_confidence` to withhold
+            beats under that confidence.
+
+    Returns:
+        The beats. Where no fetus is visible there are none, and `gaps` says why.
+    """
+    detect = _methods.find(METHODS, method, options)
+    recording = usable_recording(data, fs, leads)
+    found: _methods.Detection = detect(recording, threads=thread_count(threads), **options)
+    return Analysis(
+        **vars(found),
+        leads_used=tuple(recording.names[row] for row in recording.indices("abdominal")),
+        fs=recording.fs,
+        samples=recording.signals.shape[1],
+        method=method,
+        options=options,
+    )

@@ -1,0 +1,100 @@
+"""Checks, once for every method, what the caller passed in."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._recording import Leads, Recording, real_array
+from fecg._typing import Samples
+
+MIN_FS = 125.0  # Hz
+MAX_FS = 20_000.0  # Hz
+MIN_DURATION = 5.0  # s
+MAX_DURATION = 72 * 3600.0  # s
+MAX_LEADS = 64
+MAX_THREADS = 1024
+
+
+def usable_recording(
+    data: Recording | ArrayLike, fs: float | None, leads: Leads | None = None
+) -> Recording:
+    """`data` as a recording that every method can take, or an error that says why it is not."""
+    recording = _as_recording(data, fs)
+    if leads is not None:
+        recording = recording.with_leads(leads)
+    check_rate(recording.fs)
+    rows = recording.indices("abdominal")
+    if not rows:
+        channels = ", ".join(map("{} ({})".format, recording.names, recording.roles))
+        raise ValueError(f"no channel is an abdominal lead: {channels}; choose some with leads=")
+    if len(rows) > MAX_LEADS:
+        raise ValueError(
+            f"there are {len(rows)} abdominal leads; choose at most {MAX_LEADS} with leads="
+        )
+    if recording.signals.shape[1] + 1 <= MIN_DURATION * recording.fs:
+        raise ValueError(
+            f"the recording lasts {recording.duration:.4g} s; at least {MIN_DURATION:g} s is needed"
+        )
+    if recording.duration > MAX_DURATION:
+        raise ValueError(
+            f"the recording lasts {recording.duration / 3600:.4g} h; the limit is "
+            f"{MAX_DURATION / 3600:g} h, so check fs or analyse it in parts"
+        )
+    if not any(_has_finite(recording.signals[row]) for row in rows):
+        raise ValueError("every sample of the abdominal leads is NaN or infinite")
+    return recording
+
+
+def check_rate(fs: float) -> None:
+    """Refuses a sampling rate outside the supported range."""
+    if not fs >= MIN_FS:
+        raise ValueError(f"fs is {fs:g} Hz; a fetal QRS needs at least {MIN_FS:g} Hz")
+    if fs > MAX_FS:
+        raise ValueError(f"fs is {fs:g} Hz; the limit is {MAX_FS:g} Hz, so resample first")
+
+
+def thread_count(threads: int | None) -> int:
+    """The number of threads to use; None means one for each core this process may run on."""
+    if threads is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MAX_THREADS)
+    if isinstance(threads, bool) or not isinstance(threads, int | np.integer):
+        raise TypeError(f"threads is {threads!r}; it must be a whole number, or None for all cores")
+    if not 1 <= threads <= MAX_THREADS:
+        raise ValueError(f"threads is {threads}; it must be from 1 to {MAX_THREADS}")
+    return int(threads)
+
+
+def _as_recording(data: Recording | ArrayLike, fs: float | None) -> Recording:
+    if isinstance(data, Recording):
+        if fs is not None and fs != data.fs:
+            raise ValueError(f"fs is {fs!r}, but the recording is at {data.fs:g} Hz; leave fs out")
+        return data
+    if isinstance(data, str | os.PathLike):
+        raise TypeError(f"data is the path {os.fspath(data)!r}; open it with fecg.read first")
+    array = real_array(data, "data")
+    if fs is None:
+        raise TypeError("an array needs its sampling rate: pass fs=, in hertz")
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise ValueError(
+            f"data has shape {array.shape}; it must be (samples,), (leads, samples) or "
+            "(samples, leads), and not empty"
+        )
+    array = np.atleast_2d(array)
+    # The shortest recording has more samples than the widest has leads, so time is the longer axis.
+    array = array.T if array.shape[0] > array.shape[1] else array
+    if len(array) > 16 * MAX_LEADS:
+        raise ValueError(f"data has shape {array.shape}; one axis must be 1 to {MAX_LEADS} leads")
+    return Recording(array, fs)
+
+
+def _has_finite(lead: Samples) -> bool:
+    start, step = 0, 256
+    while start < len(lead):
+        if np.isfinite(lead[start : start + step]).any():
+            return True
+        start, step = start + step, min(4 * step, 1 << 20)
+    return False

@@ -1,0 +1,41 @@
+"""One module for each method of `analyze` and `extract`. Private: callers use `method=`."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fecg._analysis import Gap
+from fecg._typing import Floats
+
+
+@dataclass(frozen=True)
+class Detection:
+    """What a method of `analyze` returns; the fields are those of `Analysis`."""
+
+    fetal_times: Floats
+    confidence: Floats
+    maternal_times: Floats
+    gaps: tuple[Gap, ...] = ()
+    lead_quality: Floats | None = None
+
+
+def find(table: Mapping[str, str], method: str, options: Mapping[str, Any]) -> Callable[..., Any]:
+    """The function that `table` names as "module:function", once it is known to take `options`.
+
+    Each is called as function(recording, threads=threads, **options).
+    """
+    if not isinstance(method, str) or method not in table:
+        raise ValueError(f"method is {method!r}; it must be one of {', '.join(map(repr, table))}")
+    module, name = table[method].split(":")
+    function: Callable[..., Any] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    if options:
+        known = [p for p in list(inspect.signature(function).parameters)[1:] if p != "threads"]
+        for option in options:
+            if option not in known:
+                accepted = f"its options are {', '.join(known)}" if known else "it has none"
+                raise TypeError(f"method {method!r} has no option {option!r}; {accepted}")
+    return function

@@ -1,0 +1,10 @@
+"""Names for the array types that cross the API."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+Samples: TypeAlias = NDArray[Any]  # any real dtype
