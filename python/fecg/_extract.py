@@ -1,0 +1,56 @@
+"""From a recording to the fetal and maternal waveform in each lead."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fecg import _methods
+from fecg._extraction import Extraction, average_beat
+from fecg._input import thread_count, usable_recording
+from fecg._recording import Leads, Recording
+
+METHODS = {
+    "auto": "waveform:extract",
+    "cp": "cp:extract",
+    "ica": "ica:extract",
+    "pica": "pica:extract",
+    "pitucker": "pitucker:extract",
+    "docobt": "docobt:extract",
+    "gp": "gp:extract",
+}
+
+
+def extract(
+    data: Recording | ArrayLike,
+    fs: float | None = None,
+    *,
+    method: str = "auto",
+    leads: Leads | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Extraction:
+    """Separates the fetal and the maternal ECG in each abdominal lead.
+
+    Args:
+        data: A recording, or an array of 1 to 64 abdominal leads in either orientation, in any
+            unit, with NaN for missing samples. It must last from 5 s to 72 h.
+        fs: Sampling rate of an array, from 125 Hz to 20 kHz.
+        method: "auto", "cp", "ica", "pica", "pitucker", "docobt" or "gp".
+        leads: Names or zero-based indices of the channels to take as abdominal leads.
+        threads: How many to use; all cores by default. The result does not depend on it.
+        **options: The method's own. Every method takes `fetal_times` and `maternal_times`, in
+            seconds, in place of the beats that it would find itself.
+
+    Returns:
+        Both waveforms. Where no fetus is visible `fetal` is zero, and `gaps` says why.
+    """
+    separate = _methods.find(METHODS, method, options)
+    recording = usable_recording(data, fs, leads)
+    parts: Extraction = separate(recording, threads=thread_count(threads), **options)
+    if parts.average_beat is not None:
+        return parts
+    average = average_beat(parts.fetal, parts.fetal_times, parts.fs)
+    return dataclasses.replace(parts, average_beat=average)

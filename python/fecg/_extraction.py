@@ -1,0 +1,101 @@
+"""What `extract` finds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fecg._analysis import Gap
+from fecg._typing import Floats
+
+BEAT_SPAN = (-0.4, 0.6)  # of the median interval: from before the P wave to past the T wave
+LONGEST_AVERAGED_INTERVAL = 1.2  # s; a beat at 50 bpm
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AverageBeat:
+    """The averaged fetal beat of each lead, in the input's units.
+
+    Attributes:
+        times: (samples,) seconds from the beat's mark; one whole median interval.
+        mean: (leads, samples).
+        std: (leads, samples): the spread of single beats about `mean`. Divide by the root of
+            `count` for the standard error of the mean.
+        count: How many beats went in.
+    """
+
+    times: Floats
+    mean: Floats
+    std: Floats
+    count: int
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Extraction:
+    """The fetal and maternal ECG in each abdominal lead. Times are seconds since the first sample.
+
+    Attributes:
+        fetal: (leads, samples), in the input's units. Zero within `gaps`, and NaN where the input
+            is missing, unless the method predicts missing samples.
+        maternal: (leads, samples), in the input's units.
+        fs: Sampling rate in hertz.
+        leads_used: The name of each row.
+        method: The method that separated them.
+        fetal_times: The fetal beats that it used.
+        maternal_times: The maternal beats that it used.
+        gaps: The stretches in which no fetus is visible, in order.
+        notes: Sentences on anything the caller should know about this result.
+        fetal_std: (leads, samples): the uncertainty of `fetal`, if the method has one.
+        maternal_std: The same for `maternal`.
+        average_beat: The averaged fetal beat of each lead; None where there are too few beats.
+    """
+
+    fetal: Floats
+    maternal: Floats
+    fs: float
+    leads_used: tuple[str, ...]
+    method: str
+    fetal_times: Floats
+    maternal_times: Floats
+    gaps: tuple[Gap, ...] = ()
+    notes: tuple[str, ...] = ()
+    fetal_std: Floats | None = None
+    maternal_std: Floats | None = None
+    average_beat: AverageBeat | None = None
+
+    @property
+    def duration(self) -> float:
+        """Length of the recording in seconds."""
+        return int(self.fetal.shape[1]) / self.fs
+
+    def __repr__(self) -> str:
+        unseen = sum(gap.stop - gap.start for gap in self.gaps) / self.duration
+        return (
+            f"<Extraction by {self.method!r}: {len(self.fetal)} leads, {self.duration:g} s at "
+            f"{self.fs:g} Hz; fetus visible for {1 - unseen:.0%} of it>"
+        )
+
+
+def average_beat(signals: Floats, times: Floats, fs: float) -> AverageBeat | None:
+    """The mean and spread of the whole beats of `signals`, leaving out missing samples."""
+    if len(times) < 2:
+        return None
+    interval = min(float(np.median(np.diff(times))), LONGEST_AVERAGED_INTERVAL)
+    lags = np.arange(round(BEAT_SPAN[0] * interval * fs), round(BEAT_SPAN[1] * interval * fs) + 1)
+    marks = np.rint(times * fs).astype(np.int64)
+    marks = marks[(marks + lags[0] >= 0) & (marks + lags[-1] < signals.shape[1])]
+    if len(marks) < 2:
+        return None
+    mean, std = np.full((2, len(signals), len(lags)), np.nan)
+    for row, lead in enumerate(signals):
+        beats = np.lib.stride_tricks.sliding_window_view(lead, len(lags))[marks + lags[0]]
+        seen = np.isfinite(beats)
+        beats[~seen] = 0
+        scale = np.abs(beats).max() or 1.0  # squares of extreme units would overflow
+        beats /= scale
+        count = np.where(seen.sum(0) > 1, seen.sum(0), np.nan)
+        centre = beats.sum(0) / count
+        mean[row] = scale * centre
+        std[row] = scale * np.sqrt((seen * (beats - centre) ** 2).sum(0) / (count - 1))
+    return AverageBeat(times=lags / fs, mean=mean, std=std, count=len(marks))

@@ -1,0 +1,84 @@
+"""The beats that a method of `extract` works from: the caller's own, or the detector's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._analysis import LONGEST_FETAL_INTERVAL, Gap
+from fecg._analyze import analyze
+from fecg._recording import Recording, real_array
+from fecg._typing import Floats
+
+SHORTEST_INTERVAL = 0.1  # s; 600 bpm, past any flutter
+
+
+@dataclass(frozen=True)
+class Beats:
+    """Both hearts' beats, either of which may be empty; the fields are those of `Extraction`."""
+
+    fetal_times: Floats
+    maternal_times: Floats
+    gaps: tuple[Gap, ...]
+
+
+def find_beats(
+    recording: Recording,
+    *,
+    threads: int,
+    fetal_times: ArrayLike | None = None,
+    maternal_times: ArrayLike | None = None,
+) -> Beats:
+    """The caller's beats, checked; the default detector supplies whichever are None."""
+    duration = recording.duration
+    fetal = maternal = None
+    if fetal_times is not None:
+        fetal = checked_times(fetal_times, "fetal_times", duration)
+    if maternal_times is not None:
+        maternal = checked_times(maternal_times, "maternal_times", duration)
+    if fetal is None or maternal is None:
+        found = analyze(recording, threads=threads)
+        maternal = found.maternal_times if maternal is None else maternal
+        if fetal is None:
+            return Beats(found.fetal_times, maternal, found.gaps)
+    return Beats(fetal, maternal, gaps_between(fetal, duration, "no fetal beats were given"))
+
+
+def checked_times(times: ArrayLike, name: str, duration: float) -> Floats:
+    """A copy of `times`, once they are known to be increasing seconds within `duration`."""
+    array = real_array(times, name).astype(np.float64)
+    if array.ndim != 1:
+        raise ValueError(f"{name} has shape {array.shape}; it must be (beats,), in seconds")
+    outside = array[~((array >= 0) & (array <= duration))]
+    if len(outside):
+        raise ValueError(
+            f"{name} holds {outside[0]:g}; beats must be seconds from 0 to {duration:g}, "
+            "not sample indices"
+        )
+    close = np.flatnonzero(np.diff(array) < SHORTEST_INTERVAL)
+    if len(close):
+        raise ValueError(
+            f"{name} has {array[close[0] + 1]:g} after {array[close[0]]:g}; each beat must come "
+            f"at least {SHORTEST_INTERVAL:g} s after the last"
+        )
+    return array
+
+
+def gaps_between(times: Floats, duration: float, reason: str) -> tuple[Gap, ...]:
+    """The stretches that hold no fetal beat for longer than a fetus pauses."""
+    if len(times) == 0:
+        return (Gap(0.0, duration, reason),)
+    margin = LONGEST_FETAL_INTERVAL / 4  # each neighbour keeps its P or T wave
+    starts, stops = np.r_[0.0, times + margin], np.r_[times - margin, duration]
+    long = np.diff(times, prepend=0.0, append=duration) > LONGEST_FETAL_INTERVAL
+    return tuple(
+        Gap(float(start), float(stop), reason)
+        for start, stop in zip(starts[long], stops[long], strict=True)
+    )
+
+
+def lead_names(recording: Recording) -> tuple[str, ...]:
+    """The names of the abdominal leads, for `Extraction.leads_used`."""
+    return tuple(recording.names[row] for row in recording.indices("abdominal"))
