@@ -1,0 +1,62 @@
+"""Turns the bytes of a text file into characters."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+from typing import TextIO
+
+HEAD_SIZE = 1 << 18  # characters or bytes in which a file must show its layout
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # begins as UTF-16's mark does, so it comes first
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+class NotTextError(ValueError):
+    """The file is binary."""
+
+
+def open_text(path: Path, encoding: str | None = None) -> TextIO:
+    """Opens text in any common encoding, with every kind of line end read as a newline."""
+    try:
+        return path.open(encoding=encoding or _detect(path), errors="replace")
+    except LookupError:
+        raise ValueError(f"encoding is {encoding!r}; it must name one, such as 'cp1251'") from None
+
+
+def head_text(path: Path, encoding: str | None = None) -> str:
+    """The whole lines at the start of a text file."""
+    with open_text(path, encoding) as file:
+        text = file.read(HEAD_SIZE)
+    if len(text) == HEAD_SIZE:
+        text = text[: text.rfind("\n") + 1] or text
+    if _CONTROL.search(text):
+        raise NotTextError("it is not text")
+    return text.lstrip("\ufeff")
+
+
+def _detect(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(HEAD_SIZE)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Digits are ASCII, so in UTF-16 without a mark every other byte is zero.
+    if 4 * head[1::2].count(0) > len(head):
+        return "utf-16-le"
+    if 4 * head[::2].count(0) > len(head):
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < HEAD_SIZE)
+    except UnicodeDecodeError:
+        # Code pages agree on digits, so a wrong one can only misspell a name. The micro sign of
+        # the DOS pages gives them away.
+        return "cp850" if b"\xe6V" in head else "cp1252"
+    return "utf-8"

@@ -1,0 +1,153 @@
+"""Which files make up a recording, and what format they are in."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from fecg.io._encoding import head_text
+from fecg.io._request import FilePath, as_path
+
+Format: TypeAlias = Literal["wfdb", "edf", "matlab", "numpy", "text"]
+
+_FORMATS: dict[str, Format] = {
+    ".hea": "wfdb",
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".mat": "matlab",
+    ".npy": "numpy",
+    ".npz": "numpy",
+    ".csv": "text",
+    ".tsv": "text",
+}
+_SOMETIMES_TABLES = (".txt", ".dat", ".asc", ".tab")
+_SIGNATURES: tuple[tuple[re.Pattern[bytes], Format], ...] = (
+    (re.compile(rb"(?s)(?:0 {7}|\xffBIOSEMI).{160}[ \d]\d\D[ \d]\d\D.{10}[ \d]{8}"), "edf"),
+    (re.compile(rb"MATLAB \d\.\d MAT-file"), "matlab"),
+    (re.compile(rb"\x93NUMPY|(?s:PK\x03\x04.{26}[^\x00]{1,200}\.npy)"), "numpy"),
+)
+_FOREIGN = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b\x08": "compressed with gzip; unpack it first",
+    b"%PDF-": "a PDF document; export the samples as EDF or CSV",
+    b"RIFF": "a sound or video file, not an ECG; export the ECG as EDF or CSV",
+    b"\x89HDF": "an HDF5 file; load the array with h5py and pass it to fecg.analyze",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
+    b"<!DOCTYPE html": "a web page; download the file itself",
+    b"<!doctype html": "a web page; download the file itself",
+    b"<html": "a web page; download the file itself",
+}
+_BEAT_LIST = re.compile(r".+[._-](?:[fm]?qrs|beats|atr|ann|annotations?)", re.I)
+_ROW_OF_NUMBERS = re.compile(r"(?m)^(?:[-+\d\s.,;:|/\"'eETZ]|[Nn][Aa][Nn]?)*$")
+
+
+def source_files(path: FilePath) -> list[Path]:
+    """Every existing file that `fecg.read(path)` reads, so that a writer can spare them.
+
+    The file that stands for the record comes first. Nothing is raised for a bad or absent file.
+    """
+    try:
+        main = locate(as_path(path))
+    except OSError:
+        return []
+    found = [main]
+    for file in found:  # grows: a multi-segment header names further headers
+        if file.suffix.lower() == ".hea":
+            found += [part for part in named_files(file) if part not in found]
+    return found
+
+
+def find_recordings(folder: FilePath) -> list[Path]:
+    """One path for each recording in `folder` and below, sorted.
+
+    Left out are a WFDB record's data files, segments and tables of the same name, lists of beats,
+    hidden files, and .txt or .dat files that are not tables. A damaged recording is listed.
+    """
+    root = as_path(folder)
+    if not root.is_dir():
+        kind = NotADirectoryError if root.exists() else FileNotFoundError
+        raise kind(f"{root} is not a folder")
+    found: list[Path] = []
+    visited = set()
+    for parent, folders, names in os.walk(root, followlinks=True):
+        real = os.path.realpath(parent)
+        if real in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        found += _recordings([Path(parent, name) for name in names if not name.startswith(".")])
+    return sorted(found)
+
+
+def locate(path: Path) -> Path:
+    """The file that stands for the record, given any of its files or its name alone."""
+    if path.is_file():
+        header = path.with_suffix(".hea")
+        is_data = path.suffix.lower() in (".dat", ".mat") and path in named_files(header)
+        return header if is_data else path
+    for suffix in (".hea", ".edf", ".bdf", ".EDF", ".BDF"):
+        if (whole := Path(f"{path}{suffix}")).is_file():
+            return whole
+    if path.is_dir():
+        raise IsADirectoryError("it is a folder; name one recording, or use fecg.analyze_many")
+    if path.exists():
+        raise OSError("it is not a regular file; save the data to one first")
+    similar = [f"{path.name}{end}" for end in (*_FORMATS, *_SOMETIMES_TABLES)]
+    similar = [name for name in similar if (path.parent / name).is_file()]
+    hint = f"did you mean {similar[0]}?" if similar else "check the name and the folder"
+    raise FileNotFoundError(f"there is no such file or WFDB record; {hint}")
+
+
+def identify(path: Path) -> Format:
+    """A file's format: by its content where that tells, so that a wrong extension does no harm."""
+    with path.open("rb") as file:
+        head = file.read(256)
+    if not head:
+        raise ValueError("it is empty; copy or export it again")
+    for signature, kind in _SIGNATURES:
+        if signature.match(head):
+            return kind
+    for magic, what in _FOREIGN.items():
+        if head.startswith(magic):
+            raise ValueError(f"it is {what}")
+    return _FORMATS.get(path.suffix.lower(), "text")
+
+
+def named_files(header: Path) -> list[Path]:
+    """The existing data files, or segment headers, that a WFDB header names."""
+    with suppress(OSError, ValueError):
+        rows = [line.split() for line in head_text(header).splitlines()] if header.is_file() else []
+        names = [row[0] for row in rows if row and not row[0].startswith("#")]
+        suffix = ".hea" if names and "/" in names[0] else ""
+        files = [header.parent / f"{name}{suffix}" for name in dict.fromkeys(names[1:])]
+        return [file for file in files if file.is_file()]
+    return []
+
+
+def _recordings(files: list[Path]) -> Iterator[Path]:
+    headers = [file for file in files if file.suffix.lower() == ".hea"]
+    parts = {part for header in headers for part in named_files(header) if part != header}
+    records = {header.stem for header in headers}
+    for file in files:
+        suffix = file.suffix.lower()
+        kind = _FORMATS.get(suffix, "text" if suffix in _SOMETIMES_TABLES else None)
+        if kind is None or file in parts:
+            continue
+        if kind == "text" and (file.stem in records or _BEAT_LIST.fullmatch(file.stem)):
+            continue
+        if suffix in _FORMATS or (file.is_file() and _is_table(file)):
+            yield file
+
+
+def _is_table(file: Path) -> bool:
+    try:
+        lines = [line for line in head_text(file).splitlines() if line.strip()]
+    except (OSError, ValueError):
+        return False
+    return 2 * sum(bool(_ROW_OF_NUMBERS.fullmatch(line)) for line in lines) > len(lines)

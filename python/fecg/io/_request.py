@@ -1,0 +1,131 @@
+"""What the caller asked of a reader, and the rules that all readers share."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from fecg._recording import Leads
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+BLOCK_VALUES = 1 << 18  # values converted at once: 2 MB as float64, so they stay in cache
+MAX_CHANNELS = 1024  # four times the densest electrode grids
+RATE_TOLERANCE = 1e-3  # relative; lets fs=333.3 agree with a file at 1000/3 Hz
+# Gaps are filled with NaN that the file does not hold, so a false time could claim any memory.
+MAX_GROWTH = 20  # values returned for each value stored
+FREE_VALUES = 1 << 24  # values that any file may expand to: over an hour of four leads at 1 kHz
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `read`, which documents them."""
+
+    fs: float | None = None
+    leads: Leads | None = None
+    start: float | None = None
+    stop: float | None = None
+    variable: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, unit in (("fs", "hertz"), ("start", "seconds"), ("stop", "seconds")):
+            value = getattr(self, name)
+            if value is None:
+                continue
+            if isinstance(value, bool) or not isinstance(value, numbers.Real):
+                raise TypeError(f"{name} is {value!r}; it must be a number of {unit}")
+            object.__setattr__(self, name, float(value))
+        if self.fs is not None and not 0 < self.fs < math.inf:
+            raise ValueError(f"fs is {self.fs:g}; it must be a positive sampling rate in hertz")
+        if self.start is not None and not 0 <= self.start < math.inf:
+            raise ValueError(f"start is {self.start:g} s; it must be finite and not negative")
+        if self.stop is not None and not self.stop > (self.start or 0):
+            raise ValueError(f"stop is {self.stop:g} s; it must be after {self.start or 0:g} s")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal is {self.decimal!r}; it must be '.' or ','")
+
+    def rate(self, stated: float | None) -> float:
+        """The sampling rate, from what the file states and what the caller gave."""
+        if stated is None:
+            if self.fs is None:
+                raise ValueError("it does not give its sampling rate; pass fs=, in hertz")
+            return self.fs
+        if not 0 < stated < math.inf:
+            raise ValueError(f"it gives a sampling rate of {stated:g} Hz, which is impossible")
+        if self.fs is not None and not math.isclose(self.fs, stated, rel_tol=RATE_TOLERANCE):
+            raise ValueError(f"fs is {self.fs:g} Hz, but the file says {stated:g} Hz; leave fs out")
+        return float(stated)
+
+    def window(self, fs: float, length: int) -> tuple[int, int]:
+        """The first sample to read and the one past the last, of `length` samples."""
+        if length == 0:
+            raise ValueError("it holds no samples")
+        first = round(min((self.start or 0) * fs, length))
+        last = length if self.stop is None else round(min(self.stop * fs, length))
+        if first == length:
+            raise ValueError(f"start is {self.start:g} s, but it lasts only {length / fs:g} s")
+        if first == last:
+            raise ValueError(f"no sample lies between start and stop at {fs:g} Hz")
+        return first, last
+
+
+def check_growth(returned: float, stored: int, seconds: float) -> None:
+    """Refuses to make far more values than the file holds."""
+    if not returned <= max(MAX_GROWTH * stored, FREE_VALUES):
+        raise ValueError(
+            f"it spans {seconds:.6g} s but holds samples for little of that; check its times, "
+            "or read a part with start= and stop="
+        )
+
+
+def check_channels(count: int) -> None:
+    """Refuses a number of channels that no recording has."""
+    if not 1 <= count <= MAX_CHANNELS:
+        raise ValueError(f"it has {count} channels; a recording has 1 to {MAX_CHANNELS}")
+
+
+def blocks(first: int, last: int, width: int) -> Iterator[tuple[int, int]]:
+    """Splits a range of rows of `width` values into pieces of about BLOCK_VALUES."""
+    step = max(1, BLOCK_VALUES // width)
+    for begin in range(first, last, step):
+        yield begin, min(begin + step, last)
+
+
+def as_path(path: FilePath) -> Path:
+    """`path` with a leading ~ expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path is a {type(path).__name__}; it must be a str or a Path")
+    return Path(os.path.expanduser(path))
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name before the cause that a reader gives."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from None
+    except OSError as error:
+        raise type(error)(f"cannot read {path}: {error.strerror or error}") from None
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Reports a library's failure as damage: on a bad file they raise nearly every type."""
+    try:
+        yield
+    except (PermissionError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise ValueError(
+            f"it is truncated, damaged or not {what} ({detail}); copy or export it again"
+        ) from None

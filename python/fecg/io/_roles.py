@@ -1,0 +1,103 @@
+"""Tells from names and units what each channel measures."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import cast, get_args
+
+from fecg._recording import Recording, Role
+from fecg._typing import Samples
+
+
+def _any_word(words: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{'|'.join(words.split())})\b")
+
+
+# The first match wins: "Resp abdomen" is a breathing belt, and "maternal abdomen" is no chest lead.
+_CERTAIN: tuple[tuple[Role, re.Pattern[str]], ...] = (
+    ("pcg", _any_word(r"[fm]?pcg phono\w* sounds? mic microphone audio steth\w*")),
+    (
+        "other",
+        _any_word(
+            r"\w*resp\w* \w*rsp breath\w* belt effort \w*flow toco\w* uc ua iup uterine contraction"
+            r"s? eeg eog acc acce\w+ acc[xyz] gyro\w* imu temp temperature spo sao ppg pleth\w* "
+            r"[ain]?bp pressure [fm]?hr bpm rate pulse doppler ultrasound pwd status trig\w* "
+            r"mark\w* events? annot\w* labels? [fm]?qrs beats? peaks? sync saw battery imp "
+            r"impedance quality sqi movement counter packet"
+        ),
+    ),
+    ("scalp", _any_word(r"direct\w* scalp\w* fse spiral df?ecg d\sf?\s?ecg")),
+    ("abdominal", _any_word(r"abd\w* ab a\s?f?\s?e[ck]g ni\s?f\s?ecg belly bauch\w*")),
+    ("chest", _any_word(r"tho thor\w* torax chest\w* brust\w* m\s?e[ck]g mat maternal mother")),
+    ("other", _any_word(r"dc aux ehg emg noise gnd ground")),
+)
+_STANDARD_LEAD = re.compile(r"(?:e[ck]g|lead|[\W_])*(?:(?:ml)?i{1,3}|av[rlf]|v[1-6])", re.I)
+_FETAL = _any_word(r"f\s?e[ck]g fo?etal fo?etus")
+_ECG = _any_word(r"e[ck]g ref reference")
+_NOT_ECG_UNIT = re.compile(r"bpm|1?/min|mmhg|k?pa|%|m?g|m/s.*|deg.*|°.*|k?ohms?|hz|bool\w*", re.I)
+_STATED = re.compile(r"\s*#?\s*roles:([a-z ]+)")
+
+
+def words(name: str) -> str:
+    """A name as lower-case words: "uni_abd1" gives "uni abd", "HeartRate" gives "heart rate"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W\d_]+", spaced)).lower()
+
+
+def infer_roles(names: Sequence[str], units: Sequence[str]) -> list[Role]:
+    """A role for each channel. A name that says little is judged by the company it keeps."""
+    # R calls the columns of any unnamed table V1, V2 and so on.
+    placeholders = all(name == f"V{i + 1}" for i, name in enumerate(names))
+    certain = [
+        _certain_role("" if placeholders else name, unit)
+        for name, unit in zip(names, units, strict=True)
+    ]
+    if "abdominal" not in certain:
+        certain = [
+            "abdominal" if role is None and _FETAL.search(words(name)) else role
+            for name, role in zip(names, certain, strict=True)
+        ]
+    if "abdominal" not in certain:
+        return [role or "abdominal" for role in certain]
+    return [role or _bystander(name) for name, role in zip(names, certain, strict=True)]
+
+
+def labelled(
+    signals: Samples,
+    fs: float,
+    names: Sequence[str],
+    units: Sequence[str],
+    notes: Sequence[str] = (),
+) -> Recording:
+    """A recording with the roles that the file's notes state, or else that its names imply."""
+    names = [name.strip() or f"lead {i + 1}" for i, name in enumerate(names)]
+    roles = stated_roles(notes, len(names)) or infer_roles(names, units)
+    return Recording(signals, fs, names=names, roles=roles, units=units)
+
+
+def roles_note(roles: Sequence[Role]) -> str:
+    """The comment in which a writer keeps roles."""
+    return "roles: " + " ".join(roles)
+
+
+def stated_roles(notes: Sequence[str], count: int) -> list[Role] | None:
+    """The roles in a file's comments, if they give one for each channel."""
+    stated = [role for note in notes if (m := _STATED.match(note)) for role in m[1].split()]
+    if len(stated) == count and set(stated) <= set(get_args(Role)):
+        return cast("list[Role]", stated)
+    return None
+
+
+def _certain_role(name: str, unit: str) -> Role | None:
+    spoken = words(name)
+    role = next((role for role, pattern in _CERTAIN if pattern.search(spoken)), None)
+    if role != "pcg" and _NOT_ECG_UNIT.fullmatch(unit):
+        return "other"
+    return role or ("chest" if _STANDARD_LEAD.fullmatch(name) else None)
+
+
+def _bystander(name: str) -> Role:
+    """Beside abdominal leads, a plain "ECG" is the mother's; a "fetal ECG" is someone's result."""
+    spoken = words(name)
+    return "chest" if _ECG.search(spoken) and not _FETAL.search(spoken) else "other"
