@@ -1,0 +1,146 @@
+"""A heart as a three-dimensional dipole: a Gaussian bump along one direction for each wave.
+
+After Sameni, Clifford, Jutten and Shamsollahi (2007), "Multichannel ECG and Noise Modeling:
+Application to Maternal and Fetal ECG Signals". The bumps are placed in time rather than in
+cardiac phase, so that the QRS keeps its width at every rate.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fecg._checks import sorted_times
+from fecg._typing import Floats
+from fecg.simulation._heart import Heart, follow
+from fecg.simulation._pulses import Pulses
+
+
+class Anatomy(NamedTuple):
+    """What sets a mother's heart apart from a fetus's."""
+
+    rate: float  # bpm at which the delays below hold
+    qrs: float  # s, from onset to end
+    p_delay: float  # s, from the R peak to the top of the P wave
+    t_delay: float  # s, likewise for the T wave
+    t_qrs: float
+
+
+MOTHER = Anatomy(rate=80, qrs=0.090, p_delay=-0.150, t_delay=0.260, t_qrs=0.25)
+FETUS = Anatomy(rate=140, qrs=0.045, p_delay=-0.095, t_delay=0.170, t_qrs=0.12)
+
+# Q, R and S: delay and standard deviation as shares of the QRS duration, and the dipole's vector.
+QRS_WAVES = (
+    (-0.26, 0.09, (-0.15, 0.22, 0.05)),
+    (0.0, 0.11, (1.0, 0.0, 0.0)),
+    (0.26, 0.10, (-0.30, -0.30, 0.22)),
+)
+P_VECTOR = (0.08, 0.03, -0.04)
+T_DIRECTION = (0.88, 0.28, -0.384)  # a unit vector, within the normal angle of the R wave
+P_WIDTH, T_WIDTH = 0.12, 0.16  # standard deviations, as shares of each wave's delay
+VENTRICULAR_WIDENING = 1.7  # a mother's QRS of about 150 ms
+VENTRICULAR_GAIN = 1.4
+VENTRICULAR_T_QRS = -0.4  # repolarisation opposes the wide QRS
+TURN_ANGLES = (np.pi / 3, 2 * np.pi / 3)  # rad
+TURN_DURATION = 1.0  # s
+MAX_TURNS = 1000
+BREATHING_ANGLE = 0.06  # rad; how far each breath rocks a heart
+BREATHING_GAIN = 0.04  # and how much it changes the amplitude
+ANTI_ALIAS = 0.4  # samples; a recorder's low-pass filter, as a Gaussian
+
+# First and second heart sound: standard deviation in s, pitch in Hz, and amplitude.
+HEART_SOUNDS = ((0.014, 35.0, 1.0), (0.010, 50.0, 0.6))
+FIRST_SOUND_DELAY = 0.040  # s after the R peak
+SYSTOLE = 0.175  # s from the first sound to the second, at the usual rate
+
+
+@dataclass(frozen=True)
+class Beats:
+    """The beats of one heart, with what shapes them."""
+
+    anatomy: Anatomy
+    times: Floats
+    ventricular: NDArray[np.bool_]
+
+    @property
+    def stretch(self) -> Floats:
+        """How much longer than usual each beat's P and T waves take, by Bazett's square root."""
+        usual = 60 / self.anatomy.rate
+        before = np.diff(self.times, prepend=-np.inf)
+        before[:1] = before[1] if len(before) > 1 else usual
+        return np.sqrt(np.minimum(before / usual, 2.0))
+
+
+def dipole(
+    beats: Beats, heart: Heart, breathing: float, fs: float, rng: np.random.Generator
+) -> list[Pulses]:
+    """The P, Q, R, S and T waves of every beat."""
+    anatomy, times, ventricular = beats.anatomy, beats.times, beats.ventricular
+    axes = _posture(times, heart, breathing, rng)
+    other_axis = _rotations(np.array([0.0, 0.0, 1.0]), rng.uniform(*TURN_ANGLES, 1))
+    axes[ventricular] = VENTRICULAR_GAIN * axes[ventricular] @ other_axis
+
+    def wave(delay: Floats, width: Floats, vector: Floats) -> Pulses:
+        recorded = np.hypot(width, ANTI_ALIAS / fs)
+        return Pulses(times + delay, recorded, vector * (width / recorded)[:, None])
+
+    qrs = anatomy.qrs * np.where(ventricular, VENTRICULAR_WIDENING, 1.0)
+    p_delay, t_delay = anatomy.p_delay * beats.stretch, anatomy.t_delay * beats.stretch
+    t_delay[ventricular] += qrs[ventricular] - anatomy.qrs
+    course = anatomy.t_qrs if heart.t_qrs is None else heart.t_qrs
+    t_qrs = np.where(ventricular, VENTRICULAR_T_QRS, follow("t_qrs", course, times, -2, 2))
+    return [
+        wave(p_delay, -P_WIDTH * p_delay, axes @ P_VECTOR * ~ventricular[:, None]),
+        *(wave(delay * qrs, width * qrs, axes @ vector) for delay, width, vector in QRS_WAVES),
+        wave(t_delay, T_WIDTH * t_delay, axes @ T_DIRECTION * t_qrs[:, None]),
+    ]
+
+
+def heart_sounds(beats: Beats) -> list[Pulses]:
+    """The first and second sound of every beat."""
+    first = beats.times + FIRST_SOUND_DELAY
+    centres = (first, first + SYSTOLE * beats.stretch)
+    return [
+        Pulses(centre, np.full(len(first), width), np.full((len(first), 1), amplitude), pitch)
+        for centre, (width, pitch, amplitude) in zip(centres, HEART_SOUNDS, strict=True)
+    ]
+
+
+def lead_field(leads: int, rng: np.random.Generator) -> Floats:
+    """(leads, 3): each lead looks at the dipole from its own direction and distance."""
+    return _directions(leads, rng) * rng.uniform(0.6, 1.0, (leads, 1))
+
+
+def _posture(times: Floats, heart: Heart, breathing: float, rng: np.random.Generator) -> Floats:
+    """(beats, 3, 3): the heart's axes at each beat, as breathing and turns leave them."""
+    breath = np.sin(2 * np.pi * (breathing * times + rng.random())) * (breathing > 0)
+    rocking = _rotations(_directions(1, rng)[0], BREATHING_ANGLE * breath)
+    axes = rocking * (1 + BREATHING_GAIN * breath)[:, None, None]
+    turns = sorted_times("turns", heart.turns)
+    if len(turns) > MAX_TURNS:
+        raise ValueError(f"turns has {len(turns)} entries; the limit is {MAX_TURNS}")
+    for turn in turns:
+        # A turn about the R wave's own direction would hardly show, so the pivot lies across it.
+        bearing, angle = rng.uniform(0, 2 * np.pi), rng.uniform(*TURN_ANGLES)
+        pivot = np.array([0.0, np.cos(bearing), np.sin(bearing)])
+        first, last = np.searchsorted(times, [turn, turn + TURN_DURATION])
+        progress = (times[first:last] - turn) / TURN_DURATION
+        axes[first:last] = axes[first:last] @ _rotations(pivot, angle * progress)
+        done = axes[last:].reshape(-1, 3)
+        done[:] = done @ _rotations(pivot, np.array([angle]))[0]
+    return axes
+
+
+def _directions(count: int, rng: np.random.Generator) -> Floats:
+    vectors = rng.standard_normal((count, 3))
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _rotations(pivot: Floats, angles: Floats) -> Floats:
+    """(angles, 3, 3), by Rodrigues' formula."""
+    cross = np.cross(np.eye(3), pivot)
+    sine, cosine = np.sin(angles)[:, None, None], np.cos(angles)[:, None, None]
+    return np.asarray(np.eye(3) + sine * cross + (1 - cosine) * (cross @ cross))

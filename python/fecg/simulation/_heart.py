@@ -1,0 +1,135 @@
+"""What a caller says about a heart, and the beats that follow from it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fecg._checks import number, sorted_times
+from fecg._recording import real_array
+from fecg._typing import Floats
+
+Course: TypeAlias = float | tuple[ArrayLike, ArrayLike] | Callable[[Floats], ArrayLike]
+
+RATE_RANGE = (20.0, 400.0)  # bpm; wider than any living heart
+SHORTEST_INTERVAL = 0.1  # s; bounds the work that a list of beats can ask for
+MARGIN = 1.0  # s; beats this far outside the recording still reach into it
+RHYTHM_STEP = 0.1  # s; the grid on which the rate is integrated
+VARIABILITY_BAND = (0.01, 0.4)  # Hz; from slow drift to sinus arrhythmia
+VARIABILITY_TONES = 12  # enough that the rate never visibly repeats
+COUPLING = 0.65  # a ventricular ectopic comes after this share of the normal interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heart:
+    """One simulated heart.
+
+    A course is a number, a pair `(times, values)` joined by straight lines and held beyond its
+    ends, or a function from an array of seconds to values.
+
+    Attributes:
+        rate: A course in bpm, from 20 to 400. By default 80 for the mother, 140 for the first
+            fetus and 13 more for each further one.
+        variability: Standard deviation of the rate about that course, as a share of it.
+        times: The R peaks in seconds, in place of `rate` and `variability`.
+        ectopics: The share of beats, up to 0.5, that are ventricular: wide, on another axis and
+            without a P wave. Unless `times` is given they come early, with a compensatory pause.
+        t_qrs: A course of the dipole's T wave over its R wave. By default 0.25 for the mother
+            and 0.12 for a fetus. Every lead's own ratio changes in proportion.
+        turns: Times in seconds at which the heart turns by 60 to 120 degrees, within a second.
+    """
+
+    rate: Course | None = None
+    variability: float = 0.02
+    times: ArrayLike | None = None
+    ectopics: float = 0.0
+    t_qrs: Course | None = None
+    turns: ArrayLike = ()
+
+    def __post_init__(self) -> None:
+        number("variability", self.variability, 0, 0.2)
+        number("ectopics", self.ectopics, 0, 0.5)
+        if self.rate is not None and self.times is not None:
+            raise ValueError("both rate and times are given; a heart takes one or the other")
+
+
+def rhythm(
+    heart: Heart, usual_rate: float, duration: float, rng: np.random.Generator
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """The beats that reach into the recording, and which of them are ventricular."""
+    if heart.times is None:
+        rate = usual_rate if heart.rate is None else heart.rate
+        times = _sinus_beats(rate, heart.variability, duration, rng)
+    else:
+        times = _given_beats(heart.times, duration)
+    ventricular = _isolated(len(times), heart.ectopics, rng)
+    if heart.times is None:
+        # The sinus node keeps its pace, so moving one beat early leaves a compensatory pause.
+        early = np.flatnonzero(ventricular)
+        times[early] -= (1 - COUPLING) * (times[early] - times[early - 1])
+    return times, ventricular
+
+
+def follow(name: str, course: Course, times: Floats, low: float, high: float) -> Floats:
+    """The values of a course at `times`, all from `low` to `high`."""
+    if isinstance(course, numbers.Real):
+        return np.full(len(times), number(name, course, low, high))
+    if callable(course):
+        values = real_array(course(times.copy()), name).astype(np.float64)
+        if values.shape not in ((), times.shape):
+            raise ValueError(f"{name} gave shape {values.shape} for times of shape {times.shape}")
+        return np.broadcast_to(_within(name, values, low, high), times.shape)
+    pair = real_array(course, name).astype(np.float64)
+    if pair.ndim != 2 or len(pair) != 2 or not pair.size:
+        raise ValueError(
+            f"{name} has shape {pair.shape}; it must be a number, a pair (times, values) or a "
+            "function of time"
+        )
+    if not np.array_equal(sorted_times(name, pair[0]), pair[0]):
+        raise ValueError(f"the times of {name} are out of order; it must be (times, values)")
+    values = _within(name, pair[1], low, high)
+    return np.clip(np.interp(times, pair[0], values), low, high)
+
+
+def _within(name: str, values: Floats, low: float, high: float) -> Floats:
+    if len(wrong := values[~((values >= low) & (values <= high))]):
+        raise ValueError(f"{name} reaches {wrong[0]:g}; it must stay from {low:g} to {high:g}")
+    return values
+
+
+def _sinus_beats(
+    rate: Course, variability: float, duration: float, rng: np.random.Generator
+) -> Floats:
+    grid = np.arange(-MARGIN, duration + MARGIN, RHYTHM_STEP)
+    tones = np.geomspace(*VARIABILITY_BAND, VARIABILITY_TONES)
+    wobble = np.zeros_like(grid)
+    for tone in tones * rng.uniform(0.85, 1.15, len(tones)):
+        wobble += np.sin(2 * np.pi * (tone * grid + rng.random()))
+    wobble *= variability * math.sqrt(2 / len(tones))
+    hertz = follow("rate", rate, np.clip(grid, 0, duration), *RATE_RANGE) / 60 * (1 + wobble)
+    cycles = (np.cumsum(hertz) - (hertz + hertz[0]) / 2) * RHYTHM_STEP
+    return np.asarray(np.interp(np.arange(rng.random(), cycles[-1]), cycles, grid))
+
+
+def _given_beats(given: ArrayLike, duration: float) -> Floats:
+    times = sorted_times("times", given)
+    if len(times) > 1 and (shortest := np.diff(times).min()) < SHORTEST_INTERVAL - 1e-9:
+        raise ValueError(
+            f"times holds beats {shortest:.3g} s apart; at least {SHORTEST_INTERVAL} s is needed"
+        )
+    return times[(times > -MARGIN) & (times < duration + MARGIN)]
+
+
+def _isolated(count: int, share: float, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """Marks that share of `count` beats, never the first and never two in a row."""
+    marked = np.zeros(count, dtype=bool)
+    if chosen := min(round(share * count), count // 2):
+        slots = np.sort(rng.choice(count - chosen, chosen, replace=False))
+        marked[slots + np.arange(1, chosen + 1)] = True
+    return marked

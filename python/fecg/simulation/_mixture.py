@@ -1,0 +1,223 @@
+"""Hearts and noise, mixed at stated ratios."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from fecg._checks import number, whole_number
+from fecg._input import MAX_DURATION, MAX_FS, MAX_LEADS, MIN_FS
+from fecg._recording import Recording, Role
+from fecg._typing import Floats, Samples
+from fecg.simulation import _parts
+from fecg.simulation._dipole import FETUS, MOTHER, Beats, dipole, heart_sounds, lead_field
+from fecg.simulation._heart import Heart, rhythm
+from fecg.simulation._parts import Layout, Part
+
+FETAL_RMS = 3.5  # µV; a QRS of about 25 µV in the better leads, as in real records
+CHEST_GAIN = 10.0  # the mother's QRS is about 1 mV on the chest and 0.1 mV on the abdomen
+TWIN_RATE_STEP = 13.0  # bpm between the default rates of fetuses, so that they never lock
+MAX_FETUSES = 8
+MAX_BYTES = 8 << 30  # of signal; 72 h of four leads at 1 kHz as float32 take half of it
+RATIO_RANGE = (-120.0, math.inf)  # dB
+TYPICAL = Heart()
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The truth about one simulated heart.
+
+    Attributes:
+        times: Its R peaks within the recording, in seconds.
+        ventricular: For each of them, whether it is a ventricular ectopic.
+    """
+
+    times: Floats
+    ventricular: NDArray[np.bool_]
+    _layout: Layout = field(repr=False)
+    _part: Part = field(repr=False)
+
+    @cached_property
+    def signals(self) -> Samples:
+        """What this heart adds to each channel of the recording."""
+        return _parts.render(self._layout, [self._part])
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A recording and the truth about it.
+
+    `fetal`, `maternal` and `noise` have the shape of `recording.signals` and sum to it. Each is
+    computed when first read, so a long simulation holds only what is used.
+
+    Attributes:
+        recording: Abdominal leads, then any chest leads, in µV, and then any PCG.
+        mother: Her beats and her part of the signals.
+        fetuses: Those of each fetus.
+    """
+
+    recording: Recording
+    mother: Source = field(repr=False)
+    fetuses: tuple[Source, ...] = field(repr=False)
+    _layout: Layout = field(repr=False)
+    _noises: tuple[Part, ...] = field(repr=False)
+
+    @cached_property
+    def fetal(self) -> Samples:
+        """The part of all fetuses together."""
+        return _parts.render(self._layout, [fetus._part for fetus in self.fetuses])
+
+    @property
+    def maternal(self) -> Samples:
+        """The mother's part."""
+        return self.mother.signals
+
+    @cached_property
+    def noise(self) -> Samples:
+        """Coloured and white noise together."""
+        return _parts.render(self._layout, self._noises)
+
+    @property
+    def fetal_times(self) -> Floats:
+        """The fetal R peaks in seconds; of twins, both sets in one order."""
+        return np.sort(np.concatenate([np.empty(0), *(fetus.times for fetus in self.fetuses)]))
+
+    @property
+    def maternal_times(self) -> Floats:
+        """The mother's R peaks in seconds."""
+        return self.mother.times
+
+
+def simulate(
+    duration: float = 60.0,
+    fs: float = 1000.0,
+    *,
+    leads: int = 4,
+    chest_leads: int = 0,
+    pcg: bool = False,
+    mother: Heart = TYPICAL,
+    fetus: Heart | Sequence[Heart] | None = TYPICAL,
+    sir: float = -13.0,
+    snr: float = 0.0,
+    white_snr: float = 10.0,
+    breathing: float = 0.25,
+    seed: int = 0,
+    dtype: DTypeLike = np.float64,
+) -> Simulation:
+    """Simulates an abdominal ECG as fetus + α mother + β coloured noise + γ white noise.
+
+    The three ratios set the power of one fetus against each other term, over all abdominal leads
+    and the whole recording; infinity leaves a term out. Without a fetus, the other terms keep the
+    levels that they would have beside one.
+
+    Args:
+        duration: In seconds, from 1 s to 72 h.
+        fs: Sampling rate, from 125 Hz to 20 kHz.
+        leads: How many abdominal leads, from 1 to 64.
+        chest_leads: How many leads that see the mother and no fetus.
+        pcg: Whether to add a channel of fetal heart sounds.
+        mother: Her heart.
+        fetus: One heart, several for twins, or None.
+        sir: Fetus over mother, in dB. The fetal QRS is about a quarter of hers at -13, and taller
+            than hers from about 0 up.
+        snr: Fetus over coloured (1/f) noise, in dB.
+        white_snr: Fetus over white noise, in dB.
+        breathing: The mother's breaths a second, which rock and scale every heart; 0 for none.
+        seed: Fixes the rhythms, the geometry and the noise.
+        dtype: float64, or float32 to halve the memory.
+    """
+    layout = _layout(duration, fs, leads, chest_leads, pcg, dtype)
+    hearts = _hearts(mother, fetus)
+    breathing = number("breathing", breathing, 0, 2, "Hz")
+    maternal_rms, coloured_rms, white_rms = (
+        FETAL_RMS * 10 ** (-number(name, ratio, *RATIO_RANGE, "dB") / 20)
+        for name, ratio in (("sir", sir), ("snr", snr), ("white_snr", white_snr))
+    )
+    root = np.random.SeedSequence(whole_number("seed", seed, 0, 2**64 - 1))
+    coloured_seed, white_seed, *heart_seeds = root.spawn(2 + len(hearts))
+
+    signals = layout.zeros()
+    sources = []
+    for order, (heart, heart_seed) in enumerate(zip(hearts, heart_seeds, strict=True)):
+        beats, recipe = _heart_recipe(heart, order, layout, breathing, heart_seed)
+        part = _parts.mix_in(signals, layout, recipe, FETAL_RMS if order else maternal_rms)
+        inside = (beats.times >= 0) & (beats.times <= (layout.samples - 1) / layout.fs)
+        sources.append(Source(beats.times[inside], beats.ventricular[inside], layout, part))
+    noises = (
+        _parts.mix_in(signals, layout, _parts.coloured_noise(coloured_seed), coloured_rms),
+        _parts.mix_in(signals, layout, _parts.white_noise(white_seed), white_rms),
+    )
+    return Simulation(_recording(signals, layout), sources[0], tuple(sources[1:]), layout, noises)
+
+
+def _heart_recipe(
+    heart: Heart, order: int, layout: Layout, breathing: float, seed: np.random.SeedSequence
+) -> tuple[Beats, _parts.Recipe]:
+    """The mother's heart has order 0, and the fetuses follow."""
+    # Separate streams, so that a change of rhythm leaves the geometry as it was.
+    timing, posture, abdomen, chest = map(np.random.default_rng, seed.spawn(4))
+    anatomy = FETUS if order else MOTHER
+    usual_rate = anatomy.rate + TWIN_RATE_STEP * max(order - 1, 0)
+    beats = Beats(anatomy, *rhythm(heart, usual_rate, layout.samples / layout.fs, timing))
+    seen = np.zeros((layout.rows, 3))
+    seen[: layout.leads] = lead_field(layout.leads, abdomen)
+    if not order:
+        rows = slice(layout.leads, layout.leads + layout.chest_leads)
+        seen[rows] = CHEST_GAIN * lead_field(layout.chest_leads, chest)
+    waves = dipole(beats, heart, breathing, layout.fs, posture)
+    return beats, _parts.heart(seen, waves, heart_sounds(beats) if order and layout.pcg else ())
+
+
+def _layout(
+    duration: float, fs: float, leads: int, chest_leads: int, pcg: bool, dtype: DTypeLike
+) -> Layout:
+    fs = number("fs", fs, MIN_FS, MAX_FS, "Hz")
+    precision = np.dtype(dtype)
+    if precision not in (np.dtype(np.float32), np.dtype(np.float64)):
+        raise ValueError(f"dtype is {precision}; it must be float32 or float64")
+    layout = Layout(
+        leads=whole_number("leads", leads, 1, MAX_LEADS),
+        chest_leads=whole_number("chest_leads", chest_leads, 0, MAX_LEADS),
+        pcg=bool(pcg),
+        samples=round(number("duration", duration, 1, MAX_DURATION, "s") * fs),
+        fs=fs,
+        dtype=precision,
+    )
+    if (size := layout.rows * layout.samples * precision.itemsize) > MAX_BYTES:
+        raise ValueError(
+            f"the signals would take {size / 2**30:.0f} GiB; the limit is {MAX_BYTES >> 30} GiB, "
+            "so lower duration, fs or leads"
+        )
+    return layout
+
+
+def _hearts(mother: object, fetus: object) -> list[Heart]:
+    if not isinstance(mother, Heart):
+        raise TypeError(f"mother is {mother!r}; it must be a fecg.simulation.Heart")
+    fetuses = [] if fetus is None else fetus if isinstance(fetus, Sequence) else [fetus]
+    if not all(isinstance(heart, Heart) for heart in fetuses):
+        raise TypeError(f"fetus is {fetus!r}; it must be a fecg.simulation.Heart, several, or None")
+    if len(fetuses) > MAX_FETUSES:
+        raise ValueError(f"fetus has {len(fetuses)} hearts; the limit is {MAX_FETUSES}")
+    return [mother, *fetuses]
+
+
+def _recording(signals: Samples, layout: Layout) -> Recording:
+    groups: dict[Role, list[str]] = {
+        "abdominal": [f"Abdomen_{i + 1}" for i in range(layout.leads)],
+        "chest": [f"Thorax_{i + 1}" for i in range(layout.chest_leads)],
+        "pcg": ["PCG"] * layout.pcg,
+    }
+    roles = [role for role, names in groups.items() for _ in names]
+    return Recording(
+        signals,
+        layout.fs,
+        names=[name for names in groups.values() for name in names],
+        roles=roles,
+        units=["" if role == "pcg" else "uV" for role in roles],
+    )
