@@ -1,0 +1,32 @@
+"""Text for people: durations, and names that come from files and so cannot be trusted."""
+
+FORMULA_STARTS = ("=", "+", "-", "@", "'")  # the last is the guard itself
+
+
+def printable(text: str) -> str:
+    """`text` with control characters and undecodable bytes spelt out as escapes."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """`text` as a CSV cell that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text
+
+
+def clock(seconds: float) -> str:
+    """A time in a recording, as m:ss or h:mm:ss."""
+    minutes, second = divmod(round(seconds), 60)
+    hour, minute = divmod(minutes, 60)
+    return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+
+
+def span(seconds: float) -> str:
+    """A length of time, in the unit that suits it."""
+    if seconds < 120:
+        return f"{round(seconds, 1):g} s"
+    return f"{round(seconds / 60, 1):g} min" if seconds < 7200 else f"{round(seconds / 3600, 1):g} h"
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 lead" and "4 leads"."""
+    return f"{count} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"

@@ -1,0 +1,59 @@
+"""The `fecg` command. Each subcommand is a module with `add_parser(subparsers)`."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import importlib.util
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import fecg
+from fecg.cli._options import in_flags
+
+__all__ = ["main"]
+
+SUBCOMMANDS = ("demo", "analyze", "extract", "monitor", "score")
+FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141  # the last two as a shell reports those signals
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command line and gives its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = _parser().parse_args(argv)
+    try:
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("fecg: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more on exit, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except (OSError, ValueError, TypeError, ImportError, MemoryError) as error:
+        if arguments.traceback:
+            raise
+        print(f"fecg: error: {in_flags(str(error) or type(error).__name__)}", file=sys.stderr)
+        return FAILED
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fecg",
+        description="Fetal heartbeats, heart rate and waveform from the abdominal ECG.",
+        epilog="Start with `fecg demo`. Research software, not a medical device.",
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"fecg {fecg.__version__} ({fecg.cpu_build} build)"
+    )
+    parser.add_argument("--traceback", action="store_true", help="show where an error arose")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in SUBCOMMANDS:
+        if importlib.util.find_spec(f"{__name__}.{name}"):
+            importlib.import_module(f"{__name__}.{name}").add_parser(subparsers)
+    return parser

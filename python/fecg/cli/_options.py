@@ -1,0 +1,95 @@
+"""Options that several subcommands share."""
+
+from __future__ import annotations
+
+import argparse
+import ast
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import fecg
+from fecg._text import printable
+
+if TYPE_CHECKING:
+    Subparsers: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
+else:
+    Subparsers = argparse._SubParsersAction
+
+READ_OPTIONS = ("fs", "leads", "start", "stop", "variable", "encoding", "decimal")
+_KEYWORD = re.compile(rf"(?<![\w/\\'-])({'|'.join(READ_OPTIONS)}|label)=(\S?)")
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    """The options of `fecg.read`. The subcommand adds its own argument for the file."""
+    add = parser.add_argument_group("reading").add_argument
+    add("--fs", type=float, metavar="HZ", help="sampling rate, for a file that does not give it")
+    add(
+        "--leads",
+        type=_leads,
+        metavar="A,B",
+        help="the abdominal leads, as names or zero-based indices (default: told by their names)",
+    )
+    add("--start", type=float, metavar="SECONDS", help="where to begin")
+    add("--stop", type=float, metavar="SECONDS", help="where to end")
+    add("--variable", metavar="NAME", help="the array to take from a MATLAB or .npz file")
+    add("--encoding", metavar="NAME", help="the encoding of a text file")
+    add("--decimal", choices=".,", metavar="MARK", help="a text file's decimal mark: . or ,")
+
+
+def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `fecg.read` that were given."""
+    return {name: value for name in READ_OPTIONS if (value := getattr(arguments, name)) is not None}
+
+
+def read_input(path: str, arguments: argparse.Namespace) -> fecg.Recording:
+    """The recording at `path`, read as the input options say."""
+    return fecg.read(path, **read_options(arguments))
+
+
+def add_method_options(parser: argparse.ArgumentParser, methods: Iterable[str]) -> None:
+    """--method, --threads and --option; `method_options` collects the last."""
+    add = parser.add_argument_group("method").add_argument
+    add("--method", choices=list(methods), default="auto", help="default: auto")
+    add("--threads", type=int, metavar="N", help="how many cores to use (default: all)")
+    add(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="one of the method's own options, such as rank=3; may be repeated",
+    )
+
+
+def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that --option gave."""
+    return dict(arguments.option)
+
+
+def in_flags(message: str) -> str:
+    """A message of the library, with its advice (`fs=`) in the command line's terms (`--fs`)."""
+
+    def flag(match: re.Match[str]) -> str:
+        return f"--{match[1]}{'' if match[2] in ',;.:)' else ' '}{match[2]}"
+
+    return printable(_KEYWORD.sub(flag, message))
+
+
+def _leads(text: str) -> list[str | int]:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    return [int(name) if name.isdecimal() else name for name in names]
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    name = name.strip().replace("-", "_")
+    if not equals or not name.isidentifier():
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    if name in (*READ_OPTIONS, "method", "threads"):
+        raise argparse.ArgumentTypeError(f"{name} has its own flag: use --{name}")
+    words = {"true": True, "false": False, "none": None}
+    try:
+        return name, words[value.lower()] if value.lower() in words else ast.literal_eval(value)
+    except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
+        return name, value
