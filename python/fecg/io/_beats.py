@@ -10,9 +10,10 @@ import numpy as np
 
 from fecg._typing import Floats
 from fecg.io._edf_file import EdfFile
-from fecg.io._encoding import NotTextError, head_text
+from fecg.io._encoding import NotTextError
 from fecg.io._files import identify, locate
 from fecg.io._request import FilePath, Request, as_path, naming
+from fecg.io._text_beats import text_beats
 from fecg.io._wfdb import read_header
 
 # WFDB's codes for beats, and their mnemonics. The other codes mark rhythm, noise or comments.
@@ -46,7 +47,10 @@ def read_beats(path: FilePath, *, fs: float | None = None, label: str | None = N
         elif kind != "text":
             raise ValueError("it is not WFDB, EDF+ or text annotations; save the beats as text")
         else:
-            times = _wfdb_beats(file, request, label)
+            try:
+                times = text_beats(file, label, lambda: request.rate(_record_rate(file)))
+            except NotTextError:
+                times = _wfdb_beats(file, request, label)
         return np.sort(times)
 
 

@@ -14,7 +14,7 @@ from fecg._input import MIN_FS
 from fecg._recording import Recording, Role
 from fecg._typing import Floats, Samples
 from fecg.io._edf_file import EdfFile
-from fecg.io._request import Request, check_growth, parsing
+from fecg.io._request import Request, check_growth, packed, parsing
 from fecg.io._roles import infer_roles, stated_roles
 
 _FILTER_REACH = 10  # samples of the slower rate, either side, in scipy's resampling filter
@@ -145,4 +145,4 @@ def _without_padding(signals: Samples, per_record: int) -> Samples:
     tail = signals[:, -per_record:]
     present = np.flatnonzero(~np.isnan(tail).all(axis=0))
     padding = tail.shape[1] - 1 - present[-1] if len(present) else 0
-    return signals[:, : signals.shape[1] - padding]
+    return packed(signals[:, : signals.shape[1] - padding])

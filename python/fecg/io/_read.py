@@ -10,12 +10,18 @@ import numpy as np
 from fecg._recording import Leads, Recording
 from fecg.io._edf import read_edf
 from fecg.io._files import Format, identify, locate
+from fecg.io._matlab import read_matlab
+from fecg.io._numpy import read_numpy
 from fecg.io._request import FilePath, Request, as_path, naming
+from fecg.io._text import read_text
 from fecg.io._wfdb import read_wfdb
 
 _READERS: dict[Format, Callable[[Path, Request], Recording]] = {
     "wfdb": read_wfdb,
     "edf": read_edf,
+    "matlab": read_matlab,
+    "numpy": read_numpy,
+    "text": read_text,
 }
 
 

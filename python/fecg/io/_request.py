@@ -11,7 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+
 from fecg._recording import Leads
+from fecg._typing import Samples
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -97,6 +100,20 @@ def blocks(first: int, last: int, width: int) -> Iterator[tuple[int, int]]:
     step = max(1, BLOCK_VALUES // width)
     for begin in range(first, last, step):
         yield begin, min(begin + step, last)
+
+
+def packed(part: Samples) -> Samples:
+    """Rows cut from an array that nothing else uses, made contiguous with no second large array."""
+    whole = part if part.base is None else part.base
+    if not isinstance(whole, np.ndarray) or 4 * part.size < whole.size:
+        return part.copy()
+    if part.flags.c_contiguous:
+        return part
+    out = whole.reshape(-1)[: part.size].reshape(part.shape)
+    for target, source in zip(out, part, strict=True):
+        for begin, end in blocks(0, len(source), 1):
+            target[begin:end] = source[begin:end]
+    return out
 
 
 def as_path(path: FilePath) -> Path:

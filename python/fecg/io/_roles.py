@@ -76,7 +76,7 @@ def labelled(
     return Recording(signals, fs, names=names, roles=roles, units=units)
 
 
-def roles_note(roles: Sequence[Role]) -> str:
+def roles_note(roles: Sequence[str]) -> str:
     """The comment in which a writer keeps roles."""
     return "roles: " + " ".join(roles)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from fecg._recording import Recording
 from fecg._typing import Samples
+from fecg.io._encoding import head_text
 from fecg.io._request import Request, blocks, check_channels, check_growth, parsing
 from fecg.io._roles import labelled
 
@@ -18,6 +20,10 @@ _BITS = {"8": 8, "80": 8, "212": 12, "310": 32 / 3, "311": 32 / 3, "16": 16, "61
 _BITS |= {"24": 24, "32": 32}
 _FLAC = ("508", "516", "524")
 _PLAIN = {"16": "<i2", "32": "<i4"}
+_RECORD_LINE = re.compile(r"[-\w]+(/\d+)?\s+\d+(\s+\d+\.?\d*(/\S+)?(\s+\d+(\s.*)?)?)?$")
+_SIGNAL_LINE = re.compile(
+    r"[-\w.~]+\s+\d[\dx:+]*(\s+-?[\d.]+(e[-+]?\d+)?(\(-?\d+\))?(/\S*)?(\s.*)?)?$"
+)
 
 
 def read_wfdb(path: Path, request: Request) -> Recording:
@@ -42,7 +48,21 @@ def read_header(path: Path) -> Any:
     import wfdb
 
     with parsing("a WFDB header"):
-        return wfdb.rdheader(_record_name(path))
+        lines = [line.strip() for line in head_text(path).splitlines()]
+        lines = [line for line in lines if line and not line.startswith("#")]
+        # wfdb takes what it can of a malformed line and gives the rest defaults, such as 250 Hz.
+        forms = [_RECORD_LINE] + [_SIGNAL_LINE] * (len(lines) - 1)
+        for line, form in zip(lines, forms, strict=True):
+            if not form.match(line):
+                raise ValueError(f"the line {line[:60]!r} is malformed")
+        header = wfdb.rdheader(_record_name(path))
+    # wfdb drops all but ASCII, which would make volts of microvolts.
+    for row, fields in enumerate(line.split(maxsplit=8) for line in lines[1:]):
+        if len(fields) > 2 and not "".join(fields).isascii():
+            header.file_name[row] = fields[0]
+            header.units[row] = fields[2].partition("/")[2] or header.units[row]
+            header.sig_name[row] = "".join(fields[8:]) or header.sig_name[row]
+    return header
 
 
 def _record_name(path: Path) -> str:

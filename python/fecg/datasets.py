@@ -1,0 +1,173 @@
+"""Public recordings from PhysioNet, downloaded once and checked against their checksums."""
+
+from __future__ import annotations
+
+import hashlib
+import http.client
+import os
+import re
+import sys
+import urllib.error
+import urllib.request
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from fecg._atomic import atomic_path
+
+__all__ = ["fetch"]
+
+_PHYSIONET = "https://physionet.org/files"
+_CHECKSUMS = "SHA256SUMS.txt"
+_TIMEOUT = 30.0  # s of silence
+_CONNECTIONS = 4  # the files are small, so waiting dominates; more would be discourteous
+_LARGEST_FILE = 64 << 20  # bytes; the largest real one has 3 MB
+
+
+@dataclass(frozen=True)
+class _Dataset:
+    project: str  # the folder that holds the checksums
+    subfolder: str
+    records: tuple[str, ...]
+    suffixes: tuple[str, ...]  # the file that stands for a record is last, so it arrives last
+
+
+_DATASETS = {
+    "cinc2013": _Dataset(
+        "challenge-2013/1.0.0",
+        "set-a/",
+        tuple(f"a{number:02}" for number in range(1, 76)),
+        (".dat", ".fqrs", ".hea"),
+    ),
+    "adfecgdb": _Dataset(
+        "adfecgdb/1.0.0", "", ("r01", "r04", "r07", "r08", "r10"), (".edf.qrs", ".edf")
+    ),
+}
+
+
+def fetch(
+    name: str,
+    *,
+    records: str | Iterable[str] | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    mirror: str | None = None,
+    progress: bool = True,
+) -> Path:
+    """The folder that holds a data set, after downloading whatever it lacks.
+
+    Every file is checked against PhysioNet's SHA-256 list, on arrival and on each later call. A
+    complete cache needs no network, and an interrupted download resumes with the missing files.
+
+    Args:
+        name: "cinc2013" (PhysioNet/CinC Challenge 2013, set A) or "adfecgdb" (Abdominal and
+            Direct Fetal ECG Database).
+        records: Only these, such as "a01" or ["r01", "r04"].
+        cache: Where data sets are kept. By default $FECG_CACHE, or else the user's cache folder.
+        mirror: A URL laid out like https://physionet.org/files. By default $FECG_MIRROR, or that.
+        progress: Whether to report downloads on standard error.
+
+    Raises:
+        ConnectionError: The server cannot be reached.
+        OSError: It lacks a file or sends a damaged one, or the cache cannot be written.
+    """
+    if name not in _DATASETS:
+        raise ValueError(f"name is {name!r}; it must be {' or '.join(map(repr, _DATASETS))}")
+    dataset = _DATASETS[name]
+    chosen = _chosen(dataset, records)
+    mirror = mirror or os.environ.get("FECG_MIRROR") or _PHYSIONET
+    if not mirror.startswith(("https://", "http://", "file://")):
+        raise ValueError(f"mirror is {mirror!r}; it must be an https, http or file URL")
+    source = f"{mirror.rstrip('/')}/{dataset.project}/"
+    folder = Path(cache or _default_cache()).expanduser() / name
+    folder.mkdir(parents=True, exist_ok=True)
+
+    def lacking(record: str, sums: dict[str, str]) -> list[str]:
+        files = [record + suffix for suffix in dataset.suffixes]
+        return [file for file in files if not _intact(folder / file, sums.get(file))]
+
+    def download(record: str) -> None:
+        for file in lacking(record, sums):
+            _download(source + dataset.subfolder + file, folder / file, sums.get(file))
+
+    sums = _checksums(folder, dataset)
+    if not (needed := [record for record in chosen if lacking(record, sums)]):
+        return folder
+    try:
+        _store(folder / _CHECKSUMS, _get(source + _CHECKSUMS))
+        sums = _checksums(folder, dataset)
+        with ThreadPoolExecutor(_CONNECTIONS) as pool:
+            for done, _ in enumerate(pool.map(download, needed), 1):
+                if progress:
+                    _report(name, done, len(needed))
+    except ConnectionError as error:
+        raise ConnectionError(
+            f"cannot download {name}: {error}. If you are offline, try again later, or copy "
+            f"{_CHECKSUMS} and the records from {source} into {folder}"
+        ) from None
+    return folder
+
+
+def _chosen(dataset: _Dataset, records: str | Iterable[str] | None) -> list[str]:
+    if records is None:
+        return list(dataset.records)
+    chosen = [records] if isinstance(records, str) else list(dict.fromkeys(records))
+    for record in chosen:
+        if record not in dataset.records:
+            raise ValueError(f"records holds {record!r}; there are {', '.join(dataset.records)}")
+    return chosen
+
+
+def _default_cache() -> Path:
+    if chosen := os.environ.get("FECG_CACHE"):
+        return Path(chosen)
+    usual = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
+    return Path(usual or ("~/Library/Caches" if sys.platform == "darwin" else "~/.cache"), "fecg")
+
+
+def _checksums(folder: Path, dataset: _Dataset) -> dict[str, str]:
+    """The stored digest of each file of the data set, by name."""
+    if not (folder / _CHECKSUMS).is_file():
+        return {}
+    line = rf"^([0-9a-f]{{64}}) +\*?(?:\./)?{dataset.subfolder}(\S+)$"
+    text = (folder / _CHECKSUMS).read_text("latin-1")
+    return {file: digest for digest, file in re.findall(line, text, re.MULTILINE)}
+
+
+def _intact(path: Path, digest: str | None) -> bool:
+    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == digest
+
+
+def _download(url: str, path: Path, digest: str | None) -> None:
+    if digest is None:
+        raise OSError(f"the server's {_CHECKSUMS} does not list {url}; check the mirror")
+    content = _get(url)
+    if hashlib.sha256(content).hexdigest() != digest:
+        raise OSError(f"{url} does not match its checksum and was not kept; try again")
+    _store(path, content)
+
+
+def _get(url: str) -> bytes:
+    try:
+        with urllib.request.urlopen(url, timeout=_TIMEOUT) as response:
+            content: bytes = response.read(_LARGEST_FILE)
+    except urllib.error.HTTPError as error:
+        error.close()
+        raise OSError(f"the server answers {error.code} for {url}; try again later") from None
+    except (OSError, http.client.HTTPException) as error:
+        raise ConnectionError(
+            f"{url} is out of reach ({getattr(error, 'reason', error)})"
+        ) from None
+    return content
+
+
+def _store(path: Path, content: bytes) -> None:
+    if path.name == _CHECKSUMS and not re.match(rb"[0-9a-f]{64} ", content):
+        raise ConnectionError("the reply is not a list of checksums, so a portal may be in the way")
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def _report(name: str, done: int, total: int) -> None:
+    end = "\n" if done == total else ""
+    print(f"\rDownloading {name}: {done} of {total} records", end=end, file=sys.stderr, flush=True)
