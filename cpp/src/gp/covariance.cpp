@@ -1,0 +1,261 @@
+#include "gp/covariance.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "dsp/require.hpp"
+#include "gp/micro_kernel.hpp"
+
+namespace fecg::gp {
+namespace {
+
+using simd::Strip;
+
+// Correlations stop falling at e⁻⁸⁰, far under rounding error, because smaller ones breed
+// denormal numbers, which many processors multiply a hundred times more slowly.
+constexpr double kLargestDecay = 80;
+
+/// Adds to `out` the squared differences between two tiles of points over some dimensions.
+void add_squared_distances(const double* a, const double* b, Span dimensions, double* out) {
+  if (dimensions.begin == dimensions.end) return;
+  for (int row = 0; row < kTile; row += Strip::kRows) {
+    for (int column = 0; column < kTile; column += 3) {
+      double* sums = out + column * kTile + row;
+      Strip s0 = Strip::load(sums), s1 = Strip::load(sums + kTile),
+            s2 = Strip::load(sums + 2 * kTile);
+      for (Index k = dimensions.begin; k < dimensions.end; ++k) {
+        const Strip strip = Strip::load(a + k * kTile + row);
+        const double* other = b + k * kTile + column;
+        s0.add_squared_difference(strip, other[0]);
+        s1.add_squared_difference(strip, other[1]);
+        s2.add_squared_difference(strip, other[2]);
+      }
+      s0.store(sums);
+      s1.store(sums + kTile);
+      s2.store(sums + 2 * kTile);
+    }
+  }
+}
+
+/// √(2ν) r/ℓ, in which every Matérn kernel is a polynomial times e⁻ˢ.
+Tile matern_distance(Family family, const Tile& squared, double rate) {
+  const double twice_order = family == Family::kMatern12 ? 1 : family == Family::kMatern32 ? 3 : 5;
+  return (squared * (twice_order * rate)).sqrt().min(kLargestDecay);
+}
+
+/// The logarithm of 1 + r²/2αℓ², the base of the rational quadratic.
+Tile log_base(const Tile& squared, double rate, double shape) {
+  return (1 + squared * (rate / (2 * shape))).log();
+}
+
+void check(const Kernel& kernel, const Points& points) {
+  require(points.count >= 1 && points.count <= kMaxPoints, "the inputs hold ", points.count,
+          " points; they must hold 1 to ", kMaxPoints);
+  require(
+      points.channels >= 1 && points.taps >= 1 && points.channels <= kMaxDimensions / points.taps,
+      "a point has ", points.channels, " × ", points.taps, " values; it must have 1 to ",
+      kMaxDimensions);
+  const double most = kMaxMagnitude;
+  Index factors = 0;
+  for (const Term& term : kernel) {
+    require(term.variance >= 1 / (most * most) && term.variance <= most * most,
+            "the variance of a term is ", term.variance, "; it must be from 1e-100 to 1e100");
+    require(!term.factors.empty(), "a term has no factor; it needs at least one");
+    for (const Factor& factor : term.factors) {
+      require(factor.family >= Family::kSquaredExponential &&
+                  factor.family <= Family::kRationalQuadratic,
+              "a factor is of no known family");
+      require(factor.taps >= 1 && factor.taps <= points.taps, "a window spans ", factor.taps,
+              " taps; the inputs have ", points.taps);
+      require(factor.length >= 1 / most && factor.length <= most, "length is ", factor.length,
+              "; it must be from 1e-50 to 1e50");
+      require(factor.family != Family::kRationalQuadratic ||
+                  (factor.shape >= kMinShape && factor.shape <= kMaxShape),
+              "shape is ", factor.shape, "; it must be from ", kMinShape, " to ", kMaxShape);
+      ++factors;
+    }
+  }
+  require(factors >= 1 && factors <= kMaxFactors, "a kernel has ", factors,
+          " factors; it must have 1 to ", kMaxFactors);
+}
+
+}  // namespace
+
+PackedPoints::PackedPoints(const Points& points, const Index* rows, Index count)
+    : count_(count),
+      dimensions_(points.channels * points.taps),
+      values_(Vector::Zero(tiles() * dimensions_ * kTile)) {
+  for (Index i = 0; i < count; ++i) {
+    const double* point = points.data + rows[i] * points.point_stride;
+    double* out = values_.data() + i / kTile * dimensions_ * kTile + i % kTile;
+    for (Index channel = 0; channel < points.channels; ++channel) {
+      for (Index tap = 0; tap < points.taps; ++tap) {
+        const double value = point[channel * points.channel_stride + tap * points.tap_stride];
+        if (!(std::abs(value) <= kMaxMagnitude)) {
+          require(false, "the inputs hold ", value, "; they must be finite and within ±1e50");
+        }
+        out[(tap * points.channels + channel) * kTile] = value;
+      }
+    }
+  }
+}
+
+PackedPoints PackedPoints::range(const Points& points, Index first, Index count) {
+  std::vector<Index> rows(count);
+  std::iota(rows.begin(), rows.end(), first);
+  return PackedPoints(points, rows.data(), count);
+}
+
+Covariance::Covariance(const Kernel& kernel, const Points& points) {
+  check(kernel, points);
+  for (const Term& term : kernel) {
+    for (const Factor& factor : term.factors) {
+      const auto place = std::lower_bound(widths_.begin(), widths_.end(), factor.taps);
+      if (place == widths_.end() || *place != factor.taps) widths_.insert(place, factor.taps);
+    }
+  }
+  for (const Index width : widths_) {
+    const Index first = (points.taps - width) / 2;
+    windows_.push_back({first * points.channels, (first + width) * points.channels});
+  }
+  for (const Term& term : kernel) add_term(term);
+}
+
+void Covariance::add_term(const Term& term) {
+  Product product{term.variance, slopes_++, {}};
+  std::vector<std::size_t> owners;
+  for (const Factor& factor : term.factors) {
+    const Index window = std::find(widths_.begin(), widths_.end(), factor.taps) - widths_.begin();
+    const auto absorbs = [&](const Part& part) {
+      return factor.family == Family::kSquaredExponential && part.family == factor.family &&
+             part.window == window;
+    };
+    const auto& parts = product.parts;
+    owners.push_back(std::find_if(parts.begin(), parts.end(), absorbs) - parts.begin());
+    if (owners.back() == parts.size()) {
+      product.parts.push_back({factor.family, window, 0, factor.shape, slopes_});
+      slopes_ += 2;
+    }
+    product.parts[owners.back()].rate += 1 / (factor.length * factor.length);
+  }
+  sources_.push_back({product.slope, 1});
+  for (std::size_t f = 0; f < owners.size(); ++f) {
+    const Part& part = product.parts[owners[f]];
+    const double length = term.factors[f].length;
+    sources_.push_back({part.slope, 1 / (length * length) / part.rate});
+    sources_.push_back({part.slope + 1, 1});
+  }
+  variance_ += term.variance;
+  products_.push_back(std::move(product));
+}
+
+void Covariance::measure(const double* a, const double* b, Distances& squared) const {
+  squared[0].setZero();
+  add_squared_distances(a, b, windows_[0], squared[0].data());
+  for (std::size_t w = 1; w < windows_.size(); ++w) {
+    squared[w] = squared[w - 1];
+    add_squared_distances(a, b, {windows_[w].begin, windows_[w - 1].begin}, squared[w].data());
+    add_squared_distances(a, b, {windows_[w - 1].end, windows_[w].end}, squared[w].data());
+  }
+}
+
+// However many factors a product has, it costs one exponential.
+void Covariance::evaluate(const Product& product, const Distances& squared, Tile& value) {
+  Tile decay = Tile::Zero();
+  value.setConstant(product.variance);
+  for (const Part& part : product.parts) {
+    const Tile& r2 = squared[part.window];
+    if (part.family == Family::kSquaredExponential) {
+      decay += r2 * (part.rate / 2);
+    } else if (part.family == Family::kRationalQuadratic) {
+      decay += part.shape * log_base(r2, part.rate, part.shape);
+    } else {
+      const Tile s = matern_distance(part.family, r2, part.rate);
+      decay += s;
+      if (part.family == Family::kMatern32) value *= 1 + s;
+      if (part.family == Family::kMatern52) value *= 1 + s + s.square() * (1.0 / 3);
+    }
+  }
+  // The polynomials of many Matérn factors can outweigh e⁻⁸⁰, so the floor falls with their number.
+  value *= (-decay.min(kLargestDecay * static_cast<double>(product.parts.size()))).exp();
+}
+
+void Covariance::add(const double* a, const double* b, TileView out) const {
+  Distances squared;
+  Tile value;
+  measure(a, b, squared);
+  for (const Product& product : products_) {
+    evaluate(product, squared, value);
+    out += value;
+  }
+}
+
+TileMatrix Covariance::between(const PackedPoints& a, const PackedPoints& b) const {
+  TileMatrix k(a.tiles(), b.tiles());
+  for (Index i = 0; i < a.tiles(); ++i) {
+    for (Index j = 0; j < b.tiles(); ++j) {
+      k(i, j).setZero();
+      add(a.tile(i), b.tile(j), k(i, j));
+      clear_padding(k(i, j), filled(a.count(), i), filled(b.count(), j));
+    }
+  }
+  return k;
+}
+
+void Covariance::add_slopes(const double* a, const double* b, const Tile& weights,
+                            double* sums) const {
+  Distances squared;
+  Tile weighted, slope;
+  // Summing down the columns first keeps three additions in flight instead of one.
+  const auto total = [&](const Tile& by) {
+    Eigen::Array<double, kTile, 1> sum = weighted.col(0) * by.col(0);
+    for (int k = 1; k < kTile; ++k) sum += weighted.col(k) * by.col(k);
+    return sum.sum();
+  };
+  measure(a, b, squared);
+  for (const Product& product : products_) {
+    evaluate(product, squared, slope);
+    weighted = weights * slope;
+    sums[product.slope] += weighted.sum();
+    for (const Part& part : product.parts) {
+      const Tile& r2 = squared[part.window];
+      if (part.family == Family::kSquaredExponential) {
+        slope = (r2 * part.rate).min(2 * kLargestDecay);
+      } else if (part.family == Family::kRationalQuadratic) {
+        slope = r2 * part.rate / (1 + r2 * (part.rate / (2 * part.shape)));
+        sums[part.slope + 1] += total(slope / 2 - part.shape * log_base(r2, part.rate, part.shape));
+      } else {
+        const Tile s = matern_distance(part.family, r2, part.rate);
+        if (part.family == Family::kMatern12) slope = s;
+        if (part.family == Family::kMatern32) slope = s.square() / (1 + s);
+        if (part.family == Family::kMatern52) slope = s.square() * (1 + s) / (3 + s * (3 + s));
+      }
+      sums[part.slope] += total(slope);
+    }
+  }
+}
+
+void Covariance::append_gradient(const double* sums, std::vector<double>& gradient) const {
+  for (const Source& source : sources_) gradient.push_back(source.share * sums[source.slope]);
+}
+
+void covariance(const Kernel& kernel, const Points& a, const Points& b, double* out,
+                const Execution& execution) {
+  const Covariance k(kernel, a);
+  check(kernel, b);
+  require(a.channels == b.channels && a.taps == b.taps, "one set of points has ", a.channels, " × ",
+          a.taps, " values each, the other ", b.channels, " × ", b.taps, "; they must agree");
+  const PackedPoints columns = PackedPoints::range(b, 0, b.count);
+  for_blocks({0, tiles_for(a.count)}, execution, [&](Span rows) {
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      const PackedPoints own = PackedPoints::range(a, i * kTile, filled(a.count, i));
+      const TileMatrix strip = k.between(own, columns);
+      for (Index r = 0; r < own.count(); ++r) {
+        const double* row = strip(0, 0).data() + r;
+        for (Index j = 0; j < b.count; ++j) out[(i * kTile + r) * b.count + j] = row[j * kTile];
+      }
+    }
+  });
+}
+
+}  // namespace fecg::gp

@@ -1,0 +1,201 @@
+"""Checks the solver's arguments and puts them in the form that the core and its twin take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._checks import number, whole_number
+from fecg._core import gp as core
+from fecg._recording import real_array
+from fecg._typing import Floats, Samples
+from fecg.gp._kernels import FAMILIES, Factor, Kernel, as_kernel
+from fecg.gp._model import Model
+
+Inputs: TypeAlias = ArrayLike | Sequence[ArrayLike]
+
+SOLVERS = ("auto", "exact", "inducing")
+AUTO_EXACT_POINTS = 2000  # up to here the exact solver is about as quick as the other
+RANK = 384  # inducing points a process; more gain under 0.1 dB on the ECG
+TOLERANCE = 0.002  # of the noise variance
+MAX_VALUES = core.MAX_EXACT_POINTS**2  # in any one array that a call allocates
+
+
+class PlainFactor(NamedTuple):
+    family: int
+    taps: int
+    length: float
+    shape: float
+
+
+class PlainTerm(NamedTuple):
+    variance: float
+    factors: list[PlainFactor]
+
+
+class Problem(NamedTuple):
+    kernels: list[list[PlainTerm]]
+    noise: float
+    inputs: list[Floats]
+    target: Floats
+
+
+def doubles(array: Samples, name: str) -> Floats:
+    """`array` as aligned, native float64, copied only if it is not that already."""
+    if array.dtype == np.float64 and array.flags.aligned:
+        return array
+    if array.size > MAX_VALUES:
+        raise ValueError(f"{name} holds {array.size} values; past {MAX_VALUES} it must be float64")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return array.astype(np.float64)
+
+
+def as_points(values: ArrayLike, name: str) -> Floats:
+    """`values` as (points, channels, taps)."""
+    array = real_array(values, name)
+    if not 1 <= array.ndim <= 3 or array.size == 0:
+        raise ValueError(
+            f"{name} has shape {array.shape}; it must be (points,), (points, taps) or "
+            "(points, channels, taps), and not empty"
+        )
+    if len(array) > core.MAX_POINTS or array[0].size > core.MAX_DIMENSIONS:
+        raise ValueError(
+            f"{name} has shape {array.shape}; the limit is {core.MAX_POINTS} points of "
+            f"{core.MAX_DIMENSIONS} values each"
+        )
+    return np.expand_dims(doubles(array, name), tuple(range(1, 4 - array.ndim)))
+
+
+def as_inputs(model: Model, inputs: Inputs, name: str) -> list[Floats]:
+    """One array of points for each kernel, all of one length."""
+    if not isinstance(model, Model):
+        raise TypeError(f"model is {model!r}; it must be a fecg.gp.Model")
+    listed = inputs if isinstance(inputs, list | tuple) else [inputs]
+    if len(listed) != len(model.kernels):
+        raise ValueError(
+            f"{name} holds {len(listed)} arrays; it must be a list of {len(model.kernels)}, one "
+            "for each kernel"
+        )
+    arrays = [as_points(values, f"{name}[{p}]") for p, values in enumerate(listed)]
+    if len({len(array) for array in arrays}) > 1:
+        raise ValueError(f"{name} holds {[len(a) for a in arrays]} points; the numbers must agree")
+    return arrays
+
+
+def as_target(target: ArrayLike, count: int) -> Floats:
+    array = real_array(target, "target")
+    if array.shape != (count,):
+        raise ValueError(f"target has shape {array.shape}; the inputs need ({count},)")
+    return doubles(array, "target")
+
+
+def window_taps(factor: Factor, fs: float, available: int) -> int:
+    """How many central taps of a point a factor sees."""
+    if factor.window is None:
+        return available
+    taps = max(1, round(factor.window * fs))
+    if taps > available:
+        raise ValueError(
+            f"window is {factor.window:g}, or {taps:.6g} taps at fs = {fs:g} Hz; the inputs have "
+            f"only {available}"
+        )
+    return taps
+
+
+def central(points: Floats, taps: int) -> Floats:
+    """(points, values): the central `taps` of every channel."""
+    first = (points.shape[2] - taps) // 2
+    return points[:, :, first : first + taps].reshape(len(points), -1)
+
+
+def plain_kernels(model: Model, inputs: Sequence[Floats]) -> list[list[PlainTerm]]:
+    """The kernels in numbers, with the variances of each term multiplied together."""
+    unset = np.flatnonzero(np.isnan(model.parameters))
+    if len(unset):
+        raise ValueError(
+            f"{model.parameter_names[unset[0]]} is None; give it a value, or fit the model first"
+        )
+
+    def plain(term: tuple[Factor, ...], available: int) -> PlainTerm:
+        factors = [
+            PlainFactor(
+                FAMILIES.index(f.family),
+                window_taps(f, model.fs, available),
+                f.length or 1.0,
+                f.shape or 1.0,
+            )
+            for f in term
+        ]
+        return PlainTerm(math.prod(f.variance or 1.0 for f in term), factors)
+
+    pairs = zip(model.kernels, inputs, strict=True)
+    return [[plain(term, points.shape[2]) for term in kernel.terms] for kernel, points in pairs]
+
+
+def problem(model: Model, inputs: Inputs, target: ArrayLike) -> Problem:
+    arrays = as_inputs(model, inputs, "inputs")
+    values = as_target(target, len(arrays[0]))
+    return Problem(plain_kernels(model, arrays), model.noise or 0.0, arrays, values)
+
+
+def covariance_arguments(
+    kernel: Kernel | str, inputs: ArrayLike, others: ArrayLike | None, fs: float
+) -> tuple[list[PlainTerm], Floats, Floats]:
+    rows = as_points(inputs, "inputs")
+    columns = rows if others is None else as_points(others, "others")
+    if len(rows) * len(columns) > MAX_VALUES or columns.size > MAX_VALUES:
+        raise ValueError(
+            f"the covariance would be {len(rows)} × {len(columns)}, between points of "
+            f"{columns[0].size} values; the limit is {MAX_VALUES} values in either"
+        )
+    model = Model(as_kernel("kernel", kernel), noise=0, fs=fs)
+    return plain_kernels(model, [rows])[0], rows, columns
+
+
+def square_matrix(matrix: ArrayLike) -> Floats:
+    array = real_array(matrix, "matrix")
+    if array.ndim != 2 or not 1 <= len(array) == array.shape[1] <= core.MAX_EXACT_POINTS:
+        raise ValueError(
+            f"matrix has shape {array.shape}; it must be square, with 1 to "
+            f"{core.MAX_EXACT_POINTS} rows"
+        )
+    return doubles(array, "matrix")
+
+
+def observed_count(target: Floats) -> int:
+    return len(target) - int(np.isnan(target).sum())
+
+
+def check_exact_size(count: int, alternative: str) -> None:
+    if count > core.MAX_EXACT_POINTS:
+        raise ValueError(
+            f"there are {count} points, and the exact solver takes at most "
+            f"{core.MAX_EXACT_POINTS}; {alternative}"
+        )
+
+
+def inducing_rank(solver: str, count: int, rank: int, tolerance: float) -> int | None:
+    """The most inducing points to use for `count` points, or None for the exact solver."""
+    if not isinstance(solver, str) or solver not in SOLVERS:
+        raise ValueError(f"solver is {solver!r}; it must be one of {', '.join(map(repr, SOLVERS))}")
+    rank = whole_number("rank", rank, 1, core.MAX_RANK)
+    number("tolerance", tolerance, 0, 1)
+    if solver == "exact":
+        check_exact_size(count, 'use solver="inducing", whose time is linear')
+    exact = solver == "exact" or (solver == "auto" and count <= AUTO_EXACT_POINTS)
+    return None if exact else rank
+
+
+def spread_gradient(model: Model, by_term: Floats) -> Floats:
+    """From the core's gradient, which has one variance a term, to that of `Model.parameters`."""
+    order, position = [], 0
+    for term in (term for kernel in model.kernels for term in kernel.terms):
+        for f, factor in enumerate(term):
+            own = position + 1 + 2 * f
+            order += [position, own, own + 1][: len(factor.parameter_names)]
+        position += 1 + 2 * len(term)
+    return by_term[[*order, position]]

@@ -1,0 +1,183 @@
+"""Hyperparameters by maximum marginal likelihood."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._checks import number, whole_number
+from fecg._core import gp as core
+from fecg._typing import Floats, Indices
+from fecg.gp import _arguments as arguments
+from fecg.gp._arguments import Inputs
+from fecg.gp._kernels import LARGEST, RANGES, Kernel
+from fecg.gp._model import Model
+from fecg.gp._solver import log_likelihood
+
+MAX_POINTS = 1000  # a likelihood then takes hundredths of a second
+MAX_ITERATIONS = 60
+TOLERANCE = 1e-4  # nats a point
+POOL = 16  # the subset is drawn from at most this many times as many points
+NOISE_SHARE = 0.05  # of the target's power, at the start
+TERM_RATIO = 3.0  # between the starting lengths of terms, which would otherwise stay equal
+FACTOR_RATIO = 1.2  # the same for the factors of one term
+# How far a hyperparameter may go below and above the value that the data suggest.
+REACH = {"variance": (1e-8, 1e3), "length": (1e-3, 1e3), "shape": (1e-2, 1e3), "noise": (1e-7, 1e2)}
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The outcome of `fit`.
+
+    Attributes:
+        model: With every hyperparameter set.
+        log_likelihood: Of that model on the points used.
+        points: The indices of those points.
+        iterations: How many L-BFGS-B took.
+        converged: False if it stopped for any reason but `tolerance`.
+        jitter: What the fitted covariance needed on its diagonal, besides the noise.
+    """
+
+    model: Model
+    log_likelihood: float
+    points: Indices
+    iterations: int
+    converged: bool
+    jitter: float
+
+
+def fit(
+    model: Model,
+    inputs: Inputs,
+    target: ArrayLike,
+    *,
+    max_points: int = MAX_POINTS,
+    max_iterations: int = MAX_ITERATIONS,
+    tolerance: float = TOLERANCE,
+    seed: int = 0,
+    progress: Callable[[float], object] | None = None,
+    threads: int | None = None,
+) -> Fit:
+    """Maximises the exact marginal likelihood over the log hyperparameters, with L-BFGS-B.
+
+    Args:
+        model: Hyperparameters that are set are starting values. The others start from the power
+            of the target and the spread of the inputs.
+        inputs: A list of one array of points for each kernel; for one kernel, the array will do.
+        target: (points,), NaN where nothing was observed.
+        max_points: Of more points than this (10,000 at most), a random subset is used. It favours
+            unusual inputs, such as those within a QRS, and never looks at the target's values.
+        max_iterations: With 0 the result holds the starting values.
+        tolerance: Stops once an iteration gains less log likelihood a point than about this.
+        seed: Of the subset.
+        progress: Called after each iteration with the share of `max_iterations` done.
+        threads: How many to use; all cores by default. The result does not depend on it.
+    """
+    from scipy.optimize import minimize
+
+    arrays = arguments.as_inputs(model, inputs, "inputs")
+    values = arguments.as_target(target, len(arrays[0]))
+    max_points = whole_number("max_points", max_points, 1, core.MAX_EXACT_POINTS)
+    max_iterations = whole_number("max_iterations", max_iterations, 0, 10_000)
+    tolerance = number("tolerance", tolerance, 0, 1)
+    rng = np.random.default_rng(whole_number("seed", seed, 0, 2**63 - 1))
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress is {progress!r}; it must be a function of one number, or None")
+
+    points = _subset(arrays, values, max_points, rng)
+    arrays, values = [array[points] for array in arrays], values[points]
+    power = float(np.mean(_within_range(values, "target") ** 2)) or 1.0
+    start, bounds = _starting_values(model, arrays, power)
+    iterations = 0
+
+    def cost(logarithms: Floats) -> tuple[float, Floats]:
+        trial = model.with_parameters(np.exp(logarithms))
+        found = log_likelihood(trial, arrays, values, threads=threads)
+        # Per point and free of the target's unit, so that the tolerance means the same everywhere.
+        return -found.value / len(values) - math.log(power) / 2, -found.gradient / len(values)
+
+    def count(_: Floats) -> None:
+        nonlocal iterations
+        iterations += 1
+        if progress:
+            progress(iterations / max_iterations)
+
+    best, converged = start, False
+    if max_iterations:
+        outcome = minimize(
+            cost,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds.tolist(),
+            callback=count,
+            options={"maxiter": max_iterations, "ftol": tolerance, "gtol": tolerance},
+        )
+        best, converged = outcome.x, bool(outcome.success)
+    fitted = model.with_parameters(np.exp(best))
+    final = log_likelihood(fitted, arrays, values, gradient=False, threads=threads)
+    return Fit(fitted, final.value, points, iterations, converged, final.jitter)
+
+
+def _within_range(values: Floats, name: str) -> Floats:
+    if len(wrong := values[~(np.abs(values) <= LARGEST)]):
+        raise ValueError(f"{name} holds {wrong[0]}; values must be finite and within ±{LARGEST:g}")
+    return values
+
+
+def _subset(inputs: list[Floats], target: Floats, size: int, rng: np.random.Generator) -> Indices:
+    """Observed points: half drawn evenly, half by how far their inputs lie from the usual."""
+    observed = np.flatnonzero(~np.isnan(target))
+    if len(observed) == 0:
+        raise ValueError("target is all NaN; at least one point must be observed")
+    pool = rng.choice(observed, min(len(observed), POOL * size), replace=False)
+    weights = np.full(len(pool), float(len(inputs)))
+    for array in inputs:
+        centres = _within_range(array[pool, :, array.shape[2] // 2], "inputs")
+        distance = np.linalg.norm(centres - np.median(centres, axis=0), axis=1)
+        weights += distance / (distance.mean() or 1.0)
+    if len(pool) > size:
+        pool = rng.choice(pool, size, replace=False, p=weights / weights.sum())
+    for array in inputs:
+        _within_range(array[pool], "inputs")
+    return np.sort(pool)
+
+
+def _starting_values(model: Model, inputs: list[Floats], power: float) -> tuple[Floats, Floats]:
+    """The logarithm of each hyperparameter to start from, and (parameters, 2) bounds on it."""
+    share = power / len(inputs)
+    pairs = zip(model.kernels, inputs, strict=True)
+    rows = [row for kernel, points in pairs for row in _suggest(kernel, points, model.fs, share)]
+    rows.append(_bounded("noise", NOISE_SHARE * power))
+    low, suggested, high = np.array(rows).T
+    given = model.parameters
+    start = np.log(given, out=suggested, where=given > 0)
+    return start, np.column_stack([np.minimum(low, start), np.maximum(high, start)])
+
+
+def _suggest(kernel: Kernel, points: Floats, fs: float, power: float) -> Iterator[Floats]:
+    """The bounded logarithm of each hyperparameter of one kernel.
+
+    A product of any number of factors starts with about the variance and length of one.
+    """
+    for t, term in enumerate(kernel.terms):
+        for f, factor in enumerate(term):
+            window = arguments.central(points, arguments.window_taps(factor, fs, points.shape[2]))
+            distance = math.sqrt(2 * window.var(axis=0).sum()) or 1.0
+            stagger = TERM_RATIO ** ((2 * t + 1 - len(kernel.terms)) / max(len(kernel.terms), 2))
+            stagger *= FACTOR_RATIO ** (f - (len(term) - 1) / 2)
+            yield _bounded("variance", power / len(kernel.terms)) / len(term)
+            yield _bounded("length", distance * math.sqrt(len(term)) / stagger)
+            if factor.family == "rq":
+                yield _bounded("shape", 1.0)
+
+
+def _bounded(name: str, value: float) -> Floats:
+    """The logarithms of a lower bound, `value` and an upper bound, all within the core's range."""
+    least, most = RANGES.get(name, RANGES["variance"])
+    below, above = REACH[name]
+    return np.log(np.clip([below * value, value, above * value], 2 * least, most / 2))
