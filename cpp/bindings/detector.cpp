@@ -1,7 +1,28 @@
 #include "common.hpp"
+#include "fecg/analyze.hpp"
+#include "signals.hpp"
 
 namespace fecg::bindings {
+namespace {
 
-void bind_detector(py::module_) {}
+py::tuple analyze_signals(py::array array, double fs, const py::iterable& roles, double min_confidence, unsigned threads) {
+  const Signals signals = view_signals(array);
+  const AnalyzeOptions options{to_roles(roles), min_confidence, interruptible(threads)};
+  Analysis found;
+  {
+    const py::gil_scoped_release released;
+    found = analyze(signals, fs, options);
+  }
+  py::list gaps;
+  for (const Gap& gap : found.gaps) gaps.append(py::make_tuple(gap.start, gap.stop, describe(gap.reason)));
+  return py::make_tuple(to_numpy(std::move(found.fetal_times)), to_numpy(std::move(found.confidence)), to_numpy(std::move(found.maternal_times)), gaps, to_numpy(std::move(found.lead_quality)));
+}
+
+}  // namespace
+
+void bind_detector(py::module_ module) {
+  module.attr("DEFAULT_MIN_CONFIDENCE") = kDefaultMinConfidence;
+  module.def("analyze", analyze_signals);
+}
 
 }  // namespace fecg::bindings

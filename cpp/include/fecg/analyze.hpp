@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "fecg/execution.hpp"
+#include "fecg/signals.hpp"
+
+namespace fecg {
+
+inline constexpr double kMinDuration = 5;          ///< s
+inline constexpr double kMaxDuration = 72 * 3600;  ///< s
+inline constexpr double kDefaultMinConfidence = 0.5;
+
+/// Why the fetus is not seen in a stretch.
+enum class Reason { no_signal, no_mother, no_rhythm, follows_mother, low_confidence };
+
+/// A sentence for people; it lives as long as the program.
+const char* describe(Reason reason);
+
+/// Seconds in which the fetus is not seen. An interval that spans one is not a heartbeat interval.
+struct Gap {
+  double start, stop;
+  Reason reason;
+};
+
+/// Times are seconds since the first sample, in increasing order.
+struct Analysis {
+  std::vector<double> fetal_times;
+  std::vector<double> confidence;  ///< The chance that each fetal beat is within 50 ms of a true one.
+  std::vector<double> maternal_times;
+  std::vector<Gap> gaps;
+  /// For each abdominal lead in turn, one value for each second begun: 0 (useless) to 1.
+  std::vector<double> lead_quality;
+};
+
+struct AnalyzeOptions {
+  std::vector<Role> roles;  ///< One a channel; if empty, all are abdominal.
+  double min_confidence = kDefaultMinConfidence;  ///< Beats under it are withheld.
+  Execution execution;
+};
+
+/// Finds the fetal and maternal beats of a whole recording sampled at `fs` hertz.
+/// Throws std::invalid_argument for input outside the limits above and in signals.hpp.
+Analysis analyze(const Signals& signals, double fs, const AnalyzeOptions& options = {});
+
+}  // namespace fecg

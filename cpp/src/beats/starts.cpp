@@ -1,0 +1,100 @@
+#include "beats/starts.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "dsp/biquad.hpp"
+#include "dsp/eigen.hpp"
+#include "dsp/vector.hpp"
+
+namespace fecg::beats {
+namespace {
+
+constexpr int kWavelet = 13;
+enum Work { kEven, kOdd, kOutput, kWorkRows };
+
+std::array<float, kWavelet> wavelet(double phase) {
+  std::array<float, kWavelet> taps{};
+  for (int k = 0; k < kWavelet; ++k) {
+    const double t = static_cast<double>(k - kWavelet / 2) / kRate;
+    taps[k] = static_cast<float>(std::exp(-0.5 * squared(t / TUNE(GSIG, 0.009))) * std::cos(2 * dsp::kPi * TUNE(GFREQ, 35) * t - phase));
+  }
+  dsp::scale(taps.data(), 1 / std::sqrt(dsp::dot(taps.data(), taps.data(), kWavelet)), kWavelet);
+  return taps;
+}
+
+void add_peaks(const float* x, Span span, float floor, float gain, float threshold, float cap, Tracker& tracker) {
+  std::vector<int> peaks(span.size() / 2 + 2);
+  peaks.resize(dsp::find_peaks(x, 0, span.size(), floor, peaks.data()));
+  for (const int t : peaks) {
+    const auto [offset, height] = dsp::vertex(x + t);
+    tracker.add(span.begin + t + offset, gain * (std::min(height, cap) + 0.1f * std::min(height, 3 * cap) - threshold));
+  }
+}
+
+}  // namespace
+
+Starts::Starts(const Residual& residual, Span span)
+    : span_(span), channels_(residual.channels()), even_(channels_, span.size(), 8), odd_(channels_, span.size(), 8), work_(kWorkRows, span.size(), 8) {
+  const auto even = wavelet(0), odd = wavelet(dsp::kPi / 2);
+  for (int c = 0; c < channels_; ++c) {
+    const float* x = residual.weighted[c] + span.begin - kWavelet / 2;
+    dsp::correlate(x, even.data(), kWavelet, even_[c], span.size());
+    dsp::correlate(x, odd.data(), kWavelet, odd_[c], span.size());
+  }
+}
+
+int Starts::count() const { return channels_ == 1 ? 5 : 1 + channels_ + 4; }
+
+void Starts::project(int source) {
+  const int n = span_.size();
+  if (directions_.empty()) {
+    // The principal axes of the loudest instants.
+    std::vector<float> weight(n, 0), scaled(n);
+    for (int c = 0; c < channels_; ++c) {
+      for (int t = 0; t < n; ++t) weight[t] += squared(even_[c][t]) + squared(odd_[c][t]);
+    }
+    const float usual = 2.0f * channels_;
+    for (float& w : weight) w = std::min(std::max(w / usual - 1.5f, 0.0f), 2.0f) / (w + usual);
+    Eigen::MatrixXd scatter = Eigen::MatrixXd::Zero(channels_, channels_);
+    for (const dsp::Rows* part : {&even_, &odd_}) {
+      for (int i = 0; i < channels_; ++i) {
+        for (int t = 0; t < n; ++t) scaled[t] = weight[t] * (*part)[i][t];
+        for (int j = 0; j <= i; ++j) scatter(i, j) += dsp::dot(scaled.data(), (*part)[j], n);
+      }
+    }
+    const Eigen::MatrixXd axes = dsp::symmetric_eigen(scatter).vectors;
+    for (Eigen::Index k = 0; k < axes.size(); ++k) directions_.push_back(static_cast<float>(axes(k)));
+  }
+  const float* direction = &directions_[source * channels_];
+  dsp::correlate(even_[0], even_.stride(), channels_, direction, 1, work_[kEven], n);
+  dsp::correlate(odd_[0], odd_.stride(), channels_, direction, 1, work_[kOdd], n);
+}
+
+void Starts::propose(int index, Tracker& tracker) {
+  const int n = span_.size(), sources = count() - 5;
+  float *out = work_[kOutput], *even = work_[kEven], *odd = work_[kOdd];
+  if (index == 0) {
+    std::fill_n(out, n, 0.0f);
+    for (int c = 0; c < channels_; ++c) {
+      const float *a = even_[c], *b = odd_[c];
+      for (int t = 0; t < n; ++t) out[t] += a[t] * a[t] + b[t] * b[t];
+    }
+    const float usual = std::sqrt(2.0f * channels_ - 1) - 1;
+    for (int t = 0; t < n; ++t) out[t] = std::sqrt(out[t]) - usual;
+    return add_peaks(out, span_, 1, TUNE(BGAIN, 2.5), TUNE(BTHR, 1.9), TUNE(BCAP, 4.5), tracker);
+  }
+  if (index <= sources) {
+    project(index - 1);
+    for (int t = 0; t < n; ++t) out[t] = std::sqrt(even[t] * even[t] + odd[t] * odd[t]);
+    return add_peaks(out, span_, 1, TUNE(BGAIN, 2.5), TUNE(BTHR, 1.9), TUNE(BCAP, 4.5), tracker);
+  }
+  project(0);
+  const double phase = (index - sources - 1) * dsp::kPi / 2;
+  const auto a = static_cast<float>(std::cos(phase)), b = static_cast<float>(std::sin(phase));
+  for (int t = 0; t < n; ++t) out[t] = a * even[t] + b * odd[t];
+  add_peaks(out, span_, 0.3f, TUNE(CGAIN, 2), TUNE(CTHR, 1.1), 4, tracker);
+}
+
+}  // namespace fecg::beats

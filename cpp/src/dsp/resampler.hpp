@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+namespace fecg::dsp {
+
+/// Low-passes and resamples between any two rates, with no delay: output m lies at input m × step.
+class Resampler {
+ public:
+  /// Passes about `cutoff` hertz, or a little under half of `from` if that is lower.
+  Resampler(double from, double to, double cutoff);
+
+  double step() const { return step_; }
+  int width() const { return width_; }
+
+  /// The first of the `width` input samples that an output needs.
+  std::int64_t first_input(std::int64_t output) const {
+    return static_cast<std::int64_t>(output * step_) - width_ / 2 + 1;
+  }
+
+  /// Outputs [first, first + n), given `x` pointing at first_input(first).
+  void run(const float* x, std::int64_t first, float* out, int n) const;
+
+ private:
+  double step_;
+  int width_, phases_;
+  std::vector<float> taps_;  // (phases + 1) × width
+};
+
+}  // namespace fecg::dsp

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace fecg::dsp {
+
+/// Rows of floats with zeros before and after each, so windows may overhang the ends unchecked.
+class Rows {
+ public:
+  Rows() = default;
+  Rows(int rows, int length, int margin)
+      : rows_(rows),
+        length_(length),
+        margin_(margin),
+        stride_((length + 2 * margin + 7) / 8 * 8),
+        values_(static_cast<std::size_t>(rows) * stride_) {}
+
+  int rows() const { return rows_; }
+  int length() const { return length_; }
+  std::ptrdiff_t stride() const { return stride_; }
+  float* operator[](int row) { return values_.data() + row * stride_ + margin_; }
+  const float* operator[](int row) const { return values_.data() + row * stride_ + margin_; }
+
+ private:
+  int rows_ = 0, length_ = 0, margin_ = 0;
+  std::ptrdiff_t stride_ = 0;
+  std::vector<float> values_;
+};
+
+}  // namespace fecg::dsp

@@ -1,0 +1,155 @@
+#include "dsp/vector.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "dsp/biquad.hpp"
+#include "dsp/pack.hpp"
+
+namespace fecg::dsp {
+namespace {
+
+template <int kPacks>
+void correlate_tile(const float* x, std::ptrdiff_t stride, int rows, const float* taps, int width,
+                    float* out) {
+  Pack sums[kPacks];
+  for (Pack& pack : sums) pack.setZero();
+  for (int row = 0; row < rows; ++row, x += stride) {
+    for (int k = 0; k < width; ++k) {
+      const float tap = *taps++;
+      for (int p = 0; p < kPacks; ++p) sums[p] += tap * load(x + k + p * kLanes);
+    }
+  }
+  for (int p = 0; p < kPacks; ++p) at(out + p * kLanes) = sums[p];
+}
+
+constexpr int kPhases = 128;  // of the interpolator: 1/256 sample of error at worst
+using Interpolator = std::array<std::array<float, 8>, kPhases + 1>;
+
+Interpolator lanczos_table() {
+  const auto sinc = [](double x) { return x == 0 ? 1 : std::sin(kPi * x) / (kPi * x); };
+  Interpolator table{};
+  for (int phase = 0; phase <= kPhases; ++phase) {
+    for (int k = 0; k < 8; ++k) {
+      const double distance = k - 3 - static_cast<double>(phase) / kPhases;
+      table[phase][k] = static_cast<float>(sinc(distance) * sinc(distance / 4));
+    }
+    scale(table[phase].data(), 1 / sum(table[phase].data(), 8), 8);
+  }
+  return table;
+}
+
+}  // namespace
+
+float dot(const float* a, const float* b, int n) {
+  Pack even = Pack::Zero(), odd = Pack::Zero();
+  int i = 0;
+  for (; i + 2 * kLanes <= n; i += 2 * kLanes) {
+    even += load(a + i) * load(b + i);
+    odd += load(a + i + kLanes) * load(b + i + kLanes);
+  }
+  if (i + kLanes <= n) even += load(a + i) * load(b + i), i += kLanes;
+  float total = (even + odd).sum();
+  for (; i < n; ++i) total += a[i] * b[i];
+  return total;
+}
+
+float sum(const float* x, int n) {
+  Pack packed = Pack::Zero();
+  int i = 0;
+  for (; i + kLanes <= n; i += kLanes) packed += load(x + i);
+  float total = packed.sum();
+  for (; i < n; ++i) total += x[i];
+  return total;
+}
+
+float max_abs(const float* x, int n) {
+  Pack packed = Pack::Zero();
+  int i = 0;
+  for (; i + kLanes <= n; i += kLanes) packed = packed.max(load(x + i).abs());
+  float top = packed.maxCoeff();
+  for (; i < n; ++i) top = std::max(top, std::abs(x[i]));
+  return top;
+}
+
+void correlate(const float* x, std::ptrdiff_t stride, int rows, const float* taps, int width,
+               float* out, int n) {
+  int t = 0;
+  for (; t + 64 <= n; t += 64) correlate_tile<8>(x + t, stride, rows, taps, width, out + t);
+  for (; t + 32 <= n; t += 32) correlate_tile<4>(x + t, stride, rows, taps, width, out + t);
+  for (; t + 16 <= n; t += 16) correlate_tile<2>(x + t, stride, rows, taps, width, out + t);
+  for (; t + 8 <= n; t += 8) correlate_tile<1>(x + t, stride, rows, taps, width, out + t);
+  if (t < n && n >= 8) return correlate_tile<1>(x + n - 8, stride, rows, taps, width, out + n - 8);
+  for (; t < n; ++t) {
+    out[t] = 0;
+    for (int row = 0; row < rows; ++row) out[t] += dot(x + row * stride + t, taps + row * width, width);
+  }
+}
+
+void cell_power(const float* x, int width, float* out, int cells) {
+  const float share = 1.0f / width;
+  for (int cell = 0; cell < cells; ++cell, x += width) {
+    Pack packed = load(x).square();
+    for (int i = kLanes; i < width; i += kLanes) packed += load(x + i).square();
+    out[cell] = packed.sum() * share;
+  }
+}
+
+void rank_filter(const float* x, int width, int rank, float* out, int n) {
+  int i = 0;
+  for (; i + kLanes <= n; i += kLanes) {
+    Pack least[15];  // the rank + 1 least values so far, in order
+    for (int r = 0; r <= rank; ++r) least[r].setConstant(INFINITY);
+    for (int k = 0; k < width; ++k) {
+      Pack value = load(x + i + k);
+      for (int r = 0; r <= rank; ++r) {
+        const Pack lower = least[r].min(value);
+        value = least[r].max(value);
+        least[r] = lower;
+      }
+    }
+    at(out + i) = least[rank];
+  }
+  for (; i < n; ++i) {
+    float window[15] = {};
+    std::copy_n(x + i, width, window);
+    std::nth_element(window, window + rank, window + width);
+    out[i] = window[rank];
+  }
+}
+
+float quantile(float* x, int n, float share) {
+  if (n == 0) return 0;
+  float* chosen = x + std::min(n - 1, static_cast<int>(share * n));
+  std::nth_element(x, chosen, x + n);
+  return *chosen;
+}
+
+void interpolate(const float* x, float start, float* out, int n) {
+  static const Interpolator table = lanczos_table();
+  const float whole = std::floor(start);
+  const auto& taps = table[static_cast<int>((start - whole) * kPhases + 0.5f)];
+  correlate(x + static_cast<int>(whole) - 3, taps.data(), 8, out, n);
+}
+
+int find_peaks(const float* x, int begin, int end, float floor, int* found) {
+  constexpr int kChunk = 256;
+  int count = 0;
+  for (int from = begin; from < end; from += kChunk) {
+    const int n = std::min(kChunk, end - from);
+    const float* v = x + from;
+    // A pair of samples holds at most one peak, which halves the part that cannot be vectorised.
+    int flags[kChunk + 1], pairs[kChunk / 2];
+    for (int i = 0; i < n; ++i) flags[i] = (v[i] > v[i - 1]) & (v[i] >= v[i + 1]) & (v[i] > floor);
+    flags[n] = 0;
+    for (int i = 0; i < (n + 1) / 2; ++i) pairs[i] = flags[2 * i] + 2 * flags[2 * i + 1];
+    for (int i = 0; i < (n + 1) / 2; ++i) {
+      found[count] = from + 2 * i + pairs[i] - 1;
+      count += pairs[i] != 0;
+    }
+  }
+  return count;
+}
+
+}  // namespace fecg::dsp

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstddef>
+
+// Vectorised loops over float arrays. None allocates.
+namespace fecg::dsp {
+
+float dot(const float* a, const float* b, int n);
+float sum(const float* x, int n);
+float max_abs(const float* x, int n);
+
+/// y += gain × x
+inline void add_scaled(float* y, const float* x, float gain, int n) {
+  for (int i = 0; i < n; ++i) y[i] += gain * x[i];
+}
+
+inline void scale(float* x, float gain, int n) {
+  for (int i = 0; i < n; ++i) x[i] *= gain;
+}
+
+/// out[t] = Σ over r < rows and k < width of taps[r × width + k] × x[r × stride + t + k], t < n.
+/// `out` must not overlap `x`.
+void correlate(const float* x, std::ptrdiff_t stride, int rows, const float* taps, int width,
+               float* out, int n);
+
+inline void correlate(const float* x, const float* taps, int width, float* out, int n) {
+  correlate(x, 0, 1, taps, width, out, n);
+}
+
+/// out[c] = the mean square of x[c × width ... (c + 1) × width); `width` is a multiple of 8.
+void cell_power(const float* x, int width, float* out, int cells);
+
+/// out[i] = the value of the given rank (0 is least) among x[i ... i + width), for width ≤ 15.
+void rank_filter(const float* x, int width, int rank, float* out, int n);
+
+/// The value with `share` of the others below it, or 0 if there are none. Reorders `x`.
+float quantile(float* x, int n, float share);
+
+/// out[t] = x at the fractional position start + t, for t < n. Reads 4 samples beyond each end.
+void interpolate(const float* x, float start, float* out, int n);
+
+/// Writes the indices in [begin, end) at which x has a local maximum above `floor`, and returns
+/// their count. `found` needs room for (end − begin) / 2 + 2.
+int find_peaks(const float* x, int begin, int end, float floor, int* found);
+
+struct Vertex {
+  float offset, height;
+};
+
+/// The top of the parabola through a local maximum and its two neighbours.
+inline Vertex vertex(const float* peak) {
+  const float slope = (peak[1] - peak[-1]) / 2, bend = 2 * peak[0] - peak[1] - peak[-1];
+  const float offset = bend > 0 ? slope / bend : 0;
+  return {offset, peak[0] + slope * offset / 2};
+}
+
+}  // namespace fecg::dsp

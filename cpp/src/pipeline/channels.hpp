@@ -1,0 +1,21 @@
+#pragma once
+
+#include <vector>
+
+#include "fecg/signals.hpp"
+
+namespace fecg::pipeline {
+
+/// The channels that go in: the abdominal leads, then the chest leads.
+struct Channels {
+  std::vector<int> indices;
+  int abdominal = 0;
+};
+
+/// These throw std::invalid_argument with a message for the user.
+Channels select_channels(std::size_t channels, const std::vector<Role>& roles);
+void check_rate(double fs);
+void check_confidence(double min_confidence);
+void check_view(const Signals& signals);
+
+}  // namespace fecg::pipeline
