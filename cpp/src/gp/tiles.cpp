@@ -2,6 +2,10 @@
 
 #include <cmath>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 #include "dsp/parallel.hpp"
 #include "dsp/require.hpp"
 #include "gp/micro_kernel.hpp"
@@ -16,23 +20,21 @@ using simd::Strip;
 constexpr double kLeastJitter = 1e-12;
 constexpr int kJitterSteps = 9;
 
+constexpr std::size_t kCacheLine = 64, kHugePage = 2 << 20;  // bytes
+
 /// One tile c -= a bᵀ, where a and b are `depth` tiles of a row.
 void subtract_tile_product(double* c, const double* a, const double* b, Index depth) {
   for (int line = 0; line < kTileSize; line += 8) simd::ei::prefetch(c + line);
   for (int row = 0; row < kTile; row += Strip::kRows) {
     for (int column = 0; column < kTile; column += 4) {
       Strip s0 = Strip::zero(), s1 = s0, s2 = s0, s3 = s0;
-      const double *left = a + row, *right = b + column;
-      const auto step = [&](int k) {
-        const Strip strip = Strip::load(left + k * kTile);
-        s0.add_product(strip, right[k * kTile]);
-        s1.add_product(strip, right[k * kTile + 1]);
-        s2.add_product(strip, right[k * kTile + 2]);
-        s3.add_product(strip, right[k * kTile + 3]);
-      };
-      for (Index k = 0; k < depth * kTile; k += 2, left += 2 * kTile, right += 2 * kTile) {
-        step(0);
-        step(1);
+      const double* right = b + column;
+      for (Index k = 0; k < depth * kTileSize; k += kTile) {
+        const Strip strip = Strip::load(a + row + k);
+        s0.add_product(strip, right[k]);
+        s1.add_product(strip, right[k + 1]);
+        s2.add_product(strip, right[k + 2]);
+        s3.add_product(strip, right[k + 3]);
       }
       double* out = c + column * kTile + row;
       s0.subtract_from(out);
@@ -103,7 +105,17 @@ TileMatrix::TileMatrix(Index rows, Index columns, Shape shape)
     origins_[i] = tiles - stored(i).begin;
     tiles += stored(i).end - stored(i).begin;
   }
-  values_.resize(tiles * kTileSize);
+  size_ = tiles * kTileSize;
+  const std::size_t bytes = size_ * sizeof(double);
+  const std::size_t alignment = bytes >= 2 * kHugePage ? kHugePage : kCacheLine;
+  std::size_t room = bytes + alignment;
+  storage_.reset(new double[room / sizeof(double)]);
+  void* start = storage_.get();
+  values_ = static_cast<double*>(std::align(alignment, bytes, start, room));
+#ifdef MADV_HUGEPAGE
+  // Touching a matrix for the first time, small page by small page, costs as much as filling it.
+  if (alignment == kHugePage) madvise(values_, bytes, MADV_HUGEPAGE);
+#endif
 }
 
 void for_blocks(Span rows, const Execution& execution, const std::function<void(Span)>& task) {

@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "fecg/kernels/gp.hpp"
@@ -44,11 +45,9 @@ class TileMatrix {
   Span stored(Index i) const {
     return {shape_ == Shape::kUpper ? i : 0, shape_ == Shape::kLower ? i + 1 : columns_};
   }
-  TileView operator()(Index i, Index j) { return TileView(values_.data() + offset(i, j)); }
-  ConstTileView operator()(Index i, Index j) const {
-    return ConstTileView(values_.data() + offset(i, j));
-  }
-  void set_zero() { values_.setZero(); }
+  TileView operator()(Index i, Index j) { return TileView(values_ + offset(i, j)); }
+  ConstTileView operator()(Index i, Index j) const { return ConstTileView(values_ + offset(i, j)); }
+  void set_zero() { std::fill_n(values_, size_, 0.0); }
 
  private:
   Index offset(Index i, Index j) const { return (origins_[i] + j) * kTileSize; }
@@ -56,7 +55,9 @@ class TileMatrix {
   Index columns_;
   Shape shape_;
   std::vector<Index> origins_;
-  Vector values_;
+  Index size_ = 0;
+  std::unique_ptr<double[]> storage_;
+  double* values_;  ///< Within `storage_`, on a cache line.
 };
 
 /// Runs task(rows) over `rows` in blocks, last first, since those of a triangle are the longest.
