@@ -1,0 +1,142 @@
+"""The beats of an analysis in formats that other programs read."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import struct
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fecg._analysis import Analysis
+from fecg._heart_rate import RATE_FS
+from fecg._typing import Floats, Indices
+from fecg.io._request import FilePath, as_path
+from fecg.results import _options
+from fecg.results._output import write_output
+
+__all__: list[str] = []
+
+CSV_HEADER = "time_s,sample,confidence,interval_s,rate_bpm"
+JSON_FORMAT = "fecg beats 1"
+WFDB_NOTE = "beats found by fecg"
+# A WFDB annotation is a word of a 6-bit code and 10 bits of samples since the one before.
+NORMAL_BEAT, NOTE, SKIP, AUX = (code << 10 for code in (1, 22, 59, 63))
+LONGEST_STEP, LONGEST_SKIP = 2**10 - 1, 2**31 - 1
+
+
+class Exporter(NamedTuple):
+    """One format. Its function takes an analysis and the samples that come before it."""
+
+    content: Callable[[Analysis, int], bytes]
+    signature: bytes
+
+
+def export(analysis: Analysis, path: FilePath, *, start: float = 0.0) -> None:
+    """Writes the format that the extension names, with times moved `start` seconds later."""
+    content, signature = exporter(path)
+    write_output(path, content(analysis, round(start * analysis.fs)), signature)
+
+
+def exporter(path: FilePath) -> Exporter:
+    """The format that the extension of `path` names."""
+    suffix = as_path(path).suffix.lower()
+    if suffix not in _EXPORTERS:
+        raise ValueError(
+            f"cannot write {path}: the extension is {suffix!r}; it must be .csv, .json, or for "
+            "WFDB annotations .fetal, .fqrs, .qrs or .atr (the mother's: .maternal or .mqrs)"
+        )
+    return _EXPORTERS[suffix]
+
+
+def _csv(analysis: Analysis, offset: int) -> bytes:
+    columns = (
+        analysis.fetal_times + offset / analysis.fs,
+        analysis.fetal_beats + offset,
+        analysis.confidence,
+        np.concatenate([[np.nan], analysis.fetal_intervals()]),
+    )
+    lines = [CSV_HEADER]
+    for time, sample, confidence, interval in zip(*(c.tolist() for c in columns), strict=False):
+        rate = "," if math.isnan(interval) else f"{interval:.6f},{60 / interval:.2f}"
+        lines.append(f"{time:.6f},{sample},{confidence:.4f},{rate}")
+    return "\n".join([*lines, ""]).encode()
+
+
+def _json(analysis: Analysis, offset: int) -> bytes:
+    start = offset / analysis.fs
+    measures = dataclasses.asdict(analysis.measures())
+    for kind in ("accelerations", "decelerations"):
+        measures[kind] = measures[kind] and [_moved(episode, start) for episode in measures[kind]]
+    quality = analysis.lead_quality
+    document = {
+        "format": JSON_FORMAT,
+        "version": analysis.version,
+        "method": analysis.method,
+        "options": {
+            name: _options.encode(value, lambda array: {"shape": array.shape})
+            for name, value in analysis.options.items()
+        },
+        "fs": float(analysis.fs),
+        "start": start,
+        "duration": float(analysis.duration),
+        "leads_used": analysis.leads_used,
+        "measures": measures,
+        "gaps": [_moved(gap, start) for gap in analysis.gaps],
+        "coincidences": (analysis.coincidences() + start).tolist(),
+        "fetal_times": _rounded(analysis.fetal_times + start, 6),
+        "confidence": _rounded(analysis.confidence, 4),
+        "maternal_times": _rounded(analysis.maternal_times + start, 6),
+        "heart_rate_fs": RATE_FS,
+        "heart_rate": _rounded(analysis.heart_rate(), 2),
+        "maternal_heart_rate": _rounded(analysis.maternal_heart_rate(), 2),
+        "lead_quality": None if quality is None else [_rounded(lead, 3) for lead in quality],
+    }
+    entries = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
+    return ("{\n" + ",\n".join(entries) + "\n}\n").encode()
+
+
+def _moved(stretch: Any, start: float) -> dict[str, Any]:
+    ends = {"start": float(stretch.start + start), "stop": float(stretch.stop + start)}
+    return {**stretch._asdict(), **ends}
+
+
+def _rounded(values: Floats, places: int) -> list[float | None]:
+    """JSON has no NaN, so a missing value is null."""
+    rounded = np.round(np.asarray(values, np.float64), places).tolist()
+    return [None if math.isnan(value) else value for value in rounded]
+
+
+def _annotations(samples: Indices, fs: float) -> bytes:
+    """Written here because wfdb.wrann refuses an empty list and takes longer than the detector."""
+    content = bytearray()
+    for note in (f"## time resolution: {fs:.12g}", WFDB_NOTE):
+        content += struct.pack("<HH", NOTE, AUX | len(note)) + note.encode() + bytes(len(note) % 2)
+    for step in np.diff(samples, prepend=0).tolist():
+        while step > LONGEST_STEP:
+            skipped = min(step, LONGEST_SKIP)
+            content += struct.pack("<HHH", SKIP, *divmod(skipped, 2**16))
+            step -= skipped
+        content += struct.pack("<H", NORMAL_BEAT | step)
+    return bytes(content) + bytes(2)
+
+
+def _fetal_annotations(analysis: Analysis, offset: int) -> bytes:
+    return _annotations(analysis.fetal_beats + offset, analysis.fs)
+
+
+def _maternal_annotations(analysis: Analysis, offset: int) -> bytes:
+    return _annotations(analysis.maternal_beats + offset, analysis.fs)
+
+
+_EXPORTERS = {
+    ".csv": Exporter(_csv, CSV_HEADER.encode()),
+    ".json": Exporter(_json, JSON_FORMAT.encode()),
+    **dict.fromkeys(
+        (".fetal", ".fqrs", ".qrs", ".atr"), Exporter(_fetal_annotations, WFDB_NOTE.encode())
+    ),
+    **dict.fromkeys((".maternal", ".mqrs"), Exporter(_maternal_annotations, WFDB_NOTE.encode())),
+}
