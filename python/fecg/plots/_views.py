@@ -1,0 +1,141 @@
+"""What the figure and the report both show: which strips, on which axes, in which colours."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fecg._analysis import Analysis
+from fecg._recording import Recording
+from fecg._typing import Floats
+
+FETAL_COLOUR, MATERNAL_COLOUR = "#0b5cad", "#c2570c"  # told apart with any colour vision
+GAP_COLOUR, COINCIDENCE_COLOUR = "#8a8f98", "#f2c200"
+PAPER_RANGE = (50, 210)  # bpm, as on cardiotocograph paper
+WIDEST_RANGE = (30, 310)  # bpm; the axis grows up to this to show an abnormal rate
+NORMAL_RANGE = (110, 160)  # bpm; the normal baseline of FIGO 2015
+STRIP = 6.0  # s; a fetal QRS is still about ten pixels wide
+STRIP_LEADS = 8
+WANDER = 0.6  # s; a running mean this long holds the baseline's drift and little of a beat
+
+
+class Strip(NamedTuple):
+    """A few seconds of signal, ready to draw."""
+
+    times: Floats
+    signals: Floats  # (leads, samples), each centred and scaled to a range of 1
+    names: list[str]
+    ranges: list[str]  # what that range is, in each lead's unit
+
+
+def rate_limits(*rates: Floats) -> tuple[int, int]:
+    """The paper's range in bpm, widened in steps of 20 to hold every rate."""
+    values = np.concatenate([PAPER_RANGE, *rates])
+    low, high = np.clip([np.nanmin(values), np.nanmax(values)], *WIDEST_RANGE)
+    return 20 * math.floor((low - 10) / 20) + 10, 20 * math.ceil((high - 10) / 20) + 10
+
+
+def envelope(values: Floats, columns: int) -> tuple[Floats, Floats]:
+    """Positions in samples and values of a line that looks the same at this many columns.
+
+    A column keeps its least and greatest value, and is blank if over half of it is missing.
+    """
+    size = math.ceil(len(values) / columns)
+    if size <= 2:
+        return np.arange(len(values), dtype=np.float64), values
+    cells = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    missing = np.isnan(cells)
+    lowest = np.where(missing, np.inf, cells).argmin(axis=1)
+    highest = np.where(missing, -np.inf, cells).argmax(axis=1)
+    picks = np.sort(np.column_stack([lowest, highest]))
+    kept = np.take_along_axis(cells, picks, axis=1)
+    kept[missing.mean(axis=1) > 0.5] = np.nan
+    return (picks + size * np.arange(len(cells))[:, None]).ravel().astype(np.float64), kept.ravel()
+
+
+def certainty(analysis: Analysis, length: float) -> tuple[Floats, Floats]:
+    """The starts of windows of `length` s, and the share of each that sure intervals cover."""
+    starts = np.arange(0, max(analysis.duration - length, 0) + 1e-9, length / 4)
+    if len(analysis.fetal_times) < 2:
+        return starts, np.zeros(len(starts))
+    sure = np.nan_to_num(analysis.fetal_intervals()) * analysis.confidence[1:]
+    before, through = np.interp(
+        [starts, starts + length], analysis.fetal_times, np.r_[0, sure].cumsum()
+    )
+    return starts, np.round((through - before) / length, 3)
+
+
+def clearest(analysis: Analysis, length: float) -> float:
+    """Where the window of `length` s with the surest fetal beats starts."""
+    starts, shares = certainty(analysis, length)
+    return float(starts[shares.argmax()])
+
+
+def lead_rows(analysis: Analysis, recording: Recording) -> list[int]:
+    """The rows of `recording` that were analysed."""
+    if not isinstance(recording, Recording):
+        raise TypeError(f"recording is a {type(recording).__name__}; it must be a fecg.Recording")
+    if (recording.fs, recording.signals.shape[1]) != (analysis.fs, analysis.samples):
+        raise ValueError(
+            f"the recording has {recording.signals.shape[1]} samples at {recording.fs:g} Hz, but "
+            f"the analysis is of {analysis.samples} at {analysis.fs:g} Hz; pass the one analysed"
+        )
+    abdominal = recording.indices("abdominal")
+    if tuple(recording.names[row] for row in abdominal) == analysis.leads_used:
+        return abdominal
+    rows = [row for row, name in enumerate(recording.names) if name in analysis.leads_used]
+    if not (rows or abdominal):
+        raise ValueError("the recording has none of the leads analysed; pass the one analysed")
+    return rows or abdominal
+
+
+def shown_rows(analysis: Analysis, recording: Recording) -> list[int]:
+    """The analysed rows, or the best of them where there are too many to draw."""
+    rows, quality = lead_rows(analysis, recording), analysis.lead_quality
+    if quality is None or len(quality) != len(rows):
+        return rows[:STRIP_LEADS]
+    best = np.argsort(-np.nansum(quality, axis=1), kind="stable")[:STRIP_LEADS]
+    return [rows[index] for index in sorted(best)]
+
+
+def strip(recording: Recording, rows: list[int], start: float) -> Strip:
+    """The signal from `start`, without its drift."""
+    first = round(start * recording.fs)
+    signals = recording.signals[rows, first : first + round(STRIP * recording.fs)]
+    scaled, ranges = [], []
+    for row, lead in zip(rows, signals.astype(np.float64), strict=True):
+        values, extent = unit_range(_without_wander(lead, round(WANDER * recording.fs / 2)))
+        scaled.append(values)
+        ranges.append(amount(extent, recording.units[row]))
+    times = (first + np.arange(signals.shape[1])) / recording.fs
+    return Strip(times, np.array(scaled), [recording.names[row] for row in rows], ranges)
+
+
+def unit_range(values: Floats) -> tuple[Floats, float]:
+    """`values` moved and scaled to lie from -0.5 to 0.5, and the range that they had."""
+    seen = values[np.isfinite(values)]
+    if not len(seen):
+        return np.full_like(values, np.nan), math.nan
+    low, high = float(seen.min()) / 2, float(seen.max()) / 2
+    return (values / 2 - (low / 2 + high / 2)) / (high - low or 1.0), 2 * (high - low)
+
+
+def amount(value: float, unit: str) -> str:
+    """An amplitude to three figures."""
+    if math.isnan(value):
+        return "missing"
+    return f"{float(f'{value:.3g}'):g} {'µV' if unit == 'uV' else unit[:8]}".rstrip()
+
+
+def _without_wander(lead: Floats, half: int) -> Floats:
+    seen = np.isfinite(lead)
+    known = np.where(seen, lead, 0.0)
+    scale = 4 * (np.abs(known).max() / 4 or 1.0)  # sums of extreme values would overflow
+    at = np.arange(len(lead))
+    first, last = np.maximum(at - half, 0), np.minimum(at + half + 1, len(lead))
+    sums, counts = np.r_[0, known / scale].cumsum(), np.r_[0, seen].cumsum()
+    means = (sums[last] - sums[first]) / np.maximum(counts[last] - counts[first], 1)
+    with np.errstate(over="ignore"):
+        return np.where(seen, np.round(known / scale - means, 12) * scale, np.nan)

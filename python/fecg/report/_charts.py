@@ -1,0 +1,161 @@
+"""The report's charts. `start` is where the analysis begins in its file, and moves only labels."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from fecg._analysis import Analysis
+from fecg._extraction import AverageBeat
+from fecg._heart_rate import RATE_FS
+from fecg._text import clock
+from fecg._typing import Floats
+from fecg.measures import Measures
+from fecg.plots import _views
+from fecg.report._svg import Chart
+
+ROW = 1800.0  # s; with 160 bpm upright, the shape of paper at 1 cm a minute and 20 bpm a cm
+MOST_ROWS = 50  # past 25 h the rows hold longer stretches, so that the page stops growing
+OVERHANG = 1.1  # a recording this much longer than a row is squeezed into one
+PIXELS_A_BPM = 1.8
+# Seconds between labelled lines, and between the fine lines that go with them.
+TIME_STEPS = (
+    (1, 0.2),
+    (5, 1),
+    (10, 2),
+    (30, 10),
+    (60, 10),
+    (180, 30),
+    (600, 120),
+    (1800, 600),
+    (7200, 1800),
+    (21600, 3600),
+)
+MOST_TIME_LABELS = 14
+QUALITY_LEVELS = 4
+QUALITY_CELLS = 360
+LEAD_HEIGHT = 64  # px
+
+
+class RateCharts:
+    """Both heart rates on a cardiotocograph's grid."""
+
+    def __init__(self, analysis: Analysis, measures: Measures, start: float) -> None:
+        self._duration, self._start = analysis.duration, start
+        self._rates = {"maternal": analysis.maternal_heart_rate(), "fetal": analysis.heart_rate()}
+        self._stretches = {
+            "gap": [gap[:2] for gap in analysis.gaps],
+            "coincidence": analysis.coincidences().tolist(),
+        }
+        self._episodes = {
+            "acceleration": [episode[:2] for episode in measures.accelerations or ()],
+            "deceleration": [episode[:2] for episode in measures.decelerations or ()],
+        }
+
+    def whole(self) -> str:
+        return self._chart(0, self._duration)
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The span and chart of each row; none if the whole fits in one."""
+        if self._duration <= OVERHANG * ROW:
+            return []
+        length = ROW * math.ceil(self._duration / ROW / MOST_ROWS)
+        rows = []
+        for at in np.arange(0, self._duration - 1, length).tolist():
+            ends = (self._start + at, self._start + min(at + length, self._duration))
+            rows.append((" to ".join(map(clock, ends)), self._chart(at, at + length)))
+        return rows
+
+    def _chart(self, begin: float, end: float) -> str:
+        part = slice(round(begin * RATE_FS), math.ceil(end * RATE_FS))
+        low, high = _views.rate_limits(*(rate[part] for rate in self._rates.values()))
+        height = round(PIXELS_A_BPM * (high - low))
+        chart = Chart("Fetal and maternal heart rate", (begin, end), (low, high), height=height)
+        chart.bars([begin, end], *_views.NORMAL_RANGE, "normal")
+        chart.horizontals(np.arange(low, high, 20), "fine")
+        chart.horizontals(np.arange(low + 10, high, 20), "grid")
+        for level in range(low + 10, high, 20):
+            chart.y_label(level, f"{level} bpm" if level + 20 > high else str(level))
+        _time_axis(chart, self._start)
+        for style, spans in self._stretches.items():
+            chart.bars(spans, low, low + 4, style)
+        for style, spans in self._episodes.items():
+            chart.bars(spans, high - 4, high, style)
+        for style, rate in self._rates.items():
+            columns = math.ceil(chart.width * len(rate[part]) / RATE_FS / (end - begin))
+            positions, values = _views.envelope(rate[part], columns)
+            chart.line(begin + positions / RATE_FS, values, style)
+        return chart.svg()
+
+
+def quality_chart(quality: Floats, analysis: Analysis, start: float) -> str:
+    """A band for each lead, shaded by its mean quality."""
+    leads, seconds = quality.shape
+    chart = Chart("Quality of each lead", (0, analysis.duration), (0, leads), height=20 * leads)
+    edges = np.unique(np.linspace(0, seconds, QUALITY_CELLS + 1).astype(np.int64))
+    means = np.add.reduceat(np.nan_to_num(quality), edges[:-1], axis=1) / np.diff(edges)
+    levels = np.minimum(means * QUALITY_LEVELS, QUALITY_LEVELS - 1).astype(np.int64)
+    cells = np.array(list(itertools.pairwise(edges)))
+    for order, (name, shades) in enumerate(zip(analysis.leads_used, levels, strict=True)):
+        top = leads - order
+        for level in range(QUALITY_LEVELS):
+            chart.bars(cells[shades == level], top - 0.95, top - 0.05, f"quality{level}")
+        chart.y_label(top - 0.5, name)
+    _time_axis(chart, start, lines=False)
+    return chart.svg()
+
+
+def strip_chart(strip: _views.Strip, analysis: Analysis, start: float) -> str:
+    """The leads one above another, under a mark for each beat."""
+    leads, (begin, end) = len(strip.names), strip.times[[0, -1]]
+    chart = Chart("Abdominal ECG", (begin, end), (0, leads), height=LEAD_HEIGHT * leads, top=24)
+    _time_axis(chart, start, lines=False)
+    for times, style, above in (
+        (analysis.maternal_times, "maternal", 12),
+        (analysis.fetal_times, "fetal", 2),
+    ):
+        shown = times[(times >= begin) & (times <= end)]
+        chart.verticals(shown, f"guide {style}")
+        chart.markers(shown, above, f"mark {style}")
+    for order, lead in enumerate(strip.signals):
+        middle = leads - order - 0.5
+        positions, values = _views.envelope(lead, chart.width)
+        chart.line(begin + positions / analysis.fs, middle + 0.92 * values, "signal")
+        chart.y_label(middle, strip.names[order], -7)
+        chart.y_label(middle, strip.ranges[order], 7)
+    return chart.svg()
+
+
+def beat_chart(beat: AverageBeat, lead: int, unit: str) -> str:
+    """One lead's averaged beat, between lines one standard deviation to each side."""
+    mean, spread = beat.mean[lead], beat.std[lead]
+    curves, extent = _views.unit_range(np.stack([mean - spread, mean + spread, mean]))
+    milliseconds = 1000 * beat.times
+    limits = (milliseconds[0], milliseconds[-1])
+    chart = Chart("Averaged fetal beat", limits, (-0.55, 0.55), width=250, height=150, left=14)
+    step = 100 if limits[1] - limits[0] < 700 else 200
+    ticks = step * np.arange(math.ceil(limits[0] / step), limits[1] / step)
+    chart.verticals(ticks, "grid")
+    for tick in ticks:
+        chart.x_label(tick, f"{tick:.0f}")
+    for curve, style in zip(curves, ("spread", "spread", "fetal"), strict=True):
+        positions, values = _views.envelope(curve, chart.width)
+        chart.line(np.interp(positions, np.arange(len(curve)), milliseconds), values, style)
+    chart.note(f"{_views.amount(1.1 * extent, unit)} high")
+    return chart.svg()
+
+
+def _time_axis(chart: Chart, start: float, *, lines: bool = True) -> None:
+    begin, end = (start + limit for limit in chart.x_limits)
+    fitting = (steps for steps in TIME_STEPS if end - begin <= MOST_TIME_LABELS * steps[0])
+    coarse, fine = (
+        step * np.arange(math.ceil(begin / step), math.floor(end / step) + 1)
+        for step in next(fitting, TIME_STEPS[-1])
+    )
+    if lines:
+        chart.verticals(fine - start, "fine")
+        chart.verticals(coarse - start, "grid")
+    for time in coarse.tolist():
+        chart.x_label(time - start, clock(time))

@@ -1,0 +1,50 @@
+"""The report's style sheet. A class sets a colour, and the kind of element decides its use."""
+
+from fecg.plots._views import COINCIDENCE_COLOUR, FETAL_COLOUR, GAP_COLOUR, MATERNAL_COLOUR
+
+_COLOURS = {
+    "fetal": FETAL_COLOUR,
+    "maternal": MATERNAL_COLOUR,
+    "gap": GAP_COLOUR,
+    "coincidence": COINCIDENCE_COLOUR,
+    "acceleration": "#2e8b57",
+    "deceleration": "#a3218e",
+    "normal": "#e6f3e6",
+    "signal": "#222",
+    "spread": "#a9c6e4",
+    "fine": "#f1e4e4",
+    "grid": "#dcc3c3",
+    "quality0": "#b2182b",
+    "quality1": "#f4a582",
+    "quality2": "#c5dcec",
+    "quality3": "#4393c3",
+}
+
+STYLE = """
+body{font:15px/1.45 system-ui,sans-serif;color:#1b1f24;background:#fff;max-width:1200px;
+margin:0 auto;padding:16px 24px 40px;overflow-wrap:anywhere;print-color-adjust:exact}
+h1{font-size:26px;margin:8px 0 2px}
+h2{font-size:19px;margin:28px 0 6px;border-bottom:1px solid #ddd;break-after:avoid}
+p{margin:6px 0}
+figure{margin:10px 0;break-inside:avoid}
+figcaption,.quiet{color:#555;font-size:14px}
+.notice{background:#fff6d9;border-left:4px solid #d9a400;padding:6px 12px;margin:12px 0}
+.alert{background:#fde8e8;border-color:#b2182b}
+.columns,.beats{display:grid;gap:0 24px;align-items:start}
+.columns{grid-template-columns:repeat(auto-fit,minmax(min(420px,100%),1fr))}
+.beats{grid-template-columns:repeat(auto-fill,minmax(250px,1fr))}
+table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}
+th,td{text-align:left;vertical-align:top;padding:3px 14px 3px 0;border-bottom:1px solid #eee}
+th{font-weight:600;white-space:nowrap}
+summary{cursor:pointer;margin:8px 0}
+.key span{margin-right:16px;display:inline-block}
+.key i{display:inline-block;width:14px;height:10px;margin-right:5px;background:currentColor}
+svg{display:block;width:100%;height:auto}
+text{font-size:12px;fill:#444}
+path{fill:currentColor}
+.frame{fill:none;stroke:#999}
+.line,.fine,.grid,.guide{fill:none;stroke:currentColor}
+.line{stroke-width:4.5;stroke-linejoin:round;stroke-linecap:round}
+.line.signal{stroke-width:3}
+.guide{opacity:.25}
+""" + "".join(f".{name}{{color:{colour}}}" for name, colour in _COLOURS.items())

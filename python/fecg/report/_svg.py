@@ -1,0 +1,108 @@
+"""Just enough SVG for the report. It draws a day in under a second, and stays sharp in print."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._text import printable
+from fecg._typing import Floats
+
+GRAIN = 4  # a line's points are whole quarters of a pixel, which keeps their text short
+
+
+def escape(text: str) -> str:
+    """`text` as it must be written to stay text."""
+    return html.escape(printable(text))
+
+
+@dataclass
+class Chart:
+    """A plotting area with margins around it. Arguments are in the axes' units unless named px."""
+
+    title: str
+    x_limits: tuple[float, float]
+    y_limits: tuple[float, float]
+    width: int = 1080
+    height: int = 288
+    left: int = 92
+    right: int = 28
+    top: int = 10
+    bottom: int = 24
+    _elements: list[str] = field(default_factory=list)
+
+    def x(self, values: ArrayLike) -> Floats:
+        low, high = self.x_limits
+        shares: Floats = (np.asarray(values, np.float64) - low) / (high - low)
+        return np.asarray(self.left + self.width * np.clip(shares, 0, 1))
+
+    def y(self, values: ArrayLike) -> Floats:
+        low, high = self.y_limits
+        shares: Floats = (high - np.asarray(values, np.float64)) / (high - low)
+        return np.asarray(self.top + self.height * np.clip(shares, 0, 1))
+
+    def line(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
+        """A line that breaks wherever `y` is NaN."""
+        points = np.rint(GRAIN * np.column_stack([self.x(x), self.y(y)]))
+        seen = ~np.isnan(points[:, 1])
+        path = []
+        for first, last in np.flatnonzero(np.diff(seen, prepend=False, append=False)).reshape(
+            -1, 2
+        ):
+            run = points[first:last].astype(np.int64)
+            steps = " ".join(map(str, np.diff(run, axis=0).ravel().tolist())) or "0 0"
+            path.append(f"M{run[0, 0]} {run[0, 1]}l{steps.replace(' -', '-')}")
+        self._path(path, f"line {style}", f' transform="scale({1 / GRAIN})"')
+
+    def verticals(self, x: ArrayLike, style: str) -> None:
+        self._path((f"M{at:.1f} {self.top}v{self.height}" for at in self.x(x)), style)
+
+    def horizontals(self, y: ArrayLike, style: str) -> None:
+        self._path((f"M{self.left} {at:.1f}h{self.width}" for at in self.y(y)), style)
+
+    def markers(self, x: ArrayLike, above_px: int, style: str) -> None:
+        """Triangles that point down at the plotting area."""
+        self._path((f"M{at:.1f} {self.top - above_px}l-4-8h8z" for at in self.x(x)), style)
+
+    def bars(self, spans: ArrayLike, low: float, high: float, style: str) -> None:
+        """A box for each (start, stop), at least a pixel wide; boxes that touch become one."""
+        ends = np.asarray(spans, np.float64).reshape(-1, 2)
+        ends = ends[(ends[:, 1] > self.x_limits[0]) & (ends[:, 0] < self.x_limits[1])]
+        covered = np.zeros(self.left + self.width + 1, dtype=bool)
+        for first, last in np.rint(self.x(ends)).astype(np.int64).tolist():
+            covered[first : max(last, first + 1)] = True
+        runs = np.flatnonzero(np.diff(covered, prepend=False, append=False)).reshape(-1, 2)
+        top, bottom = self.y([high, low])
+        self._path((f"M{a} {top:.1f}H{b}V{bottom:.1f}H{a}z" for a, b in runs.tolist()), style)
+
+    def x_label(self, x: float, text: str) -> None:
+        self._text(float(self.x(x)), self.top + self.height + 16, text, "middle")
+
+    def y_label(self, y: float, text: str, below_px: int = 0) -> None:
+        fits = self.left // 7
+        text = text if len(text) <= fits else f"{text[: fits - 1]}…"
+        self._text(self.left - 6, float(self.y(y)) + 4 + below_px, text, "end")
+
+    def note(self, text: str) -> None:
+        self._text(self.left + self.width - 4, self.top + 14, text, "end")
+
+    def svg(self) -> str:
+        width, height = self.left + self.width + self.right, self.top + self.height + self.bottom
+        return (
+            f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(self.title)}">'
+            f'{"".join(self._elements)}<rect class="frame" x="{self.left}" y="{self.top}" '
+            f'width="{self.width}" height="{self.height}"/></svg>'
+        )
+
+    def _path(self, pieces: Iterable[str], style: str, attributes: str = "") -> None:
+        if path := "".join(pieces):
+            self._elements.append(f'<path class="{style}"{attributes} d="{path}"/>')
+
+    def _text(self, x_px: float, y_px: float, text: str, anchor: str) -> None:
+        self._elements.append(
+            f'<text x="{x_px:.1f}" y="{y_px:.1f}" text-anchor="{anchor}">{escape(text)}</text>'
+        )
