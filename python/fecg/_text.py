@@ -24,7 +24,9 @@ def span(seconds: float) -> str:
     """A length of time, in the unit that suits it."""
     if seconds < 120:
         return f"{round(seconds, 1):g} s"
-    return f"{round(seconds / 60, 1):g} min" if seconds < 7200 else f"{round(seconds / 3600, 1):g} h"
+    return (
+        f"{round(seconds / 60, 1):g} min" if seconds < 7200 else f"{round(seconds / 3600, 1):g} h"
+    )
 
 
 def counted(count: int, noun: str) -> str:

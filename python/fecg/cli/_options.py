@@ -5,7 +5,10 @@ from __future__ import annotations
 import argparse
 import ast
 import re
+import sys
+import tempfile
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import fecg
@@ -93,3 +96,15 @@ def _option(text: str) -> tuple[str, Any]:
         return name, words[value.lower()] if value.lower() in words else ast.literal_eval(value)
     except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
         return name, value
+
+
+def writable(default: Path) -> Path:
+    """The default folder for output, or a new temporary one if the default takes no files."""
+    from fecg.results._output import output_folder
+
+    try:
+        return output_folder(default)
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="fecg-"))
+        print(f"fecg: cannot write here, so using {folder}; choose with -o", file=sys.stderr)
+        return folder

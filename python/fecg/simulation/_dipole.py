@@ -118,7 +118,7 @@ def _posture(times: Floats, heart: Heart, breathing: float, rng: np.random.Gener
     """(beats, 3, 3): the heart's axes at each beat, as breathing and turns leave them."""
     breath = np.sin(2 * np.pi * (breathing * times + rng.random())) * (breathing > 0)
     rocking = _rotations(_directions(1, rng)[0], BREATHING_ANGLE * breath)
-    axes = rocking * (1 + BREATHING_GAIN * breath)[:, None, None]
+    axes: Floats = rocking * (1 + BREATHING_GAIN * breath)[:, None, None]
     turns = sorted_times("turns", heart.turns)
     if len(turns) > MAX_TURNS:
         raise ValueError(f"turns has {len(turns)} entries; the limit is {MAX_TURNS}")

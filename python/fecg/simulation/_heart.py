@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -85,7 +85,7 @@ def follow(name: str, course: Course, times: Floats, low: float, high: float) ->
         if values.shape not in ((), times.shape):
             raise ValueError(f"{name} gave shape {values.shape} for times of shape {times.shape}")
         return np.broadcast_to(_within(name, values, low, high), times.shape)
-    pair = real_array(course, name).astype(np.float64)
+    pair = real_array(cast(ArrayLike, course), name).astype(np.float64)
     if pair.ndim != 2 or len(pair) != 2 or not pair.size:
         raise ValueError(
             f"{name} has shape {pair.shape}; it must be a number, a pair (times, values) or a "

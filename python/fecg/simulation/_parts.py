@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Layout:
     pcg: bool
     samples: int
     fs: float
-    dtype: np.dtype[np.floating]
+    dtype: np.dtype[Any]
 
     @property
     def rows(self) -> int:

@@ -1,0 +1,117 @@
+"""`fecg analyze`: one recording, or a cohort."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import fecg
+from fecg._analyze import METHODS
+from fecg._text import counted, printable
+from fecg.cli import _options
+
+DEFAULT_OUTPUT = Path("fecg-results")
+LISTED_FAILURES = 10
+CONNECT_TIMEOUT = 10  # s
+
+
+def add_parser(subparsers: _options.Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "analyze",
+        help="find the fetal and maternal beats of a recording or a folder",
+        description="Finds the fetal and maternal beats, and writes them as CSV, as WFDB "
+        "annotations and as a stored result. A folder, or several recordings, also gives "
+        "summary.csv, and a second run does only what is left.",
+    )
+    add = parser.add_argument
+    add("recordings", nargs="+", type=Path, metavar="RECORD", help="a recording, or a folder")
+    add("-o", "--output", type=Path, metavar="FOLDER", help=f"default: {DEFAULT_OUTPUT}")
+    add("--report", action="store_true", help="also write an HTML page for each recording")
+    add("--min-confidence", type=float, metavar="P", help="withhold beats under this, 0 to 1")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add("-q", "--quiet", action="store_true", help="print only errors")
+    _options.add_input_options(parser)
+    _options.add_method_options(parser, METHODS)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from fecg.io import source_files
+    from fecg.results._output import output_folder
+
+    options = _options.method_options(arguments)
+    if arguments.min_confidence is not None:
+        options["min_confidence"] = arguments.min_confidence
+    first, *others = arguments.recordings
+    single = not (others or first.is_dir() or arguments.scheduler)
+    if single and not source_files(first):
+        _options.read_input(first, arguments)  # says why, before any folder is made
+    chosen = arguments.output
+    folder = _options.writable(DEFAULT_OUTPUT) if chosen is None else output_folder(chosen)
+    return (_one if single else _many)(arguments, folder, options)
+
+
+def _one(arguments: argparse.Namespace, folder: Path, options: dict[str, Any]) -> int:
+    from fecg.cohort._job import Job, Settings
+    from fecg.cohort._names import named_recordings
+
+    (name,) = named_recordings(arguments.recordings)
+    reading = _options.read_options(arguments)
+    settings = Settings(arguments.method, options, reading, arguments.report, arguments.threads)
+    job = Job(name, arguments.recordings[0], folder / name, settings)
+    analysis = job.run()
+    if not arguments.quiet:
+        print(f"{printable(name)}: {analysis!r}")
+        print(printable(f"Wrote in {folder}: {', '.join(path.name for path in job.outputs())}"))
+    return 0
+
+
+def _many(arguments: argparse.Namespace, folder: Path, options: dict[str, Any]) -> int:
+    from fecg.cohort._table import NAME
+
+    with _cluster(arguments.scheduler) as executor:
+        rows = fecg.analyze_many(
+            arguments.recordings,
+            folder,
+            method=arguments.method,
+            threads=arguments.threads,
+            executor=executor,
+            report=arguments.report,
+            progress=not arguments.quiet,
+            **_options.read_options(arguments),
+            **options,
+        )
+    failed = [row for row in rows if row["error"]]
+    for row in failed[:LISTED_FAILURES]:
+        print(_options.in_flags(f"fecg: {row['record']}: {row['error']}"), file=sys.stderr)
+    if not arguments.quiet:
+        silent = sum(row["fetal_beats"] == 0 for row in rows)
+        print(
+            f"{counted(len(rows), 'recording')}: {len(rows) - silent - len(failed)} with fetal "
+            f"beats, {silent} without, {len(failed)} failed"
+        )
+        print(printable(f"Wrote {folder / NAME}"))
+    return 1 if failed else 0
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+    connect: Any = Client
+    try:
+        client = connect(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,56 @@
+"""`fecg demo`: the whole job on a simulated recording."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import time
+from pathlib import Path
+
+import fecg
+from fecg._text import printable
+from fecg.cli import _options
+
+PICTURE = "fecg-demo.png"
+SIGNATURE = "fecg demo"
+DURATION = 180.0  # s
+# Seconds and bpm: a rise, a return, and then a dip.
+FETAL_RATE = (
+    [0, 30, 42, 58, 72, 105, 122, 132, 155],
+    [140, 140, 164, 162, 140, 138, 104, 106, 141],
+)
+
+
+def add_parser(subparsers: _options.Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "demo",
+        help="simulate a recording, analyse it and draw the result",
+        description="Simulates an abdominal ECG, finds its beats, scores them against the truth, "
+        "and saves a picture of the signal, the beats and the heart rate.",
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="PNG", help=f"default: {PICTURE}")
+    parser.add_argument("--seed", type=int, default=0, help="for another recording (default: 0)")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from fecg.results._output import write_output
+    from fecg.simulation import Heart
+
+    path = arguments.output or _options.writable(Path()) / PICTURE
+    if path.suffix.lower() != ".png":
+        raise ValueError(f"--output is {path}; it must name a .png file")
+    simulation = fecg.simulate(DURATION, fetus=Heart(rate=FETAL_RATE), seed=arguments.seed)
+    began = time.perf_counter()
+    analysis = fecg.analyze(simulation.recording)
+    elapsed = time.perf_counter() - began
+    print(f"Simulated recording: {analysis!r}")
+    print(f"\nAnalysed in {1000 * elapsed:.0f} ms. Against the true fetal beats:")
+    print(fecg.score(simulation.fetal_times, analysis.fetal_times))
+
+    picture = io.BytesIO()
+    figure = analysis.plot(simulation.recording)
+    figure.savefig(picture, format="png", dpi=110, metadata={"Software": SIGNATURE})
+    write_output(path, picture.getvalue(), SIGNATURE.encode())
+    print("\n" + printable(f"Wrote {path}. Next, try `fecg analyze RECORD --report`."))
+    return 0

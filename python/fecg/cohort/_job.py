@@ -1,0 +1,110 @@
+"""The work for one recording, which may run in another process or on another machine."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fecg import _core
+from fecg._analysis import Analysis
+from fecg._analyze import analyze
+from fecg._typing import Samples
+from fecg.io import read, source_files
+from fecg.report._page import SIGNATURE as REPORT_SIGNATURE
+from fecg.report._page import write_report
+from fecg.results import _options, export, store
+from fecg.results._output import check_replaceable, is_signed
+
+STORED, REPORT = ".fecg", ".html"
+EXPORTS = (".beats.csv", ".fetal", ".maternal")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What is done to every recording."""
+
+    method: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    reading: Mapping[str, Any] = field(default_factory=dict)  # keywords of `fecg.read`
+    report: bool = False
+    threads: int | None = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """One recording. Its results are named `stem` and a suffix; without a stem none are written."""
+
+    name: str
+    source: Path
+    stem: Path | None
+    settings: Settings
+
+    def output(self, suffix: str) -> Path:
+        return Path(f"{self.stem}{suffix}")
+
+    def outputs(self) -> list[Path]:
+        suffixes = [*EXPORTS, *[REPORT] * self.settings.report, STORED]
+        return [self.output(suffix) for suffix in suffixes] if self.stem else []
+
+    def run(self) -> Analysis:
+        """Reads, analyses and writes. The stored result goes last, so it vouches for the rest."""
+        settings, fingerprint = self.settings, self._fingerprint()
+        recording = read(self.source, **settings.reading)
+        analysis = analyze(
+            recording, method=settings.method, threads=settings.threads, **settings.options
+        )
+        if self.stem is None:
+            return analysis
+        self._clear()
+        start = round((settings.reading.get("start") or 0) * analysis.fs) / analysis.fs
+        for suffix in EXPORTS:
+            export.export(analysis, self.output(suffix), start=start)
+        if settings.report:
+            write_report(analysis, self.output(REPORT), recording, title=self.name, start=start)
+        store.save(analysis, self.output(STORED), start=start, fingerprint=fingerprint)
+        return analysis
+
+    def finished(self) -> Analysis | None:
+        """The result of an earlier run on the same files with the same settings, if it is whole."""
+        if self.stem is None:
+            return None
+        try:
+            if all(path.is_file() for path in self.outputs()):
+                stored = store.load_stored(self.output(STORED))
+                return stored.analysis if stored.fingerprint == self._fingerprint() else None
+        except (OSError, ValueError):
+            pass
+        return None
+
+    def _clear(self) -> None:
+        """Checks every name before writing any, and withdraws what will no longer be true."""
+        stored, report = self.output(STORED), self.output(REPORT)
+        stored.parent.mkdir(parents=True, exist_ok=True)
+        for path in map(self.output, EXPORTS):
+            check_replaceable(path, export.exporter(path).signature)
+        check_replaceable(stored, store.SIGNATURE)
+        if self.settings.report:
+            check_replaceable(report, REPORT_SIGNATURE)
+        if is_signed(report, REPORT_SIGNATURE) and not self.finished():
+            report.unlink()
+        stored.unlink(missing_ok=True)
+
+    def _fingerprint(self) -> str:
+        """Changes with the size or time of an input, with the settings and with the version."""
+
+        def digest(array: Samples) -> list[Any]:
+            return [array.dtype.str, array.shape, hashlib.sha256(array.tobytes()).hexdigest()]
+
+        settings = self.settings
+        files = [(file.name, file.stat()) for file in source_files(self.source)]
+        facts = [
+            _core.version,
+            self.name,
+            [(name, status.st_size, status.st_mtime_ns) for name, status in files],
+            _options.encode([settings.method, settings.options, settings.reading], digest),
+        ]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()

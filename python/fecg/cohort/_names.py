@@ -1,0 +1,61 @@
+"""Which recordings a cohort holds, and a name for each that no other has."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from fecg.cohort import _table
+from fecg.io import find_recordings, source_files
+from fecg.io._request import FilePath, as_path
+from fecg.results._output import is_signed
+
+
+def named_recordings(inputs: FilePath | Iterable[FilePath]) -> dict[str, Path]:
+    """Each recording once, named by its path below the folder that all inputs share."""
+    paths = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    given = [Path(os.path.abspath(as_path(path))) for path in paths]
+    files = list(dict.fromkeys(file for path in given for file in _recordings(path)))
+    if not files:
+        places = ", ".join(map(str, given)) or "an empty list"
+        raise ValueError(f"there is no recording in {places}; name a folder that holds some")
+    relative = _relative(files, [path if path.is_dir() else path.parent for path in given])
+    # Names that differ only in case are one file on macOS and Windows.
+    stems = Counter(str(path.with_suffix("")).casefold() for path in relative)
+    named: dict[str, Path] = {}
+    taken = set()
+    for file, path in zip(files, relative, strict=True):
+        stem = path.with_suffix("").as_posix()
+        if stems[str(path.with_suffix("")).casefold()] > 1:
+            stem += path.suffix.replace(".", "_")
+        name, copies = stem, 1
+        while name.casefold() in taken:
+            copies += 1
+            name = f"{stem}_{copies}"
+        taken.add(name.casefold())
+        named[name] = file
+    return named
+
+
+def _recordings(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return source_files(path)[:1] or [path]
+    return [file for file in find_recordings(path) if not _is_summary(file)]
+
+
+def _is_summary(file: Path) -> bool:
+    """The results may lie inside the folder of recordings, and their table is a CSV file too."""
+    try:
+        return file.name == _table.NAME and is_signed(file, _table.SIGNATURE)
+    except OSError:
+        return False
+
+
+def _relative(files: list[Path], folders: list[Path]) -> list[Path]:
+    try:
+        root = os.path.commonpath(folders)
+    except ValueError:  # they lie on several Windows drives
+        return [file.relative_to(file.anchor) for file in files]
+    return [file.relative_to(root) for file in files]

@@ -1,0 +1,51 @@
+"""A progress bar on standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+
+from fecg._text import clock
+
+WIDTH = 24  # characters
+REDRAW, LOG = 0.1, 10.0  # s between updates, on a terminal and in a log
+
+
+class Progress:
+    """Counts finished recordings. A terminal or notebook gets one line redrawn, a log new lines."""
+
+    def __init__(self, total: int, reused: int, *, shown: bool) -> None:
+        self._total, self._reused, self._done, self._failed = total, reused, reused, 0
+        self._shown = shown and sys.stderr is not None
+        self._redraws = self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        self._began = self._drawn = time.monotonic()
+        self._draw()
+
+    def advance(self, *, failed: bool) -> None:
+        self._done += 1
+        self._failed += failed
+        due = time.monotonic() - self._drawn >= (REDRAW if self._redraws else LOG)
+        if due or self._done == self._total:
+            self._draw()
+
+    def close(self) -> None:
+        if self._redraws:
+            print(file=sys.stderr)
+
+    def _draw(self) -> None:
+        if not self._shown:
+            return
+        self._drawn = time.monotonic()
+        parts = [
+            f"[{'#' * (WIDTH * self._done // self._total):<{WIDTH}}] {self._done}/{self._total}"
+        ]
+        if self._reused:
+            parts.append(f"{self._reused} done before")
+        if self._failed:
+            parts.append(f"{self._failed} failed")
+        if self._reused < self._done < self._total:
+            pace = (self._drawn - self._began) / (self._done - self._reused)
+            parts.append(f"{clock(pace * (self._total - self._done))} left")
+        line = ", ".join(parts)
+        sys.stderr.write(f"\r{line:<79}" if self._redraws else f"{line}\n")
+        sys.stderr.flush()

@@ -1,0 +1,127 @@
+"""Hands out a cohort's recordings and gathers their rows."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from contextlib import ExitStack, closing
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fecg import _methods
+from fecg._analyze import METHODS
+from fecg._input import thread_count
+from fecg.cohort import _table
+from fecg.cohort._job import Job, Settings
+from fecg.cohort._names import named_recordings
+from fecg.cohort._pool import ProcessPool
+from fecg.cohort._progress import Progress
+from fecg.cohort._table import Row
+from fecg.io._request import FilePath, Request, as_path
+from fecg.results._output import check_replaceable, output_folder
+
+
+def analyze_many(
+    recordings: FilePath | Iterable[FilePath],
+    output: FilePath | None = None,
+    *,
+    method: str = "auto",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    report: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> list[Row]:
+    """Analyses many recordings. One that fails gets a row with its error and stops nothing.
+
+    Args:
+        recordings: A folder, which is searched with its subfolders, or several files and folders.
+        output: The folder for summary.csv and each recording's results. A recording whose
+            results are already there, from the same files and settings, is not analysed again.
+            Without it nothing is written.
+        method: As for `fecg.analyze`.
+        threads: How many cores to use; all by default. With `executor`, how many each recording
+            may use; one by default.
+        executor: Runs the recordings in place of this machine's cores, and is left open. Its
+            workers need fecg, and must see the files under the same paths.
+        report: Whether to write each recording's HTML report too.
+        progress: Whether to show a bar on standard error.
+        **options: Those of `fecg.read` (`fs`, `leads`, `start` and so on) and the method's own.
+
+    Returns:
+        The summary table: a dict for each recording, in order, as `pandas.DataFrame` takes them.
+    """
+    reading = _take_reading_options(options)
+    _methods.find(METHODS, method, options)
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor is a {type(executor).__name__}; it must be a concurrent.futures.Executor, "
+            "such as a Dask client's get_executor()"
+        )
+    if report and output is None:
+        raise ValueError("report is True, but output is None; name a folder for the reports")
+    cores = 1 if executor is not None and threads is None else thread_count(threads)
+    named = named_recordings(recordings)
+    folder = None if output is None else _prepared(output)
+    share = cores if executor is not None else max(cores // len(named), 1)
+    settings = Settings(method, options, reading, report, share)
+    jobs = [Job(name, path, folder and folder / name, settings) for name, path in named.items()]
+
+    rows = {
+        job.name: _table.result_row(job.name, job.source, analysis)
+        for job in jobs
+        if (analysis := job.finished())
+    }
+    waiting = [job for job in jobs if job.name not in rows]
+    with ExitStack() as stack:
+        bar = stack.enter_context(closing(Progress(len(jobs), len(rows), shown=progress)))
+        if executor is None:
+            executor = stack.enter_context(closing(ProcessPool(cores)))
+        for row in stack.enter_context(closing(_completed(waiting, executor))):
+            rows[row["record"]] = row
+            bar.advance(failed=row["error"] is not None)
+    table = [rows[job.name] for job in jobs]
+    if folder:
+        _table.write_table(table, folder / _table.NAME)
+    return table
+
+
+def _take_reading_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Moves them out of `options`, checked once here so that a slip does not fail every row."""
+    given = {field.name: options.pop(field.name, None) for field in fields(Request)}
+    if isinstance(given["leads"], Iterable) and not isinstance(given["leads"], str):
+        given["leads"] = list(given["leads"])
+    return {name: value for name, value in vars(Request(**given)).items() if value is not None}
+
+
+def _prepared(output: FilePath) -> Path:
+    folder = output_folder(as_path(output).absolute())
+    check_replaceable(folder / _table.NAME, _table.SIGNATURE)
+    return folder
+
+
+def _completed(jobs: Sequence[Job], executor: Executor) -> Generator[Row, None, None]:
+    """Rows as they come. A worker's death, or a broken executor, is an error in a row."""
+    futures: dict[Future[Row], Job] = {}
+    try:
+        for job in jobs:
+            try:
+                futures[executor.submit(partial(_work, job))] = job
+            except BrokenExecutor as error:
+                yield _table.error_row(job.name, job.source, error)
+        for future in as_completed(futures):
+            job = futures[future]
+            failure = CancelledError() if future.cancelled() else future.exception()
+            yield _table.error_row(job.name, job.source, failure) if failure else future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _work(job: Job) -> Row:
+    try:
+        return _table.result_row(job.name, job.source, job.run())
+    except Exception as error:
+        return _table.error_row(job.name, job.source, error)

@@ -1,0 +1,101 @@
+"""The summary table: one row a recording."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fecg._analysis import Analysis
+from fecg._text import printable, spreadsheet_text
+from fecg.results._output import write_output
+
+Row: TypeAlias = dict[str, Any]
+
+NAME = "summary.csv"
+COLUMNS = (
+    "record",
+    "error",
+    "duration_s",
+    "fs_hz",
+    "leads",
+    "fetal_beats",
+    "maternal_beats",
+    "mean_confidence",
+    "signal_loss",
+    "fetal_rate_bpm",
+    "maternal_rate_bpm",
+    "coincidence_s",
+    "baseline_bpm",
+    "accelerations",
+    "decelerations",
+    "stv_ms",
+    "rmssd_ms",
+    "sdnn_ms",
+    "notes",
+    "method",
+    "version",
+    "path",
+)
+SIGNATURE = ",".join(COLUMNS[:6]).encode()
+
+
+def result_row(name: str, source: Path, analysis: Analysis) -> Row:
+    """The row of a recording that was analysed."""
+    measures = analysis.measures()
+    rises, falls = measures.accelerations, measures.decelerations
+    reasons = dict.fromkeys(f"fetus not seen: {gap.reason}" for gap in analysis.gaps)
+    wanting = (f"{measure} {why}" for measure, why in measures.unavailable.items())
+    return _row(
+        record=name,
+        duration_s=analysis.duration,
+        fs_hz=analysis.fs,
+        leads=len(analysis.leads_used),
+        fetal_beats=len(analysis.fetal_times),
+        maternal_beats=len(analysis.maternal_times),
+        mean_confidence=float(analysis.confidence.mean()) if len(analysis.confidence) else None,
+        signal_loss=measures.signal_loss,
+        fetal_rate_bpm=measures.fetal_rate,
+        maternal_rate_bpm=measures.maternal_rate,
+        coincidence_s=float(np.diff(analysis.coincidences()).sum()),
+        baseline_bpm=measures.baseline,
+        accelerations=None if rises is None else len(rises),
+        decelerations=None if falls is None else len(falls),
+        stv_ms=measures.stv_ms,
+        rmssd_ms=measures.rmssd_ms,
+        sdnn_ms=measures.sdnn_ms,
+        notes="; ".join([*reasons, *(wanting if len(analysis.fetal_times) else ())]),
+        method=analysis.method,
+        version=analysis.version,
+        path=str(source),
+    )
+
+
+def error_row(name: str, source: Path, error: BaseException) -> Row:
+    """The row of one that was not."""
+    expected = isinstance(error, OSError | ValueError | TypeError) and str(error)
+    message = str(error) if expected else f"{type(error).__name__}: {error}".removesuffix(": ")
+    return _row(record=name, error=message, path=str(source))
+
+
+def write_table(rows: Iterable[Row], path: Path) -> None:
+    """As UTF-8 with a byte-order mark, without which Excel misreads names beyond ASCII."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    text.write(",".join(COLUMNS) + "\n")
+    writer.writerows([_cell(row[column]) for column in COLUMNS] for row in rows)
+    write_output(path, text.getvalue().encode("utf-8-sig"), SIGNATURE)
+
+
+def _row(**values: Any) -> Row:
+    return {**dict.fromkeys(COLUMNS), **values}
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return spreadsheet_text(printable(value))
+    return round(value, 4) if isinstance(value, float) else value
