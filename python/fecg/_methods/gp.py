@@ -1,0 +1,280 @@
+"""Extraction by multi-kernel Gaussian processes.
+
+After Surisetti and Dansereau, "Multi-modal fetal ECG extraction using multi-kernel Gaussian
+processes": each abdominal lead is a maternal process driven by windows of a chest lead, plus a
+fetal process driven by windows of the PCG envelope, plus white noise. Beyond the paper, a missing
+reference is built from beats, long recordings are solved in stretches through inducing points,
+and a PCG has to prove that it carries the fetus.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fecg._analysis import Gap
+from fecg._checks import whole_number
+from fecg._core import gp as core
+from fecg._extraction import Extraction
+from fecg._methods._beats import Beats, find_beats, lead_names
+from fecg._recording import Recording
+from fecg._typing import Floats
+from fecg.gp import _references as references
+from fecg.gp._arguments import RANK, TOLERANCE, inducing_rank
+from fecg.gp._kernels import Kernel, as_kernel
+from fecg.gp._model import Model
+from fecg.gp._references import Pcg, Reference
+from fecg.gp._separate import Settings, separate, stretches
+from fecg.gp._signals import Grid, prepare, runs
+
+FIT_POINTS = 800  # more gain under 0.1 dB, at cubic cost
+LEAST_BEATS = 3  # fewer give no rhythm to build a reference from
+MATERNAL_SHARE = 0.5  # of an envelope's variance; if her beats explain more, the sounds are hers
+QUIET_FOR = 2.0  # s before progress shows on a terminal
+
+Progress = Callable[[float], object]
+
+
+@dataclass(frozen=True)
+class _Waveforms:
+    """Each array is (2, leads, samples) at the recording's rate: the mother, then the fetus."""
+
+    mean: Floats
+    std: Floats | None
+    confirmed: NDArray[np.bool_]  # on the grid
+    notes: tuple[str, ...]
+
+
+def extract(
+    recording: Recording,
+    *,
+    threads: int,
+    pcg: Pcg | None = None,
+    fetal_times: ArrayLike | None = None,
+    maternal_times: ArrayLike | None = None,
+    maternal_kernel: Kernel | str = "se",
+    fetal_kernel: Kernel | str = "se",
+    std: bool = False,
+    solver: str = "auto",
+    rank: int = RANK,
+    max_points: int = FIT_POINTS,
+    progress: Progress | bool | None = None,
+) -> Extraction:
+    """Both posterior means of each abdominal lead; docs/methods/gaussian-process.md has more."""
+    grid = Grid(recording.fs, recording.signals.shape[1])
+    kernels = _kernel("maternal_kernel", maternal_kernel), _kernel("fetal_kernel", fetal_kernel)
+    settings = _settings(grid, solver, rank, max_points, std, threads)
+    sounds = references.find_pcg(recording, pcg)
+    with _reporter(progress) as report:
+        beats = find_beats(
+            recording, threads=threads, fetal_times=fetal_times, maternal_times=maternal_times
+        )
+        mother, notes = _maternal_reference(recording, beats, grid)
+
+        def solve(fetus: Reference | None, *, trial: bool = False) -> _Waveforms:
+            return _solve(recording, grid, (mother, fetus), kernels, settings, trial, report)
+
+        found, reason = None, "There is no PCG"
+        if sounds is not None:
+            envelope = _without_mother(references.from_pcg(sounds, grid), beats, grid)
+            reason = "The PCG holds no fetal heart sounds that follow the leads"
+            found = solve(envelope, trial=True) if envelope.usable.any() else None
+        if found is not None and found.confirmed.any():
+            gaps = _gaps(~found.confirmed, grid, "the PCG does not follow the leads")
+        else:
+            fetus, gaps, note = _fetal_reference(beats, grid, reason)
+            found = solve(fetus)
+            notes.append(note)
+    return _result(recording, found, beats, gaps, notes)
+
+
+def _kernel(name: str, kernel: Kernel | str) -> Kernel:
+    parsed = as_kernel(name, kernel)
+    longest = max(factor.window or 0.0 for factor in parsed.factors)
+    if longest > references.LONGEST_WINDOW:
+        raise ValueError(
+            f"{name} has a window of {longest:g} s; the limit is {references.LONGEST_WINDOW:g} s"
+        )
+    return parsed
+
+
+def _settings(
+    grid: Grid, solver: str, rank: int, max_points: int, std: bool, threads: int
+) -> Settings:
+    if isinstance(solver, str) and solver == "exact" and grid.samples > core.MAX_EXACT_POINTS:
+        raise ValueError(
+            f"the recording lasts {grid.samples / grid.fs:.4g} s, and the exact solver takes at "
+            f"most {core.MAX_EXACT_POINTS} samples, or {core.MAX_EXACT_POINTS / grid.fs:.3g} s at "
+            f'its rate of {grid.fs:g} Hz; use solver="inducing", whose time is linear'
+        )
+    inducing_rank(solver, grid.samples, rank, TOLERANCE)
+    if not isinstance(std, bool | np.bool_):
+        raise TypeError(f"std is {std!r}; it must be True or False")
+    max_points = whole_number("max_points", max_points, 100, core.MAX_EXACT_POINTS)
+    return Settings(solver, rank, max_points, bool(std), threads)
+
+
+def _maternal_reference(
+    recording: Recording, beats: Beats, grid: Grid
+) -> tuple[Reference | None, list[str]]:
+    if (chest := references.from_chest(recording, grid)) is not None:
+        return chest, []
+    reason = f"There is no {'usable ' if recording.indices('chest') else ''}chest lead"
+    if len(beats.maternal_times) < LEAST_BEATS:
+        return None, [f"{reason} and no maternal beat, so the maternal waveform is zero."]
+    everywhere = np.ones(grid.samples, dtype=bool)
+    built = references.from_beats(beats.maternal_times, references.MATERNAL_QRS, everywhere, grid)
+    return built, [f"{reason}, so the maternal reference was built from the maternal beats."]
+
+
+def _fetal_reference(
+    beats: Beats, grid: Grid, reason: str
+) -> tuple[Reference | None, tuple[Gap, ...], str]:
+    if len(beats.fetal_times) < LEAST_BEATS:
+        whole = _gaps(np.ones(grid.samples, dtype=bool), grid, "too few fetal beats")
+        gaps = whole if len(beats.fetal_times) else beats.gaps or whole
+        return None, gaps, f"{reason}, and no fetus is visible, so the fetal waveform is zero."
+    visible = ~_within(beats.gaps, grid.times())
+    built = references.from_beats(beats.fetal_times, references.FETAL_QRS, visible, grid)
+    return built, beats.gaps, f"{reason}, so the fetal reference was built from the fetal beats."
+
+
+def _without_mother(envelope: Reference, beats: Beats, grid: Grid) -> Reference:
+    """The envelope, silenced in each stretch where it keeps step with the mother's beats."""
+    if len(beats.maternal_times) < LEAST_BEATS:
+        return envelope
+    count = np.interp(grid.times(), beats.maternal_times, np.arange(len(beats.maternal_times)))
+    phases, usable = (count % 1 * 32).astype(int), envelope.usable.copy()
+    for span in stretches(grid.samples, grid.fs):
+        heard = envelope.usable[span] & (count[span] % 1 > 0)
+        values, phase = envelope.values[0, span][heard], phases[span][heard]
+        locked = np.bincount(phase, values)[phase] / np.bincount(phase)[phase]
+        if heard.any() and locked.var() > MATERNAL_SHARE * values.var():
+            usable[span] = False
+    return Reference(envelope.values * usable, usable, envelope.window)
+
+
+def _solve(
+    recording: Recording,
+    grid: Grid,
+    hearts: tuple[Reference | None, Reference | None],
+    kernels: tuple[Kernel, Kernel],
+    settings: Settings,
+    trial: bool,
+    progress: Progress,
+) -> _Waveforms:
+    """Separates each lead into the hearts that have a reference; the others stay zero."""
+    rows = recording.indices("abdominal")
+    mean = np.zeros((2, len(rows), grid.recording_samples))
+    std = np.zeros_like(mean) if settings.std else None
+    confirmed, notes = np.zeros(grid.samples, dtype=bool), []
+    present = {heart: reference for heart, reference in enumerate(hearts) if reference is not None}
+    if not present:
+        return _Waveforms(mean, std, confirmed, ())
+    bound = [reference.bind(kernels[heart], grid) for heart, reference in present.items()]
+    model = Model([kernel for kernel, _ in bound], fs=references.tap_rate(grid))
+    informative = np.all([reference.usable for reference in present.values()], axis=0)
+    # Without its reference the mother's ECG would be a huge error in the fit; the fetal is small.
+    explained = present[0].usable if 0 in present else np.ones(grid.samples, dtype=bool)
+    if not explained.all():
+        notes.append("Where a chest lead is missing or swamped, the maternal waveform is NaN.")
+
+    for index, row in enumerate(rows):
+        lead = prepare(recording.signals[row], grid)
+
+        def report(share: float, index: int = index) -> None:
+            progress((index + share) / len(rows))
+
+        parts = separate(
+            model,
+            [points for _, points in bound],
+            np.where(lead.usable & explained, lead.values, np.nan),
+            informative,
+            grid.fs,
+            settings,
+            trial=trial,
+            progress=report,
+        )
+        confirmed |= parts.confirmed
+        for process, heart in enumerate(present):
+            scale = lead.scale if heart else np.where(explained, lead.scale, np.nan)
+            scale = np.broadcast_to(scale, grid.samples)
+            with np.errstate(over="ignore"):
+                mean[heart, index] = grid.interpolate(parts.mean[process]) * grid.hold(scale)
+                if std is not None and parts.std is not None:
+                    std[heart, index] = grid.hold(parts.std[process] * scale)
+        name = recording.names[row]
+        if np.isnan(parts.mean).any():
+            notes.append(f"Where {name} is missing or flat for long, its waveforms are NaN.")
+        elif not lead.usable.all():
+            notes.append(f"Where {name} is missing, flat or swamped, its waveforms are predicted.")
+        if parts.jitter:
+            notes.append(f"The covariance of {name} needed a jitter of {parts.jitter:.1e}.")
+    progress(1.0)
+    if 1 in present:
+        confirmed &= present[1].usable
+    return _Waveforms(mean, std, confirmed, tuple(notes))
+
+
+def _gaps(unseen: NDArray[np.bool_], grid: Grid, reason: str) -> tuple[Gap, ...]:
+    edges = np.minimum(runs(unseen) / grid.fs, grid.recording_samples / grid.recording_fs)
+    return tuple(Gap(start, stop, reason) for start, stop in edges.tolist())
+
+
+def _within(gaps: tuple[Gap, ...], times: Floats) -> NDArray[np.bool_]:
+    edges = [edge for gap in gaps for edge in (gap.start, gap.stop)]
+    return np.asarray(np.searchsorted(edges, times, side="right") % 2 == 1)
+
+
+def _result(
+    recording: Recording, found: _Waveforms, beats: Beats, gaps: tuple[Gap, ...], notes: list[str]
+) -> Extraction:
+    unseen = _within(gaps, np.arange(recording.signals.shape[1]) / recording.fs)
+    found.mean[1][:, unseen] = 0
+    if found.std is not None:
+        found.std[1][:, unseen] = np.nan
+    return Extraction(
+        fetal=found.mean[1],
+        maternal=found.mean[0],
+        fs=recording.fs,
+        leads_used=lead_names(recording),
+        method="gp",
+        fetal_times=beats.fetal_times[~_within(gaps, beats.fetal_times)],
+        maternal_times=beats.maternal_times,
+        gaps=gaps,
+        notes=(*notes, *found.notes),
+        fetal_std=None if found.std is None else found.std[1],
+        maternal_std=None if found.std is None else found.std[0],
+    )
+
+
+@contextmanager
+def _reporter(progress: Progress | bool | None) -> Iterator[Progress]:
+    """The caller's function, or one that keeps a line of standard error up to date."""
+    if callable(progress):
+        yield progress
+        return
+    if progress is not None and not isinstance(progress, bool):
+        raise TypeError(f"progress is {progress!r}; it must be True, False, None or a function")
+    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    wanted = watched if progress is None else progress
+    start, shown = time.monotonic() + (0 if progress else QUIET_FOR), ""
+
+    def show(share: float) -> None:
+        nonlocal shown
+        line = f"Gaussian process: {share:4.0%}"
+        if wanted and line != shown and time.monotonic() >= start:
+            shown = line
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if shown:
+            print(file=sys.stderr)

@@ -1,0 +1,147 @@
+"""What drives each heart's process: a chest lead, a PCG envelope, or failing those its beats."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+
+from fecg._recording import Recording, real_array
+from fecg._typing import Floats
+from fecg.gp._kernels import Factor, Kernel, map_factors
+from fecg.gp._pcg import BAND, pcg_envelope, read_pcg
+from fecg.gp._signals import LONGEST_FLAT, Grid, flat, prepare
+from fecg.gp._solver import windows
+
+Pcg: TypeAlias = str | os.PathLike[str] | Recording | ArrayLike
+
+TAP_FS = 125.0  # Hz; taps any closer repeat each other
+CHEST_WINDOW = 0.25  # s; reaches a wave from anywhere in the cycle, so each phase looks different
+PCG_WINDOW = 0.3  # s; the same for the two heart sounds
+LONGEST_WINDOW = 2.0  # s
+MAX_CHEST_LEADS = 3  # a heart's dipole has three components
+LEAST_USABLE = 0.5  # of the recording, for a chest lead to serve
+LOUDEST = 4.0  # times the usual peak of the envelope; louder is a knock, not a heart
+
+QRS_SHARE = 0.4  # of a beat reference's circle, so that one length suits both QRS and T wave
+FETAL_QRS, MATERNAL_QRS = 0.025, 0.05  # s; half the width of each
+PAUSE = 1.5  # times the intervals around it; waves do not stretch to fill a longer interval
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The signal whose windows are the inputs of one process.
+
+    Attributes:
+        values: (channels, samples) on the grid.
+        usable: False where the values say nothing of the heart.
+        window: In seconds, for the factors that state none.
+    """
+
+    values: Floats
+    usable: NDArray[np.bool_]
+    window: float
+
+    def bind(self, kernel: Kernel, grid: Grid) -> tuple[Kernel, Floats]:
+        """The kernel with every window set, and the points that it takes."""
+
+        def with_window(factor: Factor) -> Factor:
+            stated = factor.window is not None
+            return factor if stated else dataclasses.replace(factor, window=self.window)
+
+        kernel = map_factors(kernel, with_window)
+        longest = max(factor.window or 0.0 for factor in kernel.factors)
+        taps = round(longest * tap_rate(grid)) | 1
+        return kernel, windows(self.values, taps, step=round(grid.fs / tap_rate(grid)))
+
+
+def tap_rate(grid: Grid) -> float:
+    """The rate of the taps within a window, in hertz."""
+    return grid.fs / max(1, round(grid.fs / TAP_FS))
+
+
+def from_chest(recording: Recording, grid: Grid) -> Reference | None:
+    """The first few chest leads that hold a signal."""
+    leads = []
+    for row in recording.indices("chest"):
+        lead = prepare(recording.signals[row], grid)
+        if lead.usable.mean() >= LEAST_USABLE:
+            leads.append(lead)
+        if len(leads) == MAX_CHEST_LEADS:
+            break
+    if not leads:
+        return None
+    usable = np.all([lead.usable for lead in leads], axis=0)
+    return Reference(np.array([lead.values for lead in leads]), usable, CHEST_WINDOW)
+
+
+def find_pcg(recording: Recording, pcg: Pcg | None) -> Recording | None:
+    """The caller's PCG, or else the recording's own, as a recording with such a channel."""
+    if pcg is None:
+        return recording if recording.indices("pcg") else None
+    if isinstance(pcg, str | os.PathLike):
+        return read_pcg(pcg)
+    if isinstance(pcg, Recording):
+        if not pcg.indices("pcg"):
+            raise ValueError(f"pcg is {pcg!r}; one of its channels must have the role 'pcg'")
+        return pcg
+    sound = real_array(pcg, "pcg")
+    if sound.shape != recording.signals.shape[1:]:
+        raise ValueError(
+            f"pcg has shape {sound.shape}; an array must be {recording.signals.shape[1:]}, like a "
+            "lead. Pass a PCG of another rate as a Recording or a WAV file"
+        )
+    return Recording(sound[None], recording.fs, roles=["pcg"])
+
+
+def from_pcg(pcg: Recording, grid: Grid) -> Reference:
+    """The envelope of the first PCG channel, which starts with the recording."""
+    duration = grid.samples / grid.fs
+    sound = pcg.signals[pcg.indices("pcg")[0], : int(duration * pcg.fs) + 1]
+    envelope = pcg_envelope(sound, pcg.fs, output_fs=grid.fs, band=BAND)[: grid.samples]
+    silent = ~np.isfinite(sound) | flat(sound, round(LONGEST_FLAT * pcg.fs))
+    heard = ~silent[
+        np.minimum(np.arange(len(envelope)) * pcg.fs // grid.fs, len(sound) - 1).astype(int)
+    ]
+    peak = float(np.quantile(envelope[heard], 0.95)) if heard.any() else 0.0
+    values, usable = np.zeros((1, grid.samples)), np.zeros(grid.samples, dtype=bool)
+    if peak > 0:
+        values[0, : len(envelope)] = np.minimum(envelope / LOUDEST, peak) / peak
+        usable[: len(envelope)] = heard
+    return Reference(values, usable, PCG_WINDOW)
+
+
+def from_beats(beats: Floats, qrs: float, usable: NDArray[np.bool_], grid: Grid) -> Reference:
+    """A point that circles once a beat, fastest within the QRS, and is at the centre elsewhere.
+
+    Args:
+        beats: At least two times, in seconds.
+        qrs: Half the width of the QRS, in seconds.
+        usable: Where the heart is seen.
+        grid: The samples to build it on.
+    """
+    times = grid.times()
+    usual = ndimage.median_filter(np.diff(beats), 9, mode="mirror")
+    usual = np.r_[usual[0], usual, usual[-1]]
+    # A beat just outside the recording leaves its P or T wave inside.
+    before = beats[0] - usual[0] if beats[0] < usual[0] else -np.inf
+    after = beats[-1] + usual[-1] if beats[-1] + usual[-1] > times[-1] else np.inf
+    marks, interval = np.r_[before, beats, after], np.searchsorted(beats, times, side="right")
+    since, until, cycle = times - marks[interval], marks[interval + 1] - times, usual[interval]
+
+    # In a pause the point waits half-way round, so no beat is drawn where none was found.
+    pause = since + until > PAUSE * cycle
+    waited = np.where(
+        since < until, np.minimum(since, cycle / 2), np.maximum(cycle - until, cycle / 2)
+    )
+    cycle = np.where(pause, cycle, since + until)
+    since = np.where(pause, waited, since)
+
+    quick = (1 + (np.tanh(since / qrs) - np.tanh((cycle - since) / qrs)) / np.tanh(cycle / qrs)) / 2
+    angle = 2 * np.pi * ((1 - QRS_SHARE) * since / cycle + QRS_SHARE * quick)
+    return Reference(np.array([np.cos(angle), np.sin(angle)]) * usable, usable, 0.0)

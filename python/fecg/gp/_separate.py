@@ -1,0 +1,164 @@
+"""Splits one lead of any length into its processes, stretch by overlapping stretch.
+
+The solver itself takes any length. Stretches are there because a fetus turns and electrodes
+drift, so that the same window of a reference means another waveform a minute later.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fecg._typing import Floats
+from fecg.gp._fit import fit
+from fecg.gp._model import Model
+from fecg.gp._solver import Posterior, predict
+
+STRETCH = 30.0  # s; about seventy fetal beats
+OVERLAP = 4.0  # s over which one stretch fades into the next
+STRETCHES_PER_FIT = 4  # hyperparameters change more slowly than waveforms
+LEAST_OBSERVED = 2.0  # s of a stretch; less holds too few beats to tell the hearts apart
+TRIAL_BLOCK = 0.5  # s; blocks left out in turn, each longer than the noise stays correlated
+TRIAL_T = 3.0  # Student's t of the gain over a stretch's blocks, for a process to count as real
+TRIAL_SPAN = 9  # blocks over which that gain must also be positive
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The caller's choices, checked."""
+
+    solver: str
+    rank: int
+    max_points: int
+    std: bool
+    threads: int
+
+
+@dataclass(frozen=True)
+class Separation:
+    """The processes of one lead; NaN where too little of it was observed.
+
+    Attributes:
+        mean: (processes, samples).
+        std: The same shape, or None.
+        confirmed: Where the last process was put on trial and predicted samples it had not seen.
+        jitter: The most that a covariance needed.
+    """
+
+    mean: Floats
+    std: Floats | None
+    confirmed: NDArray[np.bool_]
+    jitter: float
+
+
+def stretches(samples: int, fs: float) -> list[slice]:
+    """Stretches of equal length, none much over `STRETCH`, that overlap by `OVERLAP`."""
+    overlap = round(OVERLAP * fs)
+    count = max(1, math.ceil((samples - overlap) / (STRETCH * fs)))
+    edges = np.linspace(0, samples - overlap, count + 1).round().astype(int).tolist()
+    return [slice(edges[k], edges[k + 1] + overlap) for k in range(count)]
+
+
+def separate(
+    model: Model,
+    inputs: list[Floats],
+    target: Floats,
+    informative: NDArray[np.bool_],
+    fs: float,
+    settings: Settings,
+    *,
+    trial: bool,
+    progress: Callable[[float], object],
+) -> Separation:
+    """Fits and solves each stretch, and blends them.
+
+    Args:
+        model: Its hyperparameters, where set, are starting values.
+        inputs: The points of each process.
+        target: The lead, NaN where it is not to be trusted.
+        informative: Where every reference is usable; the fit takes the stretch with most of it.
+        fs: The rate of the samples, in hertz.
+        settings: The caller's choices.
+        trial: Whether the last process must prove that it is real.
+        progress: Called with the share done.
+    """
+    observed = ~np.isnan(target)
+    spans = [s for s in stretches(len(target), fs) if observed[s].sum() >= LEAST_OBSERVED * fs]
+    mean = np.zeros((len(inputs), len(target)))
+    std = np.zeros_like(mean) if settings.std else None
+    weight, confirmed, jitter = np.zeros(len(target)), np.zeros(len(target), dtype=bool), 0.0
+    for first in range(0, len(spans), STRETCHES_PER_FIT):
+        group = spans[first : first + STRETCHES_PER_FIT]
+        best = max(group, key=lambda span: int((observed[span] & informative[span]).sum()))
+
+        def report(share: float, first: int = first) -> None:
+            progress((first + share / 2) / len(spans))
+
+        fitted = fit(
+            model,
+            [points[best] for points in inputs],
+            target[best],
+            max_points=settings.max_points,
+            progress=report,
+            threads=settings.threads,
+        ).model
+        for done, span in enumerate(group, first + 1):
+            own = [points[span] for points in inputs]
+            posterior = _solve(fitted, own, target[span], settings, std=settings.std)
+            fade = _fade(span.stop - span.start, round(OVERLAP * fs))
+            mean[:, span] += fade * posterior.mean
+            if std is not None and posterior.std is not None:
+                std[:, span] += fade * posterior.std
+            weight[span] += fade
+            jitter = max(jitter, posterior.jitter)
+            if trial:
+                confirmed[span] |= _trial(fitted, own, target[span], fs, settings)
+            progress(done / len(spans))
+    weight[weight == 0] = np.nan
+    return Separation(mean / weight, None if std is None else std / weight, confirmed, jitter)
+
+
+def _solve(
+    model: Model, inputs: list[Floats], target: Floats, settings: Settings, *, std: bool
+) -> Posterior:
+    return predict(
+        model,
+        inputs,
+        target,
+        std=std,
+        centred=True,
+        solver=settings.solver,
+        rank=settings.rank,
+        threads=settings.threads,
+    )
+
+
+def _fade(samples: int, overlap: int) -> Floats:
+    """Rises and falls smoothly over `overlap` samples, and is never quite zero."""
+    inside = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(inside / overlap, 1)) ** 2)
+
+
+def _trial(
+    model: Model, inputs: list[Floats], target: Floats, fs: float, settings: Settings
+) -> NDArray[np.bool_]:
+    """Where the last process lowers the error on blocks that it was not conditioned on.
+
+    A process fitted to an unrelated reference follows the noise that it saw, and only that.
+    """
+    block = (np.arange(len(target)) / (TRIAL_BLOCK * fs)).astype(int)
+    gain = np.zeros(block[-1] + 1)
+    for parity in (0, 1):
+        hidden = (block % 2 == parity) & ~np.isnan(target)
+        shown = np.where(hidden, np.nan, target)
+        if np.isnan(shown).all():
+            return np.zeros(len(target), dtype=bool)
+        mean = _solve(model, inputs, shown, settings, std=False).mean[:, hidden]
+        without = target[hidden] - mean[:-1].sum(axis=0)
+        gain += np.bincount(block[hidden], without**2 - (without - mean[-1]) ** 2, len(gain))
+    real = gain.mean() * math.sqrt(len(gain)) > TRIAL_T * gain.std(ddof=1)
+    return np.asarray(real & (np.convolve(gain, np.ones(TRIAL_SPAN), "same") > 0)[block])
