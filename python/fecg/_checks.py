@@ -20,7 +20,10 @@ def number(name: str, value: object, low: float, high: float, unit: str = "") ->
         raise TypeError(f"{name} is {value!r}; it must be a number {accepted}")
     if value < low or not value <= high:
         raise ValueError(f"{name} is {value}; it must be {accepted}")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float; it must be {accepted}") from None
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:

@@ -54,9 +54,6 @@ class Archive:
             raise ValueError("its header is not a JSON object")
         return header
 
-    def has(self, name: str) -> bool:
-        return f"{name}.npy" in self._zip.namelist()
-
     def array(self, name: str) -> Samples:
         content = self._member(f"{name}.npy")
         if not (match := _NPY.match(content)):

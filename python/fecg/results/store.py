@@ -54,6 +54,7 @@ def save(analysis: Analysis, path: FilePath, *, start: float = 0.0, fingerprint:
         "samples": int(analysis.samples),
         "leads_used": analysis.leads_used,
         "gaps": [[float(gap.start), float(gap.stop), gap.reason] for gap in analysis.gaps],
+        "has_lead_quality": analysis.lead_quality is not None,
         "start": start,
         "fingerprint": fingerprint,
     }
@@ -112,7 +113,7 @@ def _version_1(header: dict[str, Any], archive: Archive) -> Stored:
         confidence=floats("confidence"),
         maternal_times=floats("maternal_times"),
         gaps=tuple(_gap(fields) for fields in entry("gaps", list)),
-        lead_quality=floats("lead_quality") if archive.has("lead_quality") else None,
+        lead_quality=floats("lead_quality") if entry("has_lead_quality", bool) else None,
         leads_used=tuple(entry("leads_used", list)),
         fs=number("fs", header.get("fs"), MIN_FS, MAX_FS, "Hz"),
         samples=entry("samples", int),

@@ -1,0 +1,197 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+
+import fecg
+from fecg.cohort._names import named_recordings
+from fecg.cohort._pool import ProcessPool
+
+RATES = {"=2+3": 170, "a/r1": 120, "b/r1_edf": 150, "b/r1_hea": 130, "bad": None}
+
+
+class Inline(Executor):
+    """Runs each task at once, and counts them."""
+
+    tasks = 0
+
+    def submit(self, function):
+        self.tasks += 1
+        future = Future()
+        future.set_result(function())
+        return future
+
+
+def rates(rows):
+    return {
+        row["record"]: row["fetal_rate_bpm"] and round(row["fetal_rate_bpm"], -1) for row in rows
+    }
+
+
+def tasks_of(*arguments, **options):
+    fecg.analyze_many(*arguments, executor=(executor := Inline()), progress=False, **options)
+    return executor.tasks
+
+
+def copies(cohort, count):
+    folder = cohort.parent / "copies"
+    folder.mkdir()
+    for index in range(count):
+        (folder / f"{index:03}.edf").write_bytes((cohort / "b/r1.edf").read_bytes())
+    return folder
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_each_recording_gets_its_own_row_and_results(cohort, tmp_path, capsys):
+    rows = fecg.analyze_many(cohort, tmp_path / "out", threads=2)
+    assert rates(rows) == RATES
+    assert [row["record"] for row in rows if row["error"]] == ["bad"]
+    assert "bad.edf" in rows[-1]["error"]
+    assert "5/5, 1 failed" in capsys.readouterr().err
+    for row in rows[:-1]:
+        stored = fecg.load(tmp_path / "out" / f"{row['record']}.fecg")
+        direct = fecg.analyze(fecg.read(row["path"]))
+        assert stored.fetal_times.tolist() == direct.fetal_times.tolist()
+    with (tmp_path / "out/summary.csv").open(encoding="utf-8-sig") as file:
+        table = list(csv.DictReader(file))
+    assert [row["record"] for row in table] == ["'=2+3", *list(RATES)[1:]]
+    assert float(table[1]["fetal_rate_bpm"]) == pytest.approx(120, abs=1)
+
+
+def test_any_executor_serves_and_stays_open(cohort):
+    before = sorted(cohort.parent.rglob("*"))
+    with ThreadPoolExecutor(2) as executor:
+        assert rates(fecg.analyze_many(cohort, executor=executor, progress=False)) == RATES
+        assert executor.submit(int, "7").result() == 7
+    assert sorted(cohort.parent.rglob("*")) == before
+
+
+def test_only_what_changed_is_redone(cohort):
+    out = cohort / "results"  # inside the cohort, where its tables must not pass for recordings
+    (cohort / "bad.edf").unlink()
+    assert tasks_of(cohort, out) == 4
+    table = (out / "summary.csv").read_bytes()
+    assert tasks_of(cohort, out) == 0
+    assert (out / "summary.csv").read_bytes() == table
+    os.utime(cohort / "a/r1.dat", (0, 0))
+    (out / "b/r1_edf.fetal").unlink()
+    (out / "=2+3.fecg").write_bytes((out / "=2+3.fecg").read_bytes()[:-9])
+    assert tasks_of(cohort, out) == 3
+    assert tasks_of(cohort, out, report=True) == 4
+    assert tasks_of(cohort, out, stop=12) == 4
+    assert not list(out.rglob("*.html")), "a report on other settings must not stay"
+    assert tasks_of(cohort, out, stop=12.0) == 0
+    assert tasks_of(cohort, out, stop=12, min_confidence=0.5) == 4
+
+
+def test_a_killed_run_resumes(cohort, tmp_path):
+    folder, out = copies(cohort, 100), tmp_path / "out"
+    script = tmp_path / "unguarded.py"
+    script.write_text(f"import fecg\nfecg.analyze_many({str(folder)!r}, {str(out)!r}, threads=1)")
+    with subprocess.Popen([sys.executable, script], stderr=subprocess.PIPE) as run:
+        wait_for((out / "002.fecg").exists)
+        run.kill()
+        assert b"Traceback" not in run.stderr.read()  # ends only once the worker has gone too
+    finished = len(list(out.glob("*.fecg")))
+    assert 3 <= finished < 100
+    assert tasks_of(folder, out) == 100 - finished
+    assert len((out / "summary.csv").read_text(encoding="utf-8").splitlines()) == 101
+
+
+def test_a_dead_worker_costs_only_its_task():
+    with closing(ProcessPool(1)) as pool:
+        fatal, following = pool.submit(os._exit, 3), pool.submit(pow, 2, 5)
+        assert following.result() == 32
+        assert "status 3" in str(fatal.exception())
+
+
+def test_closing_the_pool_ends_a_busy_worker():
+    with closing(ProcessPool(1)) as pool:
+        pool.submit(int).result()
+        endless = pool.submit(time.sleep, 1e6)
+        wait_for(endless.running)
+    assert isinstance(endless.exception(), ChildProcessError)
+
+
+def test_a_broken_executor_gives_rows_with_its_error(cohort):
+    class Broken(Executor):
+        def submit(self, function):
+            raise BrokenExecutor("the pool is gone")
+
+    rows = fecg.analyze_many(cohort, executor=Broken(), progress=False)
+    assert [row["error"] for row in rows] == ["BrokenExecutor: the pool is gone"] * 5
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning:distributed")
+def test_a_dask_cluster_finishes_after_a_worker_is_killed(cohort, tmp_path):
+    from distributed import Client, LocalCluster
+
+    folder, out = copies(cohort, 60), tmp_path / "out"
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        LocalCluster(2, threads_per_worker=1, local_directory=tmp_path, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        victim = next(iter(client.run(os.getpid).values()))
+        command = ["analyze", folder, "-o", out, "--scheduler", cluster.scheduler_address]
+        with subprocess.Popen([sys.executable, "-m", "fecg", *command]) as run:
+            wait_for(lambda: any(out.glob("*.fecg")) or run.poll() is not None)
+            os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+            assert 0 < len(list(out.glob("*.fecg"))) < 60
+            assert run.wait(120) == 0
+        rows = fecg.analyze_many(cohort, executor=client.get_executor(), progress=False)
+    assert rates(rows) == RATES
+    with (out / "summary.csv").open(encoding="utf-8-sig") as file:
+        assert [round(float(row["fetal_rate_bpm"])) for row in csv.DictReader(file)] == [150] * 60
+
+
+def test_names_never_collide(tmp_path):
+    files = [
+        tmp_path / name for name in ("x.edf", "X.edf", "x.csv", "x_edf.csv", "x.edf", "y.1.csv")
+    ]
+    assert list(named_recordings(files)) == ["x_edf", "X_edf_2", "x_csv", "x_edf_3", "y.1"]
+
+
+def test_a_record_named_twice_runs_once(cohort):
+    assert list(named_recordings([cohort / "a/r1", cohort / "a/r1.dat", cohort / "a"])) == ["r1"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "magic"}, "method is 'magic'"),
+        ({"colour": 1}, "no option 'colour'"),
+        ({"start": -1}, "start is -1"),
+        ({"threads": 0}, "threads is 0"),
+        ({"executor": "cluster"}, "executor is a str"),
+        ({"report": True}, "output is None"),
+        ({"recordings": []}, "no recording"),
+        ({"recordings": 5}, "path is a int"),
+    ],
+)
+def test_a_slip_in_the_call_is_raised_before_any_work(options, message, tmp_path):
+    with pytest.raises((ValueError, TypeError), match=message):
+        fecg.analyze_many(**{"recordings": [tmp_path / "a.edf"], **options})
+
+
+def test_someone_elses_summary_is_not_replaced(cohort):
+    (cohort / "summary.csv").write_text("patient,weeks\n")
+    with pytest.raises(FileExistsError, match=r"summary\.csv"):
+        fecg.analyze_many(cohort, cohort)
+    assert not list(cohort.rglob("*.fecg"))
