@@ -24,7 +24,9 @@ _RESOLUTION = re.compile(rb"## time resolution: (\d+\.?\d*)")
 _BEAT_TEXT = re.compile(r"qrs|beat|peak|^[NR]$|r.wave", re.I)
 
 
-def read_beats(path: FilePath, *, fs: float | None = None, label: str | None = None) -> Floats:
+def read_beats(
+    path: FilePath, *, fs: float | None = None, label: str | None = None, decimal: str | None = None
+) -> Floats:
     """The times of annotated beats, in seconds from the first sample, in order.
 
     Args:
@@ -33,12 +35,13 @@ def read_beats(path: FilePath, *, fs: float | None = None, label: str | None = N
         fs: The rate in hertz at which the file counts samples. It is needed only when neither the
             file nor a record of the same name beside it tells.
         label: Takes only the beats with this EDF+ text or WFDB symbol, or this column of a table.
+        decimal: "." or ",", for text whose numbers could be read either way.
 
     Raises:
         OSError: The file cannot be opened.
         ValueError: It is damaged, or leaves open what its numbers or labels mean.
     """
-    given, request = as_path(path), Request(fs=fs)
+    given, request = as_path(path), Request(fs=fs, decimal=decimal)
     with naming(given), np.errstate(all="ignore"):
         file = _annotation_file(given)
         kind = identify(file)
@@ -48,7 +51,7 @@ def read_beats(path: FilePath, *, fs: float | None = None, label: str | None = N
             raise ValueError("it is not WFDB, EDF+ or text annotations; save the beats as text")
         else:
             try:
-                times = text_beats(file, label, lambda: request.rate(_record_rate(file)))
+                times = text_beats(file, label, decimal, lambda: request.rate(_record_rate(file)))
             except NotTextError:
                 times = _wfdb_beats(file, request, label)
         return np.sort(times)

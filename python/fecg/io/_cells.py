@@ -15,10 +15,10 @@ WHITESPACE = " "  # as a delimiter: any run of blanks
 COMMENT_MARKS = ("#", "%", "//")
 MISSING = ("", "-", "--", "–", "—", "?", ".", "nan", "-nan", "na", "n/a", "null", "none", "#n/a")
 
-_NUMBER = re.compile(r"[-+−]?(?:(?:\d[\d.,'\u2019 \xa0\u202f]*)?\d\.?|[.,]\d+)(?:e[-+]?\d+)?", re.I)
+_NUMBER = re.compile(r"[-+−]?(?:(?:\d[\d.,'\u2019 \xa0\u202f]*)?\d\.?|\.\d+)(?:e[-+]?\d+)?", re.I)
 _INFINITY = re.compile(r"[-+]?inf(?:inity)?", re.I)
 _CLOCK = re.compile(
-    r"\[?(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})[T ,]+|(?P<days>\d{1,4}) days?,? )?"
+    r"\[?(?:(?P<date>\w{1,9}[-/. ]\w{1,9}(?:[-/.]|,? )\d{1,4})[T ,]+|(?P<days>\d{1,4}) days?,? )?"
     r"(?:(?P<hours>\d{1,4}):)?(?P<minutes>\d{1,4}):(?P<seconds>\d\d?(?:[.,]\d+|:\d{3})?)"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[-+]\d\d)(?::?(?P<zone_minutes>\d\d))?)?"
     r"(?: \d\d/\d\d/\d{4})?\]?",
@@ -44,13 +44,13 @@ def split(line: str, delimiter: str) -> list[str]:
             cells = line.split(delimiter)
     else:
         cells = line.split(delimiter)
-    return [_unquoted(cell.strip()) for cell in cells]
+    return [unquoted(cell) for cell in cells]
 
 
 def is_remark(line: str) -> bool:
-    """Whether a line is a comment. A spreadsheet's #N/A is a missing value."""
+    """Whether a line is a comment. A spreadsheet's #N/A or #DIV/0! is a cell."""
     text = line.lstrip().lstrip('"')
-    return text.startswith(COMMENT_MARKS) and not text.startswith("#N/A")
+    return text.startswith(COMMENT_MARKS) and not re.match(r"#N/A|#[A-Z/0]+[!?]", text)
 
 
 def kind(cell: str) -> Kind:
@@ -115,6 +115,8 @@ def _day_number(text: str) -> int:
     return (date.fromisoformat(text) - date(1970, 1, 1)).days
 
 
-def _unquoted(cell: str) -> str:
+def unquoted(cell: str) -> str:
+    """A cell without its padding and quotes."""
+    cell = cell.strip()
     quoted = len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\""
     return cell[1:-1].strip() if quoted else cell

@@ -51,7 +51,7 @@ def is_unit(text: str) -> bool:
 def name_and_unit(title: str) -> tuple[str, str]:
     """Splits "AECG1 [uV]" or "time (ms)"; the bracket of "ECG (chest)" or "x[0]" is no unit."""
     title = re.sub(r"^'(?=[-=+@'])", "", title)  # shields a name from a spreadsheet
-    if match := re.fullmatch(r"(.*)[(\[]([^()\[\]]*)[)\]]", title):
+    if match := re.fullmatch(r"(.*)[(\[\uff08]([^()\[\]]{0,40})[)\]\uff09]", title):
         name, unit = match.groups()
         if is_unit(unit) or (name.endswith(" ") and title.endswith("]") and not unit.isdigit()):
             return name.strip(), unit
@@ -119,11 +119,11 @@ def _names_lead(name: str) -> bool:
 
 
 def _is_ramp(column: Floats) -> bool:
-    """Whether values climb steadily, as no signal does. Rounding and a few jumps are allowed."""
+    """Whether values climb steadily, as no signal does. It may be rounded, jump or wrap round."""
     column = column[np.isfinite(column)]
     steps = np.diff(column)
     rises = steps[steps > 0]
-    if len(rises) < max(2, len(steps) / 25) or np.count_nonzero(steps < 0) > len(steps) / 1000:
+    if len(rises) < max(2, len(steps) / 25) or np.count_nonzero(steps < 0) > len(steps) / 200:
         return False
     typical = np.median(rises)
     return bool(np.mean((rises > 0.4 * typical) & (rises < 2.5 * typical)) >= 0.9)

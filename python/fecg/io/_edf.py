@@ -77,7 +77,8 @@ def _record_starts(onsets: Floats, fs: float, per_record: int) -> Floats:
         raise ValueError("its data records overlap or run backwards in time; export it again")
     # Rounding the total shift keeps records adjacent whose printed times are only nearly so.
     nominal = np.arange(len(exact)) * float(per_record)
-    return nominal + np.maximum.accumulate(np.round(exact - nominal))
+    starts: Floats = nominal + np.maximum.accumulate(np.round(exact - nominal))
+    return starts
 
 
 def _read_run(

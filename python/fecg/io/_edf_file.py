@@ -79,7 +79,7 @@ class EdfFile:
     def onsets(self) -> Floats:
         """When each data record begins, in seconds after the first."""
         if not (self.discontinuous and self._annotation_bytes):
-            return np.arange(self.records) * self.record_seconds
+            return np.arange(self.records, dtype=np.float64) * self.record_seconds
         stamps = np.empty(self.records)
         for index, texts in enumerate(self._annotation_records()):
             if not (stamp := _TIMED_TEXTS.match(texts[0])):

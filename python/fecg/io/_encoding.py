@@ -16,7 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_MOST_CONTROLS = 0.02  # share of characters; random bytes have 0.1
 
 
 class NotTextError(ValueError):
@@ -34,10 +35,13 @@ def open_text(path: Path, encoding: str | None = None) -> TextIO:
 def head_text(path: Path, encoding: str | None = None) -> str:
     """The whole lines at the start of a text file."""
     with open_text(path, encoding) as file:
-        text = file.read(HEAD_SIZE)
+        try:
+            text = file.read(HEAD_SIZE)
+        except UnicodeError:
+            raise ValueError(f"it is not {encoding} text; leave encoding out") from None
     if len(text) == HEAD_SIZE:
         text = text[: text.rfind("\n") + 1] or text
-    if _CONTROL.search(text):
+    if len(_CONTROL.findall(text)) > _MOST_CONTROLS * len(text):
         raise NotTextError("it is not text")
     return text.lstrip("\ufeff")
 
@@ -49,14 +53,14 @@ def _detect(path: Path) -> str:
         if head.startswith(mark):
             return encoding
     # Digits are ASCII, so in UTF-16 without a mark every other byte is zero.
-    if 4 * head[1::2].count(0) > len(head):
-        return "utf-16-le"
-    if 4 * head[::2].count(0) > len(head):
-        return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < HEAD_SIZE)
-    except UnicodeDecodeError:
-        # Code pages agree on digits, so a wrong one can only misspell a name. The micro sign of
-        # the DOS pages gives them away.
-        return "cp850" if b"\xe6V" in head else "cp1252"
-    return "utf-8"
+    if not head.endswith(b"\0\0"):  # as WFDB annotations do
+        for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+            if 2 * zeros.count(0) > len(zeros):
+                return encoding
+    text = head.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    if 2 * invalid <= len(text) - len(text.encode("ascii", "ignore")):
+        return "utf-8"
+    # Code pages agree on digits, so a wrong one can only misspell a name. The micro sign of the
+    # DOS pages gives them away.
+    return "cp850" if b"\xe6V" in head else "cp1252"

@@ -17,6 +17,7 @@ _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # the earlier wins a tie
 _SAMPLE_CELLS = 1000  # looked at to choose the delimiter, the decimal mark and the columns' kinds
 _QUANTITY = re.compile(r"[-+(]?\d[\d.,]{0,30} ?[^\d]{0,8}")
 _REMARKS_COLUMN = re.compile(r"event|mark|annot|label|comment|note|remark", re.I)
+_NO_ROWS = "it holds no rows of numbers; export the samples as a table, or as EDF"
 
 
 class NoRowsError(ValueError):
@@ -47,28 +48,34 @@ def find_layout(head: str, decimal: str | None) -> Layout:
     sample = _sample(lines)
     delimiter = max(_DELIMITERS, key=lambda mark: _fit(sample, mark, decimal))
     rows = [row for line in sample if _holds_values(row := split(line, delimiter))]
-    if not rows:
-        raise NoRowsError("it holds no rows of numbers; export the samples as a table, or as EDF")
+    if not rows or (len(sample) == 1 and kind(rows[0][0]) == "text" and delimiter == WHITESPACE):
+        raise NoRowsError(_NO_ROWS)
     width = Counter(map(len, rows)).most_common(1)[0][0]
     rows = [row for row in rows if len(row) == width]
     kinds = [_column_kind(column) for column in zip(*rows, strict=True)]
     first = _first_row(lines, delimiter, kinds)
     names, units, first = _header(lines, first, delimiter, kinds)
-    if decimal is None and delimiter == "," and width == 2 and not any(names):
-        _refuse_split_decimals(rows)
+    if decimal is None and delimiter == "," and not any(names) and _may_be_decimals(rows):
+        if first and len(lines[first - 1].split()) in (1, 2) and not is_remark(lines[first - 1]):
+            return find_layout(head, ",")  # one name, so one column
+        raise ValueError(
+            f"{','.join(rows[0])!r} may be one number or two; pass decimal=',' or decimal='.'"
+        )
     kinds = [_settled(own, name, any(names)) for own, name in zip(kinds, names, strict=True)]
     if not any(names) and not any(row[-1] for row in rows):
         kinds[-1] = "text"  # every row ends in a delimiter
     if set(kinds) == {"text"}:
-        raise NoRowsError("no column holds numbers; export the samples as a table, or as EDF")
-    cells = [cell for row in rows for cell, own in zip(row, kinds, strict=True) if own == "number"]
-    mark, grouped = (decimal, True) if decimal else _decimal_mark(cells, delimiter)
+        raise NoRowsError(_NO_ROWS)
+    columns = [[row[i] for row in rows] for i, own in enumerate(kinds) if own == "number"]
+    mark, grouped = (decimal, True) if decimal else _decimal_mark(columns, delimiter)
     return Layout(delimiter, mark, grouped, lines[:first], names, units, kinds)
 
 
 def _sample(lines: list[str]) -> list[str]:
     """Lines from all over the head, so that neither a long title nor a dead lead decides."""
-    filled = [line for line in lines if re.search(r"\d", line) and not is_remark(line)]
+    lines = list(filter(str.strip, lines))
+    spread = lines[:: -max(1, len(lines) // _SAMPLE_CELLS)][::-1]
+    filled = [line for line in spread if re.search(r"\d", line) and not is_remark(line)]
     if not filled:
         return []
     width = 1 + len(re.findall(r"[\s,;|]+", filled[len(filled) // 2]))
@@ -130,16 +137,15 @@ def _first_row(lines: list[str], delimiter: str, kinds: list[Kind]) -> int:
         elif first is None and any(row):
             first = index  # the recording begins with missing samples
     if first is None:
-        raise NoRowsError("it holds no rows of numbers; export the samples as a table, or as EDF")
+        raise NoRowsError(_NO_ROWS)
     return first
 
 
 def _numbers_the_columns(row: Row, following: list[str]) -> bool:
     """Whether a row is 0, 1, 2 and so on, as pandas heads a table that has no names."""
     labels = row if row[0] else row[1:]
-    counts = any(labels == [str(i + base) for i in range(len(labels))] for base in (0, 1))
     decimals = len(labels) > 1 and "." in "".join(following)
-    return counts and bool(labels) and (not row[0] or len(labels) > 3 or decimals)
+    return _counts_up(labels) and bool(labels) and (not row[0] or len(labels) > 3 or decimals)
 
 
 def _header(
@@ -149,6 +155,12 @@ def _header(
     width = len(kinds)
     above = [(i, line) for i, line in enumerate(lines[:first]) if re.search(r"\w", line)]
     plain = [(i, line) for i, line in above if not is_remark(line)]
+    if (
+        plain
+        and lines[first].startswith('"1"')
+        and len(split(plain[-1][1], delimiter)) == width - 1
+    ):
+        plain[-1] = plain[-1][0], f'""{delimiter}{plain[-1][1]}'  # R leaves row numbers untitled
     remarks = [(i, re.sub(r"^\s*[#%/]+ *", "", line)) for i, line in above if is_remark(line)]
     remarks = [(i, line) for i, line in remarks if not re.search(r"[:=] ", line)]
     found = [(i, row) for i, line in plain if (row := _titles(line, delimiter, kinds))]
@@ -160,6 +172,11 @@ def _header(
         return [""] * width, [""] * width, first
     found.sort()
     end, titles = found[-1]
+    if _is_spoilt_row(titles) and not is_remark(lines[end]):
+        raise ValueError(
+            f"line {end + 1} mixes numbers and text, as in {lines[end][:40]!r}; mend it, or begin "
+            "it with # if it is a title"
+        )
     units = [""] * width
     if _is_unit_row(titles) or (len(found) > 1 and 2 * len(set(titles)) <= width + 1):
         units = [cell.strip("()[]") for cell in titles]
@@ -181,8 +198,6 @@ def _titles(line: str, delimiter: str, kinds: list[Kind]) -> Row | None:
         row.pop()
     if len(row) == width - 1 and kinds[-1] == "missing":  # the rows end in a delimiter
         row.append("")
-    elif len(row) == width - 1 and line.startswith('"') and not names_time(row[0]):
-        row.insert(0, "")  # R gives its column of row numbers no title
     return row if len(row) == width and 2 * sum(map(bool, row)) >= width else None
 
 
@@ -198,6 +213,16 @@ def _rejoined(tokens: Row) -> Row:
     return row
 
 
+def _is_spoilt_row(titles: Row) -> bool:
+    """Whether would-be names are mostly numbers, other than the numbers of channels."""
+    numbers = [cell for cell in titles if kind(cell) == "number"]
+    return 2 * len(numbers) >= len(titles) and not _counts_up(numbers)
+
+
+def _counts_up(cells: Row) -> bool:
+    return any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
+
+
 def _is_unit_row(row: Row) -> bool:
     return 2 * sum(is_unit(cell.strip("()[]")) for cell in row) > sum(map(bool, row))
 
@@ -211,26 +236,30 @@ def _refuse_other_width(index: int, line: str, delimiter: str, width: int) -> No
         )
 
 
-def _refuse_split_decimals(rows: list[Row]) -> None:
-    """Two nameless columns of whole numbers may be one column with decimal commas."""
-    if all(re.fullmatch(r"-?\d{1,30},\d+", ",".join(row)) for row in rows):
-        leading = [int(row[0]) for row in rows]  # the sample runs backwards
-        if len(set(leading)) < len(leading) or leading != sorted(leading, reverse=True):
-            raise ValueError(
-                f"{','.join(rows[0])!r} may be one number or two; pass decimal=',' or decimal='.'"
-            )
+def _may_be_decimals(rows: list[Row]) -> bool:
+    """Whether two columns of whole numbers may be one with decimal commas. A counter may not."""
+    if not all(re.fullmatch(r"-?\d{1,30},\d{1,30}", ",".join(row)) for row in rows):
+        return False
+    leading = [int(row[0]) for row in rows]  # the sample runs backwards
+    return leading != sorted(set(leading), reverse=True)
 
 
-def _decimal_mark(cells: list[str], delimiter: str) -> tuple[str, bool]:
+def _decimal_mark(columns: list[Row], delimiter: str) -> tuple[str, bool]:
     """The mark under which more cells are numbers, and whether they need thousands separators."""
-    point, comma = (sum(is_number(cell, mark) for cell in cells) for mark in ".,")
-    with_comma = next((cell for cell in cells if "," in cell), None)
-    with_point = next((cell for cell in cells if "." in cell), None)
-    # Among semicolons, 1.234 beside 987 is likelier a thousand than a fraction.
-    whole = delimiter == ";" and any(cell.lstrip("-").isdigit() for cell in cells)
-    if point == comma and (doubtful := with_comma or (with_point if whole else None)):
-        raise ValueError(f"{doubtful!r} can be read two ways; pass decimal=',' or decimal='.'")
-    mark, other = (",", ".") if comma > point else (".", ",")
+    marked = [cell for column in columns for cell in column if not cell.lstrip("-+").isdigit()]
+    point, comma = (sum(is_number(cell, mark) for cell in marked) for mark in ".,")
+    usual = "," if delimiter == ";" and "," in "".join(marked) else "."
+    if point == comma:  # every mark has three digits after it
+        for column in columns:
+            # Beside 987, 1.234 may well be a thousand.
+            whole = any(cell.lstrip("-+").isdigit() for cell in column)
+            for cell in column:
+                if re.search(r"[.,]\d{3}$", cell) and (whole or usual not in cell):
+                    raise ValueError(
+                        f"{cell[:40]!r} can be read two ways; pass decimal=',' or decimal='.'"
+                    )
+    mark = usual if point == comma else "," if comma > point else "."
+    other = "." if mark == "," else ","
     # A cell that only the other mark explains shows mixed marks, not thousands.
-    consistent = all(is_number(cell, mark) for cell in cells if other in cell)
-    return mark, consistent and any(re.search(rf"\d[{other}'\u2019\s]\d", cell) for cell in cells)
+    consistent = all(is_number(cell, mark) for cell in marked if other in cell)
+    return mark, consistent and bool(re.search(rf"\d[{other}'\u2019\s]\d", "|".join(marked)))

@@ -24,7 +24,7 @@ _CERTAIN: tuple[tuple[Role, re.Pattern[str]], ...] = (
             r"s? eeg eog acc acce\w+ acc[xyz] gyro\w* imu temp temperature spo sao ppg pleth\w* "
             r"[ain]?bp pressure [fm]?hr bpm rate pulse doppler ultrasound pwd status trig\w* "
             r"mark\w* events? annot\w* labels? [fm]?qrs beats? peaks? sync saw battery imp "
-            r"impedance quality sqi movement counter packet"
+            r"impedance quality sqi movement counter packet index idx"
         ),
     ),
     ("scalp", _any_word(r"direct\w* scalp\w* fse spiral df?ecg d\sf?\s?ecg")),

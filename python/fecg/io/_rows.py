@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from fecg._typing import Floats
-from fecg.io._cells import MISSING, WHITESPACE, clock, is_number, is_remark, kind, number, split
+from fecg.io._cells import (
+    MISSING,
+    WHITESPACE,
+    clock,
+    is_number,
+    is_remark,
+    kind,
+    number,
+    split,
+    unquoted,
+)
 from fecg.io._encoding import open_text
 from fecg.io._layout import Layout
 
@@ -60,7 +70,7 @@ def parse_quickly(text: str, layout: Layout) -> Floats | None:
         values = np.empty((len(layout.numeric), len(frame)))
         for out, column in zip(values, layout.numeric, strict=True):
             if layout.kinds[column] == "clock":
-                out[:] = [clock(cell.strip("' ")) for cell in frame[column].tolist()]
+                out[:] = [clock(unquoted(cell)) for cell in frame[column].tolist()]
             else:
                 out[:] = frame[column].to_numpy()
     except (ValueError, AttributeError, IndexError):

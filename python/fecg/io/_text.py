@@ -12,11 +12,11 @@ import numpy as np
 
 from fecg._recording import Recording
 from fecg._typing import Floats, Samples
-from fecg.io._columns import TimeColumn, split_columns
+from fecg.io._columns import TimeColumn, names_time, split_columns, stated_seconds
 from fecg.io._encoding import NotTextError, head_text
-from fecg.io._layout import find_layout
+from fecg.io._layout import Layout, find_layout
 from fecg.io._request import Request, check_channels, packed
-from fecg.io._roles import labelled
+from fecg.io._roles import labelled, stated_roles
 from fecg.io._rows import read_blocks
 from fecg.io._timeline import Timeline, column_seconds, find_timeline
 
@@ -29,13 +29,14 @@ def read_text(path: Path, request: Request) -> Recording:
         layout = find_layout(head_text(path, request.encoding), request.decimal)
     except NotTextError:
         raise ValueError(_not_a_table(path)) from None
-    names = [layout.names[column] for column in layout.numeric]
-    units = [layout.units[column] for column in layout.numeric]
-    clocks = [i for i, column in enumerate(layout.numeric) if layout.kinds[column] == "clock"]
     with closing(read_blocks(path, layout, request.encoding)) as stream:
-        head = next(stream, np.empty((len(names), 0)))
-        time, channels = split_columns(names, units, head, clocks)
+        head = next(stream, np.empty((len(layout.numeric), 0)))
+        time, channels = _columns(layout, head)
         check_channels(len(channels))
+        if time is None and request.fs is None and any(map(names_time, layout.names)):
+            raise ValueError(
+                "its time column holds neither numbers nor times such as 10:15:00.004; pass fs="
+            )
         capacity = _most_rows(path, len(layout.numeric))
         table, times = _gather(chain([head], stream), capacity, channels, time, request)
     if time is None:
@@ -44,8 +45,20 @@ def read_text(path: Path, request: Request) -> Recording:
         timeline = find_timeline(times, time, request)
     del times
     signals = packed(timeline.place(table, request))
-    names, units = [names[i] for i in channels], [units[i] for i in channels]
+    columns = [layout.numeric[channel] for channel in channels]
+    names, units = [layout.names[i] for i in columns], [layout.units[i] for i in columns]
     return labelled(signals, timeline.fs, names, units, layout.preamble)
+
+
+def _columns(layout: Layout, head: Floats) -> tuple[TimeColumn | None, list[int]]:
+    """The time column and the channels, counted among the numeric columns."""
+    names = [layout.names[column] for column in layout.numeric]
+    units = [layout.units[column] for column in layout.numeric]
+    clocks = [i for i, column in enumerate(layout.numeric) if layout.kinds[column] == "clock"]
+    if stated_roles(layout.preamble, len(names) - 1) and names_time(names[0]):
+        time = TimeColumn(0, stated_seconds(names[0], units[0]), clock=0 in clocks)
+        return time, list(range(1, len(names)))  # each has a role, whatever its name
+    return split_columns(names, units, head, clocks)
 
 
 def _gather(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -19,11 +20,15 @@ _FETAL = re.compile(r"\b(?:fo?etal|fo?etus|fqrs)\b")
 _MATERNAL = re.compile(r"\b(?:maternal|mother|mqrs)\b")
 _NOT_A_TIME = re.compile(r"\b(?:rr|ibi|intervals?|durations?|confidence|bpm|rate|[fm]?hr)\b")
 _SAMPLE = re.compile(r"\bsamples?\b")
-_NOT_A_BEAT = frozenset('+~|"![]()xptu^')  # WFDB's symbols, as rdann prints them
+# WFDB's other symbols, as rdann prints them, and a spreadsheet's closing rows.
+_NOT_A_BEAT = re.compile(r'[+~|"!\[\]()xptu^]|(?i:total|sum|mean|average):?')
+_SHORTEST_INTERVAL = 0.02  # s: closer times are the samples of a recording
 _LONGEST_INTERVAL = 10.0  # s: numbers that are usually further apart are not seconds
 
 
-def text_beats(path: Path, label: str | None, rate: Callable[[], float]) -> Floats:
+def text_beats(
+    path: Path, label: str | None, decimal: str | None, rate: Callable[[], float]
+) -> Floats:
     """Seconds; `rate` is called only if the file counts samples."""
     head = head_text(path)
     with open_text(path) as file:
@@ -31,7 +36,7 @@ def text_beats(path: Path, label: str | None, rate: Callable[[], float]) -> Floa
     if re.fullmatch(r"[\d.]+(?:[ \t,;]+[\d.]+){2,}", text.strip()):  # one row instead of a column
         head = text = re.sub(r"[ \t;]+" if re.search(r"\d[ \t;]", text) else ", *", "\n", text)
     try:
-        layout = find_layout(head, None)
+        layout = find_layout(head, decimal)
     except NoRowsError:
         lines = [line for line in head.splitlines() if line.strip() and not line.startswith("#")]
         if len(lines) == 1 and re.search(r"time|sample", lines[0], re.I):
@@ -45,7 +50,19 @@ def text_beats(path: Path, label: str | None, rate: Callable[[], float]) -> Floa
     values = values[~np.isnan(values)]
     if np.isinf(values).any():
         raise ValueError("it holds an infinite time; remove that line")
-    return _in_seconds(values, layout, column, rate) if len(values) else values
+    times = _in_seconds(values, layout, column, rate) if len(values) else values
+    if (spacing := _spacing(times)) < _SHORTEST_INTERVAL:
+        raise ValueError(
+            f"its times are {spacing:.3g} s apart, too close for beats; open a recording with "
+            "fecg.read, or head the column with its unit"
+        )
+    return times
+
+
+def _spacing(values: Floats) -> float:
+    """The usual step between different values; NaN if there is none."""
+    steps = np.diff(np.unique(values))
+    return float(np.median(steps)) if len(steps) else math.nan
 
 
 def _beat_column(layout: Layout, label: str | None) -> int:
@@ -82,7 +99,9 @@ def _beat_rows(
             known = sorted({*labels, *layout.names} - {""})[:12]
             raise ValueError(f"label is {label!r}, but its columns and labels are {known}")
         return [(line, row) for line, row in rows if any(row[i] == label for i in columns)]
-    unwanted = {text for text in labels if text in _NOT_A_BEAT or _MATERNAL.search(words(text))}
+    unwanted = {
+        text for text in labels if _NOT_A_BEAT.fullmatch(text) or _MATERNAL.search(words(text))
+    }
     return [(line, row) for line, row in rows if not any(row[i] in unwanted for i in columns)]
 
 
@@ -98,10 +117,9 @@ def _in_seconds(values: Floats, layout: Layout, column: int, rate: Callable[[], 
         return values / (1 / seconds)
     whole = bool(np.all(values == np.round(values)))
     if _SAMPLE.search(words(f"{name} {layout.units[column]}")) or (whole and not names_time(name)):
-        spacing = np.median(np.diff(np.sort(values))) if len(values) > 1 else np.inf
-        if spacing > _LONGEST_INTERVAL or name:
+        if name or not _spacing(values) <= _LONGEST_INTERVAL:
             return values / rate()
-    elif len(values) < 2 or np.median(np.diff(np.sort(values))) < _LONGEST_INTERVAL:
+    elif not _spacing(values) >= _LONGEST_INTERVAL:
         return values
     raise ValueError(
         "it does not give the unit of its numbers; head them 'time (s)', 'time (ms)' or 'sample'"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,9 +20,11 @@ _LOST_ROW = 1.5  # usual steps: the least that one lost row makes
 _SURE_GAP = 2.5  # usual steps: more than rounding or jitter makes
 _STRAY = 2.0  # usual steps by which a time may miss its place on the even grid
 _COMMON = 0.005  # share of rows above which an odd step is the clock's habit, not an accident
+_FEW = 5  # long steps that may lie evenly by chance
 _MOST_GAPS = 0.1  # share of rows
 _COARSEST = 0.005  # relative doubt about the rate, above which the caller must give it
 _CLOCK_PERIODS = (3600.0, 43_200.0, 86_400.0)  # s
+_COUNTER_PERIODS = (2.0**8, 2.0**16, 2.0**32)
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,10 @@ def find_timeline(times: Floats, column: TimeColumn, request: Request) -> Timeli
     gaps = _steps_over(times, (_SURE_GAP if repeats else _LOST_ROW) * usual)
     timeline, stray = _fit(times, gaps)
     sure = gaps[times[gaps + 1] - times[gaps] > _SURE_GAP * usual]
-    if len(gaps) - len(sure) > max(_COMMON * len(times), 2):
+    if (doubtful := len(gaps) - len(sure)) > _FEW or stray > _STRAY * usual:
+        # Rounding and jitter make long steps that are many, or evenly spread; losses are neither.
         rounded, rounded_stray = _fit(times, sure)
-        if rounded_stray <= _STRAY * usual:
+        if rounded_stray <= (_STRAY if doubtful > _COMMON * len(times) else 1) * usual:
             timeline, stray, gaps = rounded, rounded_stray, sure
     if not stray <= _STRAY * usual or len(gaps) > max(_MOST_GAPS * len(times), 1):
         return _despite_jitter(times, column, request)
@@ -89,19 +93,30 @@ def _make_elapsed(times: Floats, column: TimeColumn) -> None:
         if len(absent := np.flatnonzero(~np.isfinite(times[begin:end]))):
             row = begin + absent[0] + 1
             raise ValueError(f"its row {row} of samples has no time; fill it in or remove the row")
-    for begin, end in blocks(1, len(times), 1):
-        for row in begin + np.flatnonzero(times[begin:end] < times[begin - 1 : end - 1]):
-            fall = times[row - 1] - times[row]
-            period = next((p for p in _CLOCK_PERIODS if 0.9 * p < fall <= p), None)
-            if not (column.clock and period):
-                raise ValueError(
-                    f"its time runs backwards from {times[row - 1]:.12g} to {times[row]:.12g} at "
-                    f"row {row + 1} of the samples; sort the rows, or split the file there"
-                )
-            times[row:] += period
+    falls = [
+        (row, _period(times, row, column))
+        for begin, end in blocks(1, len(times), 1)
+        for row in begin + np.flatnonzero(times[begin:end] < times[begin - 1 : end - 1])
+    ]
+    shift = 0.0
+    for (row, period), (end, _) in pairwise([*falls, (len(times), 0.0)]):
+        shift += period
+        times[row:end] += shift
     times -= times[0]
     if not 0 < times[-1] < math.inf:
         raise ValueError("its time does not advance; remove the time column and pass fs=")
+
+
+def _period(times: Floats, row: int, column: TimeColumn) -> float:
+    """The period of a clock or a counter that starts again at this row."""
+    fall = times[row - 1] - times[row]
+    for period in _CLOCK_PERIODS if column.clock else _COUNTER_PERIODS if column.counts else ():
+        if 0.9 * period < fall <= period:
+            return period
+    raise ValueError(
+        f"its time runs backwards from {times[row - 1]:.12g} to {times[row]:.12g} at row {row + 1} "
+        "of the samples; sort the rows, or split the file there"
+    )
 
 
 def _usual_step(times: Floats) -> tuple[float, bool]:

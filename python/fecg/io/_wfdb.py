@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import codecs
+import functools
 import os
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -45,8 +48,9 @@ def read_wfdb(path: Path, request: Request) -> Recording:
 
 def read_header(path: Path) -> Any:
     """A header as the wfdb package parses it."""
-    import wfdb
-
+    with path.open("rb") as file:
+        if file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+            raise ValueError("its header is in UTF-16, which WFDB forbids; save it as plain ASCII")
     with parsing("a WFDB header"):
         lines = [line.strip() for line in head_text(path).splitlines()]
         lines = [line for line in lines if line and not line.startswith("#")]
@@ -55,7 +59,7 @@ def read_header(path: Path) -> Any:
         for line, form in zip(lines, forms, strict=True):
             if not form.match(line):
                 raise ValueError(f"the line {line[:60]!r} is malformed")
-        header = wfdb.rdheader(_record_name(path))
+        header = _wfdb().rdheader(_record_name(path))
     # wfdb drops all but ASCII, which would make volts of microvolts.
     for row, fields in enumerate(line.split(maxsplit=8) for line in lines[1:]):
         if len(fields) > 2 and not "".join(fields).isascii():
@@ -63,6 +67,15 @@ def read_header(path: Path) -> Any:
             header.units[row] = fields[2].partition("/")[2] or header.units[row]
             header.sig_name[row] = "".join(fields[8:]) or header.sig_name[row]
     return header
+
+
+@functools.cache
+def _wfdb() -> Any:
+    with warnings.catch_warnings():  # its import uses what pandas deprecates; no user can mend that
+        warnings.simplefilter("ignore", DeprecationWarning)
+        warnings.simplefilter("ignore", FutureWarning)
+        import wfdb
+    return wfdb
 
 
 def _record_name(path: Path) -> str:
@@ -96,7 +109,7 @@ def _frames_held(file: Path, header: Any, width: int) -> int:
     row = header.file_name.index(file.name)
     fmt, offset = header.fmt[row], header.byte_offset[row] or 0
     if fmt in _FLAC:
-        import soundfile
+        import soundfile  # type: ignore[import-untyped]
 
         with parsing("a FLAC-compressed record"), soundfile.SoundFile(file) as sound:
             sound.seek(sound.frames - 1)  # fails where the count is false
@@ -139,13 +152,11 @@ def _read_plain(out: Samples, path: Path, header: Any, begin: int) -> None:
 
 
 def _read_general(out: Samples, path: Path, header: Any, begin: int, *, whole: bool) -> None:
-    import wfdb
-
     per_frame, end = max(header.samps_per_frame), begin + out.shape[1]
     low = 0 if whole else begin // per_frame
     high = None if whole else min(end // per_frame + 2, header.sig_len)
     with parsing("a WFDB record"):
-        record = wfdb.rdrecord(_record_name(path), low, high, smooth_frames=False)
+        record = _wfdb().rdrecord(_record_name(path), low, high, smooth_frames=False)
         wanted = np.arange(begin, end) - low * per_frame
         for lead, values, count in zip(out, record.e_p_signal, header.samps_per_frame, strict=True):
             if count == per_frame:

@@ -13,13 +13,15 @@ import numpy as np
 
 from fecg._atomic import atomic_path
 from fecg._recording import Recording
+from fecg._text import spreadsheet_text
 from fecg._typing import Floats, Samples
+from fecg.io._cells import kind
+from fecg.io._columns import is_unit, names_time
 from fecg.io._request import MAX_CHANNELS, FilePath, as_path, blocks
 from fecg.io._roles import infer_roles, roles_note
 
 _EDF_NUMBER_WIDTH = 8  # characters
 _EDF_RECORD_SAMPLES = 30_720  # of one signal: the standard's 61,440 bytes
-_FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 def write(recording: Recording, path: FilePath) -> Path:
@@ -165,11 +167,10 @@ def _write_table(recording: Recording, path: Path) -> None:
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
     names = [" ".join(name.split()) for name in recording.names]
     units = [" ".join(unit.split()) for unit in recording.units]
-    titles = [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=True)]
-    # A spreadsheet would run a name that begins like a formula.
-    titles = [f"'{title}" if title.startswith(_FORMULA_STARTS) else title for title in titles]
+    titles = [_title(name, unit) for name, unit in zip(names, units, strict=True)]
     with path.open("w", encoding="utf-8", newline="") as file:
-        if tuple(infer_roles(names, units)) != recording.roles:
+        # The note costs other readers an option, so it is there only if the names mislead.
+        if tuple(infer_roles(names, units)) != recording.roles or any(map(names_time, names)):
             file.write(f"# {roles_note(recording.roles)}\n")
         writer = csv.writer(file, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
         writer.writerow(["time [s]", *titles])
@@ -179,6 +180,12 @@ def _write_table(recording: Recording, path: Path) -> None:
             columns = [[f"{time:.{places}f}" for time in times.tolist()]]
             columns += block.astype(np.float32).astype(str).tolist()
             file.write("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n")
+
+
+def _title(name: str, unit: str) -> str:
+    """Empty brackets keep a name from passing for a number, a unit or a missing value."""
+    plain = not unit and kind(name) == "text" and not is_unit(name)
+    return spreadsheet_text(name if plain else f"{name or 'lead'} [{unit}]")
 
 
 def _float_blocks(signals: Samples, multiple: int) -> Iterator[tuple[int, Floats]]:

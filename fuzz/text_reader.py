@@ -1,0 +1,156 @@
+"""Feeds mutated tables to the text readers: python fuzz/text_reader.py [--seconds 600] [--seed 0]
+
+Each input must give a sound recording, or a one-line ValueError that names the file, with no
+warning and without delay. The fast and the careful row parser must agree. Inputs that fail are
+kept in the folder that is printed, and the exit status is 1.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import random
+import re
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import fecg
+from fecg.io._encoding import head_text
+from fecg.io._layout import find_layout
+from fecg.io._rows import parse_carefully, parse_quickly
+
+SLOW = 3.0  # s of processor time for one input
+MOST_VALUES = 1 << 25
+TOKENS = [
+    *",;\t |\n\r\"'#%-+.:eE0919_()[]/\x00\x1a\x0c\ufeff\xa0\u2212\u0663\xb2\xb5",
+    *("\r\n", "\n\n", ",,", "nan", "inf", "-inf", "1e999", "1e-320", "1e39", "True", "#N/A", "0x1"),
+    *("9" * 30, "9" * 5000, "1," * 700, " " * 3000, "a" * 3000, "(" * 900, "1,234", "1.234,5"),
+    *("time", "Time (ms)", "sample", "index", "seconds", "uV", "fetal", "# roles: chest\n"),
+    *("23:59:59.999", "00:00", "2024-02-30 10:00:00", "12:00:00 PM", "+25:61", "1 days "),
+]
+OPTIONS = [
+    *[{}] * 4,
+    *[{"fs": 250}] * 12,
+    {"fs": 250, "start": 0.02, "stop": 0.08},
+    {"fs": 1e-300, "stop": 1e308},
+    {"start": 1e300},
+    {"decimal": ","},
+    {"decimal": ".", "leads": 0},
+    {"encoding": "utf-16"},
+]
+CLOCKS = [
+    ("time", lambda i: f"{i / 250:.3f}"),
+    ("t (ms)", lambda i: str(4 * i)),
+    ("sample", str),
+    ("", lambda i: str(1.7e9 + i / 250)),
+    ("clock", lambda i: f"10:00:{i / 250:06.3f}"),
+    ("stamp", lambda i: f"2024-01-02T23:59:{i / 250:06.3f}+01:00"),
+    ("AECG0", lambda i: str(i * 37 % 11 - 5)),
+    ("note", lambda i: "ok"),
+    ("fetal beats", lambda i: f"{0.43 * i:.2f}"),
+]
+
+
+def table(rng: random.Random) -> str:
+    """A valid table in one of the usual dialects."""
+    delimiter, leads = rng.choice([",", ";", "\t", " ", ", ", "|"]), rng.choice([0, 1, 2, 2, 4, 4])
+    title, clock = rng.choice(CLOCKS)
+    header = [[title, *(f"AECG{i}" for i in range(leads))], ["s", *["uV"] * leads]]
+    rows = header[: rng.randrange(3)]
+    for i in range(rng.choice([1, 3, 12, 12, 30])):
+        values = (f"{rng.gauss(0, 30):.2f}" if rng.random() < 0.95 else "-" for _ in range(leads))
+        rows.append([clock(i), *values])
+    text = "".join(delimiter.join(row) + "\n" for row in rows)
+    text = text.replace(".", ",") if "," not in delimiter and rng.random() < 0.3 else text
+    return rng.choice(["", "", "# a comment\n", "A title\n\n"]) + text
+
+
+def mutate(text: str, rng: random.Random) -> bytes:
+    for _ in range(rng.choice([0, 1, 1, 2, 3, 8])):
+        at = rng.randrange(min(len(text), rng.choice([40, 10_000])) + 1)
+        end = at + rng.choice([0, 0, 1, 2, 5, 30, 10_000])
+        if rng.random() < 0.3 and (cell := re.compile(r"[^,;|\s]+").search(text, at)):
+            at, end = cell.span()
+        piece = rng.choice([rng.choice(TOKENS)] * 3 + ["", text[at:end] * 2])
+        text = text[:at] + piece + text[end:]
+    data = bytearray(text.encode(rng.choice(["utf-8"] * 6 + ["utf-16", "cp1252"]), "replace"))
+    if data and rng.random() < 0.1:
+        data[rng.randrange(len(data))] = rng.randrange(256)
+    return bytes(data)
+
+
+def check(path: Path, options: dict[str, object]) -> bool:
+    """Whether the file was read as a recording; raises if a promise is broken."""
+    begin, recording = time.process_time(), None
+    for reader in (fecg.read_beats, fecg.read):
+        try:
+            result = reader(path, **(options if reader is fecg.read else {"fs": 250}))
+        except ValueError as error:
+            check_message(error, path)
+            continue
+        if isinstance(result, fecg.Recording):
+            recording = result
+            assert result.signals.dtype == np.float32
+            assert result.signals.flags.c_contiguous
+            assert 0 < result.signals.size <= MOST_VALUES
+        else:
+            assert np.isfinite(result).all()
+    compare_parsers(path)
+    assert time.process_time() - begin < SLOW, "slow"
+    return recording is not None
+
+
+def check_message(error: ValueError, path: Path) -> None:
+    assert str(path) in str(error)
+    assert "\n" not in str(error)
+    # NumPy's and Python's own ValueErrors mean nothing to a user.
+    origin = traceback.extract_tb((error.__context__ or error).__traceback__)[-1]
+    deliberate = "fecg" in Path(origin.filename).parts and "raise " in (origin.line or "")
+    assert deliberate, f"{origin.name}: {origin.line}"
+
+
+def compare_parsers(path: Path) -> None:
+    layout = None
+    with contextlib.suppress(ValueError):
+        text = head_text(path)
+        layout = find_layout(text, None)
+    if layout is not None:
+        text = text.split("\n", len(layout.preamble))[-1]
+        if (quick := parse_quickly(text, layout)) is not None:
+            careful = parse_carefully(text, layout, 1)
+            np.testing.assert_allclose(quick, careful, rtol=1e-9, atol=1e-12)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=600, help="processor time to spend")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    warnings.simplefilter("error")
+    rng, folder = random.Random(arguments.seed), Path(tempfile.mkdtemp(prefix="fecg-fuzz-"))
+    path, runs, accepted, failures = folder / "input.csv", 0, 0, set()
+    while time.process_time() < arguments.seconds:
+        path.write_bytes(mutate(table(rng), rng))
+        options = rng.choice(OPTIONS)
+        runs += 1
+        try:
+            accepted += check(path, options)
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            kind = (type(error), place.lineno, re.sub(r"[\d\W]+", "", str(error))[:30])
+            if kind not in failures:
+                failures.add(kind)
+                kept = path.rename(folder / f"{runs}.csv")
+                print(kept, options, f"{place.name}:{place.lineno}", repr(error)[:200], flush=True)
+    print(f"{runs} inputs, {accepted} read, {len(failures)} kinds of failure; see {folder}")
+    return bool(failures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

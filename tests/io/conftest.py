@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+import fecg
+from fecg.io._wfdb import _wfdb
+
+_wfdb()  # a plain first import of wfdb raises a warning from pandas
+
+
+@pytest.fixture
+def recording():
+    """Two seconds of three leads with one decimal, so that text holds them exactly."""
+    signals = np.round(np.random.default_rng(0).normal(0, 40, (3, 1000)), 1)
+    signals[1, 7] = np.nan
+    return fecg.Recording(
+        signals.astype(np.float32),
+        500,
+        names=["AECG1", "AECG2", "Thorax"],
+        roles=["abdominal", "abdominal", "chest"],
+        units=["uV", "uV", "mV"],
+    )

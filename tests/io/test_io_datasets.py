@@ -1,0 +1,99 @@
+import hashlib
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import pytest
+
+from fecg import datasets
+
+NAMES = {
+    "challenge-2013/1.0.0": [
+        f"set-a/a{i:02}.{end}" for i in range(1, 76) for end in ("dat", "hea", "fqrs")
+    ],
+    "adfecgdb/1.0.0": [f"r{i:02}.{end}" for i in (1, 4, 7, 8, 10) for end in ("edf", "edf.qrs")],
+}
+
+
+@pytest.fixture(autouse=True)
+def server(tmp_path, monkeypatch):
+    """A mirror on loopback, whose files each hold their own name."""
+    files, asked = {}, []
+    for project, names in NAMES.items():
+        files |= {f"/{project}/{name}": name.encode() for name in names}
+        sums = (f"{hashlib.sha256(name.encode()).hexdigest()} {name}\n" for name in names)
+        files[f"/{project}/SHA256SUMS.txt"] = "".join(sums).encode()
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path.rpartition("/")[2])
+            self.send_response(200 if self.path in files else 404)
+            self.end_headers()
+            self.wfile.write(files.get(self.path, b""))
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as http:
+        threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("FECG_MIRROR", f"http://127.0.0.1:{http.server_port}")
+        monkeypatch.setenv("FECG_CACHE", str(tmp_path))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield SimpleNamespace(files=files, asked=asked)
+        http.shutdown()
+
+
+def test_a_set_is_downloaded_once(tmp_path, server, capsys):
+    folder = datasets.fetch("cinc2013")
+    assert folder == tmp_path / "cinc2013"
+    assert (folder / "a75.fqrs").read_text() == "set-a/a75.fqrs"
+    assert len(list(folder.iterdir())) == len(server.asked) == 226
+    assert capsys.readouterr().err.endswith("75 of 75 records\n")
+    assert datasets.fetch("cinc2013") == folder
+    assert len(server.asked) == 226
+
+
+def test_only_what_is_asked_for_and_lacking_is_downloaded(server, capsys):
+    folder = datasets.fetch("adfecgdb", records="r04", progress=False)
+    (folder / "r04.edf").write_text("spoilt")
+    server.asked.clear()
+    datasets.fetch("adfecgdb", records=["r04"], progress=False)
+    assert server.asked == ["SHA256SUMS.txt", "r04.edf"]
+    assert (folder / "r04.edf").read_text() == "r04.edf"
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("r01.edf", b"r01.e", "does not match its checksum"),
+        ("r01.edf", None, "answers 404"),
+        ("SHA256SUMS.txt", b"0" * 64 + b" other\n", "does not list"),
+        ("SHA256SUMS.txt", b"<html>Log in</html>", "not a list of checksums"),
+    ],
+)
+def test_a_bad_download_is_not_kept(tmp_path, server, name, content, message):
+    del server.files[f"/adfecgdb/1.0.0/{name}"]
+    if content:
+        server.files[f"/adfecgdb/1.0.0/{name}"] = content
+    with pytest.raises(OSError, match=message):
+        datasets.fetch("adfecgdb", records="r01")
+    assert not (tmp_path / "adfecgdb/r01.edf").exists()
+
+
+def test_offline_the_cache_serves_and_the_rest_is_explained():
+    folder = datasets.fetch("adfecgdb", records="r01")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        mirror = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        assert datasets.fetch("adfecgdb", records="r01", mirror=mirror) == folder
+        with pytest.raises(ConnectionError, match=r"offline.*into .*adfecgdb"):
+            datasets.fetch("adfecgdb", mirror=mirror)
+
+
+def test_unknown_names_list_the_known():
+    with pytest.raises(ValueError, match="'cinc2013' or 'adfecgdb'"):
+        datasets.fetch("mitdb")
+    with pytest.raises(ValueError, match="r01, r04"):
+        datasets.fetch("adfecgdb", records="r02")

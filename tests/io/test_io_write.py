@@ -1,0 +1,101 @@
+import csv
+
+import edfio
+import numpy as np
+import pytest
+import wfdb
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fecg
+from fecg.io import find_recordings, source_files, write
+
+SUFFIXES = [".hea", ".edf", ".bdf", ".csv", ".tsv"]
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@settings(derandomize=True, deadline=None, database=None, max_examples=20)
+@given(
+    fs=st.sampled_from([125, 1000 / 3, 999.9, 2048, 20_000, 100 * np.pi]),
+    length=st.sampled_from([257, 1000, 1009]),
+    scale=st.sampled_from([0, 1e-9, 1e-4, 1, 3e4, 1e12]),
+    offset=st.sampled_from([0, -50]),
+    roles=st.lists(st.sampled_from(["abdominal", "scalp", "other"]), min_size=1, max_size=3),
+)
+def test_a_written_recording_reads_back(tmp_path_factory, suffix, fs, length, scale, offset, roles):
+    signals = scale * (np.random.default_rng(0).normal(size=(length, len(roles))).T + offset)
+    signals[0, 5:9] = np.nan
+    original = fecg.Recording(signals, fs, roles=roles, units=["uV"] * len(roles))
+    copy = fecg.read(write(original, tmp_path_factory.getbasetemp() / f"copy{suffix}"))
+    assert (copy.names, copy.roles, copy.units) == (original.names, original.roles, original.units)
+    assert copy.fs == pytest.approx(fs, rel=1e-7)
+    np.testing.assert_allclose(copy.signals, signals, atol=2e-4 * scale or 1e-4)
+
+
+def test_other_libraries_read_what_is_written(tmp_path, recording):
+    write(recording, tmp_path / "x")
+    record = wfdb.rdrecord(str(tmp_path / "x"))
+    np.testing.assert_allclose(record.p_signal.T, recording.signals, rtol=1e-6)
+    stored = wfdb.rdrecord(str(tmp_path / "x"), physical=False)
+    assert np.array_equal(np.mod(stored.checksum, 65_536), stored.calc_checksum())
+    for suffix, load in ((".edf", edfio.read_edf), (".bdf", edfio.read_bdf)):
+        signal = load(write(recording, tmp_path / f"x{suffix}")).get_signal("Thorax")
+        assert signal.sampling_frequency == 500
+        np.testing.assert_allclose(signal.data, recording.signals[2], atol=0.01)
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path, recording):
+    names = ("=SUM(A1:A9)", '@a,"b";c', "-µ")
+    path = write(fecg.Recording(recording.signals, 500, names=names), tmp_path / "x.csv")
+    assert next(csv.reader(path.read_text("utf-8").splitlines()))[1:] == [f"'{n}" for n in names]
+    assert fecg.read(path).names == names
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize(
+    "names", [["time", "EDF Annotations", "two\nlines ä"], ["5", "7", "9"], ["V", "V", ""]]
+)
+def test_awkward_names_cost_no_channel(tmp_path, recording, suffix, names):
+    original = fecg.Recording(recording.signals, 500, names=names)
+    copy = fecg.read(write(original, tmp_path / f"x{suffix}"))
+    np.testing.assert_allclose(copy.signals, recording.signals, atol=0.01)
+    assert (copy.roles, copy.names[0]) == (original.roles, names[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("x.xlsx", "extension is '.xlsx'"), ("my record.hea", "only ASCII")]
+)
+def test_a_refused_write_leaves_nothing(tmp_path, recording, name, message):
+    with pytest.raises(ValueError, match=message):
+        write(recording, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_each_record_is_found_once(tmp_path, recording):
+    (tmp_path / "deep").mkdir()
+    expected = [
+        write(recording, tmp_path / name) for name in ("a01.hea", "b.EDF", "c.csv", "deep/a01.csv")
+    ]
+    expected += [tmp_path / "empty.edf", tmp_path / "table.dat"]
+    texts = {"empty.edf": "", "table.dat": "0.0 1.5\n0.1 2.5\n", "README.txt": "About 2 sets\n"}
+    texts |= dict.fromkeys(["a01.fqrs.txt", "a01.csv", "a01.fqrs", "._a01.hea"], "355\n794\n")
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    assert find_recordings(tmp_path) == expected
+    with pytest.raises(FileNotFoundError, match="absent is not a folder"):
+        find_recordings(tmp_path / "absent")
+
+
+def test_source_files_are_found_from_any_name_of_a_record(tmp_path, recording):
+    write(recording, tmp_path / "x")
+    for name in ("x", "x.hea", "x.dat"):
+        assert source_files(tmp_path / name) == [tmp_path / "x.hea", tmp_path / "x.dat"]
+    assert source_files(tmp_path / "absent") == []
+
+
+def test_a_wrong_path_says_what_is_there(tmp_path, recording):
+    write(recording, tmp_path / "x.csv")
+    with pytest.raises(FileNotFoundError, match=r"did you mean x\.csv"):
+        fecg.read(tmp_path / "x")
+    with pytest.raises(IsADirectoryError, match="analyze_many"):
+        fecg.read(tmp_path)
