@@ -14,10 +14,10 @@ def spreadsheet_text(text: str) -> str:
 
 
 def clock(seconds: float) -> str:
-    """A time in a recording, as m:ss or h:mm:ss."""
+    """A time in a recording, as h:mm:ss; without the hours it would read as a time of day."""
     minutes, second = divmod(round(seconds), 60)
     hour, minute = divmod(minutes, 60)
-    return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+    return f"{hour}:{minute:02}:{second:02}"
 
 
 def span(seconds: float) -> str:

@@ -13,11 +13,10 @@ from fecg.cli import _options
 
 PICTURE = "fecg-demo.png"
 SIGNATURE = "fecg demo"
-DURATION = 180.0  # s
-# Seconds and bpm: a rise, a return, and then a dip.
+DURATION = 600.0  # s; the least that has a baseline
 FETAL_RATE = (
-    [0, 30, 42, 58, 72, 105, 122, 132, 155],
-    [140, 140, 164, 162, 140, 138, 104, 106, 141],
+    [130, 142, 165, 180, 380, 405, 420, 450],  # s
+    [140, 164, 162, 140, 140, 102, 106, 140],  # bpm: one acceleration and one deceleration
 )
 
 

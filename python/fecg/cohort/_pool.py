@@ -85,11 +85,12 @@ def serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a stray print must not enter the pipe
     # An exception, unlike the default action, lets a half-written file be cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), replies:
+    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError, SystemExit), replies:
         while True:
             function, args, kwargs = pickle.load(sys.stdin.buffer)
             pickle.dump(function(*args, **kwargs), replies)
             replies.flush()
+    os._exit(0)  # the parent is waiting, and an orderly exit spends a tenth of a second on pandas
 
 
 def _reap(process: subprocess.Popen[bytes]) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 from fecg._analysis import Analysis
 from fecg._text import printable, spreadsheet_text
 from fecg.results._output import write_output
+from fecg.results.summary import not_measured
 
 Row: TypeAlias = dict[str, Any]
 
@@ -49,7 +50,7 @@ def result_row(name: str, source: Path, analysis: Analysis) -> Row:
     measures = analysis.measures()
     rises, falls = measures.accelerations, measures.decelerations
     reasons = dict.fromkeys(f"fetus not seen: {gap.reason}" for gap in analysis.gaps)
-    wanting = (f"{measure} {why}" for measure, why in measures.unavailable.items())
+    wanting = not_measured(measures) if len(analysis.fetal_times) else []
     return _row(
         record=name,
         duration_s=analysis.duration,
@@ -68,7 +69,7 @@ def result_row(name: str, source: Path, analysis: Analysis) -> Row:
         stv_ms=measures.stv_ms,
         rmssd_ms=measures.rmssd_ms,
         sdnn_ms=measures.sdnn_ms,
-        notes="; ".join([*reasons, *(wanting if len(analysis.fetal_times) else ())]),
+        notes="; ".join([*reasons, *wanting]),
         method=analysis.method,
         version=analysis.version,
         path=str(source),

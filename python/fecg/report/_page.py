@@ -94,9 +94,7 @@ def _heading(analysis: Analysis, measures: Measures, title: str) -> Iterator[str
             "That does not show that there is none: the fetal ECG is often too weak to see.</p>"
         )
     values = [
-        (label, f"not measured: {measures.unavailable[name]}")
-        if name in measures.unavailable
-        else (label, measure_text(measures, name))
+        (label, measures.unavailable.get(name) or measure_text(measures, name))
         for name, label in MEASURE_LABELS.items()
     ]
     yield '<div class="columns">'
@@ -149,8 +147,7 @@ def _strip_starts(analysis: Analysis) -> dict[float, str]:
         wanted.append((weakest, "Around the least sure fetal beat"))
     if analysis.gaps:
         gap = max(analysis.gaps, key=lambda gap: gap.stop - gap.start)
-        middle = (gap.start + gap.stop - _views.STRIP) / 2
-        wanted.append((middle, f"The longest gap ({gap.reason})"))
+        wanted.append((gap.start - _views.STRIP / 4, f"The longest gap begins ({gap.reason})"))
     chosen: dict[float, str] = {}
     for wish, caption in wanted or [(0.0, "The start")]:
         at = float(np.clip(wish, 0, max(analysis.duration - _views.STRIP, 0)))

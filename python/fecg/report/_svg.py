@@ -30,7 +30,7 @@ class Chart:
     width: int = 1080
     height: int = 288
     left: int = 92
-    right: int = 28
+    right: int = 34
     top: int = 10
     bottom: int = 24
     _elements: list[str] = field(default_factory=list)

@@ -29,13 +29,11 @@ def summary(analysis: Analysis) -> str:
     """A few aligned lines."""
     measures = analysis.measures()
     rows = findings(analysis, measures)
-    wanting = defaultdict(list)
     for name, label in MEASURE_LABELS.items():
         if name not in measures.unavailable:
             rows.append((label, measure_text(measures, name)))
-        elif len(analysis.fetal_times):
-            wanting[measures.unavailable[name]].append(label if label.isupper() else label.lower())
-    rows += [("Not measured", f"{', '.join(names)}: {why}") for why, names in wanting.items()]
+    if len(analysis.fetal_times):
+        rows += [("Not measured", text) for text in not_measured(measures)]
     width = max(len(label) for label, _ in rows)
     lines = [provenance(analysis), *(f"  {label:<{width}}  {text}" for label, text in rows)]
     return "\n".join(map(printable, lines))
@@ -80,6 +78,15 @@ def measure_text(measures: Measures, name: str) -> str:
     if isinstance(value, tuple):
         return str(len(value))
     return f"{value:.1f} ms" if name.endswith("_ms") else f"{value:.0f} bpm"
+
+
+def not_measured(measures: Measures) -> list[str]:
+    """For each thing that the recording lacks, the measures that need it."""
+    wanting = defaultdict(list)
+    for name, label in MEASURE_LABELS.items():
+        if name in measures.unavailable:
+            wanting[measures.unavailable[name]].append(label if label.isupper() else label.lower())
+    return [f"{', '.join(labels)}: {why}" for why, labels in wanting.items()]
 
 
 def _heart(beats: int, rate: float | None) -> str:
