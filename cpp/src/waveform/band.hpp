@@ -1,0 +1,54 @@
+#pragma once
+
+#include "waveform/lanes.hpp"
+#include "waveform/rhythm.hpp"
+
+namespace fecg::waveform {
+
+/// One octave of the input, and the model of both hearts in it.
+class Band {
+ public:
+  /// `seen` is 1 where a sample is present and 0 where it is missing; empty if all are present.
+  Band(Planes signals, Planes seen, Index leads, double fs);
+
+  /// The band's nominal upper edge in hertz.
+  double top() const { return 2 * kCutoff * fs_; }
+
+  /// Refits both averaged beats. `fetal_field` is the fetus's covariance across leads over all
+  /// bands, or empty if it is not known yet. Returns this band's share of the next such field.
+  MatrixXd fit(const Rhythm& fetus, const Rhythm& mother, const MatrixXd& fetal_field);
+
+  /// Tells each rhythm how its beats depart from the last fit.
+  void inform(Rhythm& fetus, Rhythm& mother);
+
+  /// Each heart's averaged beat, plus the departures from it that can be credited to that heart.
+  void finish(double fetal_interval, Planes& fetal, Planes& maternal);
+
+ private:
+  void mask(Planes& residual) const;
+  void weigh(const Eigen::VectorXd& variances, const Planes& x);
+  void fit_mother(bool first);
+  void fit_fetus_by_lead();
+  void find_components(const MatrixXd& fetal_field);
+  MatrixXd fit_fetus_by_component();
+  void project_residual();
+  Plane fetal_departures(double fetal_interval);
+  void add_maternal_departures(const Plane& shape, const Plane& residual, Plane& maternal);
+
+  Planes signals_, seen_;
+  Index leads_;
+  double fs_;
+  Phases fetal_phases_, maternal_phases_;
+  Planes fetal_shape_, maternal_shape_;
+  Planes without_mother_, residual_;
+  Weights calm_;           ///< Low where the residual is unusually large in any lead.
+  MatrixXd noise_;         ///< The residual's covariance.
+  MatrixXd filters_;       ///< (components, leads): to unit noise, the most fetal first.
+  MatrixXd patterns_;      ///< (leads, components): back again.
+  Lanes field_power_;      ///< The whole fetal field in each component.
+  Plane component_shape_;  ///< The fetal averaged beat in the components.
+  Planes components_;      ///< The residual in the components; one plane.
+  Plane component_weights_, scratch_;
+};
+
+}  // namespace fecg::waveform

@@ -1,0 +1,157 @@
+#include "waveform/lanes.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "dsp/biquad.hpp"
+
+namespace fecg::waveform {
+namespace {
+
+constexpr Index kReach = 6;   // taps on each side of the low-pass filter's centre
+constexpr Index kRun = 128;   // columns summed in single precision before the total is doubled up
+
+/// A windowed sinc whose even and odd taps each sum to a half, so that it interpolates too.
+std::array<float, kReach + 1> design_taps() {
+  std::array<double, kReach + 1> taps{1};
+  std::array<double, 2> sums{1, 0};
+  for (Index k = 1; k <= kReach; ++k) {
+    const double angle = 2 * dsp::kPi * kCutoff * static_cast<double>(k);
+    const double window = std::cos(dsp::kPi * static_cast<double>(k) / (2 * kReach + 2));
+    taps[k] = std::sin(angle) / angle * window * window;
+    sums[k % 2] += 2 * taps[k];
+  }
+  std::array<float, kReach + 1> scaled{};
+  for (Index k = 0; k <= kReach; ++k) scaled[k] = static_cast<float>(taps[k] / sums[k % 2] / 2);
+  return scaled;
+}
+
+Index mirrored(Index i, Index n) {
+  if (n == 1) return 0;
+  i = std::abs(i) % (2 * n - 2);
+  return i < n ? i : 2 * n - 2 - i;
+}
+
+/// Runs body(i, index) for each i, where index maps positions past the ends only near the ends.
+template <class Edge, class Body>
+void sweep(Index count, Index margin, const Edge& edge, const Body& body) {
+  const Index head = std::min(margin, count), tail = std::max(head, count - margin);
+  for (Index i = 0; i < head; ++i) body(i, edge);
+  for (Index i = head; i < tail; ++i) body(i, [](Index j) { return j; });
+  for (Index i = tail; i < count; ++i) body(i, edge);
+}
+
+}  // namespace
+
+MatrixXd covariance(const Planes& x, Index leads, const Weights* weights) {
+  const Index n = x[0].cols(), planes = static_cast<Index>(x.size());
+  MatrixXd total = MatrixXd::Zero(4 * planes, 4 * planes);
+  for (Index p = 0; p < planes; ++p) {
+    for (Index q = 0; q <= p; ++q) {
+      const float *a = x[p].data(), *b = x[q].data(), *w = weights ? weights->data() : nullptr;
+      for (Index start = 0; start < n; start += kRun) {
+        Eigen::Array44f sum = Eigen::Array44f::Zero();
+        Lanes s0 = Lanes::Zero(), s1 = s0, s2 = s0, s3 = s0;
+        for (Index i = start, stop = std::min(n, start + kRun); i < stop; ++i) {
+          const Lanes weighted = Lanes::Map(a + 4 * i) * (w ? w[i] : 1.0f);
+          s0 += weighted * b[4 * i], s1 += weighted * b[4 * i + 1];
+          s2 += weighted * b[4 * i + 2], s3 += weighted * b[4 * i + 3];
+        }
+        sum.col(0) = s0, sum.col(1) = s1, sum.col(2) = s2, sum.col(3) = s3;
+        total.block<4, 4>(4 * p, 4 * q) += sum.cast<double>().matrix();
+      }
+    }
+  }
+  const double count = weights ? weights->cast<double>().sum() : static_cast<double>(n);
+  return MatrixXd(total.topLeftCorner(leads, leads).selfadjointView<Eigen::Lower>()) / count;
+}
+
+void add_product(const MatrixXd& matrix, const Planes& x, Planes& out) {
+  Eigen::ArrayXXf padded = Eigen::ArrayXXf::Zero(4 * out.size(), 4 * x.size());
+  padded.topLeftCorner(matrix.rows(), matrix.cols()) = matrix.cast<float>();
+  for (std::size_t p = 0; p < out.size(); ++p) {
+    for (std::size_t q = 0; q < x.size(); ++q) {
+      const Eigen::Array44f block = padded.block<4, 4>(4 * p, 4 * q);
+      const Lanes c0 = block.col(0), c1 = block.col(1), c2 = block.col(2), c3 = block.col(3);
+      const float* in = x[q].data();
+      float* to = out[p].data();
+      for (Index i = 0, n = x[q].size(); i < n; i += 4) {
+        Lanes::Map(to + i) += c0 * in[i] + c1 * in[i + 1] + c2 * in[i + 2] + c3 * in[i + 3];
+      }
+    }
+  }
+}
+
+void local_power(const Plane& x, Plane& out) {
+  const Index n = x.cols();
+  out.resize(4, n);
+  const float* __restrict in = x.data();
+  float* __restrict to = out.data();
+  const auto clamped = [n](Index j) { return 4 * std::clamp<Index>((j + 16) / 4 - 4, 0, n - 1) + (j + 16) % 4; };
+  sweep(4 * n, 16, clamped, [&](Index i, const auto& at) {
+    float sum = 0;
+    for (Index k = -16; k <= 16; k += 4) sum += in[at(i + k)] * in[at(i + k)];
+    to[i] = sum * (1.0f / 9);
+  });
+}
+
+Plane circular_power(const Plane& x) {
+  const Index n = x.cols();
+  Plane out(4, n);
+  sweep(n, 2, [n](Index j) { return (j + 2 * n) % n; }, [&](Index i, const auto& at) {
+    Lanes sum = Lanes::Zero();
+    for (Index k = -2; k <= 2; ++k) sum += x.col(at(i + k)).square();
+    out.col(i) = sum / 5;
+  });
+  return out;
+}
+
+Lanes lane_means(const Plane& x) {
+  Eigen::Array4d total = Eigen::Array4d::Zero();
+  for (Index start = 0; start < x.cols(); start += kRun) {
+    Lanes sum = Lanes::Zero();
+    for (Index i = start; i < std::min(x.cols(), start + kRun); ++i) sum += x.col(i);
+    total += sum.cast<double>();
+  }
+  return (total / static_cast<double>(x.cols())).cast<float>();
+}
+
+Plane halve_rate(const Plane& x) {
+  static const auto designed = design_taps();
+  const auto taps = designed;
+  const Index n = x.cols();
+  Plane out(4, (n + 1) / 2);
+  const float* in = x.data();
+  float* to = out.data();
+  sweep(out.cols(), kReach, [n](Index j) { return mirrored(j, n); }, [&](Index i, const auto& at) {
+    Lanes sum = taps[0] * Lanes::Map(in + 8 * i);
+    for (Index k = 1; k <= kReach; ++k) {
+      sum += taps[k] * (Lanes::Map(in + 4 * at(2 * i - k)) + Lanes::Map(in + 4 * at(2 * i + k)));
+    }
+    Lanes::Map(to + 4 * i) = sum;
+  });
+  return out;
+}
+
+void add_at_double_rate(const Plane& x, float gain, Plane& out) {
+  static const auto designed = design_taps();
+  auto taps = designed;
+  for (float& tap : taps) tap *= 2 * gain;
+  const Index n = out.cols();
+  const float* in = x.data();
+  float* to = out.data();
+  const auto edge = [n](Index j) { return mirrored(2 * j, n) / 2; };
+  sweep(x.cols(), kReach, edge, [&](Index i, const auto& at) {
+    const auto column = [&](Index j) { return Lanes::Map(in + 4 * at(j)); };
+    Lanes even = taps[0] * column(i), odd = Lanes::Zero();
+    for (Index k = 1; k <= kReach / 2; ++k) {
+      even += taps[2 * k] * (column(i - k) + column(i + k));
+      odd += taps[2 * k - 1] * (column(i - k + 1) + column(i + k));
+    }
+    Lanes::Map(to + 8 * i) += even;
+    if (2 * i + 1 < n) Lanes::Map(to + 8 * i + 4) += odd;
+  });
+}
+
+}  // namespace fecg::waveform

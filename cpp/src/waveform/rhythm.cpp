@@ -1,0 +1,170 @@
+#include "waveform/rhythm.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace fecg::waveform {
+namespace {
+
+constexpr std::size_t kFewestBeats = 4;   // fewer cannot tell a repeating shape from noise
+constexpr double kLongestInterval = 2.4;  // s; bounds the averaged beat's length
+constexpr double kPause = 2.4;  // median intervals; a longer one is not stretched over, but empty
+constexpr double kEdge = 1.5;   // median intervals; a rhythm this near an end goes on through it
+constexpr float kHandOver = 0.625f;  // of an interval: the quiet between T wave and P wave
+constexpr float kFade = 0.25f;       // of an interval: how long the hand-over takes
+constexpr double kTimingSpread = 0.003;  // s; expected error of a beat's mark
+constexpr double kLargestStep = 0.015;   // s; half a fetal QRS, past which a slope says nothing
+constexpr double kSizeSpread = 0.1;      // expected change in a beat's size with breathing
+constexpr double kOversampling = 4;      // samples of a band for each independent one
+
+Index sample_at(double time, double fs, Index samples) {
+  return static_cast<Index>(std::clamp(std::ceil(time * fs), 0.0, static_cast<double>(samples)));
+}
+
+float smooth_step(float u) { return u * u * (3 - 2 * u); }
+
+/// Fills in one interval. Its difference from the median is taken up mid-way, so that the QRS and
+/// the waves beside it keep their width.
+void locate_interval(double start, double stop, double median, float size, float next_size,
+ Phases& phases) {
+  const Index samples = phases.node.size(), first = sample_at(start, phases.fs, samples);
+  const int count = static_cast<int>(sample_at(stop, phases.fs, samples) - first);
+  const double length = stop - start;
+  const auto origin = static_cast<float>((static_cast<double>(first) / phases.fs - start) / length);
+  const auto step = static_cast<float>(1 / (phases.fs * length));
+  const auto nodes = static_cast<float>(phases.nodes), ratio = static_cast<float>(length / median);
+  const int last = static_cast<int>(phases.nodes - 1);
+  int* __restrict node = phases.node.data() + first;
+  float* __restrict fraction = phases.fraction.data() + first;
+  float* __restrict sizes = phases.size.data() + first;
+  for (int i = 0; i < count; ++i) {
+    const float u = origin + step * static_cast<float>(i);
+    const float position = nodes * (u * ratio + (1 - ratio) * smooth_step(u));
+    node[i] = std::max(0, std::min(static_cast<int>(position), last));
+    fraction[i] = position - static_cast<float>(node[i]);
+    const float faded = std::max(0.0f, std::min((u - kHandOver) * (1 / kFade) + 0.5f, 1.0f));
+    sizes[i] = size + (next_size - size) * smooth_step(faded);
+  }
+}
+
+}  // namespace
+
+void Phases::add_beats(const Plane& from, float sign, const Plane& shape, Plane& out) const {
+  out.resize(4, from.cols());
+  const float *in = from.data(), *values = shape.data(), *way = fraction.data(), *by = size.data();
+  const int* nearest = node.data();
+  float* to = out.data();
+  for (Index i = 0, n = from.cols(); i < n; ++i) {
+    const Lanes low = Lanes::Map(values + 4 * nearest[i]), high = Lanes::Map(values + 4 * nearest[i] + 4);
+    Lanes::Map(to + 4 * i) = Lanes::Map(in + 4 * i) + sign * by[i] * (low + way[i] * (high - low));
+  }
+}
+
+Plane Phases::absorb(const Plane& residual, const Plane& weights, Plane& shape) const {
+  // Each node keeps its own share and the next node's, so that successive samples seldom wait on
+  // each other's stores.
+  using Sums = Eigen::Array<float, 16, Eigen::Dynamic>;
+  Sums sums = Sums::Zero(16, nodes);
+  const float *in = residual.data(), *weight = weights.data(), *way = fraction.data(), *by = size.data();
+  const int* nearest = node.data();
+  float* totals = sums.data();
+  for (Index i = 0, n = residual.cols(); i < n; ++i) {
+    const Lanes sized = Lanes::Map(weight + 4 * i) * by[i];
+    const Lanes pull = sized * Lanes::Map(in + 4 * i), mass = sized * by[i];
+    float* at = totals + 16 * nearest[i];
+    const float ahead = way[i];
+    Lanes::Map(at) += pull, Lanes::Map(at + 4) += mass;
+    Lanes::Map(at + 8) += ahead * pull, Lanes::Map(at + 12) += ahead * mass;
+  }
+  Plane mass(4, nodes);
+  for (Index k = 0; k < nodes; ++k) {
+    const auto own = sums.col(k), before = sums.col(k ? k - 1 : nodes - 1);
+    mass.col(k) = own.segment<4>(4) - own.segment<4>(12) + before.segment<4>(12) + 1e-3f;
+    shape.col(k) += (own.segment<4>(0) - own.segment<4>(8) + before.segment<4>(8)) / mass.col(k);
+  }
+  shape.col(nodes) = shape.col(0);
+  return mass;
+}
+
+Rhythm::Rhythm(const std::vector<double>& times, double duration) : given_(times.size()) {
+  for (const double time : times) beats_.push_back({time});
+  usable_ = times.size() >= kFewestBeats;
+  if (!usable_) return;
+  std::vector<double> intervals(times.size() - 1);
+  for (std::size_t k = 0; k < intervals.size(); ++k) intervals[k] = times[k + 1] - times[k];
+  const auto middle = intervals.begin() + static_cast<std::ptrdiff_t>(intervals.size() / 2);
+  std::nth_element(intervals.begin(), middle, intervals.end());
+  interval_ = std::min(*middle, kLongestInterval);
+  if (times.front() < kEdge * interval_) {
+    first_given_ = 2;
+    beats_.insert(beats_.begin(), {{times.front() - 2 * interval_}, {times.front() - interval_}});
+  }
+  if (duration - times.back() < kEdge * interval_) {
+    beats_.insert(beats_.end(), {{times.back() + interval_}, {times.back() + 2 * interval_}});
+  }
+}
+
+void Rhythm::locate(Index samples, double fs, Phases& phases) const {
+  phases.fs = fs;
+  phases.nodes = std::max<Index>(4, std::lround(interval_ * fs));
+  phases.node_rate = static_cast<double>(phases.nodes) / interval_;
+  phases.node.setZero(samples), phases.fraction.setZero(samples), phases.size.setZero(samples);
+  for (std::size_t k = 0; usable_ && k < beats_.size(); ++k) {
+    const double time = beats_[k].time;
+    const auto size = static_cast<float>(beats_[k].size);
+    if (k == 0 || time - beats_[k - 1].time > kPause * interval_) {
+      locate_interval(time - interval_, time, interval_, 0, size, phases);
+    }
+    if (k + 1 == beats_.size() || beats_[k + 1].time - time > kPause * interval_) {
+      locate_interval(time, time + interval_, interval_, size, 0, phases);
+    } else {
+      const Beat& next = beats_[k + 1];
+      locate_interval(time, next.time, interval_, size, static_cast<float>(next.size), phases);
+    }
+  }
+}
+
+void Rhythm::gather(const Phases& phases, const Plane& shape, const Plane& residual,
+                    const Plane& weights) {
+  const Index nodes = phases.nodes, samples = residual.cols();
+  Plane slope(4, nodes + 1);
+  for (Index k = 0; k <= nodes; ++k) {
+    slope.col(k) = (shape.col(k < nodes ? k + 1 : 1) - shape.col(k ? k - 1 : nodes - 1)) *
+                   static_cast<float>(phases.node_rate / 2);
+  }
+  constexpr double kQrsReach = 0.08;  // s; what lies further off stretches with the interval
+  for (Beat& beat : beats_) {
+    Lanes delay_pull = Lanes::Zero(), delay_weight = delay_pull, size_pull = delay_pull,
+          size_weight = delay_pull;
+    const Index stop = sample_at(beat.time + kQrsReach, phases.fs, samples);
+    for (Index i = sample_at(beat.time - kQrsReach, phases.fs, samples); i < stop; ++i) {
+      const Lanes value = phases.read(shape, i), rise = phases.read(slope, i) * phases.size[i];
+      const Lanes weight = weights.col(i), error = weight * residual.col(i);
+      delay_pull -= error * rise, delay_weight += weight * rise * rise;
+      size_pull += error * value, size_weight += weight * value * value;
+    }
+    beat.delay_pull += delay_pull.sum(), beat.delay_weight += delay_weight.sum();
+    beat.size_pull += size_pull.sum(), beat.size_weight += size_weight.sum();
+  }
+}
+
+void Rhythm::refine() {
+  if (!usable_) return;
+  const double timing_prior = kOversampling / (kTimingSpread * kTimingSpread);
+  const double size_prior = kOversampling / (kSizeSpread * kSizeSpread);
+  for (Beat& beat : beats_) {
+    const double delay = beat.delay_pull / (beat.delay_weight + timing_prior);
+    const double growth =
+        (beat.size_pull - (beat.size - 1) * size_prior) / (beat.size_weight + size_prior);
+    beat = {beat.time + std::clamp(delay, -kLargestStep, kLargestStep),
+            std::max(0.0, beat.size + growth)};
+  }
+}
+
+std::vector<double> Rhythm::times() const {
+  std::vector<double> times(given_);
+  for (std::size_t k = 0; k < given_; ++k) times[k] = beats_[first_given_ + k].time;
+  return times;
+}
+
+}  // namespace fecg::waveform

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <vector>
+
+#include "waveform/lanes.hpp"
+
+namespace fecg::waveform {
+
+/// Where each sample of one band falls in a heart's averaged beat. That beat is a "shape": a plane
+/// of `nodes` + 1 columns over one median interval, whose last column repeats the first.
+struct Phases {
+  Index nodes;
+  double fs;               ///< Of the band.
+  double node_rate;        ///< Nodes a second.
+  Eigen::ArrayXi node;     ///< The node at or before the sample.
+  Weights fraction;        ///< The way on to the next node.
+  Weights size;            ///< The beat's size against the average; 0 where the heart is unseen.
+
+  /// The shape at sample i, without the beat's size.
+  Lanes read(const Plane& shape, Index i) const {
+    const float* at = shape.data() + 4 * node[i];
+    return Lanes::Map(at) + fraction[i] * (Lanes::Map(at + 4) - Lanes::Map(at));
+  }
+
+  /// out = from + sign · (the shape at every beat). `out` may be `from`.
+  void add_beats(const Plane& from, float sign, const Plane& shape, Plane& out) const;
+
+  /// Adds to `shape` the weighted average beat of `residual`; returns each node's total weight.
+  Plane absorb(const Plane& residual, const Plane& weights, Plane& shape) const;
+};
+
+/// One heart's beats, with the timing and size of each refined against the averaged beat.
+class Rhythm {
+ public:
+  Rhythm(const std::vector<double>& times, double duration);
+
+  /// The median interval in seconds.
+  double interval() const { return interval_; }
+
+  /// Fills `phases` for a band of `samples` at `fs`.
+  void locate(Index samples, double fs, Phases& phases) const;
+
+  /// Notes what one band's `residual` says of each beat's timing and size. `weights` are inverse
+  /// noise variances.
+  void gather(const Phases& phases, const Plane& shape, const Plane& residual,
+              const Plane& weights);
+
+  /// Moves and scales each beat by one Gauss-Newton step on all that was gathered.
+  void refine();
+
+  /// The beats that the caller gave, as refined.
+  std::vector<double> times() const;
+
+ private:
+  struct Beat {
+    double time;
+    double size = 1;
+    double delay_pull = 0, delay_weight = 0, size_pull = 0, size_weight = 0;
+  };
+
+  std::vector<Beat> beats_;
+  std::size_t first_given_ = 0, given_ = 0;
+  double interval_ = 1;
+  bool usable_ = false;
+};
+
+}  // namespace fecg::waveform

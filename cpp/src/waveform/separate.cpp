@@ -1,0 +1,150 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "dsp/require.hpp"
+#include "fecg/kernels/waveform.hpp"
+#include "waveform/band.hpp"
+
+namespace fecg::waveform {
+namespace {
+
+constexpr int kRounds = 3;             // a fourth gains under 0.2 dB
+constexpr double kLowestTop = 0.5;     // Hz; what lies under the last band is baseline wander
+constexpr double kHighestTop = 500;    // Hz; no ECG lies in a band that starts at half of this
+constexpr double kLateTop = 200;       // Hz; higher bands cost most and say little, so fit them last
+constexpr double kSharpTop = 10;       // Hz; lower bands cannot time a beat
+constexpr double kShortestInterval = 0.09;  // s; refining cannot make such neighbours cross
+
+void check_beats(const std::vector<double>& times, const char* name, double duration) {
+  for (std::size_t k = 0; k < times.size(); ++k) {
+    require(times[k] >= 0 && times[k] <= duration, name, " holds ", times[k],
+            "; beats must be seconds from 0 to ", duration);
+    require(k == 0 || times[k] - times[k - 1] >= kShortestInterval, name, " holds ", times[k],
+            "; each beat must come at least ", kShortestInterval, " s after the last");
+  }
+}
+
+/// Puts one lead in a lane, scaled to lie within ±1 and with straight lines over missing samples.
+/// Returns the scale, which is 0 for a flat lead.
+double load_lead(const double* lead, Index samples, float* lane, bool& complete) {
+  double low = std::numeric_limits<double>::infinity(), high = -low;
+  for (Index i = 0; i < samples; ++i) {
+    if (std::isfinite(lead[i])) low = std::min(low, lead[i]), high = std::max(high, lead[i]);
+    else complete = false;
+  }
+  const double scale = high / 2 - low / 2, centre = high / 2 + low / 2;
+  if (!(scale >= std::numeric_limits<double>::min())) return 0;
+  const double factor = 1 / scale;
+  Index last = -1;
+  for (Index i = 0; i < samples; ++i) {
+    if (!std::isfinite(lead[i])) continue;
+    const float value = lane[4 * i] = static_cast<float>((lead[i] - centre) * factor);
+    for (Index j = last + 1; j < i; ++j) {
+      const float way = static_cast<float>(i - j) / static_cast<float>(i - last);
+      lane[4 * j] = last < 0 ? value : value + way * (lane[4 * last] - value);
+    }
+    last = i;
+  }
+  for (Index j = last + 1; j < samples; ++j) lane[4 * j] = lane[4 * last];
+  return scale;
+}
+
+Planes presence(const double* signals, Index leads, Index samples) {
+  Planes seen((leads + 3) / 4, Plane::Ones(4, samples));
+  for (Index lead = 0; lead < leads; ++lead) {
+    for (Index i = 0; i < samples; ++i) {
+      seen[lead / 4](lead % 4, i) = std::isfinite(signals[lead * samples + i]) ? 1.0f : 0.0f;
+    }
+  }
+  return seen;
+}
+
+/// A Laplacian pyramid: octaves from the highest down, each at half the rate of the last.
+std::vector<Band> split_octaves(Planes signals, Planes seen, Index leads, double fs) {
+  std::vector<Band> bands;
+  for (; 2 * kCutoff * fs > kLowestTop; fs /= 2) {
+    Planes lower, lower_seen;
+    for (Plane& plane : signals) {
+      lower.push_back(halve_rate(plane));
+      add_at_double_rate(lower.back(), -1, plane);
+    }
+    for (const Plane& plane : seen) lower_seen.push_back(halve_rate(plane).max(0.0f).min(1.0f));
+    bands.emplace_back(std::move(signals), std::move(seen), leads, fs);
+    signals = std::move(lower), seen = std::move(lower_seen);
+  }
+  return bands;
+}
+
+Planes at_double_rate(const Planes& lower, std::size_t planes, Index samples) {
+  Planes out(planes);
+  for (std::size_t p = 0; p < planes; ++p) {
+    out[p].setZero(4, samples);
+    if (!lower.empty()) add_at_double_rate(lower[p], 1, out[p]);
+  }
+  return out;
+}
+
+void store(const Planes& planes, const std::vector<double>& scales, double* out) {
+  const Index samples = planes[0].cols();
+  for (std::size_t lead = 0; lead < scales.size(); ++lead, out += samples) {
+    const float* lane = planes[lead / 4].data() + lead % 4;
+    const double scale = scales[lead];
+    for (Index i = 0; i < samples; ++i) out[i] = scale * lane[4 * i];
+  }
+}
+
+}  // namespace
+
+Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t samples, double fs,
+                        const Beats& beats, double* fetal, double* maternal,
+                        const Execution& execution) {
+  require(fs >= 100 && fs <= 1e5, "fs is ", fs, " Hz; it must be from 100 to 100000");
+  require(leads >= 1 && leads <= kMaxLeads && samples <= kMaxValues / std::max<std::size_t>(leads, 4) && static_cast<double>(samples) >= fs,
+          "signals has shape (", leads, ", ", samples, "); it must hold 1 to ", kMaxLeads,
+          " leads of at least 1 s, and at most ", kMaxValues, " values or a quarter as many a lead");
+  const double duration = static_cast<double>(samples) / fs;
+  check_beats(beats.fetal, "fetal_times", duration);
+  check_beats(beats.maternal, "maternal_times", duration);
+  const auto count = static_cast<Index>(leads), length = static_cast<Index>(samples);
+  const std::size_t planes = (leads + 3) / 4;
+
+  Planes input = at_double_rate({}, planes, length);
+  std::vector<double> scales(leads);
+  bool complete = true;
+  for (std::size_t lead = 0; lead < leads; ++lead) {
+    scales[lead] = load_lead(signals + lead * samples, length, input[lead / 4].data() + lead % 4, complete);
+  }
+  auto bands = split_octaves(std::move(input), complete ? Planes{} : presence(signals, count, length), count, fs);
+
+  Rhythm fetus(beats.fetal, duration), mother(beats.maternal, duration);
+  MatrixXd field;
+  for (int round = 1; round < kRounds; ++round) {
+    MatrixXd next_field = MatrixXd::Zero(count, count);
+    for (Band& band : bands) {
+      if (band.top() > kLateTop) continue;
+      if (execution.poll) execution.poll();
+      next_field += band.fit(fetus, mother, field);
+      if (band.top() > kSharpTop) band.inform(fetus, mother);
+    }
+    field = next_field;
+    fetus.refine(), mother.refine();
+  }
+
+  Planes fetal_sum, maternal_sum;
+  for (; !bands.empty(); bands.pop_back()) {
+    Band& band = bands.back();
+    if (execution.poll) execution.poll();
+    const Index columns = ((length - 1) >> (bands.size() - 1)) + 1;
+    fetal_sum = at_double_rate(fetal_sum, planes, columns);
+    maternal_sum = at_double_rate(maternal_sum, planes, columns);
+    if (band.top() > kHighestTop) continue;
+    band.fit(fetus, mother, field);
+    band.finish(fetus.interval(), fetal_sum, maternal_sum);
+  }
+  store(fetal_sum, scales, fetal);
+  store(maternal_sum, scales, maternal);
+  return {fetus.times(), mother.times()};
+}
+
+}  // namespace fecg::waveform
