@@ -17,7 +17,7 @@ METHODS = {
     "cp": "cp:extract",
     "ica": "ica:extract",
     "pica": "pica:extract",
-    "pitucker": "pitucker:extract",
+    "pitucker": "docobt:extract_pitucker",
     "docobt": "docobt:extract",
     "gp": "gp:extract",
 }

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fecg._analysis import Gap
+from fecg._core import waveform
 from fecg._typing import Floats
 
 BEAT_SPAN = (-0.4, 0.6)  # of the median interval: from before the P wave to past the T wave
@@ -20,8 +21,8 @@ class AverageBeat:
     Attributes:
         times: (samples,) seconds from the beat's mark; one whole median interval.
         mean: (leads, samples).
-        std: (leads, samples): the spread of single beats about `mean`. Divide by the root of
-            `count` for the standard error of the mean.
+        std: (leads, samples): the spread of the extracted beats about `mean`. They are denoised
+            with each other's help, so it does not give the standard error of the mean.
         count: How many beats went in.
     """
 
@@ -83,19 +84,9 @@ def average_beat(signals: Floats, times: Floats, fs: float) -> AverageBeat | Non
         return None
     interval = min(float(np.median(np.diff(times))), LONGEST_AVERAGED_INTERVAL)
     lags = np.arange(round(BEAT_SPAN[0] * interval * fs), round(BEAT_SPAN[1] * interval * fs) + 1)
-    marks = np.rint(times * fs).astype(np.int64)
-    marks = marks[(marks + lags[0] >= 0) & (marks + lags[-1] < signals.shape[1])]
-    if len(marks) < 2:
+    starts = times * fs + lags[0]
+    starts = starts[(starts >= 1) & (starts + len(lags) + 2 <= signals.shape[1])]
+    if len(starts) < 2:
         return None
-    mean, std = np.full((2, len(signals), len(lags)), np.nan)
-    for row, lead in enumerate(signals):
-        beats = np.lib.stride_tricks.sliding_window_view(lead, len(lags))[marks + lags[0]]
-        seen = np.isfinite(beats)
-        beats[~seen] = 0
-        scale = np.abs(beats).max() or 1.0  # squares of extreme units would overflow
-        beats /= scale
-        count = np.where(seen.sum(0) > 1, seen.sum(0), np.nan)
-        centre = beats.sum(0) / count
-        mean[row] = scale * centre
-        std[row] = scale * np.sqrt((seen * (beats - centre) ** 2).sum(0) / (count - 1))
-    return AverageBeat(times=lags / fs, mean=mean, std=std, count=len(marks))
+    mean, std = waveform.average_windows(signals, starts, len(lags))
+    return AverageBeat(times=lags / fs, mean=mean, std=std, count=len(starts))

@@ -40,7 +40,8 @@ void average_windows(const double* signals, std::size_t leads, std::size_t sampl
     for (std::size_t i = 0; i < length; ++i) {
       const double n = count[i] > 1 ? count[i] : std::numeric_limits<double>::quiet_NaN();
       mean[row * length + i] = sum[i] / n * scale;
-      deviation[row * length + i] = std::sqrt(std::abs(squares[i] - sum[i] * sum[i] / n) / (n - 1)) * scale;
+      deviation[row * length + i] =
+          std::sqrt(std::abs(squares[i] - sum[i] * sum[i] / n) / (n - 1)) * scale;
     }
   });
 }

@@ -1,21 +1,24 @@
 #include "waveform/band.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <utility>
 
 #include "dsp/eigen.hpp"
+#include "separation/algebra.hpp"
 
 namespace fecg::waveform {
 namespace {
+
+using separation::product;
+using separation::transposed;
 
 constexpr double kFloor = 1e-14;  // variance of single-precision rounding in leads scaled to 1
 constexpr float kTiny = 1e-20f;
 // A covariance from n samples gets kLoading / n of its diagonal added, or a filter would cancel the
 // fetus on the strength of chance correlations.
 constexpr double kLoading = 1;
-constexpr double kCrosstalkTop = 25;  // Hz; QRS complexes are too brief to stay in step above it
-constexpr float kShrinkage = 2;       // noise variances that the averaged beat must exceed
+constexpr double kCrosstalkTop = 25;    // Hz; QRS complexes are too brief to stay in step above it
+constexpr float kShrinkage = 2;         // noise variances that the averaged beat must exceed
 constexpr float kLargestChange = 0.3f;  // share of a beat's power that may change between beats
 constexpr float kChanceMargin = 10;  // times the noise of a random direction that must be exceeded
 constexpr float kLocalShare = 0.7f;  // weight of a moment's power against the whole stretch's
@@ -26,11 +29,13 @@ constexpr double kSlowHarmonics = 4;    // below this many, a band has too few c
 Planes zeros(std::size_t planes, Index columns) { return Planes(planes, Plane::Zero(4, columns)); }
 
 MatrixXd inverse(const MatrixXd& matrix) {
-  return matrix.llt().solve(MatrixXd::Identity(matrix.rows(), matrix.cols()));
+  const MatrixXd whiten = separation::inverse_cholesky(matrix);
+  return product(transposed(whiten), whiten);
 }
 
 MatrixXd loaded(MatrixXd matrix, double share) {
-  matrix.diagonal() = matrix.diagonal().array() * (1 + std::max(share, 1e-5)) + kFloor;
+  for (Index i = 0; i < matrix.rows(); ++i)
+    matrix(i, i) += matrix(i, i) * std::max(share, 1e-5) + kFloor;
   return matrix;
 }
 
@@ -113,8 +118,8 @@ void Band::fit_mother(bool first) {
     // Its direction across the leads can, so a Wiener estimate of it is withheld from the mother.
     const MatrixXd fetal = covariance(fetal_shape_, leads_);
     without_mother_ = residual_;
-    add_product(-fetal * inverse(loaded(covariance(residual_, leads_) + fetal, 0)), without_mother_,
-                residual_);
+    add_product(product(-fetal, inverse(loaded(covariance(residual_, leads_) + fetal, 0))),
+                without_mother_, residual_);
   }
   for (std::size_t p = 0; p < planes; ++p) {
     scratch_ = calm_.transpose().replicate<4, 1>();
@@ -144,10 +149,10 @@ void Band::fit_fetus_by_lead() {
 /// The generalised eigenvectors of the fetal field against the noise. Four are kept: a dipole's
 /// three, and one to spare.
 void Band::find_components(const MatrixXd& fetal_field) {
-  const MatrixXd whiten = noise_.llt().matrixL().solve(MatrixXd::Identity(leads_, leads_));
-  const auto pairs = dsp::symmetric_eigen(whiten * loaded(fetal_field, 0) * whiten.transpose());
-  filters_ = pairs.vectors.leftCols(std::min<Index>(4, leads_)).transpose() * whiten;
-  patterns_ = noise_ * filters_.transpose();
+  const MatrixXd whiten = separation::inverse_cholesky(noise_);
+  const auto pairs = dsp::symmetric_eigen(separation::congruence(whiten, loaded(fetal_field, 0)));
+  filters_ = product(transposed(pairs.vectors.leftCols(std::min<Index>(4, leads_))), whiten);
+  patterns_ = product(noise_, transposed(filters_));
   field_power_ = lanes_of(pairs.values, 0, 0);
 }
 
@@ -201,7 +206,8 @@ Plane Band::fetal_departures(double fetal_interval) {
   const Plane& residual = components_[0];
   const Eigen::VectorXd variances = noise_.diagonal();
   const double chance = static_cast<double>(leads_) / inverse(noise_).diagonal().dot(variances);
-  const Eigen::VectorXd strength = patterns_.cwiseAbs2().transpose() * variances.cwiseInverse();
+  const Eigen::VectorXd strength =
+      product(transposed(patterns_.cwiseAbs2()), variances.cwiseInverse());
   const Lanes threshold = kChanceMargin * static_cast<float>(chance) / lanes_of(strength, 0, 1);
   const bool slow = top() * fetal_interval < kSlowHarmonics;
   const Lanes most =
@@ -221,7 +227,8 @@ Plane Band::fetal_departures(double fetal_interval) {
 
 void Band::add_maternal_departures(const Plane& shape, const Plane& residual, Plane& maternal) {
   local_power(residual, scratch_);
-  maternal += residual * (locked_change(maternal_phases_, shape, residual) / (scratch_ + kTiny)).min(1.0f);
+  maternal +=
+      residual * (locked_change(maternal_phases_, shape, residual) / (scratch_ + kTiny)).min(1.0f);
 }
 
 void Band::finish(double fetal_interval, Planes& fetal, Planes& maternal) {

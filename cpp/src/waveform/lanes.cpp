@@ -9,8 +9,8 @@
 namespace fecg::waveform {
 namespace {
 
-constexpr Index kReach = 6;   // taps on each side of the low-pass filter's centre
-constexpr Index kRun = 128;   // columns summed in single precision before the total is doubled up
+constexpr Index kReach = 6;  // taps on each side of the low-pass filter's centre
+constexpr Index kRun = 128;  // columns summed in single precision before the total is doubled up
 
 /// A windowed sinc whose even and odd taps each sum to a half, so that it interpolates too.
 std::array<float, kReach + 1> design_taps() {
@@ -88,7 +88,9 @@ void local_power(const Plane& x, Plane& out) {
   out.resize(4, n);
   const float* __restrict in = x.data();
   float* __restrict to = out.data();
-  const auto clamped = [n](Index j) { return 4 * std::clamp<Index>((j + 16) / 4 - 4, 0, n - 1) + (j + 16) % 4; };
+  const auto clamped = [n](Index j) {
+    return 4 * std::clamp<Index>((j + 16) / 4 - 4, 0, n - 1) + (j + 16) % 4;
+  };
   sweep(4 * n, 16, clamped, [&](Index i, const auto& at) {
     float sum = 0;
     for (Index k = -16; k <= 16; k += 4) sum += in[at(i + k)] * in[at(i + k)];
@@ -99,11 +101,13 @@ void local_power(const Plane& x, Plane& out) {
 Plane circular_power(const Plane& x) {
   const Index n = x.cols();
   Plane out(4, n);
-  sweep(n, 2, [n](Index j) { return (j + 2 * n) % n; }, [&](Index i, const auto& at) {
-    Lanes sum = Lanes::Zero();
-    for (Index k = -2; k <= 2; ++k) sum += x.col(at(i + k)).square();
-    out.col(i) = sum / 5;
-  });
+  sweep(
+      n, 2, [n](Index j) { return (j + 2 * n) % n; },
+      [&](Index i, const auto& at) {
+        Lanes sum = Lanes::Zero();
+        for (Index k = -2; k <= 2; ++k) sum += x.col(at(i + k)).square();
+        out.col(i) = sum / 5;
+      });
   return out;
 }
 
@@ -124,13 +128,16 @@ Plane halve_rate(const Plane& x) {
   Plane out(4, (n + 1) / 2);
   const float* in = x.data();
   float* to = out.data();
-  sweep(out.cols(), kReach, [n](Index j) { return mirrored(j, n); }, [&](Index i, const auto& at) {
-    Lanes sum = taps[0] * Lanes::Map(in + 8 * i);
-    for (Index k = 1; k <= kReach; ++k) {
-      sum += taps[k] * (Lanes::Map(in + 4 * at(2 * i - k)) + Lanes::Map(in + 4 * at(2 * i + k)));
-    }
-    Lanes::Map(to + 4 * i) = sum;
-  });
+  sweep(
+      out.cols(), kReach, [n](Index j) { return mirrored(j, n); },
+      [&](Index i, const auto& at) {
+        Lanes sum = taps[0] * Lanes::Map(in + 8 * i);
+        for (Index k = 1; k <= kReach; ++k) {
+          sum +=
+              taps[k] * (Lanes::Map(in + 4 * at(2 * i - k)) + Lanes::Map(in + 4 * at(2 * i + k)));
+        }
+        Lanes::Map(to + 4 * i) = sum;
+      });
   return out;
 }
 

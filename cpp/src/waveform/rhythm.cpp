@@ -10,8 +10,8 @@ constexpr std::size_t kFewestBeats = 4;   // fewer cannot tell a repeating shape
 constexpr double kLongestInterval = 2.4;  // s; bounds the averaged beat's length
 constexpr double kPause = 2.4;  // median intervals; a longer one is not stretched over, but empty
 constexpr double kEdge = 1.5;   // median intervals; a rhythm this near an end goes on through it
-constexpr float kHandOver = 0.625f;  // of an interval: the quiet between T wave and P wave
-constexpr float kFade = 0.25f;       // of an interval: how long the hand-over takes
+constexpr float kHandOver = 0.625f;      // of an interval: the quiet between T wave and P wave
+constexpr float kFade = 0.25f;           // of an interval: how long the hand-over takes
 constexpr double kTimingSpread = 0.003;  // s; expected error of a beat's mark
 constexpr double kLargestStep = 0.015;   // s; half a fetal QRS, past which a slope says nothing
 constexpr double kSizeSpread = 0.1;      // expected change in a beat's size with breathing
@@ -26,7 +26,7 @@ float smooth_step(float u) { return u * u * (3 - 2 * u); }
 /// Fills in one interval. Its difference from the median is taken up mid-way, so that the QRS and
 /// the waves beside it keep their width.
 void locate_interval(double start, double stop, double median, float size, float next_size,
- Phases& phases) {
+                     Phases& phases) {
   const Index samples = phases.node.size(), first = sample_at(start, phases.fs, samples);
   const int count = static_cast<int>(sample_at(stop, phases.fs, samples) - first);
   const double length = stop - start;
@@ -55,7 +55,8 @@ void Phases::add_beats(const Plane& from, float sign, const Plane& shape, Plane&
   const int* nearest = node.data();
   float* to = out.data();
   for (Index i = 0, n = from.cols(); i < n; ++i) {
-    const Lanes low = Lanes::Map(values + 4 * nearest[i]), high = Lanes::Map(values + 4 * nearest[i] + 4);
+    const Lanes low = Lanes::Map(values + 4 * nearest[i]),
+                high = Lanes::Map(values + 4 * nearest[i] + 4);
     Lanes::Map(to + 4 * i) = Lanes::Map(in + 4 * i) + sign * by[i] * (low + way[i] * (high - low));
   }
 }
@@ -65,7 +66,8 @@ Plane Phases::absorb(const Plane& residual, const Plane& weights, Plane& shape) 
   // each other's stores.
   using Sums = Eigen::Array<float, 16, Eigen::Dynamic>;
   Sums sums = Sums::Zero(16, nodes);
-  const float *in = residual.data(), *weight = weights.data(), *way = fraction.data(), *by = size.data();
+  const float *in = residual.data(), *weight = weights.data(), *way = fraction.data(),
+              *by = size.data();
   const int* nearest = node.data();
   float* totals = sums.data();
   for (Index i = 0, n = residual.cols(); i < n; ++i) {

@@ -10,11 +10,11 @@ namespace fecg::waveform {
 /// of `nodes` + 1 columns over one median interval, whose last column repeats the first.
 struct Phases {
   Index nodes;
-  double fs;               ///< Of the band.
-  double node_rate;        ///< Nodes a second.
-  Eigen::ArrayXi node;     ///< The node at or before the sample.
-  Weights fraction;        ///< The way on to the next node.
-  Weights size;            ///< The beat's size against the average; 0 where the heart is unseen.
+  double fs;            ///< Of the band.
+  double node_rate;     ///< Nodes a second.
+  Eigen::ArrayXi node;  ///< The node at or before the sample.
+  Weights fraction;     ///< The way on to the next node.
+  Weights size;         ///< The beat's size against the average; 0 where the heart is unseen.
 
   /// The shape at sample i, without the beat's size.
   Lanes read(const Plane& shape, Index i) const {

@@ -9,11 +9,11 @@
 namespace fecg::waveform {
 namespace {
 
-constexpr int kRounds = 3;             // a fourth gains under 0.2 dB
-constexpr double kLowestTop = 0.5;     // Hz; what lies under the last band is baseline wander
-constexpr double kHighestTop = 500;    // Hz; no ECG lies in a band that starts at half of this
-constexpr double kLateTop = 200;       // Hz; higher bands cost most and say little, so fit them last
-constexpr double kSharpTop = 10;       // Hz; lower bands cannot time a beat
+constexpr int kRounds = 3;           // a fourth gains under 0.2 dB
+constexpr double kLowestTop = 0.5;   // Hz; what lies under the last band is baseline wander
+constexpr double kHighestTop = 500;  // Hz; no ECG lies in a band that starts at half of this
+constexpr double kLateTop = 200;     // Hz; higher bands cost most and say little, so fit them last
+constexpr double kSharpTop = 10;     // Hz; lower bands cannot time a beat
 constexpr double kShortestInterval = 0.09;  // s; refining cannot make such neighbours cross
 
 void check_beats(const std::vector<double>& times, const char* name, double duration) {
@@ -30,8 +30,10 @@ void check_beats(const std::vector<double>& times, const char* name, double dura
 double load_lead(const double* lead, Index samples, float* lane, bool& complete) {
   double low = std::numeric_limits<double>::infinity(), high = -low;
   for (Index i = 0; i < samples; ++i) {
-    if (std::isfinite(lead[i])) low = std::min(low, lead[i]), high = std::max(high, lead[i]);
-    else complete = false;
+    if (std::isfinite(lead[i]))
+      low = std::min(low, lead[i]), high = std::max(high, lead[i]);
+    else
+      complete = false;
   }
   const double scale = high / 2 - low / 2, centre = high / 2 + low / 2;
   if (!(scale >= std::numeric_limits<double>::min())) return 0;
@@ -100,9 +102,11 @@ Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t sa
                         const Beats& beats, double* fetal, double* maternal,
                         const Execution& execution) {
   require(fs >= 100 && fs <= 1e5, "fs is ", fs, " Hz; it must be from 100 to 100000");
-  require(leads >= 1 && leads <= kMaxLeads && samples <= kMaxValues / std::max<std::size_t>(leads, 4) && static_cast<double>(samples) >= fs,
-          "signals has shape (", leads, ", ", samples, "); it must hold 1 to ", kMaxLeads,
-          " leads of at least 1 s, and at most ", kMaxValues, " values or a quarter as many a lead");
+  require(
+      leads >= 1 && leads <= kMaxLeads && samples <= kMaxValues / std::max<std::size_t>(leads, 4) &&
+          static_cast<double>(samples) >= fs,
+      "signals has shape (", leads, ", ", samples, "); it must hold 1 to ", kMaxLeads,
+      " leads of at least 1 s, and at most ", kMaxValues, " values or a quarter as many a lead");
   const double duration = static_cast<double>(samples) / fs;
   check_beats(beats.fetal, "fetal_times", duration);
   check_beats(beats.maternal, "maternal_times", duration);
@@ -113,9 +117,11 @@ Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t sa
   std::vector<double> scales(leads);
   bool complete = true;
   for (std::size_t lead = 0; lead < leads; ++lead) {
-    scales[lead] = load_lead(signals + lead * samples, length, input[lead / 4].data() + lead % 4, complete);
+    scales[lead] =
+        load_lead(signals + lead * samples, length, input[lead / 4].data() + lead % 4, complete);
   }
-  auto bands = split_octaves(std::move(input), complete ? Planes{} : presence(signals, count, length), count, fs);
+  auto bands = split_octaves(std::move(input),
+                             complete ? Planes{} : presence(signals, count, length), count, fs);
 
   Rhythm fetus(beats.fetal, duration), mother(beats.maternal, duration);
   MatrixXd field;

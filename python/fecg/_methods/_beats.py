@@ -57,7 +57,7 @@ def checked_times(times: ArrayLike, name: str, duration: float) -> Floats:
             f"{name} holds {outside[0]:g}; beats must be seconds from 0 to {duration:g}, "
             "not sample indices"
         )
-    close = np.flatnonzero(np.diff(array) < SHORTEST_INTERVAL)
+    close = np.flatnonzero(np.diff(array) < SHORTEST_INTERVAL - 1e-9)
     if len(close):
         raise ValueError(
             f"{name} has {array[close[0] + 1]:g} after {array[close[0]]:g}; each beat must come "

@@ -1,0 +1,149 @@
+"""Runs a separation over a recording of any length, one overlapping block at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from fecg._analysis import Gap
+from fecg._extraction import Extraction
+from fecg._methods._beats import Beats, lead_names
+from fecg._methods._mains import remove_mains
+from fecg._recording import Recording
+from fecg._typing import Floats
+
+OVERLAP = 2.0  # s over which one block's result fades into the next's
+MAX_VALUES_IN_FLIGHT = 1 << 25  # bounds memory, whatever the thread count
+NO_FETUS = "No fetus is visible, so the fetal waveform is zero throughout."
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stretch of the abdominal leads, free of mains, with NaN where samples are missing.
+
+    Attributes:
+        signals: A copy, in the input's units.
+        first: Its first sample's index in the recording.
+        own: The seconds of the recording for which it speaks more than its neighbours.
+    """
+
+    signals: Floats
+    fs: float
+    first: int
+    own: tuple[float, float]
+
+    def local(self, times: Floats) -> Floats:
+        """Those of `times` that it holds, in seconds from its own start."""
+        start, duration = self.first / self.fs, self.signals.shape[1] / self.fs
+        first, last = np.searchsorted(times, [start, start + duration])
+        return np.asarray(np.clip(times[first:last] - start, 0, duration))
+
+
+def map_blocks(
+    work: Callable[[Block], Result], recording: Recording, length: float, threads: int
+) -> Iterator[tuple[Block, Result]]:
+    """Each block of about `length` seconds, in order, with what `work` makes of it."""
+    rows, fs, samples = recording.indices("abdominal"), recording.fs, recording.signals.shape[1]
+    edges = np.linspace(0, samples, max(1, round(recording.duration / length)) + 1).astype(int)
+    margin = _fade_length(fs) // 2
+
+    def run(span: tuple[int, int]) -> tuple[Block, Result]:
+        first = max(0, span[0] - margin)
+        with np.errstate(over="ignore"):
+            signals = recording.signals[rows, first : span[1] + margin].astype(float, copy=False)
+        signals = np.ascontiguousarray(signals)
+        remove_mains(signals, fs)
+        block = Block(signals, fs, first, (span[0] / fs, span[1] / fs))
+        return block, work(block)
+
+    spans = list(pairwise(edges.tolist()))
+    workers = min(threads, len(spans), MAX_VALUES_IN_FLIGHT // (len(rows) * spans[0][1]))
+    if workers <= 1:
+        yield from map(run, spans)
+        return
+    with ThreadPoolExecutor(workers) as pool:
+        for start in range(0, len(spans), 2 * workers):
+            yield from pool.map(run, spans[start : start + 2 * workers])
+
+
+def extract_by_blocks(
+    separate: Callable[[Block], tuple[Floats | str, Floats]],
+    recording: Recording,
+    beats: Beats,
+    *,
+    method: str,
+    length: float,
+    threads: int,
+) -> Extraction:
+    """Joins the blocks' fetal and maternal parts. A block without a fetus gives the reason."""
+    rows = recording.indices("abdominal")
+    fetal, maternal = (np.zeros((len(rows), recording.signals.shape[1])) for _ in range(2))
+    fade = np.linspace(0, 1, _fade_length(recording.fs))
+    gaps = list(beats.gaps)
+    for block, (fetus, mother) in map_blocks(separate, recording, length, threads):
+        if isinstance(fetus, str):
+            gaps.append(Gap(*block.own, fetus))
+            fetus = np.zeros_like(mother)
+        missing = ~np.isfinite(block.signals)
+        for whole, part in (fetal, fetus), (maternal, mother):
+            if missing.any():
+                part[missing] = np.nan
+            target = whole[:, block.first : block.first + part.shape[1]]
+            if block.first:
+                part[:, : len(fade)] *= fade
+                part[:, : len(fade)] += target[:, : len(fade)] * fade[::-1]
+            target[:] = part
+    merged = _merged(gaps)
+    for gap in merged:
+        unseen = fetal[:, round(gap.start * recording.fs) : round(gap.stop * recording.fs)]
+        unseen *= 0  # keeps NaN where the input is missing
+    return Extraction(
+        fetal=fetal,
+        maternal=maternal,
+        fs=recording.fs,
+        leads_used=lead_names(recording),
+        method=method,
+        fetal_times=outside(beats.fetal_times, merged),
+        maternal_times=beats.maternal_times,
+        gaps=merged,
+        notes=_notes(merged, recording.duration),
+    )
+
+
+def outside(times: Floats, gaps: Sequence[Gap]) -> Floats:
+    """Those of `times` that lie in no gap."""
+    edges = [edge for gap in gaps for edge in gap[:2]]
+    return times[np.searchsorted(edges, times, side="right") % 2 == 0]
+
+
+def _fade_length(fs: float) -> int:
+    return 2 * round(OVERLAP * fs / 2)
+
+
+def _merged(gaps: list[Gap]) -> tuple[Gap, ...]:
+    """In order and without overlaps; where two overlap, the earlier one's reason stands."""
+    merged: list[Gap] = []
+    for gap in sorted(gaps, key=lambda gap: (gap.start, -gap.stop)):
+        if not merged or gap.start > merged[-1].stop:
+            merged.append(gap)
+        elif gap.stop > merged[-1].stop and gap.reason == merged[-1].reason:
+            merged[-1] = merged[-1]._replace(stop=gap.stop)
+        elif gap.stop > merged[-1].stop:
+            merged.append(gap._replace(start=merged[-1].stop))
+    return tuple(merged)
+
+
+def _notes(gaps: tuple[Gap, ...], duration: float) -> tuple[str, ...]:
+    unseen = sum(gap.stop - gap.start for gap in gaps)
+    if unseen >= duration * (1 - 1e-9):
+        return (NO_FETUS,)
+    if gaps:
+        return (f"No fetus is visible for {unseen:.1f} s, in which the fetal waveform is zero.",)
+    return ()

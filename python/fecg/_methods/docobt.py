@@ -1,0 +1,125 @@
+"""Doubly constrained block terms (Mousavian, Shamsollahi and Fatemizadeh, 2020), and πTucker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._extraction import Extraction
+from fecg._methods import _sources
+from fecg._methods._beats import Beats, find_beats
+from fecg._methods._blocks import Block, extract_by_blocks
+from fecg._recording import Recording
+from fecg._typing import Floats
+from fecg.separation import docobt, observation_tensor, pitucker
+from fecg.separation._block_terms import FETAL_WEIGHT, ITERATIONS, MATERNAL_WEIGHT, TOLERANCE
+
+# The second slice is only a first guess. At full size it would pin the fetal block to its errors.
+GUESS_SIZE = 0.25
+
+Model = Callable[[Floats, list[Floats], Block], tuple[Floats, Floats]]
+
+
+def extract(
+    recording: Recording,
+    *,
+    threads: int,
+    fetal_times: ArrayLike | None = None,
+    maternal_times: ArrayLike | None = None,
+    start: str = "pica",
+    fetal_weight: float = FETAL_WEIGHT,
+    maternal_weight: float = MATERNAL_WEIGHT,
+    step: float | None = None,
+    max_iterations: int = ITERATIONS,
+    tolerance: float = TOLERANCE,
+) -> Extraction:
+    """`start` is "pica" or "ica"; the other options are those of `fecg.separation.docobt`."""
+    beats = _beats(recording, "docobt", start, threads, fetal_times, maternal_times)
+
+    def model(tensor: Floats, sources: list[Floats], block: Block) -> tuple[Floats, Floats]:
+        terms = docobt(
+            tensor,
+            sources,
+            block.fs,
+            fetal_times=block.local(beats.fetal_times),
+            maternal_times=block.local(beats.maternal_times),
+            fetal_weight=fetal_weight,
+            maternal_weight=maternal_weight,
+            step=step,
+            max_iterations=max_iterations,
+            tolerance=tolerance,
+        )
+        fetal, maternal = (terms.c[0, r] * terms.a[r] @ terms.b[r] for r in (0, 1))
+        return fetal, maternal
+
+    return _extract(model, recording, beats, "docobt", start, threads)
+
+
+def extract_pitucker(
+    recording: Recording,
+    *,
+    threads: int,
+    fetal_times: ArrayLike | None = None,
+    maternal_times: ArrayLike | None = None,
+    start: str = "pica",
+    fetal_weight: float = FETAL_WEIGHT,
+    step: float | None = None,
+    max_iterations: int = ITERATIONS,
+    tolerance: float = TOLERANCE,
+) -> Extraction:
+    """The model has no maternal block, so the mother is that of the starting sources."""
+    beats = _beats(recording, "pitucker", start, threads, fetal_times, maternal_times)
+    options: dict[str, Any] = {
+        "step": step,
+        "max_iterations": max_iterations,
+        "tolerance": tolerance,
+    }
+
+    def model(tensor: Floats, sources: list[Floats], block: Block) -> tuple[Floats, Floats]:
+        times = block.local(beats.fetal_times)
+        fetal, _ = pitucker(
+            tensor, sources, block.fs, fetal_times=times, fetal_weight=fetal_weight, **options
+        )
+        return fetal[:, :, 0], tensor[:, :, 0] @ sources[1].T / tensor.shape[1] @ sources[1]
+
+    return _extract(model, recording, beats, "pitucker", start, threads)
+
+
+def _beats(
+    recording: Recording,
+    method: str,
+    start: str,
+    threads: int,
+    fetal: ArrayLike | None,
+    maternal: ArrayLike | None,
+) -> Beats:
+    _sources.require_leads(recording, method)
+    if start not in ("pica", "ica"):
+        raise ValueError(f"start is {start!r}; it must be 'pica' or 'ica'")
+    return find_beats(recording, threads=threads, fetal_times=fetal, maternal_times=maternal)
+
+
+def _extract(
+    model: Model, recording: Recording, beats: Beats, method: str, start: str, threads: int
+) -> Extraction:
+    def separate(block: Block) -> tuple[Floats | str, Floats]:
+        components, groups = _sources.sorted_sources(block, beats, start)
+        if not groups.fetal:
+            return _sources.back_projected(components, groups)
+        # The sources stand in for the leads: they are the leads whitened, so the fit does not
+        # spend itself on the mother, and does not depend on any lead's gain.
+        white = components.sources
+        guess = np.zeros_like(white)
+        guess[list(groups.all_fetal)] = GUESS_SIZE * white[list(groups.all_fetal)]
+        sources = [
+            white[list(group)] for group in (groups.all_fetal, groups.maternal, groups.noise)
+        ]
+        fetal, maternal = model(observation_tensor(white, guess), sources, block)
+        return components.mixing @ fetal, components.mixing @ maternal
+
+    return extract_by_blocks(
+        separate, recording, beats, method=method, length=_sources.BLOCK, threads=threads
+    )

@@ -1,0 +1,52 @@
+"""Independent components, grouped by their cyclic coherence (Haritopoulos et al., 2013)."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._extraction import Extraction
+from fecg._methods import _sources
+from fecg._methods._beats import Beats, find_beats
+from fecg._methods._blocks import Block, extract_by_blocks
+from fecg._recording import Recording
+from fecg._typing import Floats
+from fecg.separation import cyclic_coherence, group_by_coherence, jade
+
+BLOCK = 10.0  # s; over longer, a heart's rate drifts by more than its peak is wide
+NO_PEAK = "no component has a fetal cyclic frequency"
+SEVERAL = "More than one fetal rate is seen; the fetal waveform is the sum of their subspaces."
+
+
+def extract(
+    recording: Recording,
+    *,
+    threads: int,
+    fetal_times: ArrayLike | None = None,
+    maternal_times: ArrayLike | None = None,
+) -> Extraction:
+    """Needs no beats. Given either heart's, it groups the components by periodicity instead."""
+    _sources.require_leads(recording, "ica")
+    blind = fetal_times is None and maternal_times is None
+    beats = Beats(np.empty(0), np.empty(0), ())
+    if not blind:
+        beats = find_beats(
+            recording, threads=threads, fetal_times=fetal_times, maternal_times=maternal_times
+        )
+    several: list[bool] = []
+
+    def separate(block: Block) -> tuple[Floats | str, Floats]:
+        if not blind:
+            return _sources.back_projected(*_sources.sorted_sources(block, beats, "ica"))
+        components = jade(_sources.cleaned(block), rank=_sources.MOST_SOURCES)
+        coherence = cyclic_coherence(components.sources, block.fs, threads=1)
+        groups = group_by_coherence(components, coherence)
+        several.append(len(groups.fetal) > 1)
+        return _sources.back_projected(components, groups, NO_PEAK)
+
+    parts = extract_by_blocks(
+        separate, recording, beats, method="ica", length=BLOCK, threads=threads
+    )
+    return dataclasses.replace(parts, notes=parts.notes + (SEVERAL,) * any(several))

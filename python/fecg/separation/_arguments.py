@@ -1,0 +1,52 @@
+"""Checks that the separation kernels and their twins share."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._checks import number
+from fecg._methods._beats import checked_times
+from fecg._recording import real_array
+from fecg._typing import Floats, Indices
+
+MAX_ROWS = 128
+MAX_VALUES = 1 << 28  # 2 GiB of doubles: 8 leads for 9 h at 1 kHz
+MAX_ITERATIONS = 100_000
+
+
+def rows(values: ArrayLike, name: str = "signals", *, fewest: int = 1) -> Floats:
+    """`values` as C-ordered doubles of shape (rows, samples); one axis is taken as one row."""
+    array = np.atleast_2d(real_array(values, name))
+    if array.ndim != 2 or not fewest <= len(array) <= MAX_ROWS or array.shape[1] < 2:
+        raise ValueError(
+            f"{name} has shape {array.shape}; it must be (rows, samples), with {fewest} to "
+            f"{MAX_ROWS} rows and at least 2 samples"
+        )
+    return doubles(array, name)
+
+
+def doubles(array: Floats, name: str) -> Floats:
+    """`array` as C-ordered doubles, once it is known not to exhaust memory."""
+    if array.size > MAX_VALUES:
+        raise ValueError(f"{name} has {array.size} values; pass at most {MAX_VALUES} at a time")
+    with np.errstate(over="ignore"):
+        return np.require(array, np.float64, "CA")
+
+
+def finite_peak(array: Floats, name: str) -> float:
+    """The largest magnitude in `array`, or 1 if it is silent; refuses NaN and infinity."""
+    peak = float(np.maximum(array.max(initial=0), -array.min(initial=0)))
+    if not np.isfinite(peak):
+        raise ValueError(f"{name} holds NaN or infinity; every value must be finite")
+    return peak if peak > np.finfo(float).tiny else 1.0
+
+
+def rate(fs: float) -> float:
+    """`fs`, once it is known to be a sampling rate in hertz."""
+    return number("fs", fs, 20, 1e5, "Hz")
+
+
+def marks(times: ArrayLike, name: str, fs: float, samples: int) -> Indices:
+    """The sample nearest each beat."""
+    return np.rint(checked_times(times, name, samples / rate(fs)) * fs).astype(np.int64)
