@@ -6,6 +6,8 @@ import wfdb
 import fecg
 from fecg.io import write
 
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # wfdb's use of pandas
+
 BEATS = [0.5, 0.9, 1.3, 1.75]
 
 

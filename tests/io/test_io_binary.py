@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 import fecg
 import fecg.io
 
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # wfdb's use of pandas
+
 
 def wave(fs, seconds=20):
     return 900 + 50 * np.sin(2 * np.pi * 7 * np.arange(round(seconds * fs)) / fs)
