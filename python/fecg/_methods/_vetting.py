@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from fecg._analysis import LONGEST_FETAL_INTERVAL, Gap
+from fecg._challenge.kernels import COMPILED, Kernels
 from fecg._methods import Detection
 from fecg._typing import Floats, Indices, Samples
 
@@ -22,7 +23,6 @@ REASONS = ("", UNSURE, NO_RHYTHM, MATERNAL, NO_SIGNAL)  # a verdict is an index;
 
 JUDGING_FS = 250.0  # Hz, at least: enough for a fetal QRS
 SHAPE_SPAN = 30.0  # s over which the fetal QRS keeps one shape
-QRS_REACH = 0.03  # s each side of a beat
 STRETCH, LONG_STRETCH = 21, 61  # beats judged together: about 9 s and 26 s
 FEWEST_BEATS = 6  # fewer cannot show a rhythm
 STEADY_CHANGE = 0.02  # s between successive intervals; a fetus seldom changes by more
@@ -31,7 +31,6 @@ STEADY_CHANGE = 0.02  # s between successive intervals; a fetus seldom changes b
 STEADY_SHARES, LEAST_HEIGHTS = (0.3, 0.8), (3.5, 2.4)
 LEAST_STEADY_SHARE = 0.3
 DIP = 0.7  # of those limits is enough for a stretch within a long one that meets them
-CREST = 2.3  # standard deviations: the tallest peak of Gaussian noise between two beats
 FAINT = 0.4  # of the median height
 MOST_FAINT_SHARE = 0.2  # among beats of one shape; some are lost under her QRS
 # Mean resultant length of the beats' phases in her cycle, for one, two and three beats to each of
@@ -42,7 +41,13 @@ MISSED_BEAT = 1.6  # of the usual interval
 GAP_MARGIN = 0.1  # s between a gap and the beats beside it
 
 
-def vet(fetal_times: Floats, maternal_times: Floats, signals: Samples, fs: float) -> Detection:
+def vet(
+    fetal_times: Floats,
+    maternal_times: Floats,
+    signals: Samples,
+    fs: float,
+    kernels: Kernels = COMPILED,
+) -> Detection:
     """The beats that are believably fetal, a confidence for each, and the gaps between them.
 
     Args:
@@ -51,10 +56,11 @@ def vet(fetal_times: Floats, maternal_times: Floats, signals: Samples, fs: float
         signals: (samples,) or (leads, samples), of any length and in any unit: where the beats
             were found, with the mother taken out, and not rectified. NaN where there is no signal.
         fs: Sampling rate of `signals` in hertz.
+        kernels: The compiled ones, or their twins.
     """
     signals = np.atleast_2d(signals)
     duration = signals.shape[1] / fs
-    heights = _heights(fetal_times, signals, fs)
+    heights = _heights(fetal_times, signals, fs, kernels)
     if len(fetal_times) < FEWEST_BEATS:
         silent = not np.nan_to_num(signals[:, :: round(fs / 10)]).any()
         gap = Gap(0.0, duration, NO_SIGNAL if silent else NO_RHYTHM)
@@ -121,7 +127,7 @@ def _follows_mother(times: Floats, maternal: Floats, usual: Floats, alike: Sampl
     return np.asarray((_local_mean(locked, STRETCH) > 0) | swapped)
 
 
-def _heights(times: Floats, signals: Samples, fs: float) -> Floats:
+def _heights(times: Floats, signals: Samples, fs: float, kernels: Kernels) -> Floats:
     """How far each beat stands out, in standard deviations; NaN where there is no signal."""
     step = max(1, int(fs // JUDGING_FS))
     duration = signals.shape[1] / fs
@@ -132,57 +138,11 @@ def _heights(times: Floats, signals: Samples, fs: float) -> Floats:
         if last - first < 2:
             continue
         origin = max(0, round((start - 1) * fs))
-        part = _whitened(signals[:, origin : round((stop + 1) * fs)], step, fs / step)
+        part = signals[:, origin : round((stop + 1) * fs)]
         marks = np.rint((times[first:last] * fs - origin - (step - 1) / 2) / step).astype(np.int64)
-        heights[first:last] = _match(part, np.clip(marks, 0, part.shape[1] - 1), fs / step)
+        marks = np.clip(marks, 0, part.shape[1] // step - 1)
+        heights[first:last] = kernels.beat_heights(part, step, fs / step, marks)
     return heights
-
-
-def _whitened(signals: Samples, step: int, rate: float) -> Floats:
-    """Decimated, high-passed, level from second to second, and uncorrelated between leads."""
-    count = signals.shape[1] // step
-    x = np.zeros((len(signals), count))
-    for offset in range(step):
-        x += signals[:, offset : count * step : step] / np.float64(step)
-    box = np.full(2 * round(0.02 * rate) + 1, -1 / (2 * round(0.02 * rate) + 1))
-    box[len(box) // 2] += 1
-    reach, seconds = len(box) // 2, np.arange(0, max(count - rate / 2, 1), rate).astype(np.int64)
-    lengths = np.diff(seconds, append=count)
-    for lead in x:
-        peak = np.fmax.reduce(np.abs(lead), where=np.isfinite(lead), initial=0.0)
-        lead[reach:-reach] = np.convolve(lead / (peak or 1.0), box, "valid")
-        lead[:reach] = lead[-reach:] = 0
-    x[~(np.abs(x) > 1e-12) | np.isinf(x)] = 0
-    level = np.sqrt(np.add.reduceat(x * x, seconds, axis=1) / lengths)
-    x /= np.repeat(np.maximum(level, 1e-12), lengths, axis=1)
-    variances, axes = np.linalg.eigh(x @ x.T / count)
-    return np.asarray((axes / np.sqrt(np.maximum(variances, 0) + 0.02)).T @ x)
-
-
-def _match(x: Floats, marks: Indices, rate: float) -> Floats:
-    """The matched filter's output at each beat, over its spread between the beats nearby."""
-    reach = round(QRS_REACH * rate)
-    padded = np.zeros((len(x), x.shape[1] + 2 * reach))
-    padded[:, reach:-reach] = x
-    around = marks[:, None] + np.arange(2 * reach + 1)
-    beats = padded[:, around]
-    shape = beats.sum(1)
-    output = np.zeros(x.shape[1])
-    for lead, taps in zip(padded, shape, strict=True):
-        output += np.correlate(lead, taps)
-    own = np.einsum("lbk,lbk->b", beats, beats)  # a beat must not vouch for itself
-    between = np.ones(padded.shape[1])
-    between[around] = 0
-    between = between[reach:-reach] * (output != 0)
-    edges = np.clip(marks[:, None] + [-round(0.6 * rate), round(0.6 * rate)], 0, len(output))
-    sums = np.zeros((2, len(output) + 1))
-    np.cumsum([output * output * between, between], axis=1, out=sums[:, 1:])
-    energy, count = sums[:, edges[:, 1]] - sums[:, edges[:, 0]]
-    floor = 0.01 * np.abs(output[marks]).mean() + 1e-12  # where there is no noise at all
-    spread = np.maximum(np.sqrt(np.maximum(energy, 0) / np.maximum(count, 1)), floor)
-    # Spiky noise has a small deviation, but its spikes rival any that were taken for beats.
-    spread = np.maximum(spread, np.maximum.reduceat(output * between, marks) / CREST)
-    return np.where(own > 0, (output[marks] - own) / spread, np.nan)
 
 
 def _gaps(times: Floats, verdicts: Indices, usual: Floats, duration: float) -> tuple[Gap, ...]:

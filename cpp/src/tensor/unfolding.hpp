@@ -1,0 +1,134 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+
+#include "fecg/execution.hpp"
+
+namespace fecg::tensor {
+
+/// A matrix X, packed for the one product that both ALS and subspace iteration need.
+template <class Real>
+class Unfolding {
+ public:
+  using Index = Eigen::Index;
+  using Matrix = Eigen::Matrix<Real, Eigen::Dynamic, Eigen::Dynamic>;
+
+  /// Copies a row-major matrix, times `scale`.
+  Unfolding(const Real* data, Index rows, Index columns, double scale)
+      : rows_(rows), columns_(columns), x_(round_up(rows, kLanes), round_up(columns, kPanel)) {
+    x_.bottomRows(x_.rows() - rows).setZero();
+    x_.rightCols(x_.cols() - columns).setZero();
+    constexpr Index kTile = 8;  // columns transposed together: a cache line of each row
+    for (Index first = 0; first < columns; first += kTile) {
+      const Index last = std::min(columns, first + kTile);
+      for (Index i = 0; i < rows; ++i) {
+        for (Index k = first; k < last; ++k) {
+          x_(i, k) = static_cast<Real>(data[i * columns + k] * scale);
+        }
+      }
+    }
+  }
+
+  double squared_norm() const {
+    double sum = 0;
+    for (Index k = 0; k < columns_; ++k) sum += x_.col(k).template cast<double>().squaredNorm();
+    return sum;
+  }
+
+  /// X C.
+  Eigen::MatrixXd times(const Eigen::MatrixXd& c, const Execution& execution) const {
+    Matrix right = padded(c, x_.cols()), left = Matrix::Zero(x_.rows(), right.cols());
+    for_each_panel(right.cols(), execution, [&](Index k, Index r) { spread(right, left, k, r); });
+    return left.topLeftCorner(rows_, c.cols()).template cast<double>();
+  }
+
+  /// Sets C = Xᵀ W and returns X C. Each panel of columns serves both products while it is in the
+  /// first-level cache, so X is read from memory once.
+  Eigen::MatrixXd there_and_back(const Eigen::MatrixXd& w, Eigen::MatrixXd& c,
+                                 const Execution& execution) const {
+    const Matrix weights = padded(w, x_.rows());
+    Matrix right(x_.cols(), weights.cols()), left = Matrix::Zero(x_.rows(), weights.cols());
+    for_each_panel(weights.cols(), execution, [&](Index k, Index r) {
+      gather(weights, right, k, r);
+      spread(right, left, k, r);
+    });
+    c = right.topLeftCorner(columns_, w.cols()).template cast<double>();
+    return left.topLeftCorner(rows_, w.cols()).template cast<double>();
+  }
+
+ private:
+  // Four columns against two components make eight sums, which fill the FMA units and still fit
+  // in sixteen registers.
+  static constexpr Index kPanel = 4, kPair = 2, kLanes = 32 / sizeof(Real);
+  static constexpr Index kPollEvery = 1 << 22;  // products
+  using Lanes = Eigen::Array<Real, kLanes, 1>;
+
+  static Index round_up(Index n, Index step) { return (n + step - 1) / step * step; }
+  static Lanes load(const Real* at) { return Eigen::Map<const Lanes>(at); }
+
+  static Matrix padded(const Eigen::MatrixXd& matrix, Index rows) {
+    Matrix out = Matrix::Zero(rows, round_up(matrix.cols(), kPair));
+    out.topLeftCorner(matrix.rows(), matrix.cols()) = matrix.cast<Real>();
+    return out;
+  }
+
+  template <class Visit>
+  void for_each_panel(Index components, const Execution& execution, Visit visit) const {
+    Index work = kPollEvery;
+    for (Index k = 0; k < x_.cols(); k += kPanel, work += kPanel * x_.rows() * components) {
+      if (work >= kPollEvery && execution.poll) {
+        execution.poll();
+        work = 0;
+      }
+      for (Index r = 0; r < components; r += kPair) visit(k, r);
+    }
+  }
+
+  /// right(k.., r..) = X(:, k..)ᵀ weights(:, r..)
+  void gather(const Matrix& weights, Matrix& right, Index k, Index r) const {
+    const Index n = x_.rows();
+    const Real *x = &x_(0, k), *w = &weights(0, r);
+    Lanes sums[kPanel][kPair];
+    for (auto& pair : sums) pair[0] = pair[1] = Lanes::Zero();
+    for (Index i = 0; i < n; i += kLanes) {
+      const Lanes w0 = load(w + i), w1 = load(w + n + i);
+      for (Index p = 0; p < kPanel; ++p) {
+        const Lanes value = load(x + p * n + i);
+        sums[p][0] += value * w0;
+        sums[p][1] += value * w1;
+      }
+    }
+    for (Index p = 0; p < kPanel; ++p) {
+      right(k + p, r) = sums[p][0].sum();
+      right(k + p, r + 1) = sums[p][1].sum();
+    }
+  }
+
+  /// left(:, r..) += X(:, k..) right(k.., r..)
+  void spread(const Matrix& right, Matrix& left, Index k, Index r) const {
+    const Index n = x_.rows();
+    const Real* x = &x_(0, k);
+    // This panel is in the cache by now, which leaves the memory bus free to fetch the next.
+    const Real* next = k + kPanel < x_.cols() ? x + kPanel * n : x;
+    Real* out = &left(0, r);
+    const Eigen::Matrix<Real, kPanel, kPair> c = right.template block<kPanel, kPair>(k, r);
+    for (Index i = 0; i < n; i += kLanes) {
+      Eigen::internal::prefetch(next + kPanel * i);
+      Eigen::internal::prefetch(next + kPanel * i + 2 * kLanes);
+      Lanes sum0 = load(out + i), sum1 = load(out + n + i);
+      for (Index p = 0; p < kPanel; ++p) {
+        const Lanes value = load(x + p * n + i);
+        sum0 += value * c(p, 0);
+        sum1 += value * c(p, 1);
+      }
+      Eigen::Map<Lanes>(out + i) = sum0;
+      Eigen::Map<Lanes>(out + n + i) = sum1;
+    }
+  }
+
+  Index rows_, columns_;
+  Matrix x_;
+};
+
+}  // namespace fecg::tensor

@@ -1,0 +1,1 @@
+"""What the two Challenge 2013 methods, "cp" and "matched_filter", share. Private."""

@@ -1,0 +1,64 @@
+"""Filters and small operations on sampled signals."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from fecg._challenge.kernels import Kernels
+from fecg._typing import Floats, Indices, Samples
+
+MAINS = (50.0, 60.0)  # Hz
+NOTCH_QUALITY = 12.0  # wide enough for a grid that is 0.5 Hz off
+LEVEL_BLOCK = 1.5  # s; holds a maternal beat at any rate over 40 bpm
+LEVEL_LIMIT = 3.0  # typical peaks; anything taller is an artefact
+
+
+def band_pass(
+    signals: Floats,
+    fs: float,
+    low: float,
+    high: float,
+    kernels: Kernels,
+    *,
+    order: int = 2,
+    notch: bool = False,
+) -> Floats:
+    """A zero-phase Butterworth filter. An edge at 0 or near fs / 2 is left out."""
+    padding = min(round(2 * fs / (low or high)), signals.shape[1] - 1)
+    sections = _sections(fs, low, high, order, notch)
+    return kernels.zero_phase(sections, signals, padding) if len(sections) else signals.copy()
+
+
+def level(signals: Floats, fs: float, kernels: Kernels) -> Floats:
+    """Scales each lead in place to a typical peak of 1, clips artefacts, and returns the peaks."""
+    return kernels.level(signals, round(LEVEL_BLOCK * fs), LEVEL_LIMIT)
+
+
+def runs(mask: Samples) -> Indices:
+    """(runs, 2): where each run of True starts and stops."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def vertices(signal: Floats, marks: Indices) -> Floats:
+    """Each mark moved by under half a sample, to the vertex of the parabola through it."""
+    left, right = signal[np.maximum(marks - 1, 0)], signal[np.minimum(marks + 1, len(signal) - 1)]
+    curvature = left - 2 * signal[marks] + right
+    shift = np.zeros(len(marks))
+    np.divide(left - right, 2 * curvature, out=shift, where=abs(left - right) < abs(curvature))
+    return np.asarray(marks + shift)
+
+
+@functools.lru_cache(maxsize=32)
+def _sections(fs: float, low: float, high: float, order: int, notch: bool) -> Floats:
+    from scipy import signal
+
+    sections = [np.empty((0, 6))]
+    if low > 0:
+        sections.append(signal.butter(order, low, "highpass", fs=fs, output="sos"))
+    if high < 0.45 * fs:
+        sections.append(signal.butter(order, high, "lowpass", fs=fs, output="sos"))
+    if notch:
+        sections += [np.hstack(signal.iirnotch(f, NOTCH_QUALITY, fs))[None] for f in MAINS]
+    return np.concatenate(sections)

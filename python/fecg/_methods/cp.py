@@ -1,0 +1,176 @@
+"""Niknazar, Rivet and Jutten (2013): cancel the mother with a CP model of her stacked beats, and
+search the residue for peaks. `fecg.tensor` lists the departures from the paper."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._challenge import mother
+from fecg._challenge.blocks import FS, Block, Span, distinct, join, read_block, spans
+from fecg._challenge.conditioning import band_pass, level, vertices
+from fecg._challenge.kernels import COMPILED, Kernels
+from fecg._checks import whole_number
+from fecg._extraction import Extraction
+from fecg._methods import Detection
+from fecg._methods._beats import checked_times, gaps_between, lead_names
+from fecg._methods._vetting import STEADY_CHANGE, vet
+from fecg._recording import Recording
+from fecg._typing import Floats, Indices
+from fecg.tensor._stages import windows
+
+RANK = 4  # three for her heart's dipole, and one for its turning as she breathes
+MAX_RANK = 32  # far past where the model starts to take in the fetus
+BEATS_PER_COMPONENT = 3  # with fewer, a component would fit single beats, fetus and all
+MAX_ITERATIONS, TOLERANCE = 50, 1e-5  # later iterations move the model by less than the noise
+FETAL_BAND = (10.0, 70.0)  # Hz
+BASELINE_CUTOFF = 1.0  # Hz; wander under it would use up the components
+FETAL_INTERVALS = (0.27, 0.9)  # s; 220 to 67 bpm
+ENERGY_REACH, KNEE = 2, 0.5  # steps each side, a fetal QRS; and typical peaks squared
+SEARCH_REACH = 0.7  # periods; an interval can shorten to this, or grow to twice this
+LEAST_PEAK = 0.3  # of the median peak; a lower one only fills a long interval
+MOST_LOCK = 0.8  # mean resultant length of the beats' phases in her cycle
+
+
+def detect(recording: Recording, *, threads: int, rank: int = RANK) -> Detection:
+    """The beats of both hearts."""
+    return run(recording, rank, COMPILED)
+
+
+def run(
+    recording: Recording, rank: int, kernels: Kernels, maternal_times: Floats | None = None
+) -> Detection:
+    """`detect` on either set of kernels, and from the mother's beats if they are known."""
+    rank = whole_number("rank", rank, 1, MAX_RANK)
+
+    def detect_in(span: Span) -> Detection:
+        block = read_block(recording, span)
+        if maternal_times is None:
+            maternal = mother.by_windowed_search(block, kernels)
+        else:
+            maternal = _marks_within(span, maternal_times, FS)
+        residue = block.blank(band_pass(block.signals, FS, *FETAL_BAND, kernels, notch=True))
+        level(residue, FS, kernels)
+        residue -= block.blank(_maternal_ecg(residue, block, maternal, FS, rank, kernels))
+        level(residue, FS, kernels)
+        fetal = _fetal_peaks(residue, maternal, kernels)
+        return vet(fetal / FS, maternal / FS, block.blank(residue, np.nan), FS, kernels)
+
+    return join((span, detect_in(span)) for span in spans(recording.duration))
+
+
+def extract(
+    recording: Recording,
+    *,
+    threads: int,
+    rank: int = RANK,
+    fetal_times: ArrayLike | None = None,
+    maternal_times: ArrayLike | None = None,
+) -> Extraction:
+    """The maternal estimate, and as `fetal` the residue: the input less that estimate."""
+    duration, fs = recording.duration, recording.fs
+    if maternal_times is not None:
+        maternal_times = checked_times(maternal_times, "maternal_times", duration)
+    if fetal_times is not None:
+        fetal_times = checked_times(fetal_times, "fetal_times", duration)
+    found = run(recording, rank, COMPILED, maternal_times)
+    hers = found.maternal_times if maternal_times is None else maternal_times
+
+    rows = recording.indices("abdominal")
+    maternal, residue = (np.empty((len(rows), recording.signals.shape[1])) for _ in range(2))
+    for span in spans(duration):
+        block, first = read_block(recording, span, fs), span.samples(fs).start
+        leads = block.blank(band_pass(block.signals, fs, BASELINE_CUTOFF, math.inf, COMPILED))
+        peaks = level(leads, fs, COMPILED)
+        estimate = _maternal_ecg(leads, block, _marks_within(span, hers, fs), fs, rank, COMPILED)
+        own = slice(round(span.start * fs), round(span.stop * fs))
+        estimate = block.blank(estimate)[:, own.start - first : own.stop - first]
+        with np.errstate(over="ignore", invalid="ignore"):
+            mixture = recording.signals[rows, own].astype(np.float64)
+            maternal[:, own] = estimate * peaks[:, None] * block.scales[:, None]
+            maternal[:, own][~np.isfinite(mixture)] = np.nan
+            residue[:, own] = mixture - maternal[:, own]
+
+    notes = ["fetal is the residue: it keeps the noise and the baseline, within gaps too."]
+    if len(hers) < BEATS_PER_COMPONENT:
+        notes.append("There are too few maternal beats to model, so nothing was cancelled.")
+    gaps = found.gaps
+    if fetal_times is not None:
+        gaps = gaps_between(fetal_times, duration, "no fetal beats were given")
+    return Extraction(
+        fetal=residue,
+        maternal=maternal,
+        fs=fs,
+        leads_used=lead_names(recording),
+        method="cp",
+        fetal_times=found.fetal_times if fetal_times is None else fetal_times,
+        maternal_times=hers,
+        gaps=gaps,
+        notes=tuple(notes),
+    )
+
+
+def _marks_within(span: Span, times: Floats, fs: float) -> Indices:
+    inside = times[slice(*np.searchsorted(times, [span.origin, span.end]))]
+    return np.rint(inside * fs).astype(np.int64) - span.samples(fs).start
+
+
+def _maternal_ecg(
+    leads: Floats, block: Block, marks: Indices, fs: float, rank: int, kernels: Kernels
+) -> Floats:
+    """Stack, decompose and reconstruct. The holes of `leads` must be zero."""
+    if len(marks) < BEATS_PER_COMPONENT:
+        return np.zeros_like(leads)
+    rank = min(rank, len(marks) // BEATS_PER_COMPONENT)
+    starts, length = windows(marks, fs)
+    rng = np.random.default_rng(0)
+    factors = [rng.standard_normal((rank, size)) for size in (len(leads), len(starts), length)]
+
+    def fitted(signals: Floats, start: list[Floats], svd: bool) -> tuple[list[Floats], Floats]:
+        tensor = kernels.beat_tensor(signals, starts, length)
+        weights, (a, b, c), _, _ = kernels.cp_als(tensor, start, svd, MAX_ITERATIONS, TOLERANCE)
+        return [a, b, c], kernels.reconstruct([weights[:, None] * a, b, c], starts, leads.shape[1])
+
+    factors, estimate = fitted(leads, factors, svd=True)
+    # A beat's amplitudes are shared by all leads, so zeros in one would shrink it in the others.
+    partial = [
+        hole for hole in block.holes if length < hole[1].stop - hole[1].start < leads.shape[1]
+    ]
+    for _ in range(2 if partial else 0):
+        filled = leads.copy()
+        for hole in block.holes:
+            filled[hole] = estimate[hole]
+        factors, estimate = fitted(filled, factors, svd=False)
+    return estimate
+
+
+def _fetal_peaks(residue: Floats, maternal: Indices, kernels: Kernels) -> Floats:
+    """Positions of the steadiest peaks that any lead has, of either sign."""
+    shortest, longest = (round(interval * FS / mother.STEP) for interval in FETAL_INTERVALS)
+    trains = []
+    for lead in residue:
+        energy = kernels.energy(lead[None], mother.STEP, ENERGY_REACH, KNEE)
+        reach = round(SEARCH_REACH * mother.STEP * kernels.period(energy, shortest, longest))
+        trains += [(lead, kernels.peak_search(lead, reach, sign)) for sign in (1.0, -1.0)]
+    trains.sort(key=lambda train: -_steadiness(train[1]))
+    lead, peaks = next((t for t in trains if not _locked(t[1], maternal)), trains[0])
+    if len(peaks):
+        heights = np.abs(lead[peaks])
+        peaks = peaks[heights > LEAST_PEAK * np.sort(heights)[len(peaks) // 2]]
+    return vertices(lead, peaks[distinct(peaks / FS)])
+
+
+def _steadiness(peaks: Indices) -> float:
+    """How many intervals match the one before, each counting for more the closer it does."""
+    changes = np.abs(peaks[2:] - 2 * peaks[1:-1] + peaks[:-2])
+    return float(np.maximum(2 * STEADY_CHANGE * FS - changes, 0).sum())
+
+
+def _locked(peaks: Indices, maternal: Indices) -> bool:
+    """Whether the peaks come once or twice in every one of her cycles, at one phase."""
+    if len(peaks) < 2 or len(maternal) < 2:
+        return False
+    turns = np.exp(2j * np.pi * np.interp(peaks, maternal, np.arange(len(maternal))))
+    return bool(max(abs(turns.mean()), abs((turns * turns).mean())) > MOST_LOCK)

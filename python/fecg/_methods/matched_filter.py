@@ -1,0 +1,101 @@
+"""Maier and Dickhaus (2013): cancel the mother, and follow the ridge that a bank of impulse-train
+filters raises over the fetal interval. `fecg.matched_filter` lists the departures from the paper."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fecg._challenge import mother
+from fecg._challenge.blocks import FS, Block, Span, join, read_block, spans
+from fecg._challenge.conditioning import vertices
+from fecg._challenge.kernels import COMPILED, Kernels
+from fecg._methods import Detection
+from fecg._methods._vetting import vet
+from fecg._recording import Recording
+from fecg._typing import Floats, Indices
+from fecg.matched_filter import _preparation as preparation
+from fecg.matched_filter import _search as search
+
+ADAPTIVE_PASSES = 2  # a third changes next to nothing
+FULL_QUALITY = 1.5  # the SNR of a lead in which every beat is plain to see
+
+
+class Outcome(NamedTuple):
+    """What one block gives. `epochs` are those of `ridge` that the block answers for."""
+
+    span: Span
+    detection: Detection
+    ridge: search.Ridge
+    epochs: slice
+    lead_quality: Floats
+
+
+def detect(recording: Recording, *, threads: int, adaptive: bool = True) -> Detection:
+    """The beats of both hearts."""
+    return run(recording, adaptive, threads, COMPILED)
+
+
+def run(recording: Recording, adaptive: bool, threads: int, kernels: Kernels) -> Detection:
+    """`detect` on either set of kernels."""
+    parts, quality = [], []
+    for outcome in outcomes(recording, adaptive, threads, kernels):
+        parts.append((outcome.span, outcome.detection))
+        quality.append(outcome.lead_quality[:, outcome.epochs])
+    return dataclasses.replace(join(parts), lead_quality=np.hstack(quality))
+
+
+def outcomes(
+    recording: Recording, adaptive: bool, threads: int, kernels: Kernels
+) -> Iterator[Outcome]:
+    """The whole method, block by block."""
+    if not isinstance(adaptive, bool | np.bool_):
+        raise TypeError(f"adaptive is {adaptive!r}; it must be True or False")
+    for span in spans(recording.duration):
+        yield _search_block(span, read_block(recording, span), adaptive, threads, kernels)
+
+
+def _search_block(
+    span: Span, block: Block, adaptive: bool, threads: int, kernels: Kernels
+) -> Outcome:
+    maternal, leads = _fetal_leads(block, kernels)
+    intervals = search.candidate_intervals(maternal, FS)
+
+    def ridge_of(channel: Floats) -> search.Ridge:
+        return search.find_ridge(channel, FS, intervals, threads, kernels)
+
+    def beats_of(channel: Floats) -> tuple[search.Ridge, Indices]:
+        ridge = ridge_of(channel)
+        return ridge, search.beats_along(channel, FS, intervals[ridge.path], kernels)
+
+    channels = preparation.derived_channels(
+        preparation.decorrelated(leads) if adaptive else leads, FS
+    )
+    snr = np.array([ridge_of(channel).snr for channel in channels])
+    snr[len(leads) :] -= search.PRODUCT_BIAS
+    virtual = search.virtual_channel(channels, search.channel_weights(snr), FS)
+    ridge, beats = beats_of(virtual)
+    for _ in range(ADAPTIVE_PASSES if adaptive else 0):
+        if len(beats):
+            virtual = search.learnt_channel(leads, beats, FS, kernels)
+            ridge, beats = beats_of(virtual)
+    found = vet(
+        vertices(virtual, beats) / FS, maternal / FS, block.blank(leads, np.nan), FS, kernels
+    )
+
+    quality = (np.maximum(*np.split(snr, 2)) - search.NULL_SNR) / (FULL_QUALITY - search.NULL_SNR)
+    epochs = slice(round(span.start - span.origin), int(np.ceil(span.stop - span.origin)))
+    return Outcome(span, found, ridge, epochs, np.clip(quality, 0, 1))
+
+
+def _fetal_leads(block: Block, kernels: Kernels) -> tuple[Indices, Floats]:
+    """Sections 2.1 to 2.3: the mother's beats, and the leads without her."""
+    leads = preparation.without_baseline(block.signals, FS, kernels)
+    leads = preparation.without_mains(leads, FS)
+    maternal = mother.by_adaptive_threshold(dataclasses.replace(block, signals=leads), kernels)
+    usable = block.blank(np.ones(leads.shape)) > 0
+    leads = preparation.without_mother(leads, FS, maternal, usable)
+    return maternal, preparation.accentuated(leads, FS, kernels)

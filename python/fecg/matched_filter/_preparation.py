@@ -1,0 +1,147 @@
+"""Sections 2.1 to 2.3: from abdominal leads to the channels that the bank searches."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fecg._challenge.conditioning import band_pass
+from fecg._challenge.kernels import Kernels
+from fecg._typing import Floats, Indices, Samples
+
+BASELINE_CUTOFF = 0.5  # Hz
+BASELINE_REACH = 0.15  # s each side: the 301 ms median
+AGREEMENT = 0.5  # median deviations; stands for the paper's 20 LSB, which depend on the device
+MAINS_BAND = (48.0, 62.0)  # Hz
+MAINS_REACH = 0.3  # Hz each side of the line; a line between bins leaks, and the grid drifts
+HARMONICS = 3
+REGIONS = (-0.3, -0.1, 0.1, 0.4)  # s from R: the edges of P, QRS and T
+TEMPLATE_END = 0.8  # s from R
+MOST_BEFORE = 0.4  # of the interval before a beat; at fast rates the T wave is there
+COMPONENTS = 3
+BEATS_PER_COMPONENT = 8  # with fewer, a component would be one beat, fetus and all
+MOST_BEATS = 200  # that share a template: more than a block has
+OUTLIER = 4.0  # times the median beat's energy
+HIGH_PASS_REACH = 0.025  # s each side: the 51 ms median
+NOISE_CUTOFF = 60.0  # Hz; above it there is more muscle than fetus
+CLIP_QUANTILE = 0.995
+SILENT = 1e-9  # of a lead's loudest second
+RIDGE = 0.01  # of a lead's variance; keeps copies of one lead from being told apart by rounding
+HALF_WAVE_DELAYS = (0.005, 0.03)  # s between the two half-waves of a fetal QRS
+SLOPE_DELAYS = (0.005, 0.025)  # s between its two slopes
+SLOPE_REACH = 0.002  # s each side of a difference
+
+
+def without_baseline(signals: Floats, fs: float, kernels: Kernels) -> Floats:
+    """Section 2.1: less the linear estimate where the two agree, and the median one elsewhere."""
+    linear = signals - band_pass(signals, fs, 0, BASELINE_CUTOFF, kernels)
+    robust = signals - kernels.running_median(signals, round(BASELINE_REACH * fs))
+    threshold = AGREEMENT * np.median(np.abs(robust[:, :: round(fs / 100)]), axis=1, keepdims=True)
+    return np.where(np.abs(linear - robust) < threshold, linear, robust)
+
+
+def without_mains(signals: Floats, fs: float) -> Floats:
+    """Section 2.1: less each lead's strongest line from 48 to 62 Hz, and its harmonics."""
+    from scipy import fft
+
+    samples = signals.shape[1]
+    length = fft.next_fast_len(samples, real=True)
+    spectra, per_hertz = fft.rfft(signals, length), length / fs
+    low, high = math.ceil(MAINS_BAND[0] * per_hertz), math.floor(MAINS_BAND[1] * per_hertz)
+    for spectrum in spectra:
+        line = low + int(np.abs(spectrum[low : high + 1]).argmax())
+        for harmonic in range(1, HARMONICS + 1):
+            reach = math.ceil(harmonic * MAINS_REACH * per_hertz)
+            spectrum[harmonic * line - reach : harmonic * line + reach + 1] = 0
+    return np.ascontiguousarray(fft.irfft(spectra, length)[:, :samples])
+
+
+def without_mother(signals: Floats, fs: float, marks: Indices, usable: Samples) -> Floats:
+    """Section 2.2: less her template, and three principal components in each of P, QRS and T."""
+    residue = np.where(usable, signals, 0)
+    if len(marks) < 2:
+        return residue
+    before, after = round(-REGIONS[0] * fs), round(TEMPLATE_END * fs)
+    intervals = np.diff(marks, prepend=2 * marks[0] - marks[1])
+    starts = np.maximum(marks - np.minimum(before, (MOST_BEFORE * intervals).astype(np.int64)), 0)
+    stops = np.append(starts[1:], signals.shape[1])
+    edges = [before + round(edge * fs) for edge in REGIONS]
+    for group in np.array_split(np.arange(len(marks)), math.ceil(len(marks) / MOST_BEATS)):
+        where = marks[group, None] + np.arange(-before, after)
+        own = (where >= starts[group, None]) & (where < stops[group, None])
+        components = min(COMPONENTS, len(group) // BEATS_PER_COMPONENT)
+        for lead, present in zip(residue, usable, strict=True):
+            seen = own & present.take(where, mode="clip")
+            beats = _less_template(lead.take(where, mode="clip") * seen, seen)
+            for region in np.split(beats, edges[1:], axis=1)[:-1] if components else ():
+                unit = region / (np.abs(region).max() or 1.0)
+                leading = np.linalg.eigh(unit @ unit.T)[1][:, -components:]
+                region -= leading @ (leading.T @ region)
+            lead[where[seen]] = beats[seen]
+    return residue
+
+
+def accentuated(signals: Floats, fs: float, kernels: Kernels) -> Floats:
+    """Section 2.3: median high-pass, clipping, and unit deviation in every second."""
+    smooth = band_pass(signals, fs, 0, NOISE_CUTOFF, kernels)
+    sharp = smooth - kernels.running_median(smooth, round(HIGH_PASS_REACH * fs))
+    sharp[signals == 0] = 0  # a lost lead stays silent, though the filter rings into it
+    rank = int(CLIP_QUANTILE * (signals.shape[1] - 1))
+    limit = np.partition(np.abs(sharp), rank, axis=1)[:, rank, None]
+    return normalised(np.clip(sharp, -limit, limit), fs)
+
+
+def decorrelated(leads: Floats) -> Floats:
+    """The uncorrelated leads that are closest to these, in which shared noise cancels."""
+    variances, axes = np.linalg.eigh(leads @ leads.T / leads.shape[1])
+    mixed = (axes / np.sqrt(np.maximum(variances, 0) + RIDGE)) @ axes.T @ leads
+    return np.where(leads == 0, 0, mixed)
+
+
+def derived_channels(leads: Floats, fs: float) -> Floats:
+    """Section 2.3: the magnitude of each lead's biphasic sum, then of each one's slope product."""
+    channels = np.empty((2, *leads.shape))
+    reach = max(1, round(SLOPE_REACH * fs))
+    for lead, biphasic, product in zip(leads, *channels, strict=True):
+        lead = lead / (np.abs(lead).max() or 1.0)
+        np.subtract(*_opposed(lead, fs, HALF_WAVE_DELAYS), out=biphasic)
+        slope = _shifted(lead, -reach) - _shifted(lead, reach)
+        np.multiply(*_opposed(slope, fs, SLOPE_DELAYS), out=product)
+    return normalised(np.abs(channels, out=channels).reshape(-1, leads.shape[1]), fs)
+
+
+def normalised(signals: Floats, fs: float) -> Floats:
+    """Scales every second to unit standard deviation, in place. Silent seconds become zero."""
+    starts = np.arange(0, max(signals.shape[1] - round(fs) // 2, 1), round(fs))
+    lengths = np.diff(starts, append=signals.shape[1])
+    for lead in signals:
+        lead /= np.abs(lead).max() or 1.0
+        mean = np.add.reduceat(lead, starts) / lengths
+        variance = np.add.reduceat(lead * lead, starts) / lengths - mean * mean
+        deviation = np.sqrt(np.maximum(variance, 0))
+        lead *= np.repeat((deviation > SILENT) / np.maximum(deviation, SILENT), lengths)
+    return signals
+
+
+def _less_template(beats: Floats, seen: Samples) -> Floats:
+    """The beats less the mean of the ordinary ones."""
+    sizes = np.abs(beats).sum(1) / np.maximum(seen.sum(1), 1)
+    ordinary = sizes <= math.sqrt(OUTLIER) * np.median(sizes[sizes > 0] if sizes.any() else 0)
+    template = beats[ordinary].sum(0) / np.maximum(seen[ordinary].sum(0), 1)
+    return np.asarray((beats - template) * seen)
+
+
+def _opposed(signal: Floats, fs: float, delays: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Two copies, moved apart by the delay at which the signal is most like its own negative."""
+    lags = range(max(1, round(delays[0] * fs)), round(delays[1] * fs) + 1, max(1, int(fs // 1000)))
+    lag = min(lags, key=lambda lag: float(signal[lag:] @ signal[:-lag]))
+    return _shifted(signal, lag // 2), _shifted(signal, lag // 2 - lag)
+
+
+def _shifted(signal: Floats, delay: int) -> Floats:
+    out = np.zeros(len(signal))
+    out[max(delay, 0) : len(out) + min(delay, 0)] = signal[
+        max(-delay, 0) : len(out) - max(delay, 0)
+    ]
+    return out

@@ -1,0 +1,156 @@
+"""Sections 2.4 to 2.7: from the channels to the fetal beats."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fecg._challenge.blocks import distinct
+from fecg._challenge.kernels import Kernels
+from fecg._typing import Floats, Indices, Samples
+
+SHORTEST, LONGEST = 0.25, 0.66  # s, the candidate intervals
+MATERNAL_QUANTILE = 0.3  # of her intervals, under which the candidates stay
+LEAST_LONGEST = 0.55  # s; however fast she is, a normal fetal rate stays in the bank
+PENALTY = 1e-4  # for each squared millisecond: a step of 30 ms costs a weak epoch's whole ridge
+NULL_SNR = 1.0  # MRF where the impulses meet no more than lies between them
+ELIGIBLE_QUANTILE, ELIGIBLE_SNR = 0.2, 1.2
+NEAR_BEST = 0.03  # of SNR; channels this close to the best one count when none is eligible
+PRODUCT_BIAS = 0.08  # by which a slope product's longer tail raises the SNR of plain noise
+EPOCH_OVERLAP = 0.06  # s; so that a beat on a border is not lost to both epochs
+SAME_BEAT = 0.55  # intervals; candidates closer are merged, and one more apart get one between
+ALTERNATIVES, VICINITY = 5, 0.1  # for each candidate, and s each side of it
+SMOOTHING_REACH = 0.004  # s each side; leaves one local maximum a wave
+TALLEST = 1.5  # typical beats; a taller peak is no more likely a beat
+SNR_WEIGHT = 3.0  # RF spans about a third of what the amplitude does
+CHANGE_PENALTY, LARGEST_CHANGE = 12.0, 0.1  # a second of change in interval; s, as at an ectopic
+GOOD_SNR, VERY_LOW, ABRUPT_FALL = 1.3, 0.2, 0.04  # for deletion: SNR, typical beats, s
+FILTER_REACH, FILTER_STEP = 0.024, 0.004  # s: the learnt filter spans a fetal QRS
+FILTER_LEADS = 8  # the best; more would have more taps than there are beats to learn from
+FILTER_RIDGE = 0.01
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """A channel's plane, and in each epoch the path's column and the plane's value there."""
+
+    plane: Samples
+    path: Indices
+    snr: Floats
+
+
+def candidate_intervals(maternal: Indices, fs: float) -> Indices:
+    """Section 2.4: in samples, from 250 ms up to just under most of her intervals."""
+    hers = np.quantile(np.diff(maternal), MATERNAL_QUANTILE) / fs if len(maternal) > 1 else LONGEST
+    longest = min(max(float(hers), LEAST_LONGEST), LONGEST)
+    return np.arange(round(SHORTEST * fs), round(longest * fs) + 1)
+
+
+def find_ridge(
+    channel: Floats, fs: float, intervals: Indices, threads: int, kernels: Kernels
+) -> Ridge:
+    """Section 2.4: the bank, and the path through its plane."""
+    plane = kernels.filter_bank(channel, fs, intervals, threads).reshape(-1, len(intervals))
+    path = kernels.track_path(plane, PENALTY)
+    return Ridge(plane, path, plane[np.arange(len(path)), path].astype(np.float64))
+
+
+def channel_weights(snr: Floats) -> Floats:
+    """Section 2.5: for (channels, epochs) of SNR, weights that sum to 1 in each epoch."""
+    quality = np.quantile(snr, ELIGIBLE_QUANTILE, axis=1, keepdims=True)
+    eligible = (quality > ELIGIBLE_SNR) | (quality >= quality.max() - NEAR_BEST)
+    # Where every eligible channel is lost, the others stand in.
+    lost = (snr * eligible).max(0) < NULL_SNR + NEAR_BEST
+    weights = np.maximum(snr - NULL_SNR, 1e-6) * (eligible | lost)
+    return np.asarray(weights / weights.sum(0))
+
+
+def virtual_channel(channels: Floats, weights: Floats, fs: float) -> Floats:
+    """Section 2.5: the channels' weighted sum, epoch by epoch."""
+    total = np.zeros(channels.shape[1])
+    for channel, row in zip(channels, weights, strict=True):
+        if row.any():
+            total += channel * np.repeat(row, round(fs))[: len(total)]
+    return total
+
+
+def beats_along(virtual: Floats, fs: float, intervals: Indices, kernels: Kernels) -> Indices:
+    """Sections 2.6 and 2.7: the beats of a channel, given its interval in each epoch."""
+    fraction = kernels.relative_fraction(virtual, fs, intervals, 1)
+    return refined(virtual, fraction, candidates(fraction, intervals, fs), fs, kernels)
+
+
+def candidates(fraction: Samples, intervals: Indices, fs: float) -> Indices:
+    """Sections 2.4 and 2.6: each epoch's largest RF, and its neighbours at the local interval."""
+    epoch, overlap = round(fs), round(EPOCH_OVERLAP * fs)
+    marks: list[int] = []
+    for k, interval in enumerate(intervals.tolist()):
+        phase = (int(fraction[k * epoch : (k + 1) * epoch].argmax()) + overlap) % interval
+        for mark in range(k * epoch - overlap + phase, (k + 1) * epoch + overlap, interval):
+            if marks and mark - marks[-1] < SAME_BEAT * interval:
+                marks[-1] = (marks[-1] + mark) // 2
+                continue
+            if marks and mark - marks[-1] > (1 + SAME_BEAT) * interval:
+                marks.append((marks[-1] + mark) // 2)
+            marks.append(mark)
+    return np.array([mark for mark in marks if 0 <= mark < len(fraction)], np.int64)
+
+
+def refined(
+    virtual: Floats, fraction: Samples, marks: Indices, fs: float, kernels: Kernels
+) -> Indices:
+    """Section 2.7: the best of five alternatives for each candidate, less the deleted ones."""
+    if len(marks) == 0 or not virtual.any():
+        return marks[:0]
+    reach, vicinity = round(SMOOTHING_REACH * fs), round(VICINITY * fs)
+    smooth = np.convolve(virtual / virtual.max(), np.ones(2 * reach + 1))[reach:][: len(virtual)]
+    heights = np.full(len(smooth) + 2 * vicinity, -1.0)  # under any local maximum
+    is_peak = (smooth[1:-1] > smooth[:-2]) & (smooth[1:-1] >= smooth[2:])
+    heights[vicinity + 1 : -vicinity - 1] = np.where(is_peak, smooth[1:-1], -1)
+    heights[marks + vicinity] = np.maximum(heights[marks + vicinity], 0)  # if there is none, stay
+    nearby = sliding_window_view(heights, 2 * vicinity + 1)[marks]
+    best = np.argpartition(-nearby, ALTERNATIVES - 1, axis=1)[:, :ALTERNATIVES]
+    amplitudes = np.take_along_axis(nearby, best, axis=1)
+    exists = amplitudes >= 0
+    amplitudes /= max(float(np.median(amplitudes.max(1))), 1e-9)
+    options = np.clip(marks[:, None] + best - vicinity, 0, len(virtual) - 1)
+    merits = np.where(
+        exists, np.minimum(amplitudes, TALLEST) + SNR_WEIGHT * fraction[options], -1e3
+    )
+    choices = kernels.choose_alternatives(options / fs, merits, CHANGE_PENALTY, LARGEST_CHANGE)
+    chosen = np.arange(len(marks)), choices
+    beats = options[chosen]
+    beats = beats[~_deleted(beats / fs, amplitudes[chosen], fraction[beats])]
+    return np.asarray(beats[distinct(beats / fs)])
+
+
+def learnt_channel(leads: Floats, beats: Indices, fs: float, kernels: Kernels) -> Floats:
+    """Not in the paper: the output of the noise-whitened filter that best matches these beats."""
+    reach, step = round(FILTER_REACH * fs), round(FILTER_STEP * fs)
+    length = 2 * reach + 1
+    shapes = kernels.beat_tensor(leads, beats - reach, length).sum(1)[:, ::step]
+    best = np.sort(np.argsort(-(shapes * shapes).sum(1), kind="stable")[:FILTER_LEADS])
+    padded = np.pad(leads[best], ((0, 0), (reach, reach)))
+    taps = sliding_window_view(padded, length, axis=1)[:, :, ::step].transpose(0, 2, 1)
+    some = taps[:, :, :: 2 * step - 1].reshape(-1, len(range(0, leads.shape[1], 2 * step - 1)))
+    covariance = some @ some.T
+    covariance += np.diag(FILTER_RIDGE * covariance.diagonal() + 1e-9)
+    weights = np.linalg.solve(covariance, shapes[best].ravel()).reshape(len(best), -1)
+    output = np.zeros(leads.shape[1])
+    for lead, row in zip(padded, weights, strict=True):
+        for phase in range(step):
+            output[phase::step] += np.correlate(lead[phase::step], row)
+    typical = float(np.median(output[beats]))
+    # Squaring keeps the noise that the wide triangles gather from drowning a narrow QRS.
+    return np.clip(output / typical, 0, TALLEST) ** 2 if typical > 0 else np.zeros_like(output)
+
+
+def _deleted(times: Floats, amplitudes: Floats, snr: Samples) -> Samples:
+    """In a good signal, the faint beats of low SNR at which the interval falls abruptly."""
+    usual = np.median(snr)
+    falls = np.zeros(len(times) + 1, bool)
+    falls[2:-1] = np.diff(times, 2) < -ABRUPT_FALL
+    abrupt = falls[:-1] | falls[1:]  # in the interval before the beat, or the one after
+    return np.asarray((usual > GOOD_SNR) & (amplitudes < VERY_LOW) & (snr < usual) & abrupt)

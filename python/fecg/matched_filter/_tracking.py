@@ -1,0 +1,95 @@
+"""The plane, the path and the local SNR of a whole recording."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._analysis import Gap
+from fecg._challenge.blocks import FS, join
+from fecg._challenge.kernels import COMPILED
+from fecg._input import thread_count, usable_recording
+from fecg._recording import Leads, Recording
+from fecg._typing import Floats, Samples
+from fecg.matched_filter._search import LONGEST, SHORTEST
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Tracking:
+    """What the bank saw in the final virtual channel. Epoch k runs from k to k + 1 s.
+
+    Attributes:
+        plane: (epochs, intervals) of epoch maxima, from 0 to 2; NaN at intervals too near the
+            mother's to be searched.
+        intervals: The candidate interval of each column, in seconds.
+        path: The interval on the best path in each epoch, in seconds. There is a best path through
+            noise too: within `gaps` it is not a fetal interval.
+        snr: The plane's value on the path in each epoch.
+        fetal_times: The beats, as `fecg.analyze` gives them.
+        gaps: The stretches in which the fetus is not seen.
+    """
+
+    plane: Samples
+    intervals: Floats
+    path: Floats
+    snr: Floats
+    fetal_times: Floats
+    gaps: tuple[Gap, ...]
+
+    def plot(self) -> Figure:
+        """The plane with the path on its ridge, as in the paper's figure 3, above the SNR."""
+        from fecg.plots.matched_filter import plot_tracking
+
+        return plot_tracking(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Tracking of {len(self.path)} epochs: {len(self.fetal_times)} fetal beats, "
+            f"median SNR {np.median(self.snr):.2f}>"
+        )
+
+
+def track(
+    data: Recording | ArrayLike,
+    fs: float | None = None,
+    *,
+    leads: Leads | None = None,
+    threads: int | None = None,
+    adaptive: bool = True,
+) -> Tracking:
+    """Runs the whole method, as `fecg.analyze` does, and keeps the plane, the path and the SNR.
+
+    Args:
+        data: A recording or an array, as for `fecg.analyze`.
+        fs: Sampling rate of an array, in hertz.
+        leads: Names or zero-based indices of the channels to take as abdominal leads.
+        threads: How many to use; all cores by default. The result does not depend on it.
+        adaptive: False leaves out the two additions that learn from the recording.
+    """
+    from fecg._methods.matched_filter import outcomes  # which imports this package
+
+    intervals = np.arange(round(SHORTEST * FS), round(LONGEST * FS) + 1) / FS
+    parts, planes, paths = [], [], []
+    for outcome in outcomes(
+        usable_recording(data, fs, leads), adaptive, thread_count(threads), COMPILED
+    ):
+        searched = outcome.ridge.plane[outcome.epochs]
+        unsearched = len(intervals) - searched.shape[1]
+        planes.append(np.pad(searched, ((0, 0), (0, unsearched)), constant_values=np.nan))
+        paths.append(outcome.ridge.path[outcome.epochs])
+        parts.append((outcome.span, outcome.detection))
+    plane, path, found = np.concatenate(planes), np.concatenate(paths), join(parts)
+    return Tracking(
+        plane=plane,
+        intervals=intervals,
+        path=intervals[path],
+        snr=plane[np.arange(len(path)), path].astype(np.float64),
+        fetal_times=found.fetal_times,
+        gaps=found.gaps,
+    )

@@ -1,0 +1,37 @@
+"""Twins of the kernels of `fecg.matched_filter`, and `method="matched_filter"` run on them."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from fecg._analysis import Analysis
+from fecg._methods.matched_filter import run
+from fecg._recording import Recording
+from fecg._typing import Indices, Samples
+from fecg.matched_filter import _bank
+from fecg.matched_filter._search import PENALTY
+from fecg.reference._challenge import TWINS, analysis
+
+__all__ = ["analyze", "filter_bank", "relative_fraction", "track_path"]
+
+
+def filter_bank(signal: ArrayLike, fs: float, *, intervals: ArrayLike | None = None) -> Samples:
+    """The twin of `fecg.matched_filter.filter_bank`."""
+    return _bank.plane_of(signal, fs, intervals, 1, TWINS)
+
+
+def relative_fraction(signal: ArrayLike, fs: float, *, intervals: ArrayLike) -> Samples:
+    """The twin of `fecg.matched_filter.relative_fraction`."""
+    return _bank.fraction_of(signal, fs, intervals, TWINS)
+
+
+def track_path(plane: ArrayLike, *, penalty: float = PENALTY) -> Indices:
+    """The twin of `fecg.matched_filter.track_path`."""
+    return _bank.path_of(plane, penalty, TWINS)
+
+
+def analyze(
+    data: Recording | ArrayLike, fs: float | None = None, *, adaptive: bool = True
+) -> Analysis:
+    """`fecg.analyze(data, fs, method="matched_filter")` with every kernel replaced by its twin."""
+    return analysis(data, fs, "matched_filter", lambda each: run(each, adaptive, 1, TWINS))

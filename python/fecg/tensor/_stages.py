@@ -1,0 +1,96 @@
+"""The stages on either side of the decomposition."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._challenge.arguments import MAX_VALUES, beat_marks, finite, leads_and_rate, sampling_rate
+from fecg._challenge.kernels import COMPILED, Kernels
+from fecg._checks import number, whole_number
+from fecg._typing import Floats, Indices
+from fecg.tensor._als import Decomposition
+
+BEFORE = 0.35  # of a window lies before the R peak, so that the cut falls between T and P
+LONGEST_WINDOW = 1.5  # s; past it a beat has nothing more to show
+
+
+def peak_search(signal: ArrayLike, fs: float, *, window: float) -> Floats:
+    """The times of the positive samples that are the largest in a window centred on them.
+
+    Args:
+        signal: (samples,), finite. Negate it to find troughs.
+        fs: Sampling rate in hertz.
+        window: Its length in seconds, about one beat interval. Peaks come more than half of it
+            apart, and of equal ones the first counts.
+    """
+    return search(signal, fs, window, COMPILED)
+
+
+def beat_tensor(signals: ArrayLike, fs: float, maternal_times: ArrayLike) -> Floats:
+    """Stacks the mother's beats as (leads, beats, samples).
+
+    A window lasts her median interval (1.5 s at most), of which 35% lies before the beat. What
+    falls outside the signal is zero.
+
+    Args:
+        signals: (leads, samples), finite, and free of baseline wander.
+        fs: Sampling rate in hertz.
+        maternal_times: At least two of her beats, in seconds.
+    """
+    return stack(signals, fs, maternal_times, COMPILED)
+
+
+def reconstruct(
+    decomposition: Decomposition, fs: float, maternal_times: ArrayLike, *, samples: int
+) -> Floats:
+    """The mother's ECG as (leads, samples), from the decomposition of a `beat_tensor`.
+
+    Where two windows overlap the later one counts, and between windows it is zero.
+
+    Args:
+        decomposition: What `cp_als` made of the tensor.
+        fs: Sampling rate in hertz.
+        maternal_times: The beats from which the tensor was built.
+        samples: Length of the signals from which it was built.
+    """
+    return unstack(decomposition, fs, maternal_times, samples, COMPILED)
+
+
+def windows(marks: Indices, fs: float) -> tuple[Indices, int]:
+    """The first sample of each beat's window, and the length of them all."""
+    intervals = np.sort(np.diff(marks))
+    length = min(int(intervals[len(intervals) // 2]), round(LONGEST_WINDOW * fs))
+    return marks - round(BEFORE * length), length
+
+
+def search(signal: ArrayLike, fs: float, window: float, kernels: Kernels) -> Floats:
+    """`peak_search` on either set of kernels."""
+    values, fs = finite("signal", signal, "samples"), sampling_rate(fs)
+    reach = round(number("window", window, 2 / fs, 3600, "s") * fs / 2)
+    return kernels.peak_search(values, min(reach, len(values)), 1.0) / fs
+
+
+def stack(signals: ArrayLike, fs: float, maternal_times: ArrayLike, kernels: Kernels) -> Floats:
+    """`beat_tensor` on either set of kernels."""
+    leads, fs = leads_and_rate(signals, fs)
+    marks = beat_marks("maternal_times", maternal_times, fs, leads.shape[1], least=2)
+    return kernels.beat_tensor(leads, *windows(marks, fs))
+
+
+def unstack(
+    model: Decomposition, fs: float, maternal_times: ArrayLike, samples: int, kernels: Kernels
+) -> Floats:
+    """`reconstruct` on either set of kernels."""
+    if not isinstance(model, Decomposition):
+        raise TypeError(f"decomposition is a {type(model).__name__}; it must come from cp_als")
+    a, b, c = model.factors
+    fs, samples = sampling_rate(fs), whole_number("samples", samples, 1, MAX_VALUES // len(a))
+    marks = beat_marks("maternal_times", maternal_times, fs, samples, least=2)
+    starts, length = windows(marks, fs)
+    if (len(b), len(c)) != (len(starts), length):
+        raise ValueError(
+            f"decomposition has {len(b)} beats of {len(c)} samples, but maternal_times give "
+            f"{len(starts)} of {length}; pass those that beat_tensor got"
+        )
+    return kernels.reconstruct([(a * model.weights).T, b.T, c.T], starts, samples)
