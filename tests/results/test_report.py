@@ -117,7 +117,7 @@ def test_another_recording_is_refused(simulated):
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=60)
 @given(
-    st.lists(st.integers(0, 1499), max_size=30, unique=True),
+    st.lists(st.integers(0, 1499), max_size=30, unique=True) | st.just(range(50, 1500, 107)),
     st.sampled_from([0.0, 1.0, 5e-324, 1e300, np.nan, np.inf]),
     st.sampled_from([slice(None), slice(0, 1400), slice(None, None, 2)]),
     st.sampled_from(["<f8", ">f8"]),

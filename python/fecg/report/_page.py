@@ -10,7 +10,6 @@ from fecg._analysis import Analysis
 from fecg._checks import LATEST_TIME, number
 from fecg._extract import extract
 from fecg._extraction import AverageBeat
-from fecg._input import MIN_DURATION
 from fecg._recording import Recording
 from fecg._text import clock, counted, span
 from fecg.io._request import FilePath
@@ -159,9 +158,10 @@ def _strip_starts(analysis: Analysis) -> dict[float, str]:
 def _average_beat(analysis: Analysis, recording: Recording, start: float) -> Iterator[str]:
     yield "<h2>Averaged fetal beat</h2>"
     rows, at = _views.shown_rows(analysis, recording), _views.clearest(analysis, AVERAGED)
-    beat = _averaged(analysis, recording, rows, at)
-    if beat is None:
-        yield _quiet("There are too few fetal beats to average.")
+    try:
+        beat = _averaged(analysis, recording, rows, at)
+    except ValueError as error:  # the rest of the page is still worth having
+        yield _quiet(f"Not available: {error}.")
         return
     yield _quiet(
         f"The mean of {counted(beat.count, 'beat')} from {clock(start + at)}, with the mother "
@@ -173,9 +173,7 @@ def _average_beat(analysis: Analysis, recording: Recording, start: float) -> Ite
     yield "</div>"
 
 
-def _averaged(
-    analysis: Analysis, recording: Recording, rows: list[int], at: float
-) -> AverageBeat | None:
+def _averaged(analysis: Analysis, recording: Recording, rows: list[int], at: float) -> AverageBeat:
     first = round(at * recording.fs)
     excerpt = recording.signals[rows, first : first + round(AVERAGED * recording.fs)]
     begin, length = first / recording.fs, (excerpt.shape[1] - 1) / recording.fs
@@ -183,10 +181,13 @@ def _averaged(
         times[(times >= begin) & (times < begin + length)] - begin
         for times in (analysis.fetal_times, analysis.maternal_times)
     )
-    if len(fetal) < 2 or length < MIN_DURATION or not np.isfinite(excerpt).any():
-        return None
-    parts = extract(excerpt, recording.fs, threads=1, fetal_times=fetal, maternal_times=maternal)
-    return parts.average_beat
+    if len(fetal) >= 2:
+        parts = extract(
+            excerpt, recording.fs, threads=1, fetal_times=fetal, maternal_times=maternal
+        )
+        if parts.average_beat is not None:
+            return parts.average_beat
+    raise ValueError("there are too few fetal beats to average")
 
 
 def _stretches(analysis: Analysis, measures: Measures, start: float) -> Iterator[str]:
