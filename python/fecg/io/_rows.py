@@ -62,7 +62,7 @@ def parse_quickly(text: str, layout: Layout) -> Floats | None:
             dtype={i: float if own == "number" else object for i, own in enumerate(layout.kinds)},
             na_values=_MISSING_SPELLINGS,
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=" " in text,  # slower, so only where it can matter
             low_memory=False,
         )
         if frame.shape[1] != len(layout.kinds) or not _is_rectangular(text, frame, layout):

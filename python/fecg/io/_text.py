@@ -85,9 +85,10 @@ def _gather(
             times[rows : rows + count] = block[time.index]
             seconds = seconds if rows else _seconds_a_unit(times[:count], time, request)
             reached = (times[rows + count - 1] - times[0]) * (seconds or math.nan)
-        # A clock may have started again, so it cannot show that a row lies before `start`.
-        early = (reached + 1) * (1 + _MARGIN) < (request.start or 0) and not (time and time.clock)
-        if not early:
+        # Uneven times may lag behind the count of rows, and clocks and counters start again.
+        latest = max(reached, (rows + count) / (request.fs or math.inf))
+        wraps = time is not None and (time.clock or time.counts)
+        if wraps or not (latest + 1) * (1 + _MARGIN) < (request.start or 0):
             for out, channel in zip(table, channels, strict=True):
                 out[rows : rows + count] = block[channel]
         rows += count

@@ -96,7 +96,7 @@ def _make_elapsed(times: Floats, column: TimeColumn) -> None:
     falls = [
         (row, _period(times, row, column))
         for begin, end in blocks(1, len(times), 1)
-        for row in begin + np.flatnonzero(times[begin:end] < times[begin - 1 : end - 1])
+        for row in (begin + np.flatnonzero(np.diff(times[begin - 1 : end]) < 0)).tolist()
     ]
     shift = 0.0
     for (row, period), (end, _) in pairwise([*falls, (len(times), 0.0)]):
