@@ -57,19 +57,18 @@ py::tuple run_cp_als(const Array<Real>& values, const py::sequence& start, bool 
                         to_numpy(std::move(model.fits)), model.converged);
 }
 
-py::array_t<double> run_zero_phase(const Array<double>& sections, const Array<double>& signals,
-                                   std::size_t padding) {
+void run_zero_phase(const Array<double>& sections, const Array<double>& signals,
+                    std::size_t padding, Array<double> filtered) {
   require(sections.ndim() == 2 && sections.shape(1) == 6, "sections must be (sections, 6)");
   dsp::Cascade cascade;
   for (const double* s = sections.data(); s < sections.data() + sections.size(); s += 6) {
     cascade.push_back({s[0], s[1], s[2], s[4], s[5]});
   }
   const tensor::Leads leads = tensor_leads(signals);
-  py::array_t<double> filtered({leads.count, leads.samples});
+  require(filtered.size() == signals.size(), "out must have the shape of signals");
   double* out = filtered.mutable_data();
   tensor_call(
       [&] { dsp::zero_phase(cascade, leads.data, out, leads.count, leads.samples, padding); });
-  return filtered;
 }
 
 py::array_t<double> run_level(Array<double> signals, std::size_t block, double limit) {
@@ -132,8 +131,9 @@ py::array_t<double> run_reconstruct(const py::sequence& arrays, const Array<std:
 void bind_tensor(py::module_ module) {
   module.def("cp_als_float32", run_cp_als<float>);
   module.def("cp_als_float64", run_cp_als<double>);
-  module.def("zero_phase", run_zero_phase);
-  // In place, so a converted copy would not do.
+  // These two write in place, so a converted copy would not do.
+  module.def("zero_phase", run_zero_phase, py::arg("sections"), py::arg("signals"),
+             py::arg("padding"), py::arg("out").noconvert());
   module.def("level", run_level, py::arg("signals").noconvert(), py::arg("block"),
              py::arg("limit"));
   module.def("energy", run_energy);

@@ -11,8 +11,9 @@ namespace {
 constexpr std::size_t kLanes = 4;
 using Lanes = Eigen::Array<double, kLanes, 1>;
 
-// States that decay in silence are zeroed this often, before they turn denormal and slow.
-constexpr std::size_t kFlushEvery = 256;
+// Samples interleaved at a time, so that no copy of the whole signal is needed. After each chunk,
+// states that decay in silence are zeroed, before they turn denormal and slow.
+constexpr std::size_t kChunk = 256;
 constexpr double kNegligible = 1e-290;
 
 /// A section in transposed direct form II, started in the steady state of its first input.
@@ -41,22 +42,71 @@ class Section {
   Lanes z1_, z2_;
 };
 
-/// One direction, in place. Sections run in pairs, so that their latencies overlap.
-void run(const Cascade& sections, Lanes* x, std::size_t n, std::ptrdiff_t stride) {
-  for (std::size_t s = 0; s < sections.size(); s += 2) {
-    Section first(sections[s], *x);
-    Section second(s + 1 < sections.size() ? sections[s + 1] : Biquad{1, 0, 0, 0, 0},
-                   sections[s].dc_gain() * *x);
-    for (std::size_t start = 0; start < n; start += kFlushEvery) {
-      for (std::size_t i = start; i < std::min(n, start + kFlushEvery); ++i) {
-        Lanes& sample = x[static_cast<std::ptrdiff_t>(i) * stride];
-        sample = second.step(first.step(sample));
+/// The cascade, running in one direction. Sections run in pairs, so that their latencies overlap.
+class Pass {
+ public:
+  Pass(const Cascade& cascade, Lanes first) {
+    for (const Biquad& section : cascade) {
+      sections_.emplace_back(section, first);
+      first *= section.dc_gain();
+    }
+    if (cascade.size() % 2) sections_.emplace_back(Biquad{1, 0, 0, 0, 0}, first);
+  }
+
+  void run(Lanes* x, std::size_t n, std::ptrdiff_t stride = 1) {
+    for (std::size_t s = 0; s < sections_.size(); s += 2) {
+      Section first = sections_[s], second = sections_[s + 1];  // copies stay in registers
+      for (std::ptrdiff_t i = 0, end = static_cast<std::ptrdiff_t>(n) * stride; i != end;
+           i += stride) {
+        x[i] = second.step(first.step(x[i]));
       }
       first.flush();
       second.flush();
+      sections_[s] = first;
+      sections_[s + 1] = second;
     }
   }
-}
+
+ private:
+  std::vector<Section> sections_;
+};
+
+/// Four rows of a matrix; spare lanes repeat its last row.
+struct Rows {
+  std::size_t at[kLanes];
+
+  Lanes read(const double* in, std::size_t i) const {
+    return {in[at[0] + i], in[at[1] + i], in[at[2] + i], in[at[3] + i]};
+  }
+
+  void filter(Pass& pass, const double* in, double* out, std::size_t n, bool backwards) const {
+    using Tile = Eigen::Matrix<double, kLanes, kLanes>;  // transposed by shuffles, in registers
+    using Run = Eigen::Matrix<double, kLanes, 1>;
+    Lanes chunk[kChunk];
+    for (std::size_t done = 0; done < n; done += kChunk) {
+      const std::size_t count = std::min(kChunk, n - done), whole = count - count % kLanes;
+      const std::size_t first = backwards ? n - done - count : done;
+      Tile tile;
+      for (std::size_t i = 0; i < whole; i += kLanes) {
+        for (std::size_t k = 0; k < kLanes; ++k) tile.col(k) = Run::Map(in + at[k] + first + i);
+        tile.transposeInPlace();
+        for (std::size_t k = 0; k < kLanes; ++k) chunk[i + k] = tile.col(k);
+      }
+      for (std::size_t i = whole; i < count; ++i) chunk[i] = read(in, first + i);
+
+      pass.run(backwards ? chunk + count - 1 : chunk, count, backwards ? -1 : 1);
+
+      for (std::size_t i = 0; i < whole; i += kLanes) {
+        for (std::size_t k = 0; k < kLanes; ++k) tile.col(k) = chunk[i + k];
+        tile.transposeInPlace();
+        for (std::size_t k = 0; k < kLanes; ++k) Run::Map(out + at[k] + first + i) = tile.col(k);
+      }
+      for (std::size_t i = whole; i < count; ++i) {
+        for (std::size_t k = 0; k < kLanes; ++k) out[at[k] + first + i] = chunk[i].data()[k];
+      }
+    }
+  }
+};
 
 }  // namespace
 
@@ -64,24 +114,24 @@ void zero_phase(const Cascade& sections, const double* in, double* out, std::siz
                 std::size_t n, std::size_t padding) {
   if (n == 0) return;
   padding = std::min(padding, n - 1);
-  const std::size_t total = n + 2 * padding;
-  std::vector<Lanes> padded(total);
-  Lanes* x = padded.data() + padding;
+  std::vector<Lanes> head(padding), tail(padding);
   for (std::size_t row = 0; row < rows; row += kLanes) {
-    std::size_t at[kLanes];  // spare lanes repeat the last row
-    for (std::size_t lane = 0; lane < kLanes; ++lane) at[lane] = std::min(row + lane, rows - 1) * n;
-    for (std::size_t i = 0; i < n; ++i) {
-      x[i] = Lanes(in[at[0] + i], in[at[1] + i], in[at[2] + i], in[at[3] + i]);
+    Rows group;
+    for (std::size_t lane = 0; lane < kLanes; ++lane)
+      group.at[lane] = std::min(row + lane, rows - 1) * n;
+    for (std::size_t i = 0; i < padding; ++i) {
+      head[i] = 2 * group.read(in, 0) - group.read(in, padding - i);
+      tail[i] = 2 * group.read(in, n - 1) - group.read(in, n - 2 - i);
     }
-    for (std::size_t i = 1; i <= padding; ++i) {
-      *(x - i) = 2 * x[0] - x[i];
-      x[n - 1 + i] = 2 * x[n - 1] - x[n - 1 - i];
-    }
-    run(sections, &padded.front(), total, 1);
-    run(sections, &padded.back(), total, -1);
-    for (std::size_t i = 0; i < n; ++i) {
-      for (std::size_t lane = 0; lane < kLanes; ++lane) out[at[lane] + i] = x[i].data()[lane];
-    }
+    Pass forwards(sections, padding ? head[0] : group.read(in, 0));
+    forwards.run(head.data(), padding);
+    group.filter(forwards, in, out, n, false);
+    forwards.run(tail.data(), padding);
+
+    std::reverse(tail.begin(), tail.end());
+    Pass backwards(sections, padding ? tail[0] : group.read(out, n - 1));
+    backwards.run(tail.data(), padding);
+    group.filter(backwards, out, out, n, true);
   }
 }
 

@@ -17,7 +17,7 @@ using Eigen::VectorXd;
 
 // Subspace iteration converges with the square of the gap between singular values, and a start
 // needs no more than their rough directions.
-constexpr int kSubspaceRounds = 8;
+constexpr int kSubspaceRounds = 4;
 // A component that shrinks under this, in a tensor scaled to a peak near 1, has vanished.
 constexpr double kVanished = 1e-100;
 

@@ -60,10 +60,13 @@ std::size_t period(const double* signal, std::size_t samples, std::size_t shorte
                    std::size_t longest) {
   require(shortest >= 1 && shortest <= longest && longest + 1 < samples,
           "the lags must be in order and shorter than the signal");
-  const Eigen::VectorXd x = view(signal, samples).array() - view(signal, samples).mean();
+  // Single precision is ample for choosing a lag, and lets the signal stay in the L1 cache.
+  const auto values = view(signal, samples).array();
+  const double scale = 1 / std::max(values.abs().maxCoeff(), kSilent);
+  const Eigen::VectorXf x = ((values - values.mean()) * scale).cast<float>();
   std::vector<double> products(longest + 2);
   for (std::size_t lag = shortest - 1; lag <= longest + 1; ++lag) {
-    products[lag] = view(x.data(), samples - lag).dot(view(x.data() + lag, samples - lag));
+    products[lag] = x.head(samples - lag).dot(x.tail(samples - lag));
   }
   std::vector<std::size_t> peaks;
   double tallest = 0;

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,6 +23,11 @@ BLOCK = 60.0  # s, their records' length
 MARGIN = 4  # s shared with each neighbour; the longest filter reaches 3.6 s
 ALIAS_CUTOFF = 250.0  # Hz; above any ECG, and an octave under the new Nyquist frequency
 STUCK = 1.0  # s; a lead that holds one value this long is off, or at a rail
+SMALLEST_SCALE = 1e-300  # its reciprocal is finite
+PROBE_FS, SWAMPED_SPAN = 25.0, 1.0  # Hz and s at which a lead's noise is gauged
+SWAMPED = 8.0  # times its usual noise; no fetus shows through that
+QUIET = 1e-9  # of its peak; less is rounding error
+HARMLESS = 0.01  # s; a hole this short is bridged well enough to use
 SEAM = 0.05  # s by which two blocks may disagree on one beat
 CLOSEST_BEATS = 0.15  # s; marks closer than this are one beat
 
@@ -45,11 +50,13 @@ class Block:
     """Finite abdominal leads, each divided by its scale to lie within ±1.
 
     `holes` lists the (lead, samples) that were missing or stuck, and are now bridged by a line.
+    `scratch` has the shape of `signals`, for one stage after another to filter into.
     """
 
     signals: Floats
     scales: Floats
     holes: list[tuple[int, slice]]
+    scratch: Floats
 
     def blank(self, signals: Floats, value: float = 0.0) -> Floats:
         """Sets the holes of `signals` to `value`, in place."""
@@ -71,7 +78,9 @@ def read_block(recording: Recording, span: Span, fs: float = FS) -> Block:
     rows, source = recording.indices("abdominal"), span.samples(recording.fs)
     resample = fs != recording.fs
     count = round((span.end - span.origin) * fs) if resample else source.stop - source.start
-    signals, scales, holes = np.empty((len(rows), count)), np.empty(len(rows)), []
+    # Fresh pages cost more than the filters that fill them, and one large allocation is reused.
+    signals, scratch = np.empty((2, len(rows), count))
+    scales, holes = np.empty(len(rows)), []
     for lead, row in enumerate(rows):
         values = np.empty(source.stop - source.start) if resample else signals[lead]
         scales[lead], lost = _bridge(recording.signals[row, source], recording.fs, values)
@@ -80,7 +89,29 @@ def read_block(recording: Recording, span: Span, fs: float = FS) -> Block:
             signals[lead] = _resampled(values, recording.fs, offset + step * np.arange(count))
             lost = np.clip(np.rint((lost - offset) / step), 0, count).astype(np.int64)
         holes += [(lead, slice(start, stop)) for start, stop in lost.tolist()]
-    return Block(signals, scales, holes)
+    return Block(signals, scales, holes, scratch)
+
+
+def without_swamped(block: Block) -> Block:
+    """Also counts as holes the stretches in which a lead at the papers' rate is mostly noise."""
+    probes = block.signals[:, :: round(FS / PROBE_FS)]
+    count = round(SWAMPED_SPAN * PROBE_FS)
+    parts = probes[:, : probes.shape[1] // count * count].reshape(len(probes), -1, count)
+    # The upper quartile of the steps between probes is that of the noise, not of her QRS.
+    noise = np.sort(np.abs(parts[:, :, 1:] - parts[:, :, :-1]), axis=2)[:, :, 3 * count // 4]
+    for lead, hole in block.holes:  # a bridge says nothing of the usual noise
+        noise[
+            lead, int(hole.start / FS / SWAMPED_SPAN) : math.ceil(hole.stop / FS / SWAMPED_SPAN)
+        ] = np.nan
+    middles = np.isfinite(noise).sum(1, keepdims=True) // 2
+    usual = np.take_along_axis(np.sort(noise, axis=1), middles, axis=1)
+    swamped = noise > SWAMPED * np.maximum(usual, QUIET)
+    holes = [
+        (int(lead), slice(start, stop))
+        for lead in np.flatnonzero(swamped.any(1))
+        for start, stop in (runs(swamped[lead]) * round(SWAMPED_SPAN * FS)).tolist()
+    ]
+    return replace(block, holes=block.holes + holes)
 
 
 def join(parts: Iterable[tuple[Span, Detection]]) -> Detection:
@@ -122,28 +153,24 @@ def _within(span: Span, times: Floats) -> slice:
 def _bridge(lead: Samples, fs: float, out: Floats) -> tuple[float, Indices]:
     """Writes the lead, scaled and bridged, to `out`; returns the scale and the runs bridged."""
     with np.errstate(over="ignore", invalid="ignore"):
-        out[:] = lead
-    probes = out[:: int(STUCK * fs / 3)]
-    scale, holes = max(-out.min(), out.max()), np.empty((0, 2), np.int64)
-    if (
-        not math.isfinite(scale)
-        or ((probes[:-2] == probes[1:-1]) & (probes[:-2] == probes[2:])).any()
-    ):
-        lost = ~np.isfinite(out)
-        still = runs(out[1:] == out[:-1])
-        for start, stop in still[still[:, 1] - still[:, 0] >= STUCK * fs]:
-            lost[start : stop + 1] = True
-        out[lost] = 0
-        scale, holes = max(-out.min(), out.max()), runs(lost)
-        out /= scale or 1.0
-        ends = np.unique(np.clip(holes - [1, 0], 0, len(out) - 1))
-        ends = ends[~lost[ends]]
-        if len(ends):
-            out[lost] = np.interp(np.flatnonzero(lost), ends, out[ends])
-        # A few samples are bridged well enough to use.
-        return scale or 1.0, holes[holes[:, 1] - holes[:, 0] > 0.01 * fs]
+        x = np.asarray(lead, np.float64)
+    peak, probes = max(-x.min(), x.max()), x[:: int(STUCK * fs / 3)]
+    repeats = probes[1:] == probes[:-1]
+    if math.isfinite(peak) and not (repeats[1:] & repeats[:-1]).any():
+        scale = max(peak, SMALLEST_SCALE)
+        np.multiply(x, 1 / scale, out=out)
+        return scale, np.empty((0, 2), np.int64)
+
+    lost, still = ~np.isfinite(x), runs(x[1:] == x[:-1])
+    for start, stop in still[still[:, 1] - still[:, 0] >= STUCK * fs]:
+        lost[start : stop + 1] = True
+    out[:] = np.where(lost, 0, x)
+    scale, holes = max(-out.min(), out.max(), SMALLEST_SCALE), runs(lost)
     out /= scale
-    return scale, holes
+    ends = np.unique(np.clip(holes - [1, 0], 0, len(out) - 1))
+    if len(ends := ends[~lost[ends]]):
+        out[lost] = np.interp(np.flatnonzero(lost), ends, out[ends])
+    return scale, holes[holes[:, 1] - holes[:, 0] > HARMLESS * fs]
 
 
 def _resampled(lead: Floats, fs: float, positions: Floats) -> Floats:

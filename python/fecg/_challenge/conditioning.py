@@ -24,11 +24,13 @@ def band_pass(
     *,
     order: int = 2,
     notch: bool = False,
+    out: Floats | None = None,
 ) -> Floats:
     """A zero-phase Butterworth filter. An edge at 0 or near fs / 2 is left out."""
     padding = min(round(2 * fs / (low or high)), signals.shape[1] - 1)
-    sections = _sections(fs, low, high, order, notch)
-    return kernels.zero_phase(sections, signals, padding) if len(sections) else signals.copy()
+    out = np.empty(signals.shape) if out is None else out
+    kernels.zero_phase(_sections(fs, low, high, order, notch), signals, padding, out)
+    return out
 
 
 def level(signals: Floats, fs: float, kernels: Kernels) -> Floats:

@@ -18,7 +18,7 @@ Solution: TypeAlias = tuple[Floats, list[Floats], Floats, bool]
 class Kernels:
     """Each is described in its C++ header. Lengths are in samples, and factors (rank, size)."""
 
-    zero_phase: Callable[[Floats, Floats, int], Floats]
+    zero_phase: Callable[[Floats, Floats, int, Floats], None]
     running_median: Callable[[Floats, int], Floats]
     level: Callable[[Floats, int, float], Floats]
     energy: Callable[[Floats, int, int, float], Floats]

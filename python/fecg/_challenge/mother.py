@@ -13,45 +13,52 @@ QRS_BAND = (8.0, 25.0)  # Hz, from Maier and Dickhaus
 STEP = 8  # samples in one of an energy envelope
 ENERGY_REACH = 5  # steps each side: 88 ms holds her QRS and dilutes the narrower fetal one
 KNEE = 2.0  # typical peaks squared, past which no lead outweighs the others
-INTERVALS = (0.33, 1.6)  # s; 180 to 38 bpm
 SEARCH_REACH = 0.55  # periods; at a half, any interval over the period would admit a false peak
-REFRACTORY = 0.28  # s
+REFRACTORY = 0.28  # s; 214 bpm
+FLOOR_REACH = 20  # steps from a peak to the quiet on either side of its QRS
 NEIGHBOURS = 8  # peaks each side from which the threshold adapts
 THRESHOLD = 0.4  # of the way from the energy's floor to the nearby beats
+LONGEST_PAUSE, SECOND_THRESHOLD = 1.7, 0.05  # s, as at 35 bpm; and the threshold in a longer one
 ALIGN_HALF, ALIGN_REACH = 50, 31  # samples: her QRS, and how far its energy peak may stray
 
 
 def by_windowed_search(block: Block, kernels: Kernels) -> Indices:
     """Niknazar et al.: the tallest peak within a window of about one period."""
     qrs, energy = _qrs_energy(block, kernels)
-    shortest, longest = (round(interval * FS / STEP) for interval in INTERVALS)
-    reach = round(SEARCH_REACH * kernels.period(energy, shortest, longest))
-    return _aligned(qrs, _tall(energy, kernels.peak_search(energy, reach, 1.0)), kernels)
+    peaks = _over_threshold(energy, REFRACTORY * FS / STEP, kernels)
+    if len(peaks) > 1:  # they give the approximate rate that sets the window
+        intervals = np.sort(np.diff(peaks))
+        peaks = _over_threshold(energy, SEARCH_REACH * intervals[len(intervals) // 2], kernels)
+    return _aligned(qrs, peaks, kernels)
 
 
 def by_adaptive_threshold(block: Block, kernels: Kernels) -> Indices:
     """Maier and Dickhaus: every peak of the band's energy that passes an adaptive threshold."""
     qrs, energy = _qrs_energy(block, kernels)
-    peaks = kernels.peak_search(energy, round(REFRACTORY * FS / STEP), 1.0)
-    return _aligned(qrs, _tall(energy, peaks), kernels)
+    return _aligned(qrs, _over_threshold(energy, REFRACTORY * FS / STEP, kernels), kernels)
 
 
 def _qrs_energy(block: Block, kernels: Kernels) -> tuple[Floats, Floats]:
-    qrs = block.blank(band_pass(block.signals, FS, *QRS_BAND, kernels))
+    qrs = block.blank(band_pass(block.signals, FS, *QRS_BAND, kernels, out=block.scratch))
     level(qrs, FS, kernels)
     return qrs, kernels.energy(qrs, STEP, ENERGY_REACH, KNEE)
 
 
-def _tall(energy: Floats, peaks: Indices) -> Indices:
-    """The peaks that come near the upper ones of their neighbours."""
+def _over_threshold(energy: Floats, reach: float, kernels: Kernels) -> Indices:
+    """The tallest peaks within `reach` steps that come near the upper ones of their neighbours."""
+    peaks = kernels.peak_search(energy, round(reach), 1.0)
     if len(peaks) == 0:
         return peaks
     around = np.arange(len(peaks))[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
     mirrored = np.clip(len(peaks) - 1 - abs(len(peaks) - 1 - abs(around)), 0, None)
-    floor = np.minimum(*(energy.take(peaks + side, mode="clip") for side in (-20, 20)))
+    floor = np.minimum(*(energy.take(peaks + side, mode="clip") for side in (-FLOOR_REACH, FLOOR_REACH)))
     heights = energy[peaks] - floor
     upper = np.sort(heights[mirrored], axis=1)[:, 3 * NEIGHBOURS // 2]
-    return peaks[heights > THRESHOLD * upper]
+    tall = heights > THRESHOLD * upper
+    # Ectopic beats can dwarf her normal ones, so look again wherever she would seem to stop.
+    bounds = np.concatenate([[0], peaks[tall], [len(energy)]])
+    in_pause = (np.diff(bounds) > LONGEST_PAUSE * FS / STEP)[tall.cumsum()]
+    return peaks[tall | (in_pause & (heights > SECOND_THRESHOLD * upper))]
 
 
 def _aligned(qrs: Floats, peaks: Indices, kernels: Kernels) -> Indices:
@@ -60,7 +67,8 @@ def _aligned(qrs: Floats, peaks: Indices, kernels: Kernels) -> Indices:
         return peaks
     marks = peaks * STEP + STEP // 2
     for _ in range(2):
-        marks = kernels.align(qrs, marks, ALIGN_HALF, ALIGN_REACH)
+        marks = kernels.align(qrs, marks, LONGEST_PAUSE, SECOND_THRESHOLD = 1.7, 0.05  # s, as at 35 bpm; and the threshold in a longer one
+ALIGN_HALF, ALIGN_REACH)
     mean = kernels.beat_tensor(qrs, marks - ALIGN_HALF, 2 * ALIGN_HALF + 1).sum(1)
     marks = marks + int((mean * mean).sum(0).argmax()) - ALIGN_HALF
     marks = marks[(marks >= 0) & (marks < qrs.shape[1])]

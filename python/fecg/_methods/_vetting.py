@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from fecg._analysis import LONGEST_FETAL_INTERVAL, Gap
+from fecg._analysis import LONGEST_FETAL_INTERVAL, LONGEST_MATERNAL_INTERVAL, Gap
 from fecg._challenge.kernels import COMPILED, Kernels
 from fecg._methods import Detection
 from fecg._typing import Floats, Indices, Samples
 
-NO_SIGNAL = "the leads are flat or missing"
+NO_SIGNAL = "the leads are flat, missing or swamped"
 NO_RHYTHM = "no fetal rhythm stands out from the noise"
 MATERNAL = "the only rhythm keeps step with the mother"
 UNSURE = "a beat is missing or doubtful"
@@ -36,7 +36,9 @@ MOST_FAINT_SHARE = 0.2  # among beats of one shape; some are lost under her QRS
 # Mean resultant length of the beats' phases in her cycle, for one, two and three beats to each of
 # hers, over a long stretch: over a short one two free hearts often hold a simple ratio.
 MOST_LOCKS = (0.45, 0.8, 0.8)
-FAST_MOTHER = 0.55  # s; a "mother" this fast and faster than the "fetus" may be the fetus herself
+MOST_BRIEF_LOCK = 0.6  # one to one over a short stretch, as when the fetus has just faded
+FAST_MOTHER = 0.55  # s; a shorter interval is more likely fetal, and a longer one maternal
+ERRATIC, MOST_ERRATIC_SHARE = 0.2, 0.3  # of her usual interval, and of the time
 MISSED_BEAT = 1.6  # of the usual interval
 GAP_MARGIN = 0.1  # s between a gap and the beats beside it
 
@@ -114,17 +116,20 @@ def _follows_mother(times: Floats, maternal: Floats, usual: Floats, alike: Sampl
     may come two or three to one of hers, as a fetus's at times do.
     """
     if len(maternal) < 3:
-        return np.zeros(len(times), bool)
+        return usual > FAST_MOTHER
     cycle = np.clip(np.searchsorted(maternal, times) - 1, 0, len(maternal) - 2)
     intervals = maternal[cycle + 1] - maternal[cycle]
     turns = np.exp(2j * np.pi * (times - maternal[cycle]) / intervals)
-    locked = np.zeros(len(times), bool)
+    locked = np.abs(_local_mean(turns, STRETCH)) > MOST_BRIEF_LOCK
     for harmonic, most in enumerate(MOST_LOCKS, 1):
         in_step = np.abs(_local_mean(turns**harmonic, LONG_STRETCH)) > most
         locked |= in_step if harmonic == 1 else in_step & ~alike
     hers = _local_median(intervals, STRETCH)
     swapped = (hers < FAST_MOTHER) & (usual > 1.1 * hers)
-    return np.asarray((_local_mean(locked, STRETCH) > 0) | swapped)
+    # Unless she is steadily tracked, a rhythm slow enough to be hers may be her missed beats.
+    erratic = (np.abs(intervals - hers) > ERRATIC * hers) | (intervals > LONGEST_MATERNAL_INTERVAL)
+    untracked = (_local_mean(erratic, LONG_STRETCH) > MOST_ERRATIC_SHARE) & (usual > FAST_MOTHER)
+    return np.asarray((_local_mean(locked, STRETCH) > 0) | swapped | untracked)
 
 
 def _heights(times: Floats, signals: Samples, fs: float, kernels: Kernels) -> Floats:

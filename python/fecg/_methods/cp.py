@@ -9,7 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fecg._challenge import mother
-from fecg._challenge.blocks import FS, Block, Span, distinct, join, read_block, spans
+from fecg._challenge.blocks import (
+    FS,
+    Block,
+    Span,
+    distinct,
+    join,
+    read_block,
+    spans,
+    without_swamped,
+)
 from fecg._challenge.conditioning import band_pass, level, vertices
 from fecg._challenge.kernels import COMPILED, Kernels
 from fecg._checks import whole_number
@@ -31,6 +40,8 @@ FETAL_INTERVALS = (0.27, 0.9)  # s; 220 to 67 bpm
 ENERGY_REACH, KNEE = 2, 0.5  # steps each side, a fetal QRS; and typical peaks squared
 SEARCH_REACH = 0.7  # periods; an interval can shorten to this, or grow to twice this
 LEAST_PEAK = 0.3  # of the median peak; a lower one only fills a long interval
+LOST_LEAD = 2.0  # s; over a longer hole in the chosen lead, another stands in
+SAME_BEAT = 0.05  # s; the peaks of one QRS in two leads are closer
 MOST_LOCK = 0.8  # mean resultant length of the beats' phases in her cycle
 
 
@@ -46,16 +57,16 @@ def run(
     rank = whole_number("rank", rank, 1, MAX_RANK)
 
     def detect_in(span: Span) -> Detection:
-        block = read_block(recording, span)
+        block = without_swamped(read_block(recording, span))
         if maternal_times is None:
             maternal = mother.by_windowed_search(block, kernels)
         else:
             maternal = _marks_within(span, maternal_times, FS)
-        residue = block.blank(band_pass(block.signals, FS, *FETAL_BAND, kernels, notch=True))
-        level(residue, FS, kernels)
+        residue = band_pass(block.signals, FS, *FETAL_BAND, kernels, notch=True, out=block.scratch)
+        level(block.blank(residue), FS, kernels)
         residue -= block.blank(_maternal_ecg(residue, block, maternal, FS, rank, kernels))
         level(residue, FS, kernels)
-        fetal = _fetal_peaks(residue, maternal, kernels)
+        fetal = _fetal_peaks(residue, block, maternal, kernels)
         return vet(fetal / FS, maternal / FS, block.blank(residue, np.nan), FS, kernels)
 
     return join((span, detect_in(span)) for span in spans(recording.duration))
@@ -82,8 +93,8 @@ def extract(
     maternal, residue = (np.empty((len(rows), recording.signals.shape[1])) for _ in range(2))
     for span in spans(duration):
         block, first = read_block(recording, span, fs), span.samples(fs).start
-        leads = block.blank(band_pass(block.signals, fs, BASELINE_CUTOFF, math.inf, COMPILED))
-        peaks = level(leads, fs, COMPILED)
+        leads = band_pass(block.signals, fs, BASELINE_CUTOFF, math.inf, COMPILED, out=block.scratch)
+        peaks = level(block.blank(leads), fs, COMPILED)
         estimate = _maternal_ecg(leads, block, _marks_within(span, hers, fs), fs, rank, COMPILED)
         own = slice(round(span.start * fs), round(span.stop * fs))
         estimate = block.blank(estimate)[:, own.start - first : own.stop - first]
@@ -129,8 +140,11 @@ def _maternal_ecg(
     factors = [rng.standard_normal((rank, size)) for size in (len(leads), len(starts), length)]
 
     def fitted(signals: Floats, start: list[Floats], svd: bool) -> tuple[list[Floats], Floats]:
-        tensor = kernels.beat_tensor(signals, starts, length)
+        tensor = np.empty((len(signals), len(starts), length), np.float32)  # for twice the speed
+        for row, lead in enumerate(signals):
+            tensor[row] = kernels.beat_tensor(lead[None], starts, length)[0]
         weights, (a, b, c), _, _ = kernels.cp_als(tensor, start, svd, MAX_ITERATIONS, TOLERANCE)
+        del tensor
         return [a, b, c], kernels.reconstruct([weights[:, None] * a, b, c], starts, leads.shape[1])
 
     factors, estimate = fitted(leads, factors, svd=True)
@@ -146,20 +160,38 @@ def _maternal_ecg(
     return estimate
 
 
-def _fetal_peaks(residue: Floats, maternal: Indices, kernels: Kernels) -> Floats:
+def _fetal_peaks(residue: Floats, block: Block, maternal: Indices, kernels: Kernels) -> Floats:
     """Positions of the steadiest peaks that any lead has, of either sign."""
     shortest, longest = (round(interval * FS / mother.STEP) for interval in FETAL_INTERVALS)
     trains = []
-    for lead in residue:
+    for row, lead in enumerate(residue):
         energy = kernels.energy(lead[None], mother.STEP, ENERGY_REACH, KNEE)
         reach = round(SEARCH_REACH * mother.STEP * kernels.period(energy, shortest, longest))
-        trains += [(lead, kernels.peak_search(lead, reach, sign)) for sign in (1.0, -1.0)]
+        trains += [(row, kernels.peak_search(lead, reach, sign)) for sign in (1.0, -1.0)]
     trains.sort(key=lambda train: -_steadiness(train[1]))
-    lead, peaks = next((t for t in trains if not _locked(t[1], maternal)), trains[0])
-    if len(peaks):
-        heights = np.abs(lead[peaks])
-        peaks = peaks[heights > LEAST_PEAK * np.sort(heights)[len(peaks) // 2]]
-    return vertices(lead, peaks[distinct(peaks / FS)])
+    free = (train for train in trains if not _locked(train[1], maternal))
+    row, peaks = next(free, trains[0])
+    positions = _tall_vertices(residue[row], peaks)
+
+    lost = [at for lead, at in block.holes if lead == row and at.stop - at.start > LOST_LEAD * FS]
+    if lost and (other := next((train for train in free if train[0] != row), None)):
+        positions = _patched(positions, _tall_vertices(residue[other[0]], other[1]), lost)
+    return np.asarray(positions[distinct(positions / FS)])
+
+
+def _tall_vertices(lead: Floats, peaks: Indices) -> Floats:
+    heights = np.abs(lead[peaks])
+    typical = np.sort(heights)[len(peaks) // 2] if len(peaks) else 0
+    return vertices(lead, peaks[heights > LEAST_PEAK * typical])
+
+
+def _patched(positions: Floats, spare: Floats, holes: list[slice]) -> Floats:
+    """With the spare beats that lie in the holes, moved to the same point of the QRS."""
+    offsets = (positions[:, None] - spare).ravel()
+    offsets = offsets[np.abs(offsets) < SAME_BEAT * FS]
+    spare = spare + (np.median(offsets) if len(offsets) else 0)
+    patches = [spare[(spare >= hole.start) & (spare < hole.stop)] for hole in holes]
+    return np.sort(np.concatenate([positions, *patches]))
 
 
 def _steadiness(peaks: Indices) -> float:

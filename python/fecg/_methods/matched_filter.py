@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg._challenge import mother
-from fecg._challenge.blocks import FS, Block, Span, join, read_block, spans
+from fecg._challenge.blocks import FS, Block, Span, join, read_block, spans, without_swamped
 from fecg._challenge.conditioning import vertices
 from fecg._challenge.kernels import COMPILED, Kernels
 from fecg._methods import Detection
@@ -55,7 +55,8 @@ def outcomes(
     if not isinstance(adaptive, bool | np.bool_):
         raise TypeError(f"adaptive is {adaptive!r}; it must be True or False")
     for span in spans(recording.duration):
-        yield _search_block(span, read_block(recording, span), adaptive, threads, kernels)
+        block = without_swamped(read_block(recording, span))
+        yield _search_block(span, block, adaptive, threads, kernels)
 
 
 def _search_block(
@@ -93,8 +94,8 @@ def _search_block(
 
 def _fetal_leads(block: Block, kernels: Kernels) -> tuple[Indices, Floats]:
     """Sections 2.1 to 2.3: the mother's beats, and the leads without her."""
-    leads = preparation.without_baseline(block.signals, FS, kernels)
-    leads = preparation.without_mains(leads, FS)
+    leads = preparation.without_mains(block.signals, FS, kernels)
+    leads = preparation.without_baseline(leads, FS, kernels)
     maternal = mother.by_adaptive_threshold(dataclasses.replace(block, signals=leads), kernels)
     usable = block.blank(np.ones(leads.shape)) > 0
     leads = preparation.without_mother(leads, FS, maternal, usable)

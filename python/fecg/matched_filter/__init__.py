@@ -3,7 +3,7 @@
 The method is that of Maier and Dickhaus (2013), "Fetal QRS Detection and RR Interval Measurement in
 Noninvasively Registered Abdominal ECGs". By the paper's sections:
 
-- 2.1: `remove_baseline`, `remove_mains`.
+- 2.1: `remove_mains`, `remove_baseline`.
 - 2.2: `cancel_maternal`.
 - 2.3: `accentuate`, `derive_channels`.
 - 2.4 and 2.6: `filter_bank`, `track_path`, `relative_fraction`.
@@ -15,9 +15,11 @@ Noninvasively Registered Abdominal ECGs". By the paper's sections:
 It departs from the paper as follows.
 
 - Recordings are resampled to 1 kHz and cut into blocks of about a minute. Missing or stuck samples
-  are bridged for filtering and are silent afterwards.
-- The baseline threshold is half the lead's median deviation, since 20 LSB depend on the device.
-- 0.3 Hz goes from each side of the mains line, and its second and third harmonics go too.
+  are bridged for filtering; they and seconds swamped by noise are silent afterwards.
+- The median baseline is the linear one plus the median of what that leaves. The threshold between
+  them is half the lead's median deviation, since 20 LSB depend on the device.
+- Mains is removed before the baseline, whose median it would upset, with 0.5 Hz on each side of
+  the line and its second and third harmonics.
 - Her beats come from all leads together and are aligned by correlation. A beat's template ends
   where the next one's begins, and under 24 beats fewer than three components are removed.
 - A 60 Hz low-pass precedes the median high-pass.

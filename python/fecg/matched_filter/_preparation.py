@@ -14,7 +14,7 @@ BASELINE_CUTOFF = 0.5  # Hz
 BASELINE_REACH = 0.15  # s each side: the 301 ms median
 AGREEMENT = 0.5  # median deviations; stands for the paper's 20 LSB, which depend on the device
 MAINS_BAND = (48.0, 62.0)  # Hz
-MAINS_REACH = 0.3  # Hz each side of the line; a line between bins leaks, and the grid drifts
+MAINS_REACH = 0.5  # Hz each side of the line; a line between bins leaks, and the grid drifts
 HARMONICS = 3
 REGIONS = (-0.3, -0.1, 0.1, 0.4)  # s from R: the edges of P, QRS and T
 TEMPLATE_END = 0.8  # s from R
@@ -36,25 +36,31 @@ SLOPE_REACH = 0.002  # s each side of a difference
 def without_baseline(signals: Floats, fs: float, kernels: Kernels) -> Floats:
     """Section 2.1: less the linear estimate where the two agree, and the median one elsewhere."""
     linear = signals - band_pass(signals, fs, 0, BASELINE_CUTOFF, kernels)
-    robust = signals - kernels.running_median(signals, round(BASELINE_REACH * fs))
+    # On a steep slope a median returns the signal itself, so the slope goes first.
+    robust = linear - kernels.running_median(linear, round(BASELINE_REACH * fs))
     threshold = AGREEMENT * np.median(np.abs(robust[:, :: round(fs / 100)]), axis=1, keepdims=True)
     return np.where(np.abs(linear - robust) < threshold, linear, robust)
 
 
-def without_mains(signals: Floats, fs: float) -> Floats:
+def without_mains(signals: Floats, fs: float, kernels: Kernels) -> Floats:
     """Section 2.1: less each lead's strongest line from 48 to 62 Hz, and its harmonics."""
     from scipy import fft
 
     samples = signals.shape[1]
     length = fft.next_fast_len(samples, real=True)
-    spectra, per_hertz = fft.rfft(signals, length), length / fs
+    slow = band_pass(signals, fs, 0, BASELINE_CUTOFF, kernels)  # set aside, or it would leak
+    spectra, per_hertz = fft.rfft(signals - slow, length), length / fs
     low, high = math.ceil(MAINS_BAND[0] * per_hertz), math.floor(MAINS_BAND[1] * per_hertz)
     for spectrum in spectra:
         line = low + int(np.abs(spectrum[low : high + 1]).argmax())
         for harmonic in range(1, HARMONICS + 1):
-            reach = math.ceil(harmonic * MAINS_REACH * per_hertz)
-            spectrum[harmonic * line - reach : harmonic * line + reach + 1] = 0
-    return np.ascontiguousarray(fft.irfft(spectra, length)[:, :samples])
+            # A notch with steep sides would ring far in from the ends of the signal.
+            reach = harmonic * max(MAINS_REACH * per_hertz, 1)
+            bins = np.arange(len(spectrum))[harmonic * line - round(2 * reach) :][
+                : round(4 * reach)
+            ]
+            spectrum[bins] *= 1 - np.exp(-(((bins - harmonic * line) / reach) ** 4))
+    return np.asarray(slow + fft.irfft(spectra, length)[:, :samples])
 
 
 def without_mother(signals: Floats, fs: float, marks: Indices, usable: Samples) -> Floats:

@@ -22,8 +22,8 @@ def remove_baseline(signals: ArrayLike, fs: float) -> Floats:
 
 def remove_mains(signals: ArrayLike, fs: float) -> Floats:
     """Removes from each of (leads, samples) its strongest spectral line from 48 to 62 Hz, with the
-    next two harmonics. Remove the baseline first."""
-    return preparation.without_mains(*leads_and_rate(signals, fs))
+    next two harmonics."""
+    return preparation.without_mains(*leads_and_rate(signals, fs), COMPILED)
 
 
 def cancel_maternal(signals: ArrayLike, fs: float, maternal_times: ArrayLike) -> Floats:

@@ -22,8 +22,8 @@ WIDTHS = (0.1, 0.125, 0.15, 0.175, 0.2)  # s, from the inner pair of ten impulse
 SILENCE = 1e-9  # of the signal's peak, added to MF and CF
 
 
-def zero_phase(sections: Floats, signals: Floats, padding: int) -> Floats:
-    return np.ascontiguousarray(signal.sosfiltfilt(sections, signals, padlen=padding))
+def zero_phase(sections: Floats, signals: Floats, padding: int, out: Floats) -> None:
+    out[:] = signal.sosfiltfilt(sections, signals, padlen=padding)
 
 
 def running_median(signals: Floats, half: int) -> Floats:
@@ -188,6 +188,7 @@ def _whitened(signals: Samples, step: int, rate: float) -> Floats:
     count, reach, second = signals.shape[1] // step, round(0.02 * rate), round(rate)
     x = signals[:, : count * step].reshape(len(signals), count, step) @ np.full(step, 1 / step)
     x /= np.abs(x).max(1, where=np.isfinite(x), initial=1e-300, keepdims=True)
+    x[np.isinf(x)] = np.nan
     x -= ndimage.convolve1d(x, np.full(2 * reach + 1, 1 / (2 * reach + 1)))
     x[:, :reach] = x[:, -reach:] = x[~(np.abs(x) > 1e-12)] = 0
     starts = np.arange(0, max(count - second // 2, 1), second)

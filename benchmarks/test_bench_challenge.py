@@ -1,0 +1,122 @@
+"""CP-ALS, the filter bank, the path tracker and both whole methods, beside their rivals."""
+
+import numpy as np
+import pytest
+from scipy.signal import fftconvolve
+from tensorly.cp_tensor import CPTensor
+from tensorly.decomposition import parafac
+
+import fecg
+from fecg import matched_filter, tensor
+from fecg.reference import matched_filter as matched_filter_twin
+from fecg.reference import tensor as tensor_twin
+
+FS = 1000
+
+
+def measure(benchmark, contender, call, rounds):
+    benchmark.extra_info["contender"] = contender
+    return benchmark.pedantic(call, rounds=rounds, warmup_rounds=min(2, rounds - 1))
+
+
+@pytest.fixture(scope="module")
+def beats():
+    """A tensor the size of the paper's, a start, and the twin's model after 50 iterations."""
+    rng, shape = np.random.default_rng(0), (4, 78, 780)
+    truth, start = ([rng.standard_normal((size, 2)) for size in shape] for _ in range(2))
+    values = np.einsum("ir,jr,kr->ijk", *truth) + 0.3 * rng.standard_normal(shape)
+    model = tensor_twin.cp_als(values, 2, start=start, max_iterations=50, tolerance=0)
+    return values, start, model.to_tensor()
+
+
+@pytest.fixture(scope="module")
+def channel():
+    """A minute of rectified pulses 430 ms apart, in noise."""
+    x = np.random.default_rng(0).standard_normal(60 * FS)
+    x[np.arange(200, 59_900, 430)[:, None] + np.arange(-15, 16)] += 6 * np.hanning(31)
+    return np.abs(x)
+
+
+@pytest.fixture(scope="module")
+def plane(channel):
+    return matched_filter_twin.filter_bank(channel, FS)
+
+
+@pytest.mark.benchmark(group="CP-ALS: 4 × 78 × 780, rank 2, 50 iterations")
+@pytest.mark.parametrize("contender", ["fecg", "twin", "TensorLy"])
+def test_cp_als(benchmark, beats, contender):
+    values, start, expected = beats
+    options = {"start": start, "max_iterations": 50, "tolerance": 0}
+    call, rounds = {
+        "fecg": (lambda: tensor.cp_als(values, 2, **options), 100),
+        "twin": (lambda: tensor_twin.cp_als(values, 2, **options), 15),
+        "TensorLy": (
+            lambda: parafac(values, 2, n_iter_max=50, tol=0, init=CPTensor((np.ones(2), start))),
+            10,
+        ),
+    }[contender]
+    model = measure(benchmark, contender, call, rounds)
+    np.testing.assert_allclose(model.to_tensor(), expected, atol=1e-8)
+
+
+def fft_bank(x):
+    """The bank as the paper states it: four convolutions for each interval."""
+    columns = []
+    for interval in range(250, 661):
+        total = np.zeros(len(x))
+        for count in (4, 10):
+            first = (1 - count // 2) * interval - interval // 2
+            train = np.zeros(count * interval)
+            for ring, half in enumerate(np.rint(np.linspace(50, 100, count // 2)).astype(int)):
+                for centre in (-ring * interval - first, (ring + 1) * interval - first):
+                    train[centre - half : centre + half + 1] = np.bartlett(2 * half + 1) / half
+            taps = np.array([train, train.max() - train])[:, ::-1]
+            outputs = fftconvolve(x[None], taps / taps.sum(1, keepdims=True), axes=1)
+            mf, cf = outputs[:, len(train) - 1 + first :][:, : len(x)]
+            total += mf / (mf + cf)
+        columns.append(total.reshape(-1, FS).max(1))
+    return np.transpose(columns)
+
+
+@pytest.mark.benchmark(group="Filter bank: 60 s, 1 kHz, 250 to 660 ms")
+@pytest.mark.parametrize("contender", ["fecg", "twin", "SciPy FFT"])
+def test_filter_bank(benchmark, channel, plane, contender):
+    call, rounds = {
+        "fecg": (lambda: matched_filter.filter_bank(channel, FS, threads=1), 30),
+        "twin": (lambda: matched_filter_twin.filter_bank(channel, FS), 4),
+        "SciPy FFT": (lambda: fft_bank(channel), 1),
+    }[contender]
+    np.testing.assert_allclose(measure(benchmark, contender, call, rounds), plane, atol=2e-5)
+
+
+@pytest.mark.benchmark(group="Path tracker: 60 epochs × 411 intervals")
+@pytest.mark.parametrize("contender", ["fecg", "twin"])
+def test_path_tracker(benchmark, plane, contender):
+    module, rounds = (matched_filter, 1000) if contender == "fecg" else (matched_filter_twin, 30)
+    path = measure(benchmark, contender, lambda: module.track_path(plane), rounds)
+    np.testing.assert_array_equal(path, matched_filter_twin.track_path(plane))
+    assert abs(np.median(path) + 250 - 430) <= 2
+
+
+def whole_method(benchmark, data, contender, method, twin, rounds):
+    record = data / "cinc2013" / "a22"
+    recording = fecg.read(record)
+    call = {
+        "fecg": lambda: fecg.analyze(recording, method=method, threads=1),
+        "twin": lambda: twin.analyze(recording),
+    }[contender]
+    found = measure(benchmark, contender, call, rounds[contender])
+    assert fecg.score(fecg.read_beats(record), found.fetal_times).f1 >= 0.95
+
+
+@pytest.mark.benchmark(group="Method cp: one four-lead record")
+@pytest.mark.parametrize("contender", ["fecg", "twin"])
+def test_cp(benchmark, data, contender):
+    whole_method(benchmark, data, contender, "cp", tensor_twin, {"fecg": 60, "twin": 15})
+
+
+@pytest.mark.benchmark(group="Method matched_filter: one four-lead record")
+@pytest.mark.parametrize("contender", ["fecg", "twin"])
+def test_matched_filter(benchmark, data, contender):
+    rounds = {"fecg": 5, "twin": 2}
+    whole_method(benchmark, data, contender, "matched_filter", matched_filter_twin, rounds)

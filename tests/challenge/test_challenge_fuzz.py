@@ -1,0 +1,101 @@
+"""Whatever they are given, the public functions return finite values or a clear error."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fecg
+from fecg import matched_filter, tensor
+
+QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+ODD = [0.0, -1.0, 5e-324, 1e-200, 1e99, 1e308, np.nan, np.inf]
+RATES = st.sampled_from([125, 250.5, 1000, 125, 250.5, 0, np.nan, 1e9])
+
+
+@st.composite
+def arrays(draw, *sizes):
+    shape = tuple(draw(st.sampled_from(size)) for size in sizes)
+    rng = np.random.default_rng(draw(st.integers(0, 9)))
+    values = draw(st.sampled_from([rng.random(shape), np.ones(shape), rng.random(shape) ** 200]))
+    values = values * draw(st.sampled_from([1, 1, 0, 1e-320, 1e-160, 1e99, 1e308]))
+    if values.size and draw(st.booleans()):
+        first = rng.integers(values.size)
+        values.flat[first : first + draw(st.sampled_from([1, 900]))] = draw(st.sampled_from(ODD))
+    values = draw(st.sampled_from([values, values.astype(">f8"), np.asfortranarray(values)[::-1]]))
+    values.flags.writeable = False
+    return values
+
+
+def finite_or_refused(call):
+    try:
+        result = call()
+    except ValueError as error:
+        assert type(error) is ValueError  # noqa: PT017  (not NumPy's LinAlgError)
+        assert "must" in str(error) or "need" in str(error) or "scale" in str(error)  # noqa: PT017
+    else:
+        assert np.isfinite(result).all()
+
+
+LEADS, SIGNAL = arrays([1, 3, 2, 0], [1300, 8000, 251, 1]), arrays([1300, 4000, 130, 3, 1, 0])
+TIMES = st.sampled_from(
+    [[0, 0.9], [0.2, 0.31, 1], np.arange(0, 5, 0.11), [], [np.nan], [1e18, 2e18]]
+)
+
+
+@QUICK
+@given(
+    arrays([1, 2, 5], [1, 3, 9], [7, 1, 17, 0]),
+    st.sampled_from([1, 2, 11, 0, 10**9]),
+    st.sampled_from(["svd", "random"]),
+)
+def test_cp_als(values, rank, start):
+    finite_or_refused(lambda: tensor.cp_als(values, rank, start=start, max_iterations=9).weights)
+
+
+@QUICK
+@given(LEADS, RATES, TIMES)
+def test_the_stages_that_take_beats(leads, fs, times):
+    def rebuilt():
+        model = tensor.cp_als(tensor.beat_tensor(leads, fs, times), 2, max_iterations=3)
+        return tensor.reconstruct(model, fs, times, samples=leads.shape[1])
+
+    finite_or_refused(rebuilt)
+    finite_or_refused(lambda: matched_filter.cancel_maternal(leads, fs, times))
+
+
+@QUICK
+@given(LEADS, RATES)
+def test_the_stages_that_take_leads(leads, fs):
+    for stage in ("remove_baseline", "remove_mains", "accentuate", "derive_channels"):
+        finite_or_refused(lambda stage=stage: getattr(matched_filter, stage)(leads, fs))
+    finite_or_refused(lambda: matched_filter.combine_channels(leads, 1000, leads[:, :8]))
+    finite_or_refused(lambda: matched_filter.track_path(leads[:, :70]))
+
+
+@QUICK
+@given(SIGNAL, RATES, st.sampled_from([0.2, 0.43, 2.0, 0.2, 0.0, np.nan, 1e300]))
+def test_the_stages_that_take_one_signal(signal, fs, seconds):
+    finite_or_refused(lambda: tensor.peak_search(signal, fs, window=seconds))
+    finite_or_refused(lambda: matched_filter.filter_bank(signal, fs, intervals=[seconds]))
+    finite_or_refused(lambda: matched_filter.relative_fraction(signal, fs, intervals=seconds))
+    finite_or_refused(lambda: matched_filter.refine_beats(signal, fs, intervals=seconds))
+
+
+@pytest.mark.parametrize("method", ["cp", "matched_filter"])
+@QUICK
+@given(arrays([1, 2], [5000, 6001]), st.sampled_from([1000, 700.7]))
+def test_the_whole_methods_find_no_fetus_in_junk(method, signals, fs):
+    result = fecg.analyze(signals, fs, method=method)
+    assert len(result.fetal_times) == 0
+    assert (result.gaps[0].start, result.gaps[-1].stop) == (0, result.duration)
+
+
+@QUICK
+@given(arrays([1, 2], [5000, 6001]), st.sampled_from([1000, 125.5]), st.none() | TIMES)
+def test_extraction(signals, fs, times):
+    with contextlib.suppress(ValueError) if times is not None else contextlib.nullcontext():
+        parts = fecg.extract(signals, fs, method="cp", maternal_times=times)
+        assert np.isfinite(parts.maternal[np.abs(signals) < 1e300]).all()
