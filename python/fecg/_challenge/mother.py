@@ -51,7 +51,9 @@ def _over_threshold(energy: Floats, reach: float, kernels: Kernels) -> Indices:
         return peaks
     around = np.arange(len(peaks))[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
     mirrored = np.clip(len(peaks) - 1 - abs(len(peaks) - 1 - abs(around)), 0, None)
-    floor = np.minimum(*(energy.take(peaks + side, mode="clip") for side in (-FLOOR_REACH, FLOOR_REACH)))
+    floor = np.minimum(
+        *(energy.take(peaks + side, mode="clip") for side in (-FLOOR_REACH, FLOOR_REACH))
+    )
     heights = energy[peaks] - floor
     upper = np.sort(heights[mirrored], axis=1)[:, 3 * NEIGHBOURS // 2]
     tall = heights > THRESHOLD * upper
@@ -67,8 +69,7 @@ def _aligned(qrs: Floats, peaks: Indices, kernels: Kernels) -> Indices:
         return peaks
     marks = peaks * STEP + STEP // 2
     for _ in range(2):
-        marks = kernels.align(qrs, marks, LONGEST_PAUSE, SECOND_THRESHOLD = 1.7, 0.05  # s, as at 35 bpm; and the threshold in a longer one
-ALIGN_HALF, ALIGN_REACH)
+        marks = kernels.align(qrs, marks, ALIGN_HALF, ALIGN_REACH)
     mean = kernels.beat_tensor(qrs, marks - ALIGN_HALF, 2 * ALIGN_HALF + 1).sum(1)
     marks = marks + int((mean * mean).sum(0).argmax()) - ALIGN_HALF
     marks = marks[(marks >= 0) & (marks < qrs.shape[1])]

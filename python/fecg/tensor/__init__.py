@@ -11,8 +11,8 @@ There it departs from the paper as follows.
   from the model for two more fits, and left out of the search. Beats are found at 1 kHz.
 - The rank is 4 unless given, where the paper's example has 2: a higher rank cancels more of her.
 - Her beats are searched for in the 8 to 25 Hz energy of all leads, and aligned by correlation.
-- Her period comes from a first search and the fetal one from an autocorrelation. The windows are wider than one period, and peaks far
-  lower than the rest are dropped.
+- Her period comes from a first search and the fetal one from an autocorrelation. The windows are
+  wider than one period, and peaks far lower than the rest are dropped.
 - Leads are scaled to one height and clipped at three times that before the decomposition. They are
   filtered to 10 to 70 Hz, without mains, to find beats, and to above 1 Hz for `extract`.
 - The paper does not say which lead to search. Both signs of every lead are, and the steadiest
