@@ -17,14 +17,19 @@ using simd::Strip;
 // denormal numbers, which many processors multiply a hundred times more slowly.
 constexpr double kLargestDecay = 80;
 
-/// Adds to `out` the squared differences between two tiles of points over some dimensions.
-void add_squared_distances(const double* a, const double* b, Span dimensions, double* out) {
-  if (dimensions.begin == dimensions.end) return;
+/// out = start + the squared differences between two tiles of points over some dimensions. A null
+/// `start` is zero.
+void add_squared_distances(const double* a, const double* b, Span dimensions, const double* start,
+                           double* out) {
   for (int row = 0; row < kTile; row += Strip::kRows) {
     for (int column = 0; column < kTile; column += 3) {
-      double* sums = out + column * kTile + row;
-      Strip s0 = Strip::load(sums), s1 = Strip::load(sums + kTile),
-            s2 = Strip::load(sums + 2 * kTile);
+      const int at = column * kTile + row;
+      Strip s0 = Strip::zero(), s1 = s0, s2 = s0;
+      if (start) {
+        s0 = Strip::load(start + at);
+        s1 = Strip::load(start + at + kTile);
+        s2 = Strip::load(start + at + 2 * kTile);
+      }
       for (Index k = dimensions.begin; k < dimensions.end; ++k) {
         const Strip strip = Strip::load(a + k * kTile + row);
         const double* other = b + k * kTile + column;
@@ -32,38 +37,37 @@ void add_squared_distances(const double* a, const double* b, Span dimensions, do
         s1.add_squared_difference(strip, other[1]);
         s2.add_squared_difference(strip, other[2]);
       }
-      s0.store(sums);
-      s1.store(sums + kTile);
-      s2.store(sums + 2 * kTile);
+      s0.store(out + at);
+      s1.store(out + at + kTile);
+      s2.store(out + at + 2 * kTile);
     }
   }
 }
 
-/// Multiplies each value by e⁻ˣ, to about one rounding error, with x capped at `most` (under 700).
-/// Knowing the range, it needs no division and no special cases, and is three times as fast as
-/// Eigen's.
-void damp(Tile& values, const Tile& x, double most) {
+/// out = scale e⁻ˣ for x = rate × values, to about one rounding error, with x capped at `most`
+/// (under 700). Knowing the range, it needs no division and no special cases, unlike Eigen's.
+void decay(const Tile& values, double rate, double most, double scale, Tile& out) {
   constexpr double kLog2e = 1.4426950408889634;
   constexpr double kLn2High = 0.693145751953125, kLn2Low = 1.4286068203094173e-6;
   constexpr double kRounder = 0x1.8p52 + 1023;  // leaves a biased exponent in the low bits of a sum
+  // Two short loops, because the processor overlaps more of their iterations than of one long one.
+  double powers[kTileSize], remainders[kTileSize];
   for (int i = 0; i < kTileSize; ++i) {
-    const double capped = x(i) < most ? x(i) : most;
-    const double rounded = kRounder - capped * kLog2e, twos = kRounder - rounded;
-    const double r = (twos * kLn2High - capped) + twos * kLn2Low, r2 = r * r;  // |r| ≤ ln 2 / 2
-    // Taylor's series in two halves, which run side by side.
-    const double even =
-        1.0 / 2 +
-        r2 * (1.0 / 24 + r2 * (1.0 / 720 +
-                               r2 * (1.0 / 40320 + r2 * (1.0 / 3628800 + r2 * (1.0 / 479001600)))));
-    const double odd =
-        1 + r2 * (1.0 / 6 + r2 * (1.0 / 120 +
-                                  r2 * (1.0 / 5040 + r2 * (1.0 / 362880 + r2 * (1.0 / 39916800)))));
+    const double x = rate * values(i) < most ? rate * values(i) : most;
+    const double rounded = kRounder - x * kLog2e, twos = kRounder - rounded;
+    remainders[i] = (twos * kLn2High - x) + twos * kLn2Low;  // within ±ln 2 / 2
     std::uint64_t bits;
     std::memcpy(&bits, &rounded, sizeof bits);
     bits <<= 52;
-    double power;
-    std::memcpy(&power, &bits, sizeof power);
-    values(i) *= (1 + r * (odd + r * even)) * power;
+    std::memcpy(&powers[i], &bits, sizeof bits);
+  }
+  for (int i = 0; i < kTileSize; ++i) {
+    const double r = remainders[i], r2 = r * r, r4 = r2 * r2;  // Taylor's series, as a tree
+    const double low = 1 + r + r2 * (1.0 / 2 + r * (1.0 / 6));
+    const double middle = 1.0 / 24 + r * (1.0 / 120) + r2 * (1.0 / 720 + r * (1.0 / 5040));
+    const double high = 1.0 / 40320 + r * (1.0 / 362880) + r4 * (1.0 / 479001600) +
+                        r2 * (1.0 / 3628800 + r * (1.0 / 39916800));
+    out(i) = (low + r4 * (middle + r4 * high)) * (powers[i] * scale);
   }
 }
 
@@ -180,34 +184,40 @@ void Covariance::add_term(const Term& term) {
 }
 
 void Covariance::measure(const double* a, const double* b, Distances& squared) const {
-  squared[0].setZero();
-  add_squared_distances(a, b, windows_[0], squared[0].data());
+  add_squared_distances(a, b, windows_[0], nullptr, squared[0].data());
   for (std::size_t w = 1; w < windows_.size(); ++w) {
-    squared[w] = squared[w - 1];
-    add_squared_distances(a, b, {windows_[w].begin, windows_[w - 1].begin}, squared[w].data());
-    add_squared_distances(a, b, {windows_[w - 1].end, windows_[w].end}, squared[w].data());
+    const Span inner = windows_[w - 1], outer = windows_[w];
+    double* out = squared[w].data();
+    add_squared_distances(a, b, {outer.begin, inner.begin}, squared[w - 1].data(), out);
+    add_squared_distances(a, b, {inner.end, outer.end}, out, out);
   }
 }
 
 // However many factors a product has, it costs one exponential.
 void Covariance::evaluate(const Product& product, const Distances& squared, Tile& value) {
-  Tile decay = Tile::Zero();
-  value.setConstant(product.variance);
+  const Part& first = product.parts.front();
+  if (product.parts.size() == 1 && first.family == Family::kSquaredExponential) {
+    decay(squared[first.window], first.rate / 2, kLargestDecay, product.variance, value);
+    return;
+  }
+  Tile exponent = Tile::Zero(), polynomial = Tile::Ones();
   for (const Part& part : product.parts) {
     const Tile& r2 = squared[part.window];
     if (part.family == Family::kSquaredExponential) {
-      decay += r2 * (part.rate / 2);
+      exponent += r2 * (part.rate / 2);
     } else if (part.family == Family::kRationalQuadratic) {
-      decay += part.shape * log_base(r2, part.rate, part.shape);
+      exponent += part.shape * log_base(r2, part.rate, part.shape);
     } else {
       const Tile s = matern_distance(part.family, r2, part.rate);
-      decay += s;
-      if (part.family == Family::kMatern32) value *= 1 + s;
-      if (part.family == Family::kMatern52) value *= 1 + s + s.square() * (1.0 / 3);
+      exponent += s;
+      if (part.family == Family::kMatern32) polynomial *= 1 + s;
+      if (part.family == Family::kMatern52) polynomial *= 1 + s + s.square() * (1.0 / 3);
     }
   }
   // The polynomials of many Matérn factors can outweigh e⁻⁸⁰, so the floor falls with them.
-  damp(value, decay, kLargestDecay * std::min<double>(8, product.parts.size()));
+  const double most = kLargestDecay * std::min<double>(5, product.parts.size());
+  decay(exponent, 1, most, product.variance, value);
+  value *= polynomial;
 }
 
 void Covariance::add(const double* a, const double* b, TileView out) const {
@@ -244,9 +254,9 @@ void Covariance::add_slopes(const double* a, const double* b, const Tile& weight
   };
   measure(a, b, squared);
   for (const Product& product : products_) {
-    evaluate(product, squared, slope);
-    weighted = weights * slope;
-    sums[product.slope] += weighted.sum();
+    evaluate(product, squared, weighted);
+    sums[product.slope] += total(weights);
+    weighted *= weights;
     for (const Part& part : product.parts) {
       const Tile& r2 = squared[part.window];
       if (part.family == Family::kSquaredExponential) {
@@ -279,10 +289,13 @@ void covariance(const Kernel& kernel, const Points& a, const Points& b, double* 
   for_blocks({0, tiles_for(a.count)}, execution, [&](Span rows) {
     for (Index i = rows.begin; i < rows.end; ++i) {
       const PackedPoints own = PackedPoints::range(a, i * kTile, filled(a.count, i));
-      const TileMatrix strip = k.between(own, columns);
-      for (Index r = 0; r < own.count(); ++r) {
-        const double* row = strip(0, 0).data() + r;
-        for (Index j = 0; j < b.count; ++j) out[(i * kTile + r) * b.count + j] = row[j * kTile];
+      for (Index j = 0; j < columns.tiles(); ++j) {
+        Tile tile = Tile::Zero();
+        k.add(own.tile(0), columns.tile(j), TileView(tile.data()));
+        for (Index r = 0; r < own.count(); ++r) {
+          double* row = out + (i * kTile + r) * b.count + j * kTile;
+          for (Index c = 0; c < filled(b.count, j); ++c) row[c] = tile(r, c);
+        }
       }
     }
   });

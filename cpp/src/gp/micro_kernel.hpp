@@ -4,6 +4,13 @@
 
 #include "gp/tiles.hpp"
 
+// Unrolled in the source instead, the inner loops lose their operands from the registers.
+#ifdef __GNUC__
+#define FECG_UNROLL _Pragma("GCC unroll 4")
+#else
+#define FECG_UNROLL
+#endif
+
 // The innermost loop of every product and distance. It uses Eigen's packets, not its arrays,
 // because only `pmadd` is a fused multiply-add under every compiler.
 namespace fecg::gp::simd {

@@ -22,13 +22,18 @@ constexpr int kJitterSteps = 9;
 
 constexpr std::size_t kCacheLine = 64, kHugePage = 2 << 20;  // bytes
 
+void prefetch_tile(const double* tile) {
+  for (int at = 0; at < kTileSize; at += kCacheLine / sizeof(double)) simd::ei::prefetch(tile + at);
+}
+
 /// One tile c -= a bᵀ, where a and b are `depth` tiles of a row.
 void subtract_tile_product(double* c, const double* a, const double* b, Index depth) {
-  for (int line = 0; line < kTileSize; line += 8) simd::ei::prefetch(c + line);
+  prefetch_tile(c);
   for (int row = 0; row < kTile; row += Strip::kRows) {
     for (int column = 0; column < kTile; column += 4) {
       Strip s0 = Strip::zero(), s1 = s0, s2 = s0, s3 = s0;
       const double* right = b + column;
+      FECG_UNROLL
       for (Index k = 0; k < depth * kTileSize; k += kTile) {
         const Strip strip = Strip::load(a + row + k);
         s0.add_product(strip, right[k]);
@@ -61,9 +66,9 @@ void solve_column(TileMatrix& x, Span rows, Index j, Index first, const TileMatr
     eliminate(x, i, j, first, lower);
     TileView tile = x(i, j);
     for (int k = 0; k < kTile; ++k) {
-      const Eigen::Array<double, kTile, 1> solved = tile.col(k) * reciprocal[k];
-      tile.col(k) = solved;
-      for (int later = k + 1; later < kTile; ++later) tile.col(later) -= solved * l(later, k);
+      Eigen::Array<double, kTile, 1> rest = tile.col(k);
+      for (int earlier = 0; earlier < k; ++earlier) rest -= tile.col(earlier) * l(k, earlier);
+      tile.col(k) = rest * reciprocal[k];
     }
   }
 }
@@ -134,6 +139,11 @@ void subtract_product(TileMatrix& c, const TileMatrix& a, const TileMatrix& b, S
     for (Index j = columns.begin; j < columns.end; ++j) {
       for (Index i = rows.begin; i < rows.end; ++i) {
         const Index begin = std::max({k, a.stored(i).begin, b.stored(j).begin});
+        // The next row of B would come from memory all at once; this fetches a tile at a time.
+        const Index ahead = k + i - rows.begin;
+        if (j + 1 < columns.end && ahead < end && ahead >= b.stored(j + 1).begin) {
+          prefetch_tile(b(j + 1, ahead).data());
+        }
         if (j >= c.stored(i).end || begin >= end) continue;
         subtract_tile_product(c(i, j).data(), a(i, begin).data(), b(j, begin).data(), end - begin);
       }

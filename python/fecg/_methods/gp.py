@@ -33,7 +33,8 @@ from fecg.gp._references import Pcg, Reference
 from fecg.gp._separate import Settings, separate, stretches
 from fecg.gp._signals import Grid, prepare, runs
 
-FIT_POINTS = 800  # more gain under 0.1 dB, at cubic cost
+MOTHER, FETUS = 0, 1  # the order of the processes
+FIT_POINTS = 800  # each likelihood then takes about a hundredth of a second
 LEAST_BEATS = 3  # fewer give no rhythm to build a reference from
 MATERNAL_SHARE = 0.5  # of an envelope's variance; if her beats explain more, the sounds are hers
 QUIET_FOR = 2.0  # s before progress shows on a terminal
@@ -82,6 +83,11 @@ def extract(
 
         found, reason = None, "There is no PCG"
         if sounds is not None:
+            if abs(sounds.duration - recording.duration) > 1:
+                notes.append(
+                    f"The PCG lasts {sounds.duration:.4g} s and the recording "
+                    f"{recording.duration:.4g} s; they were taken to start together."
+                )
             envelope = _without_mother(references.from_pcg(sounds, grid), beats, grid)
             reason = "The PCG holds no fetal heart sounds that follow the leads"
             found = solve(envelope, trial=True) if envelope.usable.any() else None
@@ -172,7 +178,7 @@ def _solve(
     """Separates each lead into the hearts that have a reference; the others stay zero."""
     rows = recording.indices("abdominal")
     mean = np.zeros((2, len(rows), grid.recording_samples))
-    std = np.zeros_like(mean) if settings.std else None
+    std = np.full_like(mean, np.nan) if settings.std else None
     confirmed, notes = np.zeros(grid.samples, dtype=bool), []
     present = {heart: reference for heart, reference in enumerate(hearts) if reference is not None}
     if not present:
@@ -181,9 +187,11 @@ def _solve(
     model = Model([kernel for kernel, _ in bound], fs=references.tap_rate(grid))
     informative = np.all([reference.usable for reference in present.values()], axis=0)
     # Without its reference the mother's ECG would be a huge error in the fit; the fetal is small.
-    explained = present[0].usable if 0 in present else np.ones(grid.samples, dtype=bool)
+    explained = present[MOTHER].usable if MOTHER in present else np.ones(grid.samples, dtype=bool)
     if not explained.all():
-        notes.append("Where a chest lead is missing or swamped, the maternal waveform is NaN.")
+        notes.append(
+            "Where a chest lead is missing, flat or swamped, the maternal waveform is zero."
+        )
 
     for index, row in enumerate(rows):
         lead = prepare(recording.signals[row], grid)
@@ -198,27 +206,30 @@ def _solve(
             informative,
             grid.fs,
             settings,
+            faint=FETUS in present,
             trial=trial,
             progress=report,
         )
         confirmed |= parts.confirmed
         for process, heart in enumerate(present):
-            scale = lead.scale if heart else np.where(explained, lead.scale, np.nan)
-            scale = np.broadcast_to(scale, grid.samples)
+            known = ~np.isnan(parts.mean[process]) & (explained | (heart == FETUS))
             with np.errstate(over="ignore"):
-                mean[heart, index] = grid.interpolate(parts.mean[process]) * grid.hold(scale)
+                waveform = grid.interpolate(np.where(known, parts.mean[process], 0)) * lead.scale
                 if std is not None and parts.std is not None:
-                    std[heart, index] = grid.hold(parts.std[process] * scale)
+                    std[heart, index] = grid.hold(np.where(known, parts.std[process], np.nan))
+                    std[heart, index] *= lead.scale
+            unknown = np.where(np.isfinite(recording.signals[row]), 0.0, np.nan)
+            mean[heart, index] = np.where(grid.hold(known), waveform, unknown)
         name = recording.names[row]
         if np.isnan(parts.mean).any():
-            notes.append(f"Where {name} is missing or flat for long, its waveforms are NaN.")
+            notes.append(f"Where {name} is missing or flat for long, nothing is estimated.")
         elif not lead.usable.all():
             notes.append(f"Where {name} is missing, flat or swamped, its waveforms are predicted.")
         if parts.jitter:
             notes.append(f"The covariance of {name} needed a jitter of {parts.jitter:.1e}.")
     progress(1.0)
-    if 1 in present:
-        confirmed &= present[1].usable
+    if FETUS in present:
+        confirmed &= present[FETUS].usable
     return _Waveforms(mean, std, confirmed, tuple(notes))
 
 
@@ -236,12 +247,12 @@ def _result(
     recording: Recording, found: _Waveforms, beats: Beats, gaps: tuple[Gap, ...], notes: list[str]
 ) -> Extraction:
     unseen = _within(gaps, np.arange(recording.signals.shape[1]) / recording.fs)
-    found.mean[1][:, unseen] = 0
+    found.mean[FETUS][:, unseen] = 0
     if found.std is not None:
-        found.std[1][:, unseen] = np.nan
+        found.std[FETUS][:, unseen] = np.nan
     return Extraction(
-        fetal=found.mean[1],
-        maternal=found.mean[0],
+        fetal=found.mean[FETUS],
+        maternal=found.mean[MOTHER],
         fs=recording.fs,
         leads_used=lead_names(recording),
         method="gp",
@@ -249,8 +260,8 @@ def _result(
         maternal_times=beats.maternal_times,
         gaps=gaps,
         notes=(*notes, *found.notes),
-        fetal_std=None if found.std is None else found.std[1],
-        maternal_std=None if found.std is None else found.std[0],
+        fetal_std=None if found.std is None else found.std[FETUS],
+        maternal_std=None if found.std is None else found.std[MOTHER],
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,7 @@ Inputs: TypeAlias = ArrayLike | Sequence[ArrayLike]
 
 SOLVERS = ("auto", "exact", "inducing")
 AUTO_EXACT_POINTS = 2000  # up to here the exact solver is about as quick as the other
-RANK = 384  # inducing points a process; more gain under 0.1 dB on the ECG
+RANK = 384  # inducing points a process; on the ECG, within about 0.1 dB of the exact solver
 TOLERANCE = 0.002  # of the noise variance
 MAX_VALUES = core.MAX_EXACT_POINTS**2  # in any one array that a call allocates
 
@@ -74,7 +74,7 @@ def as_inputs(model: Model, inputs: Inputs, name: str) -> list[Floats]:
     """One array of points for each kernel, all of one length."""
     if not isinstance(model, Model):
         raise TypeError(f"model is {model!r}; it must be a fecg.gp.Model")
-    listed = inputs if isinstance(inputs, list | tuple) else [inputs]
+    listed: Sequence[Any] = inputs if isinstance(inputs, list | tuple) else [inputs]
     if len(listed) != len(model.kernels):
         raise ValueError(
             f"{name} holds {len(listed)} arrays; it must be a list of {len(model.kernels)}, one "

@@ -24,7 +24,9 @@ TOLERANCE = 1e-4  # nats a point
 POOL = 16  # the subset is drawn from at most this many times as many points
 NOISE_SHARE = 0.05  # of the target's power, at the start
 TERM_RATIO = 3.0  # between the starting lengths of terms, which would otherwise stay equal
-FACTOR_RATIO = 1.2  # the same for the factors of one term
+FACTOR_RATIO = 1.2  # between the shares of 1/length² that the factors of one term start with
+SHORTENINGS = (3.0, 10.0)  # tried on the starting lengths
+ROUNDING = 1e-12  # keeps a value given at the very end of its range inside it
 # How far a hyperparameter may go below and above the value that the data suggest.
 REACH = {"variance": (1e-8, 1e3), "length": (1e-3, 1e3), "shape": (1e-2, 1e3), "noise": (1e-7, 1e2)}
 
@@ -92,32 +94,39 @@ def fit(
     arrays, values = [array[points] for array in arrays], values[points]
     power = float(np.mean(_within_range(values, "target") ** 2)) or 1.0
     start, bounds = _starting_values(model, arrays, power)
-    iterations = 0
+    units, iterations = _units(model), 0
 
-    def cost(logarithms: Floats) -> tuple[float, Floats]:
+    def value(logarithms: Floats) -> float:
         trial = model.with_parameters(np.exp(logarithms))
+        return log_likelihood(trial, arrays, values, gradient=False, threads=threads).value
+
+    def cost(position: Floats, /) -> tuple[float, Floats]:
+        trial = model.with_parameters(np.exp(position * units))
         found = log_likelihood(trial, arrays, values, threads=threads)
         # Per point and free of the target's unit, so that the tolerance means the same everywhere.
-        return -found.value / len(values) - math.log(power) / 2, -found.gradient / len(values)
+        loss = -found.value / len(values) - math.log(power) / 2
+        return loss, -found.gradient * units / len(values)
 
-    def count(_: Floats) -> None:
+    def count(xk: Floats) -> None:
         nonlocal iterations
         iterations += 1
         if progress:
             progress(iterations / max_iterations)
 
+    start = _shorten(model, start, bounds[:, 0], value)
     best, converged = start, False
     if max_iterations:
         outcome = minimize(
             cost,
-            start,
+            start / units,
             jac=True,
             method="L-BFGS-B",
-            bounds=bounds.tolist(),
+            bounds=(bounds / units[:, None]).tolist(),
             callback=count,
-            options={"maxiter": max_iterations, "ftol": tolerance, "gtol": tolerance},
+            tol=tolerance,
+            options={"maxiter": max_iterations},
         )
-        best, converged = outcome.x, bool(outcome.success)
+        best, converged = outcome.x * units, bool(outcome.success)
     fitted = model.with_parameters(np.exp(best))
     final = log_likelihood(fitted, arrays, values, gradient=False, threads=threads)
     return Fit(fitted, final.value, points, iterations, converged, final.jitter)
@@ -156,22 +165,55 @@ def _starting_values(model: Model, inputs: list[Floats], power: float) -> tuple[
     low, suggested, high = np.array(rows).T
     given = model.parameters
     start = np.log(given, out=suggested, where=given > 0)
+    start -= ROUNDING * start
     return start, np.column_stack([np.minimum(low, start), np.maximum(high, start)])
+
+
+def _units(model: Model) -> Floats:
+    """The optimiser's unit of each log hyperparameter, in which a product moves like one factor.
+
+    A step in every variance of a product adds up, while one in every length only averages.
+    """
+    powers = {"variance": -0.5, "length": 0.5, "shape": 0.0}
+    terms = [term for kernel in model.kernels for term in kernel.terms]
+    units = [
+        len(term) ** powers[name] for term in terms for f in term for name in f.parameter_names
+    ]
+    return np.array([*units, 1.0])
+
+
+def _shorten(model: Model, start: Floats, low: Floats, value: Callable[[Floats], float]) -> Floats:
+    """The start, with each process's unset lengths shortened together if that is more likely.
+
+    From too long a length the optimiser sees a QRS as noise, and has no slope to follow to it.
+    """
+    unset, most = np.isnan(model.parameters), value(start)
+    for process in range(len(model.kernels)):
+        lengths = unset & [
+            name.startswith(f"kernels[{process}]") and name.endswith("length")
+            for name in model.parameter_names
+        ]
+        if not lengths.any():
+            continue
+        for trial in [np.maximum(start - lengths * math.log(by), low) for by in SHORTENINGS]:
+            if (found := value(trial)) > most:
+                start, most = trial, found
+    return start
 
 
 def _suggest(kernel: Kernel, points: Floats, fs: float, power: float) -> Iterator[Floats]:
     """The bounded logarithm of each hyperparameter of one kernel.
 
-    A product of any number of factors starts with about the variance and length of one.
+    A product of any number of factors starts with the variance and length of one.
     """
     for t, term in enumerate(kernel.terms):
-        for f, factor in enumerate(term):
+        parts = FACTOR_RATIO ** np.arange(len(term))
+        for factor, part in zip(term, parts / parts.sum(), strict=True):
             window = arguments.central(points, arguments.window_taps(factor, fs, points.shape[2]))
             distance = math.sqrt(2 * window.var(axis=0).sum()) or 1.0
             stagger = TERM_RATIO ** ((2 * t + 1 - len(kernel.terms)) / max(len(kernel.terms), 2))
-            stagger *= FACTOR_RATIO ** (f - (len(term) - 1) / 2)
             yield _bounded("variance", power / len(kernel.terms)) / len(term)
-            yield _bounded("length", distance * math.sqrt(len(term)) / stagger)
+            yield _bounded("length", distance / math.sqrt(part) / stagger)
             if factor.family == "rq":
                 yield _bounded("shape", 1.0)
 
@@ -180,4 +222,4 @@ def _bounded(name: str, value: float) -> Floats:
     """The logarithms of a lower bound, `value` and an upper bound, all within the core's range."""
     least, most = RANGES.get(name, RANGES["variance"])
     below, above = REACH[name]
-    return np.log(np.clip([below * value, value, above * value], 2 * least, most / 2))
+    return np.asarray(np.log(np.clip([below * value, value, above * value], 2 * least, most / 2)))

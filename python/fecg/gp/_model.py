@@ -37,8 +37,9 @@ class Model:
         noise: float | None = None,
         fs: float = 1.0,
     ) -> None:
-        several = isinstance(kernels, Iterable) and not isinstance(kernels, str)
-        listed = list(kernels) if several else [kernels]  # type: ignore[arg-type, list-item]
+        if isinstance(kernels, str) or not isinstance(kernels, Iterable):
+            kernels = [kernels]
+        listed = list(kernels)
         if not 1 <= len(listed) <= core.MAX_PROCESSES:
             raise ValueError(f"kernels holds {len(listed)}; it must hold 1 to {core.MAX_PROCESSES}")
         if noise is not None:

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fecg._typing import Floats
+from fecg._typing import Floats, Indices
 from fecg.gp._fit import fit
+from fecg.gp._kernels import Kernel
 from fecg.gp._model import Model
 from fecg.gp._solver import Posterior, predict
 
@@ -22,6 +23,8 @@ STRETCH = 30.0  # s; about seventy fetal beats
 OVERLAP = 4.0  # s over which one stretch fades into the next
 STRETCHES_PER_FIT = 4  # hyperparameters change more slowly than waveforms
 LEAST_OBSERVED = 2.0  # s of a stretch; less holds too few beats to tell the hearts apart
+ROUGH_RANK = 192  # inducing points enough to take the mother out before a fit
+HALVINGS = 8  # 256 groups, each about 2 ms of a fetal beat
 TRIAL_BLOCK = 0.5  # s; blocks left out in turn, each longer than the noise stays correlated
 TRIAL_T = 3.0  # Student's t of the gain over a stretch's blocks, for a process to count as real
 TRIAL_SPAN = 9  # blocks over which that gain must also be positive
@@ -71,6 +74,7 @@ def separate(
     fs: float,
     settings: Settings,
     *,
+    faint: bool,
     trial: bool,
     progress: Callable[[float], object],
 ) -> Separation:
@@ -83,6 +87,7 @@ def separate(
         informative: Where every reference is usable; the fit takes the stretch with most of it.
         fs: The rate of the samples, in hertz.
         settings: The caller's choices.
+        faint: Whether the last process may lie under the noise.
         trial: Whether the last process must prove that it is real.
         progress: Called with the share done.
     """
@@ -98,14 +103,17 @@ def separate(
         def report(share: float, first: int = first) -> None:
             progress((first + share / 2) / len(spans))
 
+        own, threads = [points[best] for points in inputs], settings.threads
         fitted = fit(
             model,
-            [points[best] for points in inputs],
+            own,
             target[best],
             max_points=settings.max_points,
             progress=report,
-            threads=settings.threads,
+            threads=threads,
         ).model
+        if faint:
+            fitted = _refit_last(fitted, model.kernels[-1], own, target[best], threads)
         for done, span in enumerate(group, first + 1):
             own = [points[span] for points in inputs]
             posterior = _solve(fitted, own, target[span], settings, std=settings.std)
@@ -120,6 +128,36 @@ def separate(
             progress(done / len(spans))
     weight[weight == 0] = np.nan
     return Separation(mean / weight, None if std is None else std / weight, confirmed, jitter)
+
+
+def _refit_last(
+    joint: Model, kernel: Kernel, inputs: list[Floats], target: Floats, threads: int
+) -> Model:
+    """Fits the last process afresh, from `kernel`, to all that the others leave of the target.
+
+    A fetus far under the noise shows only in sums over every beat, so a subset fits it away.
+    Averages of samples with like inputs hold those sums in a few hundred points.
+    """
+    others = predict(joint, inputs, target, solver="inducing", rank=ROUGH_RANK, threads=threads)
+    seen = ~np.isnan(target)
+    rest, points = (target - others.mean[:-1].sum(axis=0))[seen], inputs[-1][seen]
+    groups = _alike(points.reshape(len(points), -1))
+    averages = rest[groups].mean(axis=1) - rest.mean()
+    last = fit(
+        Model(kernel, fs=joint.fs), points[groups].mean(axis=1), averages, threads=threads
+    ).model
+    return Model([*joint.kernels[:-1], *last.kernels], noise=joint.noise, fs=joint.fs)
+
+
+def _alike(points: Floats) -> Indices:
+    """(groups, size): neighbours in equal groups, by halving each along its widest coordinate."""
+    halvings = min(HALVINGS, int(math.log2(len(points))))
+    groups = np.arange(len(points) >> halvings << halvings)[None]
+    for _ in range(halvings):
+        widest = points[groups].var(axis=1).argmax(axis=1)
+        order = points[groups, widest[:, None]].argsort(axis=1, kind="stable")
+        groups = np.take_along_axis(groups, order, axis=1).reshape(2 * len(groups), -1)
+    return groups
 
 
 def _solve(

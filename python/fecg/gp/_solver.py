@@ -176,6 +176,11 @@ def predict(
     """
     problem = arguments.problem(model, inputs, target)
     query = problem.inputs if at is None else arguments.as_inputs(model, at, "at")
+    if len(query) * len(query[0]) > 2 * arguments.MAX_VALUES:
+        raise ValueError(
+            f"{len(query)} processes at {len(query[0])} points are too many; the limit is "
+            f"{2 * arguments.MAX_VALUES} values, so pass part of them as at="
+        )
     most = arguments.inducing_rank(
         solver, arguments.observed_count(problem.target), rank, tolerance
     )

@@ -125,7 +125,7 @@ def _slopes(factor: PlainFactor, squared: Floats, weighted: Floats) -> list[floa
         s = s * s / (1 + s)
     elif family == "matern52":
         s = s * s * (1 + s) / (3 + s * (3 + s))
-    return [np.vdot(weighted, s), 0.0]
+    return [float(np.vdot(weighted, s)), 0.0]
 
 
 def _terms(
@@ -138,8 +138,9 @@ def _terms(
     }
     for term in kernel:
         values, *others = (_correlation(factor, squared[factor.taps]) for factor in term.factors)
-        for other in (*others, term.variance):
+        for other in others:
             values *= other
+        values *= term.variance
         yield term, squared, values
 
 
@@ -208,7 +209,7 @@ def _inducing_points(kernel: list[PlainTerm], x: Floats, rank: int, enough: floa
                 fresh[k + 1 :] -= np.outer(row[drawn[k + 1 :]], row)
                 remainder = np.maximum(remainder - row**2, 0)
                 chosen.append(pivot)
-    return x[chosen]
+    return np.asarray(x[chosen])
 
 
 def _predict_inducing(
