@@ -1,0 +1,93 @@
+"""Output SINR of Gaussian-process extraction on the fecgsyn mixtures, beside its rivals.
+
+    python benchmarks/gp_accuracy.py DATA
+
+Each draw gives one abdominal lead, at an input SINR of −15 dB, and the chest lead. The
+interference is 97% mother, 2.5% recorded noise and 0.5% white noise. Beats are the detector's.
+"""
+
+import argparse
+from collections import defaultdict
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import fecg
+from fecg import gp
+
+FS = 1000.0  # Hz
+INPUT_SINR = -15.0  # dB
+FIR_TAPS = (33, 101, 201)
+BLOCK = 1000  # samples; an exact solve of these costs about what the inducing points do
+
+
+def mixture(path):
+    """The lead and the chest lead, and the fetal ECG in the lead."""
+    parts, number = np.load(path), int(path.stem)
+    lead = number % len(parts["fetal"])
+    fetal = parts["fetal"][lead].astype(float)
+    white = np.random.default_rng(number).standard_normal(len(fetal))
+    rest = np.sqrt([0.97, 0.025, 0.005]) @ [parts["maternal"][lead], parts["noise"][lead], white]
+    rest *= 10 ** (-INPUT_SINR / 20) * np.linalg.norm(fetal) / np.linalg.norm(rest)
+    return np.array([fetal + rest, parts["chest"]]), fetal
+
+
+def extract(signals, fs, **options):
+    recording = fecg.Recording(signals, fs, roles=["abdominal", "chest"][: len(signals)])
+    return fecg.extract(recording, method="gp", **options).fetal[0]
+
+
+def cancel(signals, taps):
+    """What a least-squares FIR filter of the chest lead leaves of the abdominal one."""
+    window = np.array(gp.windows(signals[1], taps))
+    return signals[0] - window @ np.linalg.solve(window.T @ window, signals[0] @ window)
+
+
+def predict_in_blocks(model, inputs, target, **options):
+    """The rival way to linear time: exact solves of half-overlapping blocks, cross-faded."""
+    if not options.get("centred"):  # a step of the fit, which both ways share
+        return gp.predict(model, inputs, target, **options)
+    mean, weight = np.zeros((len(inputs), len(target))), np.zeros(len(target))
+    fade = np.hanning(BLOCK + 2)[1:-1]
+    for start in range(0, len(target) - BLOCK + 1, BLOCK // 2):
+        block = slice(start, start + BLOCK)
+        own = [points[block] for points in inputs]
+        mean[:, block] += fade * gp.predict(model, own, target[block], **options).mean
+        weight[block] += fade
+    return gp.Posterior(mean / weight, None, 0.0, "blocks", ())
+
+
+def estimates(signals, fetal):
+    """Each contender's name, its estimate, and the truth at the same samples."""
+    yield "Gaussian process", extract(signals, FS), fetal
+    yield "Gaussian process, no chest lead", extract(signals[:1], FS), fetal
+    for taps in FIR_TAPS:
+        yield f"FIR canceller, {taps} taps", cancel(signals, taps), fetal
+    short, truth = signals[:, :8000:2], fetal[:8000:2]
+    for solver in ("exact", "inducing"):
+        yield f"4,000 samples, {solver}", extract(short, FS / 2, solver=solver), truth
+    with mock.patch("fecg.gp._separate.predict", predict_in_blocks):
+        blocks = extract(short, FS / 2, solver="exact")
+    yield "4,000 samples, overlapping blocks", blocks, truth
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path, help="the folder that holds mixtures/")
+    folder = parser.parse_args().data / "mixtures"
+    if not (paths := sorted(folder.glob("*.npz"))):
+        parser.error(f"{folder} holds no .npz file")
+    scores = defaultdict(list)
+    for path in paths:
+        for name, estimate, truth in estimates(*mixture(path)):
+            scores[name].append(10 * np.log10(np.sum(truth**2) / np.sum((estimate - truth) ** 2)))
+    print("| Output SINR, dB | Mean | Worst | Best |\n|---|---|---|---|")
+    for name, values in scores.items():
+        print(f"| {name} | {np.mean(values):.2f} | {min(values):.2f} | {max(values):.2f} |")
+    apart = np.subtract(scores["4,000 samples, inducing"], scores["4,000 samples, exact"])
+    print(f"\nInducing points and the exact solver differ by {np.abs(apart).max():.2f} dB at most.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,133 @@
+"""The Gaussian-process solver beside its twin, SciPy and scikit-learn, on the paper's model."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, WhiteKernel
+
+import fecg
+from fecg import gp
+from fecg.reference import gp as twin
+
+POINTS = 2000
+CHEST_TAPS, PCG_TAPS = 31, 38  # the windows of `extract`
+MATERNAL, FETAL, NOISE = (1.0, 8.0), (0.05, 6.0), 0.02  # variances and lengths near the fitted
+
+
+class ChestRBF(RBF):
+    """scikit-learn's kernel on the chest lead's share of the columns."""
+
+    columns = slice(CHEST_TAPS)
+
+    def __call__(self, X, Y=None, eval_gradient=False):
+        others = None if Y is None else Y[:, self.columns]
+        return super().__call__(X[:, self.columns], others, eval_gradient)
+
+
+class PcgRBF(ChestRBF):
+    columns = slice(CHEST_TAPS, None)
+
+
+def model(factors=1):
+    """The same covariance, whatever the number of maternal factors."""
+    factor = gp.Factor("se", MATERNAL[0] ** (1 / factors), MATERNAL[1] * factors**0.5)
+    fetal = gp.squared_exponential(variance=FETAL[0], length=FETAL[1])
+    return gp.Model([gp.Kernel(((factor,) * factors,)), fetal], noise=NOISE)
+
+
+def peer(**options):
+    kernel = MATERNAL[0] * ChestRBF(MATERNAL[1]) + FETAL[0] * PcgRBF(FETAL[1]) + WhiteKernel(NOISE)
+    return GaussianProcessRegressor(kernel, alpha=0, **options)
+
+
+def observations(points):
+    truth = fecg.simulate(points / 250, 250, leads=1, chest_leads=1, pcg=True)
+    lead, chest, pcg = truth.recording.signals
+    envelope = gp.pcg_envelope(pcg, 250)
+    inputs = [
+        gp.windows(chest / chest.std(), CHEST_TAPS, step=2),
+        gp.windows(envelope / envelope.std(), PCG_TAPS, step=2),
+    ]
+    return inputs, lead / lead.std()
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return observations(POINTS)
+
+
+@pytest.fixture(scope="module")
+def expected(problem):
+    return twin.log_likelihood(model(), *problem)
+
+
+def measure(benchmark, contender, call, rounds):
+    benchmark.extra_info["contender"] = contender
+    return benchmark.pedantic(call, rounds=rounds)
+
+
+@pytest.mark.benchmark(group="Gaussian process: likelihood and gradient, 2,000 points")
+@pytest.mark.parametrize("contender", ["fecg", "fecg, 7 factors", "twin", "scikit-learn"])
+def test_likelihood(benchmark, problem, expected, contender):
+    if contender == "scikit-learn":
+        fitted = peer(optimizer=None).fit(np.hstack(problem[0]), problem[1])
+        theta = fitted.kernel_.theta
+        value, gradient = measure(
+            benchmark, contender, lambda: fitted.log_marginal_likelihood(theta, True), 3
+        )
+    else:
+        own = model(7 if "7" in contender else 1)
+        solver, options = (twin, {}) if contender == "twin" else (gp, {"threads": 1})
+        found = measure(
+            benchmark, contender, lambda: solver.log_likelihood(own, *problem, **options), 9
+        )
+        maternal = found.gradient[:-3].reshape(-1, 2)
+        value, gradient = found.value, [maternal[0, 0], maternal[:, 1].sum(), *found.gradient[-3:]]
+    assert value == pytest.approx(expected.value, rel=1e-10)
+    assert_allclose(gradient, expected.gradient, rtol=1e-7)
+
+
+@pytest.mark.benchmark(group="Gaussian process: Cholesky factor, 2,000 rows")
+@pytest.mark.parametrize("contender", ["fecg", "twin", "SciPy"])
+def test_cholesky(benchmark, problem, contender):
+    matrix = gp.covariance(model().kernels[0], problem[0][0]) + NOISE * np.eye(POINTS)
+    call = {
+        "fecg": lambda: gp.cholesky(matrix, threads=1).factor,
+        "twin": lambda: twin.cholesky(matrix).factor,
+        "SciPy": lambda: linalg.cholesky(matrix, lower=True, check_finite=False),
+    }[contender]
+    assert_allclose(measure(benchmark, contender, call, 11), np.linalg.cholesky(matrix), atol=1e-10)
+
+
+@pytest.mark.benchmark(group="Gaussian process: posterior by inducing points, 15,000 points")
+@pytest.mark.parametrize("contender", ["fecg", "twin"])
+def test_inducing_points(benchmark, contender):
+    arguments = model(), *observations(15_000)
+    calls = {
+        "fecg": lambda: gp.predict(*arguments, threads=1),
+        "twin": lambda: twin.predict(*arguments),
+    }
+    found = measure(benchmark, contender, calls.pop(contender), 3)
+    assert_allclose(found.mean, calls.popitem()[1]().mean, atol=1e-6)
+
+
+@pytest.mark.benchmark(group="Gaussian process: extraction of one minute of one lead, with the fit")
+@pytest.mark.parametrize(
+    ("contender", "minutes", "rounds"), [("fecg", 1, 3), ("fecg, ten minutes", 10, 1)]
+)
+def test_extraction(benchmark, contender, minutes, rounds):
+    truth = fecg.simulate(60 * minutes, leads=1, chest_leads=1)
+    fecg.extract(fecg.simulate(5, leads=1).recording, method="gp")  # loads SciPy's modules
+    parts = measure(
+        benchmark, contender, lambda: fecg.extract(truth.recording, method="gp", threads=1), rounds
+    )
+    assert np.var(parts.fetal[0] - truth.fetal[0]) < 0.05 * np.var(truth.fetal[0])
+
+
+@pytest.mark.benchmark(group="Gaussian process: extraction of one minute of one lead, with the fit")
+def test_scikit_learn_fitting_2000_points(benchmark, problem, expected):
+    columns, contender = np.hstack(problem[0]), "scikit-learn, fit of 2,000 samples"
+    fitted = measure(benchmark, contender, lambda: peer().fit(columns, problem[1]), 1)
+    assert fitted.log_marginal_likelihood_value_ > expected.value
