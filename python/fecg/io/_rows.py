@@ -71,6 +71,8 @@ def parse_quickly(text: str, layout: Layout) -> Floats | None:
         for out, column in zip(values, layout.numeric, strict=True):
             if layout.kinds[column] == "clock":
                 out[:] = [clock(unquoted(cell)) for cell in frame[column].tolist()]
+                if np.isnan(out).any():  # it may be a blank line that pandas took for a row
+                    return None
             else:
                 out[:] = frame[column].to_numpy()
     except (ValueError, AttributeError, IndexError):
