@@ -67,7 +67,7 @@ def test_an_unrelated_pcg_gives_way_to_the_beats(data):
     truth = simulate(chest_leads=1)
     parts = fecg.extract(truth.recording, pcg=data / "pcg" / "f1.wav", **QUICK)
     assert "start together" in parts.notes[0]
-    assert "no fetal heart sounds" in parts.notes[1]
+    assert "too few fetal heart sounds" in parts.notes[1]
     assert sinr(parts.fetal[0], truth.fetal[0]) > 12
 
 

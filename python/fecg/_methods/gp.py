@@ -37,6 +37,7 @@ MOTHER, FETUS = 0, 1  # the order of the processes
 FIT_POINTS = 800  # each likelihood then takes about a hundredth of a second
 LEAST_BEATS = 3  # fewer give no rhythm to build a reference from
 MATERNAL_SHARE = 0.5  # of an envelope's variance; if her beats explain more, the sounds are hers
+PCG_SHARE = 0.5  # of the time that the beats cover; a PCG that covers less gives way to them
 QUIET_FOR = 2.0  # s before progress shows on a terminal
 
 Progress = Callable[[float], object]
@@ -89,12 +90,13 @@ def extract(
                     f"{recording.duration:.4g} s; they were taken to start together."
                 )
             envelope = _without_mother(references.from_pcg(sounds, grid), beats, grid)
-            reason = "The PCG holds no fetal heart sounds that follow the leads"
+            reason = "The PCG holds too few fetal heart sounds that follow the leads"
             found = solve(envelope, trial=True) if envelope.usable.any() else None
-        if found is not None and found.confirmed.any():
+        visible = ~_within(beats.gaps, grid.times())
+        if found is not None and found.confirmed.sum() > PCG_SHARE * visible.sum():
             gaps = _gaps(~found.confirmed, grid, "the PCG does not follow the leads")
         else:
-            fetus, gaps, note = _fetal_reference(beats, grid, reason)
+            fetus, gaps, note = _fetal_reference(beats, visible, grid, reason)
             found = solve(fetus)
             notes.append(note)
     return _result(recording, found, beats, gaps, notes)
@@ -140,13 +142,12 @@ def _maternal_reference(
 
 
 def _fetal_reference(
-    beats: Beats, grid: Grid, reason: str
+    beats: Beats, visible: NDArray[np.bool_], grid: Grid, reason: str
 ) -> tuple[Reference | None, tuple[Gap, ...], str]:
     if len(beats.fetal_times) < LEAST_BEATS:
         whole = _gaps(np.ones(grid.samples, dtype=bool), grid, "too few fetal beats")
         gaps = whole if len(beats.fetal_times) else beats.gaps or whole
         return None, gaps, f"{reason}, and no fetus is visible, so the fetal waveform is zero."
-    visible = ~_within(beats.gaps, grid.times())
     built = references.from_beats(beats.fetal_times, references.FETAL_QRS, visible, grid)
     return built, beats.gaps, f"{reason}, so the fetal reference was built from the fetal beats."
 

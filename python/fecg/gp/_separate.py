@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,16 +18,16 @@ from fecg._typing import Floats, Indices
 from fecg.gp._fit import fit
 from fecg.gp._kernels import Kernel
 from fecg.gp._model import Model
-from fecg.gp._solver import Posterior, predict
+from fecg.gp._solver import predict
 
 STRETCH = 30.0  # s; about seventy fetal beats
 OVERLAP = 4.0  # s over which one stretch fades into the next
 STRETCHES_PER_FIT = 4  # hyperparameters change more slowly than waveforms
 LEAST_OBSERVED = 2.0  # s of a stretch; less holds too few beats to tell the hearts apart
-ROUGH_RANK = 192  # inducing points enough to take the mother out before a fit
+ROUGH_RANK = 192  # inducing points enough for a fit or a trial
 HALVINGS = 8  # 256 groups, each about 2 ms of a fetal beat
 TRIAL_BLOCK = 0.5  # s; blocks left out in turn, each longer than the noise stays correlated
-TRIAL_T = 3.0  # Student's t of the gain over a stretch's blocks, for a process to count as real
+TRIAL_T = 5.0  # Student's t of the gain over a stretch's blocks; unrelated sounds reach 4
 TRIAL_SPAN = 9  # blocks over which that gain must also be positive
 
 
@@ -116,7 +117,16 @@ def separate(
             fitted = _refit_last(fitted, model.kernels[-1], own, target[best], threads)
         for done, span in enumerate(group, first + 1):
             own = [points[span] for points in inputs]
-            posterior = _solve(fitted, own, target[span], settings, std=settings.std)
+            posterior = predict(
+                fitted,
+                own,
+                target[span],
+                centred=True,
+                std=settings.std,
+                solver=settings.solver,
+                rank=settings.rank,
+                threads=threads,
+            )
             fade = _fade(span.stop - span.start, round(OVERLAP * fs))
             mean[:, span] += fade * posterior.mean
             if std is not None and posterior.std is not None:
@@ -124,7 +134,7 @@ def separate(
             weight[span] += fade
             jitter = max(jitter, posterior.jitter)
             if trial:
-                confirmed[span] |= _trial(fitted, own, target[span], fs, settings)
+                confirmed[span] |= _trial(fitted, own, target[span], fs, threads)
             progress(done / len(spans))
     weight[weight == 0] = np.nan
     return Separation(mean / weight, None if std is None else std / weight, confirmed, jitter)
@@ -160,21 +170,6 @@ def _alike(points: Floats) -> Indices:
     return groups
 
 
-def _solve(
-    model: Model, inputs: list[Floats], target: Floats, settings: Settings, *, std: bool
-) -> Posterior:
-    return predict(
-        model,
-        inputs,
-        target,
-        std=std,
-        centred=True,
-        solver=settings.solver,
-        rank=settings.rank,
-        threads=settings.threads,
-    )
-
-
 def _fade(samples: int, overlap: int) -> Floats:
     """Rises and falls smoothly over `overlap` samples, and is never quite zero."""
     inside = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
@@ -182,21 +177,26 @@ def _fade(samples: int, overlap: int) -> Floats:
 
 
 def _trial(
-    model: Model, inputs: list[Floats], target: Floats, fs: float, settings: Settings
+    model: Model, inputs: list[Floats], target: Floats, fs: float, threads: int
 ) -> NDArray[np.bool_]:
-    """Where the last process lowers the error on blocks that it was not conditioned on.
+    """Where adding the last process lowers the error on blocks that it was not conditioned on.
 
     A process fitted to an unrelated reference follows the noise that it saw, and only that.
     """
     block = (np.arange(len(target)) / (TRIAL_BLOCK * fs)).astype(int)
     gain = np.zeros(block[-1] + 1)
+    solve = partial(predict, solver="inducing", rank=ROUGH_RANK, threads=threads)
     for parity in (0, 1):
         hidden = (block % 2 == parity) & ~np.isnan(target)
         shown = np.where(hidden, np.nan, target)
-        if np.isnan(shown).all():
+        if np.isnan(shown).all() or not hidden.any():
             return np.zeros(len(target), dtype=bool)
-        mean = _solve(model, inputs, shown, settings, std=False).mean[:, hidden]
-        without = target[hidden] - mean[:-1].sum(axis=0)
-        gain += np.bincount(block[hidden], without**2 - (without - mean[-1]) ** 2, len(gain))
+        for kept, sign in ((len(inputs) - 1, 1), (len(inputs), -1)):
+            error = target[hidden]
+            if kept:
+                part = Model(model.kernels[:kept], noise=model.noise, fs=model.fs)
+                at = [points[hidden] for points in inputs[:kept]]
+                error = error - solve(part, inputs[:kept], shown, at=at).mean.sum(axis=0)
+            gain += sign * np.bincount(block[hidden], error**2, len(gain))
     real = gain.mean() * math.sqrt(len(gain)) > TRIAL_T * gain.std(ddof=1)
     return np.asarray(real & (np.convolve(gain, np.ones(TRIAL_SPAN), "same") > 0)[block])
