@@ -78,12 +78,19 @@ class Extraction:
         )
 
 
-def average_beat(signals: Floats, times: Floats, fs: float) -> AverageBeat | None:
-    """The mean and spread of the whole beats of `signals`, leaving out missing samples."""
+def median_interval(times: Floats) -> float:
+    """The length of an averaged beat, in seconds."""
     if len(times) < 2:
-        return None
-    interval = min(float(np.median(np.diff(times))), LONGEST_AVERAGED_INTERVAL)
-    lags = np.arange(round(BEAT_SPAN[0] * interval * fs), round(BEAT_SPAN[1] * interval * fs) + 1)
+        return LONGEST_AVERAGED_INTERVAL
+    return min(float(np.median(np.diff(times))), LONGEST_AVERAGED_INTERVAL)
+
+
+def average_beat(
+    signals: Floats, times: Floats, fs: float, interval: float | None = None
+) -> AverageBeat | None:
+    """The mean and spread of the whole beats of `signals`, leaving out missing samples."""
+    length = (interval or median_interval(times)) * fs
+    lags = np.arange(round(BEAT_SPAN[0] * length), round(BEAT_SPAN[1] * length) + 1)
     starts = times * fs + lags[0]
     starts = starts[(starts >= 1) & (starts + len(lags) + 2 <= signals.shape[1])]
     if len(starts) < 2:

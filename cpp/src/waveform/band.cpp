@@ -18,13 +18,13 @@ constexpr float kTiny = 1e-20f;
 // fetus on the strength of chance correlations.
 constexpr double kLoading = 1;
 constexpr double kCrosstalkTop = 25;    // Hz; QRS complexes are too brief to stay in step above it
-constexpr float kShrinkage = 2;         // noise variances that the averaged beat must exceed
+constexpr float kShrinkage = 2.2f;         // noise variances that the averaged beat must exceed
 constexpr float kLargestChange = 0.3f;  // share of a beat's power that may change between beats
 constexpr float kChanceMargin = 10;  // times the noise of a random direction that must be exceeded
 constexpr float kLocalShare = 0.7f;  // weight of a moment's power against the whole stretch's
 constexpr float kUnlockedShare = 0.5f;  // of the beat's power: the most credited apart from beats
-constexpr double kSlowHarmonics = 4;    // below this many, a band has too few cycles a beat to
-                                        // place a change within the beat
+constexpr float kSlowShare = 0.15f;  // the same for a slow band, of the power over all bands
+constexpr double kSlowHarmonics = 4;  // a band under this many cannot place a change in the beat
 
 Planes zeros(std::size_t planes, Index columns) { return Planes(planes, Plane::Zero(4, columns)); }
 
@@ -65,6 +65,13 @@ Plane locked_change(const Phases& phases, const Plane& shape, const Plane& resid
   return power;
 }
 
+/// Within an odd beat, all `power` over the usual `noise` is that beat's.
+void admit_odd_beats(const Weights& oddness, const Plane& power, const Lanes& noise, Plane& gain) {
+  for (Index i = 0; i < oddness.size(); ++i) {
+    if (oddness[i] > 0) gain.col(i) = gain.col(i).max(oddness[i] * (1 - noise / (power.col(i) + kTiny)));
+  }
+}
+
 }  // namespace
 
 Band::Band(Planes signals, Planes seen, Index leads, double fs)
@@ -89,8 +96,17 @@ MatrixXd Band::fit(const Rhythm& fetus, const Rhythm& mother, const MatrixXd& fe
   return fit_fetus_by_component();
 }
 
-void Band::mask(Planes& residual) const {
-  for (std::size_t p = 0; p < seen_.size(); ++p) residual[p] *= seen_[p];
+void Band::update_residual() {
+  for (std::size_t p = 0; p < signals_.size(); ++p) {
+    fetal_phases_.add_beats(without_mother_[p], -1, fetal_shape_[p], residual_[p]);
+    if (!seen_.empty()) residual_[p] *= seen_[p];
+  }
+}
+
+const Plane& Band::lead_weights(std::size_t plane) {
+  for (Index i = 0; i < calm_.size(); ++i) scratch_.col(i).setConstant(calm_[i]);
+  if (!seen_.empty()) scratch_ *= seen_[plane];
+  return scratch_;
 }
 
 void Band::weigh(const Eigen::VectorXd& variances, const Planes& x) {
@@ -122,28 +138,19 @@ void Band::fit_mother(bool first) {
                 without_mother_, residual_);
   }
   for (std::size_t p = 0; p < planes; ++p) {
-    scratch_ = calm_.transpose().replicate<4, 1>();
-    if (!seen_.empty()) scratch_ *= seen_[p];
-    Plane& left = without_mother_[p];
-    maternal_phases_.add_beats(residual_[p], -1, maternal_shape_[p], left);
-    maternal_phases_.absorb(left, scratch_, maternal_shape_[p]);
-    if (first) {  // reading between nodes blurs the average; a second round restores its peaks
-      maternal_phases_.add_beats(residual_[p], -1, maternal_shape_[p], left);
-      maternal_phases_.absorb(left, scratch_, maternal_shape_[p]);
-    }
-    maternal_phases_.add_beats(signals_[p], -1, maternal_shape_[p], left);
+    const Plane& weights = lead_weights(p);
+    maternal_phases_.fit(residual_[p], weights, maternal_shape_[p]);
+    // Reading between nodes blurs the average, and a second round restores its peaks.
+    if (first) maternal_phases_.fit(residual_[p], weights, maternal_shape_[p]);
+    maternal_phases_.add_beats(signals_[p], -1, maternal_shape_[p], without_mother_[p]);
   }
 }
 
 void Band::fit_fetus_by_lead() {
   for (std::size_t p = 0; p < signals_.size(); ++p) {
-    scratch_ = calm_.transpose().replicate<4, 1>();
-    if (!seen_.empty()) scratch_ *= seen_[p];
-    fetal_phases_.add_beats(without_mother_[p], -1, fetal_shape_[p], residual_[p]);
-    fetal_phases_.absorb(residual_[p], scratch_, fetal_shape_[p]);
-    fetal_phases_.add_beats(without_mother_[p], -1, fetal_shape_[p], residual_[p]);
+    fetal_phases_.fit(without_mother_[p], lead_weights(p), fetal_shape_[p]);
   }
-  mask(residual_);
+  update_residual();
 }
 
 /// The generalised eigenvectors of the fetal field against the noise. Four are kept: a dipole's
@@ -166,28 +173,34 @@ void Band::project_residual() {
 /// parts of the average that exceed the noise left in it.
 MatrixXd Band::fit_fetus_by_component() {
   const Index nodes = fetal_phases_.nodes;
-  Planes shape = zeros(1, nodes + 1);
-  add_product(filters_, fetal_shape_, shape);
   project_residual();
   local_power(components_[0], component_weights_);
   component_weights_ = (component_weights_ + 1).inverse();
-  const Plane mass = fetal_phases_.absorb(components_[0], component_weights_, shape[0]);
+  Planes shape = zeros(1, nodes + 1);
+  const Plane mass = fetal_phases_.fit(components_[0], component_weights_, shape[0]);
+  add_product(filters_, fetal_shape_, shape);
+  raw_shape_ = shape[0];
   scratch_ = components_[0].square() * component_weights_;
-  const Lanes noise = 2 * kShrinkage * lane_means(scratch_);
-  const Plane evidence = circular_power(shape[0].leftCols(nodes)) * mass + kTiny;
-  shape[0].leftCols(nodes) *= (1 - noise.replicate(1, nodes) / evidence).max(0.0f);
-  shape[0].col(nodes) = shape[0].col(0);
-  component_shape_ = shape[0];
+  doubt_ = (circular_power(raw_shape_.leftCols(nodes)) * mass + kTiny).inverse();
+  doubt_.colwise() *= 2 * lane_means(scratch_);
 
+  shape = denoised(1);
+  component_shape_ = shape[0];
   fetal_shape_ = zeros(signals_.size(), nodes + 1);
   add_product(patterns_, shape, fetal_shape_);
-  for (std::size_t p = 0; p < signals_.size(); ++p) {
-    fetal_phases_.add_beats(without_mother_[p], -1, fetal_shape_[p], residual_[p]);
-  }
-  mask(residual_);
+  update_residual();
   project_residual();
-  const double clarity = lane_means(component_shape_.square()).sum() / filters_.rows();
+  const double clarity = lane_means(component_shape_.square()).sum() / static_cast<double>(filters_.rows());
   return covariance(fetal_shape_, leads_) * (clarity / (1 + clarity));
+}
+
+/// The gain rises steeply past the threshold, so that a wave which is plainly there keeps its size.
+Planes Band::denoised(float stretches) const {
+  const Index nodes = fetal_phases_.nodes;
+  Planes shape{raw_shape_};
+  shape[0].leftCols(nodes) *= 1 - (doubt_ * (kShrinkage / stretches)).min(1.0f).square();
+  shape[0].col(nodes) = shape[0].col(0);
+  return shape;
 }
 
 void Band::inform(Rhythm& fetus, Rhythm& mother) {
@@ -199,10 +212,10 @@ void Band::inform(Rhythm& fetus, Rhythm& mother) {
   }
 }
 
-/// A Wiener estimate of the fetus in the residual's components. Two things count as fetal: power
-/// that comes and goes with the fetal beat, and power that stands far above the noise which a
-/// filter aimed in a random direction would let through.
-Plane Band::fetal_departures(double fetal_interval) {
+/// Wiener gains for the fetus in the residual's components, whose power is left in `scratch_`. Two
+/// things count as fetal: power that comes and goes with the fetal beat, and power far above the
+/// noise that a filter aimed in a random direction would let through.
+Plane Band::fetal_gains(double fetal_interval) {
   const Plane& residual = components_[0];
   const Eigen::VectorXd variances = noise_.diagonal();
   const double chance = static_cast<double>(leads_) / inverse(noise_).diagonal().dot(variances);
@@ -211,7 +224,7 @@ Plane Band::fetal_departures(double fetal_interval) {
   const Lanes threshold = kChanceMargin * static_cast<float>(chance) / lanes_of(strength, 0, 1);
   const bool slow = top() * fetal_interval < kSlowHarmonics;
   const Lanes most =
-      slow ? field_power_ : Lanes(kUnlockedShare * lane_means(component_shape_.square()));
+      slow ? Lanes(kSlowShare * field_power_) : Lanes(kUnlockedShare * lane_means(component_shape_.square()));
   Plane gain = slow ? Plane::Zero(4, residual.cols())
                     : locked_change(fetal_phases_, component_shape_, residual);
   local_power(residual, scratch_);
@@ -219,27 +232,36 @@ Plane Band::fetal_departures(double fetal_interval) {
   for (Index i = 0; i < residual.cols(); ++i) {
     const Lanes power = scratch_.col(i);
     const Lanes excess = (kLocalShare * (power - 1) + 1 - threshold).max(0.0f).min(most);
-    gain.col(i) = (2 * (gain.col(i) + excess) / (power + usual)).min(1.0f) * residual.col(i) *
+    gain.col(i) = (2 * (gain.col(i) + excess) / (power + usual)).min(1.0f) *
                   std::min(1.0f, 2 * fetal_phases_.size[i]);
   }
   return gain;
 }
 
-void Band::add_maternal_departures(const Plane& shape, const Plane& residual, Plane& maternal) {
-  local_power(residual, scratch_);
-  maternal +=
-      residual * (locked_change(maternal_phases_, shape, residual) / (scratch_ + kTiny)).min(1.0f);
-}
-
-void Band::finish(double fetal_interval, Planes& fetal, Planes& maternal) {
-  components_[0] = fetal_departures(fetal_interval);
+void Band::finish(const Rhythm& fetus, const Rhythm& mother, Planes& fetal, Planes& maternal) {
+  const Index samples = signals_[0].cols();
+  const Weights odd_fetus = fetus.oddness(samples, fs_), odd_mother = mother.oddness(samples, fs_);
+  Plane gain = fetal_gains(fetus.interval());
+  admit_odd_beats(odd_fetus, scratch_, Lanes::Ones(), gain);
+  for (Index i = 0; i < odd_mother.size(); ++i) gain.col(i) *= 1 - odd_mother[i];
+  components_[0] *= gain;
   add_product(patterns_, components_, fetal);
   add_product(-patterns_, components_, residual_);
   for (std::size_t p = 0; p < signals_.size(); ++p) {
     fetal_phases_.add_beats(fetal[p], 1, fetal_shape_[p], fetal[p]);
     maternal_phases_.add_beats(maternal[p], 1, maternal_shape_[p], maternal[p]);
-    add_maternal_departures(maternal_shape_[p], residual_[p], maternal[p]);
+    local_power(residual_[p], scratch_);
+    gain = locked_change(maternal_phases_, maternal_shape_[p], residual_[p]);
+    gain = (gain / (scratch_ + kTiny)).min(1.0f);
+    admit_odd_beats(odd_mother, scratch_, lanes_of(noise_.diagonal(), p, 1), gain);
+    maternal[p] += gain * residual_[p];
   }
+}
+
+void Band::add_average(double stretches, Planes& out) const {
+  Planes shape = zeros(out.size(), fetal_phases_.nodes + 1);
+  add_product(patterns_, denoised(static_cast<float>(stretches)), shape);
+  for (std::size_t p = 0; p < out.size(); ++p) fetal_phases_.add_beats(out[p], 1, shape[p], out[p]);
 }
 
 }  // namespace fecg::waveform

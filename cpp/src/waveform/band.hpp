@@ -22,18 +22,23 @@ class Band {
   void inform(Rhythm& fetus, Rhythm& mother);
 
   /// Each heart's averaged beat, plus the departures from it that can be credited to that heart.
-  void finish(double fetal_interval, Planes& fetal, Planes& maternal);
+  void finish(const Rhythm& fetus, const Rhythm& mother, Planes& fetal, Planes& maternal);
+
+  /// The fetal averaged beat, denoised for an average over so many stretches.
+  void add_average(double stretches, Planes& out) const;
 
  private:
-  void mask(Planes& residual) const;
+  
   void weigh(const Eigen::VectorXd& variances, const Planes& x);
   void fit_mother(bool first);
   void fit_fetus_by_lead();
   void find_components(const MatrixXd& fetal_field);
   MatrixXd fit_fetus_by_component();
   void project_residual();
-  Plane fetal_departures(double fetal_interval);
-  void add_maternal_departures(const Plane& shape, const Plane& residual, Plane& maternal);
+  Planes denoised(float stretches) const;
+  void update_residual();
+  Plane fetal_gains(double fetal_interval);
+  const Plane& lead_weights(std::size_t plane);
 
   Planes signals_, seen_;
   Index leads_;
@@ -46,8 +51,10 @@ class Band {
   MatrixXd filters_;       ///< (components, leads): to unit noise, the most fetal first.
   MatrixXd patterns_;      ///< (leads, components): back again.
   Lanes field_power_;      ///< The whole fetal field in each component.
-  Plane component_shape_;  ///< The fetal averaged beat in the components.
-  Planes components_;      ///< The residual in the components; one plane.
+  Plane raw_shape_;  ///< The fetal averaged beat in the components.
+  Plane doubt_;  ///< Each node's noise variance over its power.
+ Plane component_shape_;  ///< The same, denoised.
+Planes components_;      ///< The residual in the components; one plane.
   Plane component_weights_, scratch_;
 };
 

@@ -17,6 +17,11 @@ constexpr double kLargestStep = 0.015;   // s; half a fetal QRS, past which a sl
 constexpr double kSizeSpread = 0.1;      // expected change in a beat's size with breathing
 constexpr double kOversampling = 4;      // samples of a band for each independent one
 
+constexpr double kQrsReach = 0.08;  // s; what lies further off stretches with the interval
+constexpr double kOddSize = 0.5;  // a beat holding less of the average than this is another shape,
+constexpr double kOddDeviations = 2;  // if it falls this many standard errors short of the whole
+constexpr double kOddBefore = 0.3, kOddAfter = 0.7, kOddFade = 0.1;  // of the median interval
+
 Index sample_at(double time, double fs, Index samples) {
   return static_cast<Index>(std::clamp(std::ceil(time * fs), 0.0, static_cast<double>(samples)));
 }
@@ -61,18 +66,20 @@ void Phases::add_beats(const Plane& from, float sign, const Plane& shape, Plane&
   }
 }
 
-Plane Phases::absorb(const Plane& residual, const Plane& weights, Plane& shape) const {
+Plane Phases::fit(const Plane& signals, const Plane& weights, Plane& shape) const {
   // Each node keeps its own share and the next node's, so that successive samples seldom wait on
   // each other's stores.
   using Sums = Eigen::Array<float, 16, Eigen::Dynamic>;
   Sums sums = Sums::Zero(16, nodes);
-  const float *in = residual.data(), *weight = weights.data(), *way = fraction.data(),
+  const float *in = signals.data(), *values = shape.data(), *weight = weights.data(), *way = fraction.data(),
               *by = size.data();
   const int* nearest = node.data();
   float* totals = sums.data();
-  for (Index i = 0, n = residual.cols(); i < n; ++i) {
-    const Lanes sized = Lanes::Map(weight + 4 * i) * by[i];
-    const Lanes pull = sized * Lanes::Map(in + 4 * i), mass = sized * by[i];
+  for (Index i = 0, n = signals.cols(); i < n; ++i) {
+ const Lanes low = Lanes::Map(values + 4 * nearest[i]), high = Lanes::Map(values + 4 * nearest[i] + 4);
+ const Lanes error = Lanes::Map(in + 4 * i) - by[i] * (low + way[i] * (high - low));
+ const Lanes sized = Lanes::Map(weight + 4 * i) * by[i];
+    const Lanes pull = sized * error, mass = sized * by[i];
     float* at = totals + 16 * nearest[i];
     const float ahead = way[i];
     Lanes::Map(at) += pull, Lanes::Map(at + 4) += mass;
@@ -134,7 +141,7 @@ void Rhythm::gather(const Phases& phases, const Plane& shape, const Plane& resid
     slope.col(k) = (shape.col(k < nodes ? k + 1 : 1) - shape.col(k ? k - 1 : nodes - 1)) *
                    static_cast<float>(phases.node_rate / 2);
   }
-  constexpr double kQrsReach = 0.08;  // s; what lies further off stretches with the interval
+  
   for (Beat& beat : beats_) {
     Lanes delay_pull = Lanes::Zero(), delay_weight = delay_pull, size_pull = delay_pull,
           size_weight = delay_pull;
@@ -150,11 +157,16 @@ void Rhythm::gather(const Phases& phases, const Plane& shape, const Plane& resid
   }
 }
 
-void Rhythm::refine() {
+void Rhythm::refine(bool find_odd) {
   if (!usable_) return;
   const double timing_prior = kOversampling / (kTimingSpread * kTimingSpread);
   const double size_prior = kOversampling / (kSizeSpread * kSizeSpread);
   for (Beat& beat : beats_) {
+    const double own_size = beat.size + beat.size_pull / (beat.size_weight + 1e-9);
+    if (find_odd && own_size < kOddSize && (1 - own_size) * std::sqrt(beat.size_weight / kOversampling) > kOddDeviations) {
+      beat = {beat.time, 0, true};
+      continue;
+    }
     const double delay = beat.delay_pull / (beat.delay_weight + timing_prior);
     const double growth =
         (beat.size_pull - (beat.size - 1) * size_prior) / (beat.size_weight + size_prior);
@@ -163,9 +175,26 @@ void Rhythm::refine() {
   }
 }
 
-std::vector<double> Rhythm::times() const {
-  std::vector<double> times(given_);
-  for (std::size_t k = 0; k < given_; ++k) times[k] = beats_[first_given_ + k].time;
+Weights Rhythm::oddness(Index samples, double fs) const {
+  Weights odd;
+  for (std::size_t k = first_given_; k < first_given_ + given_; ++k) {
+    if (!beats_[k].odd) continue;
+    if (odd.size() == 0) odd.setZero(samples);
+    const double start = beats_[k].time - kOddBefore * interval_, stop = beats_[k].time + kOddAfter * interval_;
+    const double fade = kOddFade * interval_;
+    for (Index i = sample_at(start - fade, fs, samples); i < sample_at(stop + fade, fs, samples); ++i) {
+      const double time = static_cast<double>(i) / fs, inside = std::min(time - start, stop - time);
+      odd[i] = std::max(odd[i], static_cast<float>(std::min(1.0, 1 + inside / fade)));
+    }
+  }
+  return odd;
+}
+
+std::vector<double> Rhythm::typical_times() const {
+  std::vector<double> times;
+  for (std::size_t k = first_given_; k < first_given_ + given_; ++k) {
+    if (!beats_[k].odd) times.push_back(beats_[k].time);
+  }
   return times;
 }
 

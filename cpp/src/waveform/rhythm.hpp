@@ -25,8 +25,9 @@ struct Phases {
   /// out = from + sign · (the shape at every beat). `out` may be `from`.
   void add_beats(const Plane& from, float sign, const Plane& shape, Plane& out) const;
 
-  /// Adds to `shape` the weighted average beat of `residual`; returns each node's total weight.
-  Plane absorb(const Plane& residual, const Plane& weights, Plane& shape) const;
+  /// Adds to `shape` the weighted average beat of what it leaves of `signals`. Returns each node's
+  /// total weight.
+  Plane fit(const Plane& signals, const Plane& weights, Plane& shape) const;
 };
 
 /// One heart's beats, with the timing and size of each refined against the averaged beat.
@@ -45,16 +46,21 @@ class Rhythm {
   void gather(const Phases& phases, const Plane& shape, const Plane& residual,
               const Plane& weights);
 
-  /// Moves and scales each beat by one Gauss-Newton step on all that was gathered.
-  void refine();
+  /// Moves and scales each beat by one Gauss-Newton step on all that was gathered. With
+  /// `find_odd`, beats that are plainly of another shape, such as ectopics, leave the average.
+  void refine(bool find_odd);
 
-  /// The beats that the caller gave, as refined.
-  std::vector<double> times() const;
+  /// For each sample of a band: 1 within an odd beat, fading to 0 outside it. Empty without any.
+  Weights oddness(Index samples, double fs) const;
+
+  /// The beats that the caller gave, as refined, less the odd ones.
+  std::vector<double> typical_times() const;
 
  private:
   struct Beat {
     double time;
     double size = 1;
+ bool odd = false;
     double delay_pull = 0, delay_weight = 0, size_pull = 0, size_weight = 0;
   };
 

@@ -12,7 +12,7 @@ namespace {
 constexpr int kRounds = 3;           // a fourth gains under 0.2 dB
 constexpr double kLowestTop = 0.5;   // Hz; what lies under the last band is baseline wander
 constexpr double kHighestTop = 500;  // Hz; no ECG lies in a band that starts at half of this
-constexpr double kLateTop = 200;     // Hz; higher bands cost most and say little, so fit them last
+constexpr double kLateTop = 130;     // Hz; higher bands cost most and say little, so fit them last
 constexpr double kSharpTop = 10;     // Hz; lower bands cannot time a beat
 constexpr double kShortestInterval = 0.09;  // s; refining cannot make such neighbours cross
 
@@ -99,7 +99,7 @@ void store(const Planes& planes, const std::vector<double>& scales, double* out)
 }  // namespace
 
 Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t samples, double fs,
-                        const Beats& beats, double* fetal, double* maternal,
+                        const Beats& beats, const Waveforms& out,
                         const Execution& execution) {
   require(fs >= 100 && fs <= 1e5, "fs is ", fs, " Hz; it must be from 100 to 100000");
   require(
@@ -107,7 +107,8 @@ Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t sa
           static_cast<double>(samples) >= fs,
       "signals has shape (", leads, ", ", samples, "); it must hold 1 to ", kMaxLeads,
       " leads of at least 1 s, and at most ", kMaxValues, " values or a quarter as many a lead");
-  const double duration = static_cast<double>(samples) / fs;
+  require(out.stretches >= 1, "stretches is ", out.stretches, "; it must be at least 1");
+const double duration = static_cast<double>(samples) / fs;
   check_beats(beats.fetal, "fetal_times", duration);
   check_beats(beats.maternal, "maternal_times", duration);
   const auto count = static_cast<Index>(leads), length = static_cast<Index>(samples);
@@ -134,23 +135,27 @@ Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t sa
       if (band.top() > kSharpTop) band.inform(fetus, mother);
     }
     field = next_field;
-    fetus.refine(), mother.refine();
+    // Only once the beats are aligned does a poor fit mean another shape.
+ fetus.refine(round + 1 == kRounds), mother.refine(round + 1 == kRounds);
   }
 
-  Planes fetal_sum, maternal_sum;
+  Planes fetal_sum, maternal_sum, average_sum;
   for (; !bands.empty(); bands.pop_back()) {
     Band& band = bands.back();
     if (execution.poll) execution.poll();
     const Index columns = ((length - 1) >> (bands.size() - 1)) + 1;
     fetal_sum = at_double_rate(fetal_sum, planes, columns);
     maternal_sum = at_double_rate(maternal_sum, planes, columns);
-    if (band.top() > kHighestTop) continue;
+    if (out.to_average) average_sum = at_double_rate(average_sum, planes, columns);
+if (band.top() > kHighestTop) continue;
     band.fit(fetus, mother, field);
-    band.finish(fetus.interval(), fetal_sum, maternal_sum);
+    band.finish(fetus, mother, fetal_sum, maternal_sum);
+ if (out.to_average) band.add_average(out.stretches, average_sum);
   }
-  store(fetal_sum, scales, fetal);
-  store(maternal_sum, scales, maternal);
-  return {fetus.times(), mother.times()};
+  store(fetal_sum, scales, out.fetal);
+  store(maternal_sum, scales, out.maternal);
+ if (out.to_average) store(average_sum, scales, out.to_average);
+  return {fetus.typical_times(), mother.typical_times()};
 }
 
 }  // namespace fecg::waveform

@@ -1,6 +1,6 @@
 from fecg._typing import Floats
 
 def separate_by_beats(
-    signals: Floats, fs: float, fetal_times: Floats, maternal_times: Floats, /
+    signals: Floats, fs: float, fetal_times: Floats, maternal_times: Floats, stretches: float, /
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
 def average_windows(signals: Floats, starts: Floats, length: int, /) -> tuple[Floats, Floats]: ...

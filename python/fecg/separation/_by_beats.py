@@ -32,4 +32,4 @@ def separate_by_beats(
     duration = array.shape[1] / rate(fs)
     fetal = checked_times(fetal_times, "fetal_times", duration)
     maternal = checked_times(maternal_times, "maternal_times", duration)
-    return waveform.separate_by_beats(array, fs, fetal, maternal)[:2]
+    return waveform.separate_by_beats(array, fs, fetal, maternal, 0)[:2]

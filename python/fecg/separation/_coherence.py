@@ -48,15 +48,22 @@ class CyclicCoherence:
 
     @property
     def integrated(self) -> Floats:
-        """(rows, alphas): the integral over f, divided by its range, so also from 0 to 1."""
-        return np.asarray(self.values.mean(2))
+        """(rows, alphas): the integral over f, divided by its range, so also from 0 to 1.
+
+        The two lowest bins are left out, because baseline wander leaks into them.
+        """
+        return np.asarray(self.values[:, :, -self._useful_bins :].mean(2))
 
     @property
     def null_level(self) -> tuple[float, float]:
         """The mean and standard deviation of `integrated` for stationary Gaussian noise."""
         power = min(1.0, FRAMES_PER_OBSERVATION / self.frames)
-        bins = max(1.0, len(self.frequencies) / BINS_PER_OBSERVATION)
+        bins = max(1.0, self._useful_bins / BINS_PER_OBSERVATION)
         return math.sqrt(math.pi / 4 * power), math.sqrt((1 - math.pi / 4) * power / bins)
+
+    @property
+    def _useful_bins(self) -> int:
+        return max(1, len(self.frequencies) - 2)
 
     def plot(self, subspaces: Subspaces | None = None) -> Figure:
         """Each row's map over (α, f) and its integrated curve, labelled by subspace if given."""

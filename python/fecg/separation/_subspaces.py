@@ -17,6 +17,8 @@ NULL_DEVIATIONS = 6.0  # noise passes this at some α of about one component in 
 OWN_LEVELS = 1.8  # times a curve's median: bursts of noise lift a whole curve, and beats one peak
 FUNDAMENTAL_SHARE = 0.55  # of a peak's height, at which a half or third of its α is the true rate
 FASTEST_MOTHER = 2.0  # Hz; a faster group is hers only if there is no slower one
+SLOWEST_FETUS = 1.4  # Hz; 84 bpm
+FETAL_MARGIN = 1.2  # times the threshold, for a fetus's best component: a false fetus costs most
 SAME_RATE = 0.05  # Hz, at least: two components of one heart peak this close
 PERIODIC = 0.4  # a component with less periodicity holds more noise than heart
 FAINTLY_PERIODIC = 0.1  # the best component counts as fetal down to this
@@ -70,7 +72,7 @@ def group_by_coherence(components: Components, coherence: CyclicCoherence) -> Su
 
     Steps 3 and 4 of Haritopoulos et al. (2013). A component is noise unless its peak passes
     `peak_thresholds`. The mother is the strongest group under 2 Hz, or failing that the strongest.
-    Groups faster than hers are fetal.
+    Clear groups faster than hers and than 1.4 Hz are fetal, unless they are her harmonics.
 
     Args:
         components: From `jade`.
@@ -97,12 +99,14 @@ def group_by_coherence(components: Components, coherence: CyclicCoherence) -> Su
     mother = next((alpha for alpha in ranked if alpha < FASTEST_MOTHER), ranked[0])
     maternal, fetal = groups[mother], []
     at_her_rate = curves[:, np.abs(alphas - mother) <= tolerance].max(1) > thresholds
+    slowest = max(SLOWEST_FETUS, mother + 2 * tolerance)  # any nearer is a side lobe of her peak
+    clear = curves.max(1) > FETAL_MARGIN * thresholds
     for alpha in ranked:
         multiple = round(alpha / max(mother, tolerance))
         harmonic = multiple > 1 and abs(alpha - multiple * mother) <= tolerance
-        if harmonic and at_her_rate[groups[alpha]].all():
+        if harmonic and (multiple > 2 or at_her_rate[groups[alpha]].all()):
             maternal = maternal + groups[alpha]
-        elif alpha > mother + 2 * tolerance:  # any nearer is a side lobe of her own peak
+        elif alpha > slowest and clear[groups[alpha]].any():
             fetal.append(Subspace(tuple(sorted(groups[alpha])), alpha))
     return _with_noise(fetal, Subspace(tuple(sorted(maternal)), mother), len(curves))
 

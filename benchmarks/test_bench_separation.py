@@ -1,0 +1,136 @@
+"""The separation kernels beside their twins and peers, on 8 leads of 10 s at 1 kHz."""
+
+import functools
+import warnings
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import fecg
+from fecg import separation
+from fecg.reference import separation as twin
+
+FS = 1000
+SIDES = {"fecg": separation, "twin": twin}
+ITERATIONS = 30
+CLOSE = 1.001  # "the same cost" is this many times the least
+
+
+@pytest.fixture(scope="module")
+def mixture():
+    return fecg.simulate(10, FS, leads=8, sir=-15, snr=0, white_snr=8, seed=1)
+
+
+@pytest.fixture(scope="module")
+def beats(mixture):
+    return {"fetal_times": mixture.fetuses[0].times, "maternal_times": mixture.mother.times}
+
+
+@pytest.fixture(scope="module")
+def problem(mixture, beats):
+    """The arguments of `docobt`, as `extract` sets them from JADE's components."""
+    components = separation.jade(mixture.recording.signals)
+    groups = separation.group_by_beats(components, FS, **beats)
+    white = components.sources
+    guess = 0.25 * white * np.isin(np.arange(8), groups.all_fetal)[:, None]
+    sources = [white[list(group)] for group in (groups.all_fetal, groups.maternal, groups.noise)]
+    return separation.observation_tensor(white, guess), sources, FS
+
+
+def run(benchmark, contender, work, rounds):
+    benchmark.extra_info["contender"] = contender
+    return benchmark.pedantic(work, rounds=rounds, warmup_rounds=int(rounds > 2))
+
+
+@pytest.mark.benchmark(group=f"DoCoBT: {ITERATIONS} iterations, 8 × 10,000 × 2")
+@pytest.mark.parametrize("side", SIDES)
+def test_docobt_iterations(benchmark, problem, beats, side):
+    # Weights this stiff keep the descent from reaching rounding level and stopping early.
+    options = {**beats, "maternal_weight": 1e5, "max_iterations": ITERATIONS, "tolerance": 0}
+    terms = run(benchmark, side, lambda: SIDES[side].docobt(*problem, **options), 10)
+    assert len(terms.costs) == ITERATIONS + 1
+    assert terms.costs[-1] == pytest.approx(separation.docobt(*problem, **options).costs[-1], 1e-3)
+
+
+def iterations_to(target, problem, beats, step):
+    """How many iterations bring the cost down to `target`; infinity if they diverge or stall."""
+    try:
+        costs = separation.docobt(*problem, **beats, step=step, max_iterations=3000).costs
+    except ValueError:
+        return np.inf
+    return int(np.argmax(costs <= target)) if costs[-1] <= target else np.inf
+
+
+@pytest.mark.benchmark(group="DoCoBT: to the same cost, the twin with its best fixed step")
+@pytest.mark.parametrize("side", SIDES)
+def test_docobt_to_the_same_cost(benchmark, problem, beats, side):
+    target = CLOSE * separation.docobt(*problem, **beats, tolerance=1e-9).costs[-1]
+    steps = [None] if side == "fecg" else np.geomspace(1e-3, 3e-2, 16)
+    needed = {step: iterations_to(target, problem, beats, step) for step in steps}
+    step = min(needed, key=needed.get)
+    assert side == "fecg" or steps[0] < step < steps[-1]
+    benchmark.extra_info.update(step=step, iterations=needed[step])
+    options = {**beats, "step": step, "max_iterations": needed[step], "tolerance": 0}
+    work = functools.partial(SIDES[side].docobt, *problem, **options)
+    assert run(benchmark, side, work, 20 if side == "fecg" else 3).costs[-1] <= target * (1 + 1e-6)
+
+
+def coherence_by_stft(sources, alphas, bins):
+    """Equation 2 as it is written: one SciPy transform for each α."""
+    options = {"nperseg": 128, "noverlap": 96, "boundary": None, "padded": False}
+    plain = signal.stft(sources, **options)[2][:, :bins]
+    power, times = (np.abs(plain) ** 2).sum(2), np.arange(sources.shape[1]) / FS
+    values = []
+    for alpha in alphas:
+        moved = sources * np.exp(2j * np.pi * alpha * times)
+        shifted = signal.stft(moved, return_onesided=False, **options)[2][:, :bins]
+        cross = np.abs((plain * shifted.conj()).sum(2))
+        values.append(cross / np.sqrt(power * (np.abs(shifted) ** 2).sum(2)))
+    return np.stack(values, 1)
+
+
+@pytest.mark.benchmark(group="Cyclic coherence: 8 components, 10 s, 0.8 to 4 Hz by 0.01 Hz")
+@pytest.mark.parametrize("side", [*SIDES, "SciPy STFT"])
+def test_cyclic_coherence(benchmark, mixture, side):
+    sources = separation.jade(mixture.recording.signals).sources
+    expected = twin.cyclic_coherence(sources, FS)
+    work = {
+        "fecg": lambda: separation.cyclic_coherence(sources, FS, threads=1).values,
+        "twin": lambda: twin.cyclic_coherence(sources, FS).values,
+        "SciPy STFT": lambda: coherence_by_stft(sources, expected.alphas, len(expected.frequencies)),
+    }
+    values = run(benchmark, side, work[side], 20 if side in SIDES else 2)
+    np.testing.assert_allclose(values, expected.values, atol=1e-3)
+
+
+def fast_ica(signals):
+    decomposition = pytest.importorskip("sklearn.decomposition")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it may not converge on the Gaussian components
+        return decomposition.FastICA(random_state=0).fit_transform(signals.T).T
+
+
+@pytest.mark.benchmark(group="JADE: 8 × 10,000")
+@pytest.mark.parametrize("side", [*SIDES, "scikit-learn FastICA"])
+def test_jade(benchmark, mixture, beats, side):
+    signals = mixture.recording.signals
+    work = (lambda: SIDES[side].jade(signals).sources) if side in SIDES else lambda: fast_ica(signals)
+    sources = run(benchmark, side, work, 30 if side in SIDES else 5)
+    assert separation.periodicity(sources, FS, beats["fetal_times"]).max() > 0.4
+
+
+@pytest.mark.benchmark(group="πCA: 8 × 10,000")
+@pytest.mark.parametrize("side", SIDES)
+def test_periodic_components(benchmark, mixture, beats, side):
+    given = mixture.recording.signals, FS, beats["fetal_times"]
+    found = run(benchmark, side, lambda: SIDES[side].periodic_components(*given), 30)
+    assert separation.periodicity(found.sources, *given[1:])[0] > 0.4
+
+
+@pytest.mark.benchmark(group="Default extractor: 8 × 10,000")
+@pytest.mark.parametrize("side", SIDES)
+def test_separate_by_beats(benchmark, mixture, beats, side):
+    signals = mixture.recording.signals
+    fetal, _ = run(benchmark, side, lambda: SIDES[side].separate_by_beats(signals, FS, **beats), 10)
+    assert np.var(fetal - mixture.fetal, axis=1).sum() < 0.1 * np.var(mixture.fetal, axis=1).sum()

@@ -1,0 +1,95 @@
+"""Where each sample falls in a heart's averaged beat; the C++ source explains each constant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from fecg._typing import Floats
+
+
+@dataclass(frozen=True)
+class Phases:
+    """`reading @ shape` is the shape at each sample; `beats @ shape` has each beat's size too."""
+
+    reading: sparse.csr_array
+    beats: sparse.csr_array
+    size: Floats
+    nodes: int
+    fs: float
+
+    def average(self, residual: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """The weighted average beat of `residual`, and each node's total weight."""
+        mass = self.beats.T @ (weights * self.size[:, None]) + 1e-3
+        return self.beats.T @ (weights * residual) / mass, mass
+
+
+class Rhythm:
+    """One heart's beats, with the timing and size of each."""
+
+    def __init__(self, times: ArrayLike, duration: float) -> None:
+        given = np.asarray(times, float)
+        self.interval, self.times = 1.0, np.empty(0)
+        if len(given) >= 4:
+            self.interval = min(np.sort(np.diff(given))[(len(given) - 1) // 2], 2.4)
+            beyond = self.interval * np.arange(1, 3)
+            before = given[0] - beyond[::-1] if given[0] < 1.5 * self.interval else []
+            after = given[-1] + beyond if duration - given[-1] < 1.5 * self.interval else []
+            self.times = np.concatenate([before, given, after])
+        self.given = np.isin(self.times, given)
+        self.sizes, self.odd = np.ones(len(self.times)), np.zeros(len(self.times), bool)
+        self.evidence = np.zeros((4, len(self.times)))
+
+    def locate(self, samples: int, fs: float) -> Phases:
+        nodes, now = max(4, int(self.interval * fs + 0.5)), np.arange(samples) / fs
+        # Silent beats flank each run of beats, and lie far beyond both ends.
+        pause = np.flatnonzero(np.diff(self.times, prepend=-np.inf, append=np.inf) > 2.4 * self.interval)
+        flanks = [self.times[pause[:-1]] - self.interval, self.times[pause[1:] - 1] + self.interval]
+        times = np.concatenate([self.times, *flanks, [-1e6, 1e6]])
+        order = np.argsort(times)
+        times, sizes = times[order], np.pad(self.sizes, (0, len(times) - len(self.times)))[order]
+        k = np.searchsorted(times, now, side="right") - 1
+        length = np.diff(times)[k]
+        u, ratio = (now - times[k]) / length, np.minimum(length / self.interval, 2.4)
+        position = nodes * (u * ratio + (1 - ratio) * _smooth_step(u))
+        node = np.clip(position.astype(int), 0, nodes - 1)
+        size = sizes[k] + np.diff(sizes)[k] * _smooth_step(np.clip(4 * (u - 0.5), 0, 1))
+        shares = np.column_stack([1 - (position - node), position - node])
+        places = np.column_stack([node, (node + 1) % nodes]).ravel(), 2 * np.arange(samples + 1)
+        reading, beats = (
+            sparse.csr_array((values.ravel(), *places), shape=(samples, nodes))
+            for values in (shares, shares * size[:, None])
+        )
+        return Phases(reading, beats, size, nodes, fs)
+
+    def gather(self, phases: Phases, shape: Floats, residual: Floats, weights: Floats) -> None:
+        slope = (np.roll(shape, -1, 0) - np.roll(shape, 1, 0)) * phases.nodes / self.interval / 2
+        value, rise = phases.reading @ shape, phases.beats @ slope
+        pairs = (-residual, rise), (rise, rise), (residual, value), (value, value)
+        sums = np.zeros((4, len(residual) + 1))
+        np.cumsum([np.einsum("tl,tl,tl->t", weights, *pair) for pair in pairs], 1, out=sums[:, 1:])
+        ends = np.ceil((self.times + np.array([[-0.08], [0.08]])) * phases.fs).astype(int)
+        first, last = np.clip(ends, 0, len(residual))
+        self.evidence += sums[:, last] - sums[:, first]
+
+    def refine(self, *, find_odd: bool) -> None:
+        delay_pull, delay_weight, size_pull, size_weight = self.evidence
+        own = self.sizes + size_pull / (size_weight + 1e-9)
+        self.odd = find_odd & (own < 0.5) & ((1 - own) * np.sqrt(size_weight / 4) > 2)
+        self.times += ~self.odd * np.clip(delay_pull / (delay_weight + 4 / 0.003**2), -0.015, 0.015)
+        growth = (size_pull - 400 * (self.sizes - 1)) / (size_weight + 400)
+        self.sizes = ~self.odd * np.maximum(self.sizes + growth, 0)
+        self.evidence[:] = 0
+
+    def oddness(self, samples: int, fs: float) -> Floats:
+        """(samples, 1): 1 within an odd beat, fading to 0 outside it."""
+        lags = (np.arange(samples)[:, None] / fs - self.times[self.odd & self.given]) / self.interval
+        inside = np.clip(1 + np.minimum(lags + 0.3, 0.7 - lags) / 0.1, 0, 1)
+        return np.asarray(inside.max(1, initial=0, keepdims=True))
+
+
+def _smooth_step(u: Floats) -> Floats:
+    return u * u * (3 - 2 * u)
