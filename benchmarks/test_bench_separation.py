@@ -53,27 +53,38 @@ def test_docobt_iterations(benchmark, problem, beats, side):
     assert terms.costs[-1] == pytest.approx(separation.docobt(*problem, **options).costs[-1], 1e-3)
 
 
-def iterations_to(target, problem, beats, step):
-    """How many iterations bring the cost down to `target`; infinity if they diverge or stall."""
+def iterations_to(target, problem, beats, step, most):
+    """How many iterations bring the cost down to `target`; infinity if `most` do not."""
     try:
-        costs = separation.docobt(*problem, **beats, step=step, max_iterations=3000).costs
-    except ValueError:
+        costs = separation.docobt(*problem, **beats, step=step, max_iterations=most, tolerance=0).costs
+    except ValueError:  # it diverged
         return np.inf
     return int(np.argmax(costs <= target)) if costs[-1] <= target else np.inf
+
+
+def best_step(target, problem, beats):
+    """Comes down from an unstable step until smaller ones only take longer."""
+    best, fewest = None, np.inf
+    for step in 0.1 / 1.15 ** np.arange(60):
+        needed = iterations_to(target, problem, beats, step, min(fewest, 10_000))
+        if best and needed >= fewest:
+            break
+        if needed < fewest:
+            best, fewest = step, needed
+    return best, fewest
 
 
 @pytest.mark.benchmark(group="DoCoBT: to the same cost, the twin with its best fixed step")
 @pytest.mark.parametrize("side", SIDES)
 def test_docobt_to_the_same_cost(benchmark, problem, beats, side):
     target = CLOSE * separation.docobt(*problem, **beats, tolerance=1e-9).costs[-1]
-    steps = [None] if side == "fecg" else np.geomspace(1e-3, 3e-2, 16)
-    needed = {step: iterations_to(target, problem, beats, step) for step in steps}
-    step = min(needed, key=needed.get)
-    assert side == "fecg" or steps[0] < step < steps[-1]
-    benchmark.extra_info.update(step=step, iterations=needed[step])
-    options = {**beats, "step": step, "max_iterations": needed[step], "tolerance": 0}
+    step, iterations = None, iterations_to(target, problem, beats, None, 100)
+    if side == "twin":
+        step, iterations = best_step(target, problem, beats)
+    benchmark.extra_info.update(step=step, iterations=iterations)
+    options = {**beats, "step": step, "max_iterations": iterations, "tolerance": 0}
     work = functools.partial(SIDES[side].docobt, *problem, **options)
-    assert run(benchmark, side, work, 20 if side == "fecg" else 3).costs[-1] <= target * (1 + 1e-6)
+    assert run(benchmark, side, work, 20 if side == "fecg" else 1).costs[-1] <= target * (1 + 1e-6)
 
 
 def coherence_by_stft(sources, alphas, bins):
@@ -100,7 +111,7 @@ def test_cyclic_coherence(benchmark, mixture, side):
         "twin": lambda: twin.cyclic_coherence(sources, FS).values,
         "SciPy STFT": lambda: coherence_by_stft(sources, expected.alphas, len(expected.frequencies)),
     }
-    values = run(benchmark, side, work[side], 20 if side in SIDES else 2)
+    values = run(benchmark, side, work[side], 20 if side in SIDES else 1)
     np.testing.assert_allclose(values, expected.values, atol=1e-3)
 
 

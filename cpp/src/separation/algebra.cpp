@@ -11,14 +11,14 @@ constexpr Index kTile = 512;  // samples; the rows of one register block then st
 
 Index size_of(const Rows& rows) { return static_cast<Index>(rows.size()); }
 
-/// One register block of a · bᵀ over [start, stop). Rows past the last repeat it, and are dropped.
+/// One register block of a · bᵀ over [start, stop). Columns past the last repeat it, and are dropped.
 template <int Height, int Width>
 void add_inner_block(const Rows& a, Index row, const Rows& b, Index column, Index start, Index stop,
                      MatrixXd& out) {
   const double *left[Height], *right[Width];
   Pack sums[Height][Width];
   for (int i = 0; i < Height; ++i) {
-    left[i] = a[std::min(row + i, size_of(a) - 1)];
+    left[i] = a[row + i];
     for (int j = 0; j < Width; ++j) sums[i][j].setZero();
   }
   for (int j = 0; j < Width; ++j) right[j] = b[std::min(column + j, size_of(b) - 1)];
@@ -34,27 +34,29 @@ void add_inner_block(const Rows& a, Index row, const Rows& b, Index column, Inde
   for (int i = 0; i < Height; ++i) {
     for (int j = 0; j < Width; ++j) totals[i][j] = sums[i][j].sum();
   }
-  for (Index i = 0; i < std::min<Index>(Height, size_of(a) - row); ++i) {
+  for (Index i = 0; i < Height; ++i) {
     for (Index j = 0; j < std::min<Index>(Width, size_of(b) - column); ++j) {
       out(row + i, column + j) += totals[i][j];
     }
   }
 }
 
+// By height: the widest blocks whose sums fit in sixteen registers.
+constexpr Index kInnerWidths[] = {0, 4, 4, 3, 2, 2};
+constexpr decltype(&add_inner_block<1, 4>) kInnerBlocks[] = {nullptr, add_inner_block<1, 4>, add_inner_block<2, 4>, add_inner_block<3, 3>, add_inner_block<4, 2>, add_inner_block<5, 2>};
+
+/// How many of the `left` rows to take next. A lone last row would waste its loads.
+Index block_height(Index left) { return left <= 5 ? left : left == 6 ? 3 : 4; }
+
 MatrixXd inner_blocks(const Rows& a, const Rows& b, Index length, bool lower_only) {
   MatrixXd out = MatrixXd::Zero(size_of(a), size_of(b));
   const Index packed = length / 4 * 4;
   for (Index start = 0; start < packed; start += kTile) {
     const Index stop = std::min(packed, start + kTile);
-    for (Index row = 0; row < size_of(a); row += 4) {
-      const Index columns = lower_only ? std::min(row + 4, size_of(b)) : size_of(b);
-      if (size_of(a) - row > 2) {
-        for (Index j = 0; j < columns; j += 2)
-          add_inner_block<4, 2>(a, row, b, j, start, stop, out);
-      } else {
-        for (Index j = 0; j < columns; j += 4)
-          add_inner_block<2, 4>(a, row, b, j, start, stop, out);
-      }
+    for (Index row = 0, height = 0; row < size_of(a); row += height) {
+      height = block_height(size_of(a) - row);
+      const Index columns = lower_only ? row + height : size_of(b);
+      for (Index j = 0; j < columns; j += kInnerWidths[height]) kInnerBlocks[height](a, row, b, j, start, stop, out);
     }
   }
   for (Index t = packed; t < length; ++t) {
@@ -89,6 +91,8 @@ void combine_block(const MatrixXd& matrix, Index row, const Rows& in, Index star
   }
 }
 
+constexpr decltype(&combine_block<1>) kCombineBlocks[] = {nullptr, combine_block<1>, combine_block<2>, combine_block<3>, combine_block<4>, combine_block<5>};
+
 }  // namespace
 
 MatrixXd product(const MatrixXd& a, const MatrixXd& b) {
@@ -112,6 +116,30 @@ double dot(const MatrixXd& a, const MatrixXd& b) {
   double sum = 0;
   for (Index i = 0; i < a.size(); ++i) sum += a(i) * b(i);
   return sum;
+}
+
+MatrixXd part(const MatrixXd& matrix, Index row, Index column, Index rows, Index columns) {
+  MatrixXd out(rows, columns);
+  for (Index j = 0; j < columns; ++j) {
+    for (Index i = 0; i < rows; ++i) out(i, j) = matrix(row + i, column + j);
+  }
+  return out;
+}
+
+void add_at(MatrixXd& matrix, Index row, Index column, double gain, const MatrixXd& term) {
+  for (Index j = 0; j < term.cols(); ++j) {
+    for (Index i = 0; i < term.rows(); ++i) matrix(row + i, column + j) += gain * term(i, j);
+  }
+}
+
+MatrixXd plus(MatrixXd a, double gain, const MatrixXd& b) {
+  add_at(a, 0, 0, gain, b);
+  return a;
+}
+
+Rows from(Rows rows, Index start) {
+  for (const double*& row : rows) row += start;
+  return rows;
 }
 
 MatrixXd inverse_cholesky(const MatrixXd& matrix) {
@@ -163,10 +191,10 @@ void combine(const MatrixXd& matrix, const Rows& in, Index length, double* out) 
   const Index packed = length / 8 * 8, height = matrix.rows();
   for (Index start = 0; start < packed; start += kTile) {
     const Index stop = std::min(packed, start + kTile);
-    Index row = 0;
-    for (; row + 4 <= height; row += 4) combine_block<4>(matrix, row, in, start, stop, length, out);
-    for (; row + 2 <= height; row += 2) combine_block<2>(matrix, row, in, start, stop, length, out);
-    if (row < height) combine_block<1>(matrix, row, in, start, stop, length, out);
+    for (Index row = 0, rows = 0; row < height; row += rows) {
+      rows = block_height(height - row);
+      kCombineBlocks[rows](matrix, row, in, start, stop, length, out);
+    }
   }
   for (Index t = packed; t < length; ++t) {
     for (Index i = 0; i < height; ++i) {

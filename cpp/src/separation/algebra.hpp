@@ -18,6 +18,14 @@ MatrixXd transposed(const MatrixXd& a);
 /// a · b · aᵀ.
 MatrixXd congruence(const MatrixXd& a, const MatrixXd& b);
 
+MatrixXd part(const MatrixXd& matrix, Index row, Index column, Index rows, Index columns);
+
+/// Adds gain · term to the part of `matrix` that begins at (row, column).
+void add_at(MatrixXd& matrix, Index row, Index column, double gain, const MatrixXd& term);
+
+/// a + gain · b.
+MatrixXd plus(MatrixXd a, double gain, const MatrixXd& b);
+
 /// The sum of the entries' products.
 double dot(const MatrixXd& a, const MatrixXd& b);
 
@@ -28,6 +36,8 @@ MatrixXd inverse_cholesky(const MatrixXd& matrix);
 using Rows = std::vector<const double*>;
 
 Rows rows_of(const double* data, Index count, Index length);
+/// The same rows, beginning `start` samples later.
+Rows from(Rows rows, Index start);
 Rows stacked(std::initializer_list<Rows> parts);
 
 /// a · bᵀ.

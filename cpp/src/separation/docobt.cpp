@@ -5,37 +5,20 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
+#include <functional>
 
 #include "dsp/eigen.hpp"
 #include "dsp/require.hpp"
 #include "fecg/kernels/separation.hpp"
 #include "separation/algebra.hpp"
+#include "separation/operators.hpp"
 
 namespace fecg::separation {
 namespace {
 
 // Share of its old value that a factor's target keeps, so that a silent block stays defined.
 constexpr double kInertia = 1e-7;
-
-MatrixXd part(const MatrixXd& matrix, Index row, Index column, Index rows, Index columns) {
-  MatrixXd out(rows, columns);
-  for (Index j = 0; j < columns; ++j) {
-    for (Index i = 0; i < rows; ++i) out(i, j) = matrix(row + i, column + j);
-  }
-  return out;
-}
-
-void add_at(MatrixXd& matrix, Index row, Index column, double gain, const MatrixXd& term) {
-  for (Index j = 0; j < term.cols(); ++j) {
-    for (Index i = 0; i < term.rows(); ++i) matrix(row + i, column + j) += gain * term(i, j);
-  }
-}
-
-MatrixXd plus(MatrixXd a, double gain, const MatrixXd& b) {
-  add_at(a, 0, 0, gain, b);
-  return a;
-}
+constexpr Index kTile = 496;  // samples; not a power of two, whose rows would share cache sets
 
 /// The orthonormal columns nearest to `target`, or `old` where it says nothing.
 MatrixXd nearest_orthonormal(const MatrixXd& target, const MatrixXd& old) {
@@ -66,38 +49,6 @@ double quartic_minimum(const std::array<double, 4>& c) {
   return low * (c[0] + low * (c[1] + low * (c[2] + low * c[3]))) < 0 ? low : 0;
 }
 
-/// A permutation to successors, as runs of neighbouring samples.
-class Shift {
- public:
-  Shift(const std::vector<std::int64_t>& marks, Index samples) : samples_(samples) {
-    const std::vector<std::int64_t> next = successors(marks, samples);
-    for (Index t = 0; t < samples; ++t) {
-      if (t == 0 || next[t] != next[t - 1] + 1)
-        runs_.push_back({t, static_cast<Index>(next[t]), 0});
-      ++runs_.back().count;
-    }
-  }
-
-  /// out = P in − in, or Pᵀ in − in, for each of `rows` rows.
-  void difference(const double* in, Index rows, bool transpose, double* out) const {
-    for (Index row = 0; row < rows; ++row, in += samples_, out += samples_) {
-      for (const Run& run : runs_) {
-        const double *here = in + (transpose ? run.next : run.start),
-                     *there = in + (transpose ? run.start : run.next);
-        double* __restrict to = out + (here - in);
-        for (Index t = 0; t < run.count; ++t) to[t] = there[t] - here[t];
-      }
-    }
-  }
-
- private:
-  struct Run {
-    Index start, next, count;
-  };
-  Index samples_;
-  std::vector<Run> runs_;
-};
-
 class Solver {
  public:
   Solver(const double* tensor, const BlockTerms& terms, const Descent& descent)
@@ -107,28 +58,28 @@ class Solver {
         slices_(terms.slices),
         height_(leads_ * slices_),
         n_(terms.samples),
-        x_(rows_of(tensor, height_, n_)),
+        x_(rows_of(tensor, height_, n_), n_), width_(x_.expand.cols()),
         shifts_{Shift(descent.marks[0], n_), Shift(descent.marks[1], n_)} {
     for (int r = 0; r < 3; ++r) starts_[r + 1] = starts_[r] + static_cast<Index>(terms.ranks[r]);
     held_ = descent.weights[0] > 0 || descent.weights[1] > 0 ? starts_[2] : 0;
     a_ = transposed(MatrixXd::Map(terms.a, starts_[3], leads_));
     c_ = transposed(MatrixXd::Map(terms.c, 3, slices_));
-    for (auto* rows : {&ahead_, &behind_, &gradient_, &last_gradient_, &direction_})
-      rows->resize(held_ * n_);
-    products_ = MatrixXd::Zero(height_ + held_, height_ + held_);
-    add_at(products_, 0, 0, 1, gram(x_, n_));
-    for (Index i = 0; i < height_; ++i) energy_ += products_(i, i);
-    require(std::isfinite(energy_), "tensor holds NaN or infinity; every value must be finite");
-    measure();
-    for (int r = 0; r < 2 && held_; ++r)
-      m_[r] = inner_products(block(terms.b, r), block(ahead_.data(), r), n_);
+    require(std::isfinite(x_.energy), "tensor holds NaN or infinity; every value must be finite");
+    gradient_.resize(held_ * n_), direction_.resize(held_ * n_), tiles_.resize(3 * held_ * kTile);
+    products_ = MatrixXd::Zero(width_ + held_, width_ + held_);
+    add_at(products_, 0, 0, 1, x_.products);
+    advance(0);
+    for (int r = 0; r < 2 && held_; ++r) m_[r] = MatrixXd::Zero(rank(r), rank(r));
+    for_tiles([&](Index start, Index count) {
+      shift_tile(terms.b, start, count);
+      for (int r = 0; r < 2; ++r) m_[r] += inner_products(from(block(terms.b, r), start), tile(0, r), count);
+    });
     solve_free_rows();
   }
 
   void iterate() {
     if (held_) {
       descend();
-      measure();
       solve_free_rows();
     }
     for (int r = 0; r < 3; ++r) update_slices(r);
@@ -138,16 +89,16 @@ class Solver {
 
   double cost() const {
     const MatrixXd h = khatri_rao();
-    double total = std::max(energy_ - 2 * dot(h, xb_) + dot(product(transposed(h), h), bb_), 0.0);
+    double total = std::max(x_.energy - 2 * dot(h, xb_) + dot(product(transposed(h), h), bb_), 0.0);
     for (int r = 0; r < 2 && held_; ++r) total += descent_.weights[r] * dot(m_[r], m_[r]);
     return total;
   }
 
-  double energy() const { return energy_; }
+  double energy() const { return x_.energy; }
 
   void store() const {
     const Index free = starts_[3] - held_;
-    combine(part(to_b_, held_, 0, free, height_ + held_), stacked({x_, all(terms_.b)}), n_,
+    combine(part(to_b_, held_, 0, free, width_ + held_), stacked({x_.rows, all(terms_.b)}), n_,
             terms_.b + held_ * n_);
     std::copy_n(transposed(a_).data(), a_.size(), terms_.a);
     std::copy_n(transposed(c_).data(), c_.size(), terms_.c);
@@ -169,91 +120,121 @@ class Solver {
     return h;
   }
 
-  void shift(const double* rows, bool transpose, std::vector<double>& out) const {
-    for (int r = 0; r < 2 && held_; ++r) {
-      shifts_[r].difference(rows + starts_[r] * n_, rank(r), transpose,
-                            out.data() + starts_[r] * n_);
+  /// The descent streams its rows through the cache a tile at a time.
+  void for_tiles(const std::function<void(Index start, Index count)>& work) const {
+    for (Index start = 0; held_ && start < n_; start += kTile) work(start, std::min(kTile, n_ - start));
+  }
+
+  /// Block r's rows of what `shift_tile` wrote: side 0 is P − I, and side 1 is Pᵀ − I.
+  Rows tile(int side, int r) const {
+    return rows_of(tiles_.data() + (side * held_ + starts_[r]) * kTile, rank(r), kTile);
+  }
+
+  void shift_tile(const double* rows, Index start, Index count) {
+    for (Index i = 0; i < held_; ++i) {
+      for (const int side : {0, 1}) {
+        shifts_[i >= starts_[1]].difference(rows + i * n_, side, start, count, &tiles_[(side * held_ + i) * kTile]);
+      }
     }
   }
 
-  /// Brings all that depends on the stored rows of B up to date.
-  void measure() {
-    const MatrixXd fresh = inner_products(all(terms_.b), stacked({x_, all(terms_.b)}), n_);
+  /// Moves the stored rows of B by t along the direction, and brings their products up to date.
+  void advance(double t) {
+    const Rows stored = all(terms_.b), others = stacked({x_.rows, stored});
+    MatrixXd fresh = MatrixXd::Zero(held_, width_ + held_);
+    for_tiles([&](Index start, Index count) {
+      for (Index i = 0; i < held_; ++i) {
+        for (Index k = i * n_ + start, stop = k + count; k < stop; ++k) terms_.b[k] += t * direction_[k];
+      }
+      fresh += inner_products(from(stored, start), from(others, start), count);
+    });
     for (Index j = 0; j < fresh.cols(); ++j) {
-      for (Index i = 0; i < held_; ++i)
-        products_(height_ + i, j) = products_(j, height_ + i) = fresh(i, j);
+      for (Index i = 0; i < held_; ++i) products_(width_ + i, j) = products_(j, width_ + i) = fresh(i, j);
     }
-    shift(terms_.b, false, ahead_);
-    shift(terms_.b, true, behind_);
   }
 
-  /// Finds the map from [X; stored rows] to all of B, and with it X Bᵀ and B Bᵀ.
+  /// Finds the map from [basis; stored rows] to all of B, and with it X Bᵀ and B Bᵀ.
   void solve_free_rows() {
-    const Index free = starts_[3] - held_, width = height_ + held_;
+    const Index free = starts_[3] - held_;
     const MatrixXd h = khatri_rao(), h_free = part(h, 0, held_, height_, free);
     const MatrixXd inverse = product(
         dsp::symmetric_pseudo_inverse(product(transposed(h_free), h_free)), transposed(h_free));
     const MatrixXd h_held = part(h, 0, 0, height_, held_), absorbed = product(inverse, h_held);
-    to_b_ = MatrixXd::Zero(starts_[3], width);
-    for (Index i = 0; i < held_; ++i) to_b_(i, height_ + i) = 1;
-    add_at(to_b_, held_, 0, 1, inverse);
-    add_at(to_b_, held_, height_, -1, absorbed);
+    to_b_ = MatrixXd::Zero(starts_[3], width_ + held_);
+    for (Index i = 0; i < held_; ++i) to_b_(i, width_ + i) = 1;
+    add_at(to_b_, held_, 0, 1, product(inverse, x_.expand));
+    add_at(to_b_, held_, width_, -1, absorbed);
     reduced_ = plus(h_held, -1, product(h_free, absorbed));
     const MatrixXd with_b = product(products_, transposed(to_b_));
-    xb_ = part(with_b, 0, 0, height_, starts_[3]);
+    xb_ = product(x_.expand, part(with_b, 0, 0, width_, starts_[3]));
     bb_ = product(to_b_, with_b);
   }
 
   /// One step on the penalised rows of B.
   void descend() {
     const MatrixXd curvature = product(transposed(reduced_), reduced_);
-    MatrixXd map = MatrixXd::Zero(held_, height_ + 3 * held_);
-    add_at(map, 0, 0, -2, transposed(reduced_));
-    add_at(map, 0, height_, 2, curvature);
-    for (int r = 0; r < 2; ++r) {
-      add_at(map, starts_[r], height_ + held_ + starts_[r], 2 * descent_.weights[r], m_[r]);
-      add_at(map, starts_[r], height_ + 2 * held_ + starts_[r], 2 * descent_.weights[r],
-             transposed(m_[r]));
-    }
-    std::swap(gradient_, last_gradient_);
-    combine(map, stacked({x_, all(terms_.b), all(ahead_.data()), all(behind_.data())}), n_,
-            gradient_.data());
-    const double slope = choose_direction();
+    const double slope = choose_direction(curvature);
 
     // Along the direction D, M_r becomes M_r + t · linear + t² · quadratic.
-    std::vector<double>& moved = last_gradient_;
-    shift(direction_.data(), false, moved);
-    std::array<double, 4> quartic{slope, dot(curvature, gram(all(direction_.data()), n_)), 0, 0};
-    std::array<MatrixXd, 2> linear, quadratic;
+    MatrixXd square = MatrixXd::Zero(held_, held_);
+    std::array<MatrixXd, 2> with, linear, quadratic;
+    for (int r = 0; r < 2; ++r) with[r] = MatrixXd::Zero(rank(r), 2 * rank(r)), linear[r] = MatrixXd::Zero(rank(r), rank(r));
+    for_tiles([&](Index start, Index count) {
+      shift_tile(direction_.data(), start, count);
+      square += gram(from(all(direction_.data()), start), count);
+      for (int r = 0; r < 2; ++r) {
+        const Rows b = from(block(terms_.b, r), start), d = from(block(direction_.data(), r), start);
+        with[r] += inner_products(tile(0, r), stacked({b, d}), count);
+        linear[r] += inner_products(tile(1, r), b, count);
+      }
+    });
+    std::array<double, 4> quartic{slope, dot(curvature, square), 0, 0};
     for (int r = 0; r < 2; ++r) {
-      const Index size = rank(r);
-      const MatrixXd with_d = inner_products(
-          block(direction_.data(), r),
-          stacked({block(moved.data(), r), block(ahead_.data(), r), block(behind_.data(), r)}), n_);
-      quadratic[r] = part(with_d, 0, 0, size, size);
-      linear[r] = plus(part(with_d, 0, size, size, size), 1,
-                       transposed(part(with_d, 0, 2 * size, size, size)));
-      quartic[1] +=
-          descent_.weights[r] * (dot(linear[r], linear[r]) + 2 * dot(m_[r], quadratic[r]));
+      linear[r] += transposed(part(with[r], 0, 0, rank(r), rank(r)));
+      quadratic[r] = transposed(part(with[r], 0, rank(r), rank(r), rank(r)));
+      quartic[1] += descent_.weights[r] * (dot(linear[r], linear[r]) + 2 * dot(m_[r], quadratic[r]));
       quartic[2] += descent_.weights[r] * 2 * dot(linear[r], quadratic[r]);
       quartic[3] += descent_.weights[r] * dot(quadratic[r], quadratic[r]);
     }
     const double t = descent_.step > 0 ? descent_.step : quartic_minimum(quartic);
-    for (Index i = 0; i < held_ * n_; ++i) terms_.b[i] += t * direction_[i];
+    advance(t);
     for (int r = 0; r < 2; ++r) m_[r] = plus(plus(m_[r], t, linear[r]), t * t, quadratic[r]);
   }
 
+  /// Equation 14 of the paper, as a map from [basis; B; P B − B; Pᵀ B − B] to the gradient.
+  MatrixXd gradient_map(const MatrixXd& curvature) const {
+    MatrixXd map = MatrixXd::Zero(held_, width_ + 3 * held_);
+    add_at(map, 0, 0, -2, product(transposed(reduced_), x_.expand));
+    add_at(map, 0, width_, 2, curvature);
+    for (int r = 0; r < 2; ++r) {
+      const Index column = width_ + held_ + starts_[r];
+      add_at(map, starts_[r], column, 2 * descent_.weights[r], m_[r]);
+      add_at(map, starts_[r], column + held_, 2 * descent_.weights[r], transposed(m_[r]));
+    }
+    return map;
+  }
+
   /// Polak-Ribière, restarted whenever it would climb. Returns the cost's slope along it.
-  double choose_direction() {
-    const MatrixXd with =
-        inner_products({gradient_.data(), last_gradient_.data()},
-                       {gradient_.data(), last_gradient_.data(), direction_.data()}, held_ * n_);
-    double memory = descent_.step > 0 || !(with(1, 1) > 0)
-                        ? 0
-                        : std::max(0.0, (with(0, 0) - with(0, 1)) / with(1, 1));
-    if (!(memory * with(0, 2) < with(0, 0))) memory = 0;
+  double choose_direction(const MatrixXd& curvature) {
+    const MatrixXd map = gradient_map(curvature);
+    const Rows stored = stacked({x_.rows, all(terms_.b)}), shifted = rows_of(tiles_.data(), 2 * held_, kTile);
+    double* const fresh = &tiles_[2 * held_ * kTile];
+    MatrixXd with = MatrixXd::Zero(3, 1);  // the gradient with itself, the last one and D
+    for_tiles([&](Index start, Index count) {
+      shift_tile(terms_.b, start, count);
+      combine(map, stacked({from(stored, start), shifted}), count, fresh);
+      for (Index i = 0; i < held_; ++i) {
+        const double* row = fresh + i * count;
+        double* last = &gradient_[i * n_ + start];
+        with += inner_products({row, last, &direction_[i * n_ + start]}, {row}, count);
+        std::copy_n(row, count, last);
+      }
+    });
+    double memory = descent_.step > 0 ? 0 : (with(0) - with(1)) / last_square_;
+    if (!(last_square_ > 0 && memory > 0 && memory * with(2) < with(0))) memory = 0;
+    last_square_ = with(0);
     for (Index i = 0; i < held_ * n_; ++i) direction_[i] = memory * direction_[i] - gradient_[i];
-    return memory * with(0, 2) - with(0, 0);
+    return memory * with(2) - with(0);
   }
 
   /// (X − the other blocks) · B_rᵀ.
@@ -309,16 +290,16 @@ class Solver {
   const BlockTerms& terms_;
   const Descent& descent_;
   const Index leads_, slices_, height_, n_;
-  const Rows x_;
+  const Basis x_;
+ const Index width_;  ///< Rows of the basis.
   const std::array<Shift, 2> shifts_;
   std::array<Index, 4> starts_{};  ///< Each block's first row of B, and the total rank.
   Index held_ = 0;                 ///< The rows of B that are stored: those of penalised blocks.
-  double energy_ = 0;
   MatrixXd a_, c_;
   std::array<MatrixXd, 2> m_;
-  std::vector<double> ahead_, behind_;  ///< P B − B and Pᵀ B − B.
-  std::vector<double> gradient_, last_gradient_, direction_;
-  MatrixXd products_;  ///< Of the rows of [X; stored rows] with each other.
+  std::vector<double> gradient_, direction_, tiles_;
+ double last_square_ = 0;  ///< The last gradient's squared norm.
+  MatrixXd products_;  ///< Of the rows of [basis; stored rows] with each other.
   MatrixXd to_b_, xb_, bb_;
   MatrixXd reduced_;  ///< The stored rows' columns of H, less what the free rows can absorb.
 };

@@ -17,7 +17,7 @@ from fecg._methods._blocks import Block, extract_by_blocks, map_blocks
 from fecg._methods._vetting import FEWEST_BEATS, JUDGING_FS, STEADY_CHANGE, vet
 from fecg._recording import Recording
 from fecg._typing import Floats
-from fecg.separation import periodic_components
+from fecg.separation import periodic_components, separate_by_beats
 
 QRS_BAND = (12.0, 60.0)  # Hz; under the Nyquist frequency of the lowest rate
 QRS_REACH = 0.025  # s on each side of a fetal beat
@@ -94,6 +94,8 @@ def _fetal_source(
     sources = periodic_components(signals, fs, maternal, rank=_sources.MOST_SOURCES).sources
     if len(sources) == 0:
         return np.zeros(signals.shape[1]), np.empty(0)
+    # Four leads cannot hold both hearts apart, so what still repeats with the mother is taken out.
+    sources -= separate_by_beats(sources, fs, fetal_times=(), maternal_times=maternal)[1]
     guesses = [_peaks(_energy(source, fs), fs) for source in sources[::-1]]
     times = max(guesses, key=lambda times: _steadiness(times, longest))
     if _steadiness(times, longest) == 0:

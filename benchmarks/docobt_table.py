@@ -1,0 +1,77 @@
+"""Rebuilds Table 1 of Mousavian, Shamsollahi and Fatemizadeh (2020) from `fecg.simulate`.
+
+    python benchmarks/docobt_table.py [DATA]
+
+Each cell is the SINR improvement and, in brackets, the output SINR, in dB. Silence has an output
+SINR of 0 dB. Given the data folder, its `mixtures` are tabulated too.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+import fecg
+
+FS = 1000
+SINRS = (-5, -10, -15, -20, -25)
+SHARES = (0.97, 0.025, 0.005)  # of the interference: mother, coloured noise, white noise
+METHODS = {
+    "ICA": {"method": "ica"},
+    "πCA": {"method": "pica"},
+    "πTucker": {"method": "pitucker"},
+    "DoCoBT (ICA)": {"method": "docobt", "start": "ica"},
+    "DoCoBT (πCA)": {"method": "docobt"},
+    "Default": {},
+}
+
+
+def simulated(sinr, draws):
+    """Each draw's leads and true fetal part."""
+    sir, snr, white_snr = (sinr - 10 * np.log10(share) for share in SHARES)
+    for seed in range(draws):
+        made = fecg.simulate(10, FS, leads=8, sir=sir, snr=snr, white_snr=white_snr, seed=seed)
+        yield made.recording.signals, made.fetal
+
+
+def stored(sinr, folder):
+    for path in sorted(folder.glob("*.npz")):
+        with np.load(path) as file:
+            fetal, maternal, noise = (file[name].astype(float) for name in ("fetal", "maternal", "noise"))
+        white = np.random.default_rng(int(path.stem)).standard_normal(fetal.shape)
+        rest = np.tensordot(np.sqrt(SHARES), [maternal, noise, white], 1)
+        yield fetal + rest * 10 ** ((output_sinr(rest + fetal, fetal) - sinr) / 20), fetal
+
+
+def output_sinr(estimate, fetal):
+    return 10 * np.log10((fetal**2).sum() / ((estimate - fetal) ** 2).sum())
+
+
+def print_table(draws_at):
+    print("| Input SINR |", " | ".join(METHODS), "|")
+    print("|---" * (len(METHODS) + 1) + "|")
+    for sinr in SINRS:
+        draws, cells = list(draws_at(sinr)), []
+        before = np.mean([output_sinr(leads, fetal) for leads, fetal in draws])
+        for options in METHODS.values():
+            found = [output_sinr(fecg.extract(x, FS, **options).fetal, fetal) for x, fetal in draws]
+            cells.append(f"{np.mean(found) - before:.1f} ({np.mean(found):.1f})")
+        print(f"| {sinr} |", " | ".join(cells), "|", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", nargs="?", type=Path, help="the folder that holds mixtures/")
+    parser.add_argument("--draws", type=int, default=10, help="simulations at each SINR")
+    arguments = parser.parse_args()
+    if arguments.data and not any((arguments.data / "mixtures").glob("*.npz")):
+        parser.error(f"{arguments.data / 'mixtures'} holds no .npz file")
+    print("Simulated\n")
+    print_table(lambda sinr: simulated(sinr, arguments.draws))
+    if arguments.data:
+        print("\nStored mixtures\n")
+        print_table(lambda sinr: stored(sinr, arguments.data / "mixtures"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy.io import wavfile
+
+import fecg
+from fecg.cli import main
+from fecg.io import write
+
+
+@pytest.fixture(autouse=True)
+def record(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(fecg.simulate(10, 250, chest_leads=1).recording, "record.hea")
+    return fecg.read("record")
+
+
+@pytest.mark.parametrize("name", ["out.hea", "out", "out.edf", "out.csv"])
+def test_each_format_holds_the_fetal_waveform(record, name):
+    assert main(["extract", "record", "-o", name, "--maternal", "mother.csv"]) == 0
+    expected, written = fecg.extract(record), fecg.read(name)
+    np.testing.assert_allclose(written.signals, expected.fetal, atol=0.01)
+    np.testing.assert_allclose(fecg.read("mother.csv").signals, expected.maternal, atol=0.01)
+    assert (written.names, written.fs) == (expected.leads_used, 250)
+
+
+def test_the_default_output_is_named_after_the_input_and_keeps_its_units(record, capsys):
+    assert main(["extract", "record.hea", "--method", "docobt", "--option", "start=ica"]) == 0
+    assert fecg.read("record_fetal.edf").units == record.units[:4]
+    assert "record_fetal.edf" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "outputs",
+    [["-o", "record"], ["-o", "record.dat"], ["-o", "./record.hea"], ["-o", "a", "--maternal", "a.dat"]],
+)
+def test_no_input_and_no_other_output_is_replaced(tmp_path, capsys, outputs):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert main(["extract", "record", *outputs]) == 1
+    assert "would replace" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_bad_second_output_stops_the_first_from_being_written(tmp_path, capsys):
+    assert main(["extract", "record", "-o", "a.csv", "--maternal", "b.xlsx"]) == 1
+    assert "b.xlsx" in capsys.readouterr().err
+    assert not (tmp_path / "a.csv").exists()
+
+
+def test_it_says_when_no_fetus_is_visible(capsys):
+    write(fecg.simulate(10, 250, fetus=None).recording, "alone.edf")
+    assert main(["extract", "alone.edf"]) == 0
+    assert "No fetus is visible" in capsys.readouterr().out
+    np.testing.assert_allclose(fecg.read("alone_fetal.edf").signals, 0, atol=1e-4)
+
+
+def test_heart_sounds_go_to_the_gaussian_process_and_to_no_other_method(capsys):
+    made = fecg.simulate(6, 500, leads=1, pcg=True)
+    write(fecg.Recording(made.recording.signals[:1], 500), "lead.csv")
+    wavfile.write("sounds.wav", 500, made.recording.signals[-1].astype(np.float32))
+    assert main(["extract", "lead.csv", "--method", "gp", "--pcg", "sounds.wav", "-o", "a.csv"]) == 0
+    expected = fecg.extract(fecg.read("lead.csv"), method="gp", pcg="sounds.wav")
+    np.testing.assert_allclose(fecg.read("a.csv").signals, expected.fetal, atol=0.01)
+    printed = capsys.readouterr().out
+    assert all(note in printed for note in expected.notes)
+    assert main(["extract", "lead.csv", "--pcg", "sounds.wav"]) == 1
+    assert "--method gp" in capsys.readouterr().err
