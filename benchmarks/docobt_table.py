@@ -20,7 +20,7 @@ METHODS = {
     "ICA": {"method": "ica"},
     "πCA": {"method": "pica"},
     "πTucker": {"method": "pitucker"},
-    "DoCoBT (ICA)": {"method": "docobt", "start": "ica"},
+    "DoCoBT (ICA)": {"method": "docobt", "init": "ica"},
     "DoCoBT (πCA)": {"method": "docobt"},
     "Default": {},
 }
@@ -37,7 +37,9 @@ def simulated(sinr, draws):
 def stored(sinr, folder):
     for path in sorted(folder.glob("*.npz")):
         with np.load(path) as file:
-            fetal, maternal, noise = (file[name].astype(float) for name in ("fetal", "maternal", "noise"))
+            fetal, maternal, noise = (
+                file[name].astype(float) for name in ("fetal", "maternal", "noise")
+            )
         white = np.random.default_rng(int(path.stem)).standard_normal(fetal.shape)
         rest = np.tensordot(np.sqrt(SHARES), [maternal, noise, white], 1)
         yield fetal + rest * 10 ** ((output_sinr(rest + fetal, fetal) - sinr) / 20), fetal

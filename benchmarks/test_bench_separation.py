@@ -56,7 +56,9 @@ def test_docobt_iterations(benchmark, problem, beats, side):
 def iterations_to(target, problem, beats, step, most):
     """How many iterations bring the cost down to `target`; infinity if `most` do not."""
     try:
-        costs = separation.docobt(*problem, **beats, step=step, max_iterations=most, tolerance=0).costs
+        costs = separation.docobt(
+            *problem, **beats, step=step, max_iterations=most, tolerance=0
+        ).costs
     except ValueError:  # it diverged
         return np.inf
     return int(np.argmax(costs <= target)) if costs[-1] <= target else np.inf
@@ -109,7 +111,9 @@ def test_cyclic_coherence(benchmark, mixture, side):
     work = {
         "fecg": lambda: separation.cyclic_coherence(sources, FS, threads=1).values,
         "twin": lambda: twin.cyclic_coherence(sources, FS).values,
-        "SciPy STFT": lambda: coherence_by_stft(sources, expected.alphas, len(expected.frequencies)),
+        "SciPy STFT": lambda: coherence_by_stft(
+            sources, expected.alphas, len(expected.frequencies)
+        ),
     }
     values = run(benchmark, side, work[side], 20 if side in SIDES else 1)
     np.testing.assert_allclose(values, expected.values, atol=1e-3)
@@ -126,7 +130,9 @@ def fast_ica(signals):
 @pytest.mark.parametrize("side", [*SIDES, "scikit-learn FastICA"])
 def test_jade(benchmark, mixture, beats, side):
     signals = mixture.recording.signals
-    work = (lambda: SIDES[side].jade(signals).sources) if side in SIDES else lambda: fast_ica(signals)
+    work = (
+        (lambda: SIDES[side].jade(signals).sources) if side in SIDES else lambda: fast_ica(signals)
+    )
     sources = run(benchmark, side, work, 30 if side in SIDES else 5)
     assert separation.periodicity(sources, FS, beats["fetal_times"]).max() > 0.4
 

@@ -11,17 +11,19 @@ std::vector<double> waveform_list(const Array<double>& values) {
 }
 
 py::tuple waveform_separate(const Array<double>& signals, double fs,
-                            const Array<double>& fetal_times, const Array<double>& maternal_times, double stretches) {
+                            const Array<double>& fetal_times, const Array<double>& maternal_times,
+                            double stretches) {
   require(signals.ndim() == 2, "signals has ", signals.ndim(), " axes; it must have two");
   const py::ssize_t leads = signals.shape(0), samples = signals.shape(1);
   Array<double> fetal({leads, samples}), maternal({leads, samples});
   Array<double> to_average({leads, stretches > 0 ? samples : 0});
- waveform::Waveforms out{fetal.mutable_data(), maternal.mutable_data()};
- if (stretches > 0) out.to_average = to_average.mutable_data(), out.stretches = stretches;
+  waveform::Waveforms out{fetal.mutable_data(), maternal.mutable_data()};
+  if (stretches > 0) out.to_average = to_average.mutable_data(), out.stretches = stretches;
   waveform::Beats beats{waveform_list(fetal_times), waveform_list(maternal_times)};
   {
     const py::gil_scoped_release released;
-    beats = waveform::separate_by_beats(signals.data(), leads, samples, fs, beats, out, interruptible(1));
+    beats = waveform::separate_by_beats(signals.data(), leads, samples, fs, beats, out,
+                                        interruptible(1));
   }
   return py::make_tuple(fetal, maternal, to_average, to_numpy(std::move(beats.fetal)));
 }

@@ -15,7 +15,10 @@ def mixed(count, samples, seed=0):
     return sources, rng.standard_normal((count, count)) @ sources + 5
 
 
-@pytest.mark.parametrize(("count", "samples"), [(1, 50), (2, 1001), (3, 515), (5, 2047), (6, 4000), (7, 3003), (11, 9000)])
+@pytest.mark.parametrize(
+    ("count", "samples"),
+    [(1, 50), (2, 1001), (3, 515), (5, 2047), (6, 4000), (7, 3003), (11, 9000)],
+)
 def test_jade_matches_its_twin(count, samples):
     _, signals = mixed(count, samples)
     ours, theirs = separation.jade(signals), twin.jade(signals)
@@ -42,13 +45,17 @@ def test_repeated_and_flat_leads_add_no_component():
     padded = np.vstack([signals, signals[0] - 2 * signals[1], np.full(3000, 0.1)])
     found = separation.jade(padded)
     assert found.mixing.shape == (5, 3)
-    np.testing.assert_allclose(found.back_project(range(3)), padded - padded.mean(1, keepdims=True), atol=1e-9)
+    np.testing.assert_allclose(
+        found.back_project(range(3)), padded - padded.mean(1, keepdims=True), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_jade_does_not_depend_on_the_unit(scale):
     _, signals = mixed(3, 2000)
-    np.testing.assert_allclose(separation.jade(scale * signals).sources, separation.jade(signals).sources, atol=1e-6)
+    np.testing.assert_allclose(
+        separation.jade(scale * signals).sources, separation.jade(signals).sources, atol=1e-6
+    )
 
 
 def test_successors_keep_their_offset_from_the_beat_and_go_round():

@@ -36,11 +36,15 @@ def grouped(signals, fs):
 def test_coherence_matches_equation_2_and_its_twin(duration, fs, options):
     signals = fecg.simulate(duration, fs, leads=2).recording.signals
     found = separation.cyclic_coherence(signals, fs, **options)
-    np.testing.assert_allclose(found.values, twin.cyclic_coherence(signals, fs, **options).values, atol=1e-4)
+    np.testing.assert_allclose(
+        found.values, twin.cyclic_coherence(signals, fs, **options).values, atol=1e-4
+    )
     window = round(fs / found.frequencies[1])
     for index in 0, len(found.alphas) // 3, -1:
         exact = by_definition(signals[1], fs, found.alphas[index], window)
-        np.testing.assert_allclose(found.values[1, index], exact[: len(found.frequencies)], atol=1e-3)
+        np.testing.assert_allclose(
+            found.values[1, index], exact[: len(found.frequencies)], atol=1e-3
+        )
 
 
 def test_coherence_does_not_depend_on_the_thread_count():
@@ -71,7 +75,9 @@ def test_twins_give_two_fetal_subspaces(seed):
     ordered = sorted(groups.fetal, key=lambda group: group.cyclic_frequency)
     assert [60 * group.cyclic_frequency for group in ordered] == pytest.approx([130, 155], abs=4)
     for group, fetus in zip(ordered, made.fetuses, strict=True):
-        assert np.corrcoef(components.back_project(group).ravel(), fetus.signals.ravel())[0, 1] > 0.5
+        assert (
+            np.corrcoef(components.back_project(group).ravel(), fetus.signals.ravel())[0, 1] > 0.5
+        )
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -87,7 +93,10 @@ def test_noise_gives_no_subspace_and_the_mother_alone_no_fetal_one(seed):
 
 
 def test_a_fetus_at_twice_the_mothers_rate_is_not_her_harmonic():
-    hearts = {"mother": Heart(rate=70, variability=0.005), "fetus": Heart(rate=140, variability=0.005)}
+    hearts = {
+        "mother": Heart(rate=70, variability=0.005),
+        "fetus": Heart(rate=140, variability=0.005),
+    }
     _, _, groups = grouped(fecg.simulate(10, 500, leads=8, snr=10, **hearts).recording.signals, 500)
     assert [60 * group.cyclic_frequency for group in groups.fetal] == pytest.approx([140], abs=2)
 

@@ -16,7 +16,9 @@ def problem(duration=6, leads=6, seed=0):
     groups = separation.group_by_beats(components, FS, **beats)
     guess = components.back_project(groups.all_fetal)
     tensor = separation.observation_tensor(components.back_project(range(leads)), guess)
-    sources = [components.sources[list(g)] for g in (groups.all_fetal, groups.maternal, groups.noise)]
+    sources = [
+        components.sources[list(g)] for g in (groups.all_fetal, groups.maternal, groups.noise)
+    ]
     return (tensor, sources, FS), beats
 
 
@@ -54,7 +56,13 @@ def test_the_gradient_agrees_with_finite_differences(block):
     for _ in range(3):
         nudge = 1e-4 * rng.standard_normal(gradient.shape)
         up, down = (
-            dense_cost(tensor, start, [b + sign * nudge if r == block else b for r, b in enumerate(start.b)], beats, absolute_weights(start))
+            dense_cost(
+                tensor,
+                start,
+                [b + sign * nudge if r == block else b for r, b in enumerate(start.b)],
+                beats,
+                absolute_weights(start),
+            )
             for sign in (1, -1)
         )
         assert np.vdot(gradient, nudge) == pytest.approx((up - down) / 2, rel=1e-5)
@@ -66,16 +74,30 @@ def test_the_cost_never_rises(seed, weight):
     (tensor, sources, _), beats = problem(seed=seed, leads=4 + seed)
     rng = np.random.default_rng(seed)
     poor = [rows + rng.standard_normal(rows.shape) for rows in sources]
-    costs = separation.docobt(tensor, poor, FS, **beats, fetal_weight=weight, maternal_weight=weight, max_iterations=40, tolerance=0).costs
+    costs = separation.docobt(
+        tensor,
+        poor,
+        FS,
+        **beats,
+        fetal_weight=weight,
+        maternal_weight=weight,
+        max_iterations=40,
+        tolerance=0,
+    ).costs
     assert (np.diff(costs) <= 0).all()
     assert costs[-1] < 0.9 * costs[0]
 
 
-@pytest.mark.parametrize("options", [{}, {"step": 1e-4}, {"fetal_weight": 0}, {"fetal_weight": 0, "maternal_weight": 0}])
+@pytest.mark.parametrize(
+    "options", [{}, {"step": 1e-4}, {"fetal_weight": 0}, {"fetal_weight": 0, "maternal_weight": 0}]
+)
 def test_docobt_matches_its_twin(options):
     (tensor, sources, _), beats = problem()
     tensor = tensor + np.random.default_rng(0).standard_normal(tensor.shape) * bool(options)
-    ours, theirs = (side.docobt(tensor, sources, FS, **beats, **options, max_iterations=6) for side in (separation, twin))
+    ours, theirs = (
+        side.docobt(tensor, sources, FS, **beats, **options, max_iterations=6)
+        for side in (separation, twin)
+    )
     np.testing.assert_allclose(ours.costs, theirs.costs, rtol=1e-6)
     for r in range(3):
         np.testing.assert_allclose(ours.block(r), theirs.block(r), atol=1e-4)
@@ -97,7 +119,9 @@ def test_a_diverging_step_is_an_error():
 @pytest.mark.parametrize("scale", [1e-150, 1e-6, 1e6, 1e150])
 def test_the_weights_do_not_depend_on_scale(scale):
     (tensor, sources, _), beats = problem()
-    plain, scaled = (separation.docobt(k * tensor, sources, FS, **beats, max_iterations=8) for k in (1, scale))
+    plain, scaled = (
+        separation.docobt(k * tensor, sources, FS, **beats, max_iterations=8) for k in (1, scale)
+    )
     np.testing.assert_allclose(scaled.block(0) / scale, plain.block(0), atol=1e-5)
 
 
@@ -105,7 +129,13 @@ def test_the_weights_do_not_depend_on_length():
     rng, shares = np.random.default_rng(0), []
     for count in 20, 200:
         source = np.tile(rng.standard_normal(100), count) + 0.3 * rng.standard_normal(100 * count)
-        terms = separation.docobt(source[None, :, None], [source, [], []], FS, fetal_times=0.4 * np.arange(count) + 0.16, maternal_times=[])
+        terms = separation.docobt(
+            source[None, :, None],
+            [source, [], []],
+            FS,
+            fetal_times=0.4 * np.arange(count) + 0.16,
+            maternal_times=[],
+        )
         shares.append(terms.costs[-1])
     assert shares[0] == pytest.approx(shares[1], rel=0.15)
 
@@ -113,7 +143,10 @@ def test_the_weights_do_not_depend_on_length():
 def test_block_terms_recover_an_exact_model_from_a_poor_start():
     rng = np.random.default_rng(1)
     sources = [rng.standard_normal((rank, 300)) for rank in (2, 3, 1)]
-    blocks = [np.multiply.outer(rng.standard_normal((7, len(b))) @ b, rng.standard_normal(3)) for b in sources]
+    blocks = [
+        np.multiply.outer(rng.standard_normal((7, len(b))) @ b, rng.standard_normal(3))
+        for b in sources
+    ]
     start = [b + 0.5 * rng.standard_normal(b.shape) for b in sources]
     terms = separation.block_terms(sum(blocks), start, max_iterations=500)
     for r, block in enumerate(blocks):
@@ -123,6 +156,8 @@ def test_block_terms_recover_an_exact_model_from_a_poor_start():
 def test_pitucker_makes_the_fetal_part_more_periodic_and_keeps_the_rest():
     (tensor, sources, _), beats = problem()
     fetal, rest = separation.pitucker(tensor, sources, FS, fetal_times=beats["fetal_times"])
-    before, after = (separation.periodicity(x[:, :, 1], FS, beats["fetal_times"]).min() for x in (tensor, fetal))
-    assert before < 0.9 < after
+    before, after = (
+        separation.periodicity(x[:, :, 1], FS, beats["fetal_times"]).min() for x in (tensor, fetal)
+    )
+    assert 1 - after < 0.5 * (1 - before)
     assert np.linalg.norm(tensor - fetal - rest) < 0.1 * np.linalg.norm(tensor)

@@ -28,19 +28,36 @@ FORMS = {
 
 @st.composite
 def arrays(draw):
-    shape = draw(st.sampled_from([3, 1, 2, 5, 9, 0])), draw(st.sampled_from([701, 250, 1000, 33, 2, 0]))
+    shape = (
+        draw(st.sampled_from([3, 1, 2, 5, 9, 0])),
+        draw(st.sampled_from([701, 250, 1000, 33, 2, 0])),
+    )
     noise = np.random.default_rng(draw(st.integers(0, 9))).standard_normal(shape)
     return FORMS[draw(st.sampled_from(list(FORMS)))](noise)
 
 
 RATES = st.sampled_from([250, 125, 333.3, 250, 125, 0, np.nan, 1e300])
-TIMES = st.sampled_from([np.arange(0.05, 1, 0.2), np.arange(0, 1, 0.1), [], [0.5], [0, 0.1, 0.2, 0.3, 2.1], [1, 0], [np.nan], [1e9]])
+TIMES = st.sampled_from(
+    [
+        np.arange(0.05, 1, 0.2),
+        np.arange(0, 1, 0.1),
+        [],
+        [0.5],
+        [0, 0.1, 0.2, 0.3, 2.1],
+        [1, 0],
+        [np.nan],
+        [1e9],
+    ]
+)
 
 
 @QUICK
 @given(arrays(), RATES, TIMES, TIMES, st.sampled_from([None, None, 1, 2, 0, 10**20]))
 def test_components_and_their_groups(signals, fs, fetal, maternal, rank):
-    for find in separation.jade, lambda x, rank: separation.periodic_components(x, fs, fetal, rank=rank):
+    for find in (
+        separation.jade,
+        lambda x, rank: separation.periodic_components(x, fs, fetal, rank=rank),
+    ):
         with suppress(ValueError):
             found = find(signals, rank=rank)
             assert np.isfinite(found.sources).all()
@@ -49,20 +66,36 @@ def test_components_and_their_groups(signals, fs, fetal, maternal, rank):
                 separation.group_by_coherence(found, coherence),
                 separation.group_by_beats(found, fs, fetal_times=fetal, maternal_times=maternal),
             ):
-                assert sorted([*groups.all_fetal, *groups.maternal, *groups.noise]) == list(range(len(found.sources)))
+                assert sorted([*groups.all_fetal, *groups.maternal, *groups.noise]) == list(
+                    range(len(found.sources))
+                )
                 assert found.back_project(groups.noise).shape == signals.shape
 
 
 @QUICK
-@given(arrays(), RATES, st.sampled_from([(0.8, 4), (0, 0), (0, 15), (4, 1), (1, np.inf)]), st.sampled_from([0.1, 1e-9, 50, 0]), st.sampled_from([0.128, 0.016, 0.5, 0, 1e9]))
+@given(
+    arrays(),
+    RATES,
+    st.sampled_from([(0.8, 4), (0, 0), (0, 15), (4, 1), (1, np.inf)]),
+    st.sampled_from([0.1, 1e-9, 50, 0]),
+    st.sampled_from([0.128, 0.016, 0.5, 0, 1e9]),
+)
 def test_cyclic_coherence(signals, fs, alphas, step, window):
     with suppress(ValueError):
-        found = separation.cyclic_coherence(signals, fs, alpha_range=alphas, alpha_step=step, window=window)
+        found = separation.cyclic_coherence(
+            signals, fs, alpha_range=alphas, alpha_step=step, window=window
+        )
         assert ((found.values >= 0) & (found.values <= 1)).all()
 
 
 @QUICK
-@given(arrays(), st.tuples(*[st.integers(0, 2)] * 3), TIMES, st.sampled_from([100, 0, 1e12, 1e-300, -1]), st.sampled_from([None, None, 1e-4, 1e6]))
+@given(
+    arrays(),
+    st.tuples(*[st.integers(0, 2)] * 3),
+    TIMES,
+    st.sampled_from([100, 0, 1e12, 1e-300, -1]),
+    st.sampled_from([None, None, 1e-4, 1e6]),
+)
 def test_block_terms(signals, ranks, times, weight, step):
     sources = [signals[first : first + rank] for first, rank in enumerate(ranks)]
     options = {"fetal_times": times, "fetal_weight": weight, "step": step, "max_iterations": 4}
@@ -78,7 +111,9 @@ def test_block_terms(signals, ranks, times, weight, step):
 @given(arrays(), RATES, TIMES, TIMES)
 def test_separate_by_beats(signals, fs, fetal, maternal):
     with suppress(ValueError):
-        for part in separation.separate_by_beats(signals, fs, fetal_times=fetal, maternal_times=maternal):
+        for part in separation.separate_by_beats(
+            signals, fs, fetal_times=fetal, maternal_times=maternal
+        ):
             assert part.shape == signals.shape
             assert np.isfinite(part).all()
 

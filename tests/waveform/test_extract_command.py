@@ -24,14 +24,19 @@ def test_each_format_holds_the_fetal_waveform(record, name):
 
 
 def test_the_default_output_is_named_after_the_input_and_keeps_its_units(record, capsys):
-    assert main(["extract", "record.hea", "--method", "docobt", "--option", "start=ica"]) == 0
+    assert main(["extract", "record.hea", "--method", "docobt", "--option", "init=ica"]) == 0
     assert fecg.read("record_fetal.edf").units == record.units[:4]
     assert "record_fetal.edf" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
     "outputs",
-    [["-o", "record"], ["-o", "record.dat"], ["-o", "./record.hea"], ["-o", "a", "--maternal", "a.dat"]],
+    [
+        ["-o", "record"],
+        ["-o", "record.dat"],
+        ["-o", "./record.hea"],
+        ["-o", "a", "--maternal", "a.dat"],
+    ],
 )
 def test_no_input_and_no_other_output_is_replaced(tmp_path, capsys, outputs):
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
@@ -57,7 +62,9 @@ def test_heart_sounds_go_to_the_gaussian_process_and_to_no_other_method(capsys):
     made = fecg.simulate(6, 500, leads=1, pcg=True)
     write(fecg.Recording(made.recording.signals[:1], 500), "lead.csv")
     wavfile.write("sounds.wav", 500, made.recording.signals[-1].astype(np.float32))
-    assert main(["extract", "lead.csv", "--method", "gp", "--pcg", "sounds.wav", "-o", "a.csv"]) == 0
+    assert (
+        main(["extract", "lead.csv", "--method", "gp", "--pcg", "sounds.wav", "-o", "a.csv"]) == 0
+    )
     expected = fecg.extract(fecg.read("lead.csv"), method="gp", pcg="sounds.wav")
     np.testing.assert_allclose(fecg.read("a.csv").signals, expected.fetal, atol=0.01)
     printed = capsys.readouterr().out

@@ -21,7 +21,9 @@ def sinr(estimate, truth):
 
 @pytest.mark.parametrize(("leads", "fs"), [(1, 250), (4, 1000), (6, 333), (9, 2048)])
 def test_the_kernel_matches_its_twin(leads, fs):
-    made = fecg.simulate(12, fs, leads=leads, fetus=Heart(ectopics=0.1), mother=Heart(ectopics=0.1), seed=leads)
+    made = fecg.simulate(
+        12, fs, leads=leads, fetus=Heart(ectopics=0.1), mother=Heart(ectopics=0.1), seed=leads
+    )
     signals, beats = made.recording.signals.copy(), true_beats(made)
     if leads == 6:
         signals[2, 500:900] = np.nan
@@ -31,7 +33,9 @@ def test_the_kernel_matches_its_twin(leads, fs):
         np.testing.assert_allclose(one, other, atol=2e-3 * np.abs(other).max())
 
 
-@pytest.mark.parametrize(("leads", "fs"), [(1, 500), (2, 125), (4, 1000), (8, 250), (4, 4000), (20, 500)])
+@pytest.mark.parametrize(
+    ("leads", "fs"), [(1, 500), (2, 125), (4, 1000), (8, 250), (4, 4000), (20, 500)]
+)
 def test_both_hearts_are_recovered_from_any_number_of_leads_at_any_rate(leads, fs):
     made = fecg.simulate(30, fs, leads=leads, seed=1)
     parts = fecg.extract(made.recording, **true_beats(made))
@@ -48,7 +52,10 @@ def test_it_works_from_the_detectors_beats():
 def test_marks_that_are_off_by_a_few_milliseconds_are_aligned():
     made = fecg.simulate(20, 500)
     rng = np.random.default_rng(0)
-    rough = {k: np.clip(t + 0.003 * rng.standard_normal(len(t)), 0, 20) for k, t in true_beats(made).items()}
+    rough = {
+        k: np.clip(t + 0.003 * rng.standard_normal(len(t)), 0, 20)
+        for k, t in true_beats(made).items()
+    }
     assert sinr(fecg.extract(made.recording, **rough).fetal, made.fetal) > 15
 
 
@@ -57,8 +64,11 @@ def test_wander_offsets_and_mains_cost_little():
     t, size = np.arange(20_000) / 500, made.fetal.std()
     hum = 20 * np.sin(2 * np.pi * 50.13 * t) + 4 * np.sin(2 * np.pi * 150.39 * t + 1)
     wander = 50 * np.sin(2 * np.pi * 0.15 * t + np.arange(4)[:, None]) + 1e4
+    wander += 5 * np.sin(2 * np.pi * 0.7 * t + np.arange(4)[:, None])
     spoiled = made.recording.signals + size * (wander + hum * np.array([[1], [-0.5], [0], [2]]))
-    clean, dirty = (fecg.extract(x, 500, **true_beats(made)).fetal for x in (made.recording.signals, spoiled))
+    clean, dirty = (
+        fecg.extract(x, 500, **true_beats(made)).fetal for x in (made.recording.signals, spoiled)
+    )
     assert sinr(dirty, made.fetal) > sinr(clean, made.fetal) - 2
 
 
@@ -87,14 +97,20 @@ def test_a_huge_artefact_does_not_enter_the_other_beats():
     signals = made.recording.signals.copy()
     signals[1, 5000:5100] += 300 * made.fetal.std()
     away = np.r_[:4000, 6000:10_000]
-    assert sinr(fecg.extract(signals, 500, **true_beats(made)).fetal[:, away], made.fetal[:, away]) > 12
+    assert (
+        sinr(fecg.extract(signals, 500, **true_beats(made)).fetal[:, away], made.fetal[:, away])
+        > 12
+    )
 
 
 def test_the_size_of_each_beat_is_followed():
     made = fecg.simulate(20, 500, snr=15, white_snr=20, breathing=0)
     times = made.fetuses[0].times
     sizes = np.random.default_rng(0).uniform(0.7, 1.3, len(times))
-    fetal = made.fetal * sizes[np.searchsorted(times[:-1] + 0.6 * np.diff(times), np.arange(10_000) / 500)]
+    fetal = (
+        made.fetal
+        * sizes[np.searchsorted(times[:-1] + 0.6 * np.diff(times), np.arange(10_000) / 500)]
+    )
     found = fecg.extract(fetal + made.maternal + made.noise, 500, **true_beats(made)).fetal
     peaks = np.rint(times[1:-1] * 500).astype(int)
     heights = [np.linalg.norm(x[:, peaks], axis=0) for x in (found, fetal)]
@@ -105,7 +121,9 @@ def test_ectopic_beats_keep_their_own_shape():
     made = fecg.simulate(40, 500, fetus=Heart(ectopics=0.08), snr=10, white_snr=15)
     found = fecg.extract(made.recording, **true_beats(made)).fetal
     odd = made.fetuses[0].times[made.fetuses[0].ventricular]
-    around = (np.rint(odd[(odd > 1) & (odd < 39)] * 500).astype(int)[:, None] + np.arange(-25, 25)).ravel()
+    around = (
+        np.rint(odd[(odd > 1) & (odd < 39)] * 500).astype(int)[:, None] + np.arange(-25, 25)
+    ).ravel()
     assert sinr(found[:, around], made.fetal[:, around]) > 8
 
 
@@ -161,6 +179,9 @@ def test_on_a_labour_recording_the_extracted_beats_are_those_of_the_scalp_lead(d
     parts = fecg.extract(fecg.read(data / "adfecgdb/r01.edf", stop=60))
     marks = fecg.read_beats(data / "adfecgdb/r01.edf.qrs")
     near = np.zeros(60_000, bool)
-    near[np.rint(marks[(marks > 0.1) & (marks < 59.9)] * 1000).astype(int)[:, None] + np.arange(-40, 41)] = True
+    near[
+        np.rint(marks[(marks > 0.1) & (marks < 59.9)] * 1000).astype(int)[:, None]
+        + np.arange(-40, 41)
+    ] = True
     lead = np.abs(parts.fetal[parts.fetal.var(1).argmax()])[500:-500]
     assert lead[~near[500:-500]].max() < 0.5 * np.quantile(lead[near[500:-500]], 0.95)

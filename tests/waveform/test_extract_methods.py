@@ -50,7 +50,9 @@ def test_each_method_recovers_both_hearts_whatever_the_thread_count(made, method
 @pytest.mark.parametrize("method", METHODS)
 def test_the_callers_beats_are_used_and_their_absence_is_a_gap(made, method):
     fetal = made.fetuses[0].times[made.fetuses[0].times < 30]
-    parts = fecg.extract(made.recording, method=method, fetal_times=fetal, maternal_times=made.mother.times)
+    parts = fecg.extract(
+        made.recording, method=method, fetal_times=fetal, maternal_times=made.mother.times
+    )
     np.testing.assert_array_equal(parts.fetal_times, fetal)
     assert parts.gaps[0].start == pytest.approx(30, abs=0.5)
     assert not parts.fetal[:, 31 * 250 :].any()
@@ -70,7 +72,9 @@ def test_without_a_fetus_none_is_invented(made, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_repeated_and_flat_leads_are_harmless(made, method):
     signals = made.recording.signals
-    parts = fecg.extract(np.vstack([signals, signals[:2], np.full_like(signals[0], 7.3)]), 250, method=method)
+    parts = fecg.extract(
+        np.vstack([signals, signals[:2], np.full_like(signals[0], 7.3)]), 250, method=method
+    )
     assert error_share(parts.fetal[:8], made.fetal) < 0.25
     np.testing.assert_allclose(parts.fetal[8:10], parts.fetal[:2], atol=0.02)
     np.testing.assert_allclose(parts.fetal[10], 0, atol=1e-9)
@@ -83,7 +87,7 @@ def test_unmixing_one_lead_is_refused_and_copies_of_it_give_no_fetus(made, metho
     assert not fecg.extract(made.recording.signals[[0, 0]], 250, method=method).fetal.any()
 
 
-@pytest.mark.parametrize("options", [{"start": "ica"}, {"step": 1e-3}])
+@pytest.mark.parametrize("options", [{"init": "ica"}, {"step": 1e-3}])
 def test_docobt_takes_either_start_and_the_papers_fixed_step(made, options):
     usual, other = (fecg.extract(made.recording, method="docobt", **o).fetal for o in ({}, options))
     assert error_share(other, made.fetal) < 0.15
@@ -96,7 +100,7 @@ def test_docobt_takes_either_start_and_the_papers_fixed_step(made, options):
         ({"fetal_times": [100, 210]}, "not sample indices"),
         ({"maternal_times": [2, 1]}, "after the last"),
         ({"fetal_times": [[1, 2]]}, "shape"),
-        ({"method": "docobt", "start": "pca"}, "start is 'pca'"),
+        ({"method": "docobt", "init": "pca"}, "init is 'pca'"),
         ({"method": "docobt", "fetal_weight": -1}, "fetal_weight is -1"),
     ],
 )
@@ -126,10 +130,14 @@ def test_memory_beyond_the_result_does_not_grow_with_length(method):
     st.sampled_from([np.s_[0, 0], np.s_[0], np.s_[:, 100:], np.s_[:, ::2]]),
     st.sampled_from([[], [2.0], np.arange(0, 6.01, 0.1), np.arange(0.2, 6, 0.43)]),
 )
-def test_awkward_input_gives_a_result_that_is_nan_only_where_the_input_is(method, scale, value, where, times):
+def test_awkward_input_gives_a_result_that_is_nan_only_where_the_input_is(
+    method, scale, value, where, times
+):
     signals = scale * np.random.default_rng(0).standard_normal((3, 750))
     signals[where] = value
-    parts = fecg.extract(signals.T, 125, method=method, fetal_times=times, maternal_times=times[::2])
+    parts = fecg.extract(
+        signals.T, 125, method=method, fetal_times=times, maternal_times=times[::2]
+    )
     for part in parts.fetal, parts.maternal:
         np.testing.assert_array_equal(np.isnan(part), ~np.isfinite(signals))
 

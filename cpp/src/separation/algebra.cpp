@@ -11,7 +11,8 @@ constexpr Index kTile = 512;  // samples; the rows of one register block then st
 
 Index size_of(const Rows& rows) { return static_cast<Index>(rows.size()); }
 
-/// One register block of a · bᵀ over [start, stop). Columns past the last repeat it, and are dropped.
+/// One register block of a · bᵀ over [start, stop). Columns past the last repeat it, and are
+/// dropped.
 template <int Height, int Width>
 void add_inner_block(const Rows& a, Index row, const Rows& b, Index column, Index start, Index stop,
                      MatrixXd& out) {
@@ -43,7 +44,12 @@ void add_inner_block(const Rows& a, Index row, const Rows& b, Index column, Inde
 
 // By height: the widest blocks whose sums fit in sixteen registers.
 constexpr Index kInnerWidths[] = {0, 4, 4, 3, 2, 2};
-constexpr decltype(&add_inner_block<1, 4>) kInnerBlocks[] = {nullptr, add_inner_block<1, 4>, add_inner_block<2, 4>, add_inner_block<3, 3>, add_inner_block<4, 2>, add_inner_block<5, 2>};
+constexpr decltype(&add_inner_block<1, 4>) kInnerBlocks[] = {nullptr,
+                                                             add_inner_block<1, 4>,
+                                                             add_inner_block<2, 4>,
+                                                             add_inner_block<3, 3>,
+                                                             add_inner_block<4, 2>,
+                                                             add_inner_block<5, 2>};
 
 /// How many of the `left` rows to take next. A lone last row would waste its loads.
 Index block_height(Index left) { return left <= 5 ? left : left == 6 ? 3 : 4; }
@@ -56,7 +62,8 @@ MatrixXd inner_blocks(const Rows& a, const Rows& b, Index length, bool lower_onl
     for (Index row = 0, height = 0; row < size_of(a); row += height) {
       height = block_height(size_of(a) - row);
       const Index columns = lower_only ? row + height : size_of(b);
-      for (Index j = 0; j < columns; j += kInnerWidths[height]) kInnerBlocks[height](a, row, b, j, start, stop, out);
+      for (Index j = 0; j < columns; j += kInnerWidths[height])
+        kInnerBlocks[height](a, row, b, j, start, stop, out);
     }
   }
   for (Index t = packed; t < length; ++t) {
@@ -91,7 +98,9 @@ void combine_block(const MatrixXd& matrix, Index row, const Rows& in, Index star
   }
 }
 
-constexpr decltype(&combine_block<1>) kCombineBlocks[] = {nullptr, combine_block<1>, combine_block<2>, combine_block<3>, combine_block<4>, combine_block<5>};
+constexpr decltype(&combine_block<1>) kCombineBlocks[] = {nullptr,          combine_block<1>,
+                                                          combine_block<2>, combine_block<3>,
+                                                          combine_block<4>, combine_block<5>};
 
 }  // namespace
 

@@ -40,13 +40,17 @@ Whitened whiten(const double* signals, std::size_t leads, std::size_t samples, s
   Whitened white{count, n, 0, std::unique_ptr<double[]>(new double[leads * samples]), {}, {}, {}};
   for (Index i = 0; i < count; ++i) {
     const auto lead = Eigen::ArrayXd::Map(signals + i * n, n);
-    auto centred = Eigen::ArrayXd::Map(white.centred.get() + i * n, n);
+    double* centred = white.centred.get() + i * n;
     const double half = (lead * 0.5 - lead[0] * 0.5).abs().maxCoeff();
     const double factor = half >= std::numeric_limits<double>::min() ? 0.5 / half : 0;
-    centred = lead * factor - lead[0] * factor;
-    const double mean = centred.mean();
+    // Not Eigen's own sum, whose order of additions depends on where the row lies in memory.
+    const double first = lead[0];
+    Eigen::Array4d sums = Eigen::Array4d::Zero();
+    for (Index t = 0; t + 4 <= n; t += 4) sums += (lead.segment<4>(t) - first) * factor;
+    for (Index t = n / 4 * 4; t < n; ++t) sums[0] += (lead[t] - first) * factor;
+    const double mean = sums.sum() / static_cast<double>(n);
     require(std::isfinite(mean), "signals holds NaN or infinity; every value must be finite");
-    centred -= mean;
+    for (Index t = 0; t < n; ++t) centred[t] = (lead[t] - first) * factor - mean;
     white.scales.push_back(factor > 0 ? 1 / factor : 0);
   }
   const dsp::Eigenpairs pairs = dsp::symmetric_eigen(gram(white.rows(), n));

@@ -58,7 +58,8 @@ class Solver {
         slices_(terms.slices),
         height_(leads_ * slices_),
         n_(terms.samples),
-        x_(rows_of(tensor, height_, n_), n_), width_(x_.expand.cols()),
+        x_(rows_of(tensor, height_, n_), n_),
+        width_(x_.expand.cols()),
         shifts_{Shift(descent.marks[0], n_), Shift(descent.marks[1], n_)} {
     for (int r = 0; r < 3; ++r) starts_[r + 1] = starts_[r] + static_cast<Index>(terms.ranks[r]);
     held_ = descent.weights[0] > 0 || descent.weights[1] > 0 ? starts_[2] : 0;
@@ -72,7 +73,8 @@ class Solver {
     for (int r = 0; r < 2 && held_; ++r) m_[r] = MatrixXd::Zero(rank(r), rank(r));
     for_tiles([&](Index start, Index count) {
       shift_tile(terms.b, start, count);
-      for (int r = 0; r < 2; ++r) m_[r] += inner_products(from(block(terms.b, r), start), tile(0, r), count);
+      for (int r = 0; r < 2; ++r)
+        m_[r] += inner_products(from(block(terms.b, r), start), tile(0, r), count);
     });
     solve_free_rows();
   }
@@ -122,7 +124,8 @@ class Solver {
 
   /// The descent streams its rows through the cache a tile at a time.
   void for_tiles(const std::function<void(Index start, Index count)>& work) const {
-    for (Index start = 0; held_ && start < n_; start += kTile) work(start, std::min(kTile, n_ - start));
+    for (Index start = 0; held_ && start < n_; start += kTile)
+      work(start, std::min(kTile, n_ - start));
   }
 
   /// Block r's rows of what `shift_tile` wrote: side 0 is P − I, and side 1 is Pᵀ − I.
@@ -133,7 +136,8 @@ class Solver {
   void shift_tile(const double* rows, Index start, Index count) {
     for (Index i = 0; i < held_; ++i) {
       for (const int side : {0, 1}) {
-        shifts_[i >= starts_[1]].difference(rows + i * n_, side, start, count, &tiles_[(side * held_ + i) * kTile]);
+        shifts_[i >= starts_[1]].difference(rows + i * n_, side, start, count,
+                                            &tiles_[(side * held_ + i) * kTile]);
       }
     }
   }
@@ -144,12 +148,14 @@ class Solver {
     MatrixXd fresh = MatrixXd::Zero(held_, width_ + held_);
     for_tiles([&](Index start, Index count) {
       for (Index i = 0; i < held_; ++i) {
-        for (Index k = i * n_ + start, stop = k + count; k < stop; ++k) terms_.b[k] += t * direction_[k];
+        for (Index k = i * n_ + start, stop = k + count; k < stop; ++k)
+          terms_.b[k] += t * direction_[k];
       }
       fresh += inner_products(from(stored, start), from(others, start), count);
     });
     for (Index j = 0; j < fresh.cols(); ++j) {
-      for (Index i = 0; i < held_; ++i) products_(width_ + i, j) = products_(j, width_ + i) = fresh(i, j);
+      for (Index i = 0; i < held_; ++i)
+        products_(width_ + i, j) = products_(j, width_ + i) = fresh(i, j);
     }
   }
 
@@ -178,12 +184,14 @@ class Solver {
     // Along the direction D, M_r becomes M_r + t · linear + t² · quadratic.
     MatrixXd square = MatrixXd::Zero(held_, held_);
     std::array<MatrixXd, 2> with, linear, quadratic;
-    for (int r = 0; r < 2; ++r) with[r] = MatrixXd::Zero(rank(r), 2 * rank(r)), linear[r] = MatrixXd::Zero(rank(r), rank(r));
+    for (int r = 0; r < 2; ++r)
+      with[r] = MatrixXd::Zero(rank(r), 2 * rank(r)), linear[r] = MatrixXd::Zero(rank(r), rank(r));
     for_tiles([&](Index start, Index count) {
       shift_tile(direction_.data(), start, count);
       square += gram(from(all(direction_.data()), start), count);
       for (int r = 0; r < 2; ++r) {
-        const Rows b = from(block(terms_.b, r), start), d = from(block(direction_.data(), r), start);
+        const Rows b = from(block(terms_.b, r), start),
+                   d = from(block(direction_.data(), r), start);
         with[r] += inner_products(tile(0, r), stacked({b, d}), count);
         linear[r] += inner_products(tile(1, r), b, count);
       }
@@ -192,7 +200,8 @@ class Solver {
     for (int r = 0; r < 2; ++r) {
       linear[r] += transposed(part(with[r], 0, 0, rank(r), rank(r)));
       quadratic[r] = transposed(part(with[r], 0, rank(r), rank(r), rank(r)));
-      quartic[1] += descent_.weights[r] * (dot(linear[r], linear[r]) + 2 * dot(m_[r], quadratic[r]));
+      quartic[1] +=
+          descent_.weights[r] * (dot(linear[r], linear[r]) + 2 * dot(m_[r], quadratic[r]));
       quartic[2] += descent_.weights[r] * 2 * dot(linear[r], quadratic[r]);
       quartic[3] += descent_.weights[r] * dot(quadratic[r], quadratic[r]);
     }
@@ -217,7 +226,8 @@ class Solver {
   /// Polak-Ribière, restarted whenever it would climb. Returns the cost's slope along it.
   double choose_direction(const MatrixXd& curvature) {
     const MatrixXd map = gradient_map(curvature);
-    const Rows stored = stacked({x_.rows, all(terms_.b)}), shifted = rows_of(tiles_.data(), 2 * held_, kTile);
+    const Rows stored = stacked({x_.rows, all(terms_.b)}),
+               shifted = rows_of(tiles_.data(), 2 * held_, kTile);
     double* const fresh = &tiles_[2 * held_ * kTile];
     MatrixXd with = MatrixXd::Zero(3, 1);  // the gradient with itself, the last one and D
     for_tiles([&](Index start, Index count) {
@@ -291,15 +301,15 @@ class Solver {
   const Descent& descent_;
   const Index leads_, slices_, height_, n_;
   const Basis x_;
- const Index width_;  ///< Rows of the basis.
+  const Index width_;  ///< Rows of the basis.
   const std::array<Shift, 2> shifts_;
   std::array<Index, 4> starts_{};  ///< Each block's first row of B, and the total rank.
   Index held_ = 0;                 ///< The rows of B that are stored: those of penalised blocks.
   MatrixXd a_, c_;
   std::array<MatrixXd, 2> m_;
   std::vector<double> gradient_, direction_, tiles_;
- double last_square_ = 0;  ///< The last gradient's squared norm.
-  MatrixXd products_;  ///< Of the rows of [basis; stored rows] with each other.
+  double last_square_ = 0;  ///< The last gradient's squared norm.
+  MatrixXd products_;       ///< Of the rows of [basis; stored rows] with each other.
   MatrixXd to_b_, xb_, bb_;
   MatrixXd reduced_;  ///< The stored rows' columns of H, less what the free rows can absorb.
 };

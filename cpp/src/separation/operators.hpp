@@ -17,20 +17,26 @@ class Shift {
   Shift(const std::vector<std::int64_t>& marks, Index samples) {
     const std::vector<std::int64_t> next = successors(marks, samples);
     for (Index t = 0; t < samples; ++t) {
-      if (t == 0 || next[t] != next[t - 1] + 1) runs_[0].push_back({t, t, static_cast<Index>(next[t]) - t});
+      if (t == 0 || next[t] != next[t - 1] + 1)
+        runs_[0].push_back({t, t, static_cast<Index>(next[t]) - t});
       ++runs_[0].back().stop;
     }
-    for (const Run& run : runs_[0]) runs_[1].push_back({run.start + run.lag, run.stop + run.lag, -run.lag});
-    std::sort(runs_[1].begin(), runs_[1].end(), [](const Run& a, const Run& b) { return a.start < b.start; });
+    for (const Run& run : runs_[0])
+      runs_[1].push_back({run.start + run.lag, run.stop + run.lag, -run.lag});
+    std::sort(runs_[1].begin(), runs_[1].end(),
+              [](const Run& a, const Run& b) { return a.start < b.start; });
   }
 
   /// Writes `count` samples from `start` of P row − row, or of Pᵀ row − row.
-  void difference(const double* row, bool transpose, Index start, Index count, double* __restrict out) const {
+  void difference(const double* row, bool transpose, Index start, Index count,
+                  double* __restrict out) const {
     const std::vector<Run>& runs = runs_[transpose];
-    auto run = std::partition_point(runs.begin(), runs.end(), [start](const Run& r) { return r.stop <= start; });
+    auto run = std::partition_point(runs.begin(), runs.end(),
+                                    [start](const Run& r) { return r.stop <= start; });
     for (; run != runs.end() && run->start < start + count; ++run) {
       const Index lag = run->lag, stop = std::min(run->stop, start + count);
-      for (Index t = std::max(run->start, start); t < stop; ++t) out[t - start] = row[t + lag] - row[t];
+      for (Index t = std::max(run->start, start); t < stop; ++t)
+        out[t - start] = row[t + lag] - row[t];
     }
   }
 

@@ -18,13 +18,13 @@ constexpr float kTiny = 1e-20f;
 // fetus on the strength of chance correlations.
 constexpr double kLoading = 1;
 constexpr double kCrosstalkTop = 25;    // Hz; QRS complexes are too brief to stay in step above it
-constexpr float kShrinkage = 2.2f;         // noise variances that the averaged beat must exceed
+constexpr float kShrinkage = 2.2f;      // noise variances that the averaged beat must exceed
 constexpr float kLargestChange = 0.3f;  // share of a beat's power that may change between beats
 constexpr float kChanceMargin = 10;  // times the noise of a random direction that must be exceeded
 constexpr float kLocalShare = 0.7f;  // weight of a moment's power against the whole stretch's
 constexpr float kUnlockedShare = 0.5f;  // of the beat's power: the most credited apart from beats
-constexpr float kSlowShare = 0.15f;  // the same for a slow band, of the power over all bands
-constexpr double kSlowHarmonics = 4;  // a band under this many cannot place a change in the beat
+constexpr float kSlowShare = 0.15f;     // the same for a slow band, of the power over all bands
+constexpr double kSlowHarmonics = 4;    // a band under this many cannot place a change in the beat
 
 Planes zeros(std::size_t planes, Index columns) { return Planes(planes, Plane::Zero(4, columns)); }
 
@@ -68,7 +68,8 @@ Plane locked_change(const Phases& phases, const Plane& shape, const Plane& resid
 /// Within an odd beat, all `power` over the usual `noise` is that beat's.
 void admit_odd_beats(const Weights& oddness, const Plane& power, const Lanes& noise, Plane& gain) {
   for (Index i = 0; i < oddness.size(); ++i) {
-    if (oddness[i] > 0) gain.col(i) = gain.col(i).max(oddness[i] * (1 - noise / (power.col(i) + kTiny)));
+    if (oddness[i] > 0)
+      gain.col(i) = gain.col(i).max(oddness[i] * (1 - noise / (power.col(i) + kTiny)));
   }
 }
 
@@ -190,7 +191,8 @@ MatrixXd Band::fit_fetus_by_component() {
   add_product(patterns_, shape, fetal_shape_);
   update_residual();
   project_residual();
-  const double clarity = lane_means(component_shape_.square()).sum() / static_cast<double>(filters_.rows());
+  const double clarity =
+      lane_means(component_shape_.square()).sum() / static_cast<double>(filters_.rows());
   return covariance(fetal_shape_, leads_) * (clarity / (1 + clarity));
 }
 
@@ -223,8 +225,8 @@ Plane Band::fetal_gains(double fetal_interval) {
       product(transposed(patterns_.cwiseAbs2()), variances.cwiseInverse());
   const Lanes threshold = kChanceMargin * static_cast<float>(chance) / lanes_of(strength, 0, 1);
   const bool slow = top() * fetal_interval < kSlowHarmonics;
-  const Lanes most =
-      slow ? Lanes(kSlowShare * field_power_) : Lanes(kUnlockedShare * lane_means(component_shape_.square()));
+  const Lanes most = slow ? Lanes(kSlowShare * field_power_)
+                          : Lanes(kUnlockedShare * lane_means(component_shape_.square()));
   Plane gain = slow ? Plane::Zero(4, residual.cols())
                     : locked_change(fetal_phases_, component_shape_, residual);
   local_power(residual, scratch_);

@@ -28,7 +28,6 @@ class Band {
   void add_average(double stretches, Planes& out) const;
 
  private:
-  
   void weigh(const Eigen::VectorXd& variances, const Planes& x);
   void fit_mother(bool first);
   void fit_fetus_by_lead();
@@ -51,10 +50,10 @@ class Band {
   MatrixXd filters_;       ///< (components, leads): to unit noise, the most fetal first.
   MatrixXd patterns_;      ///< (leads, components): back again.
   Lanes field_power_;      ///< The whole fetal field in each component.
-  Plane raw_shape_;  ///< The fetal averaged beat in the components.
-  Plane doubt_;  ///< Each node's noise variance over its power.
- Plane component_shape_;  ///< The same, denoised.
-Planes components_;      ///< The residual in the components; one plane.
+  Plane raw_shape_;        ///< The fetal averaged beat in the components.
+  Plane doubt_;            ///< Each node's noise variance over its power.
+  Plane component_shape_;  ///< The same, denoised.
+  Planes components_;      ///< The residual in the components; one plane.
   Plane component_weights_, scratch_;
 };
 

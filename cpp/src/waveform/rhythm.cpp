@@ -71,14 +71,15 @@ Plane Phases::fit(const Plane& signals, const Plane& weights, Plane& shape) cons
   // each other's stores.
   using Sums = Eigen::Array<float, 16, Eigen::Dynamic>;
   Sums sums = Sums::Zero(16, nodes);
-  const float *in = signals.data(), *values = shape.data(), *weight = weights.data(), *way = fraction.data(),
-              *by = size.data();
+  const float *in = signals.data(), *values = shape.data(), *weight = weights.data(),
+              *way = fraction.data(), *by = size.data();
   const int* nearest = node.data();
   float* totals = sums.data();
-  for (Index i = 0, n = signals.cols(); i < n; ++i) {
- const Lanes low = Lanes::Map(values + 4 * nearest[i]), high = Lanes::Map(values + 4 * nearest[i] + 4);
- const Lanes error = Lanes::Map(in + 4 * i) - by[i] * (low + way[i] * (high - low));
- const Lanes sized = Lanes::Map(weight + 4 * i) * by[i];
+  for (Index i = 0, n = repeats ? signals.cols() : 0; i < n; ++i) {
+    const Lanes low = Lanes::Map(values + 4 * nearest[i]),
+                high = Lanes::Map(values + 4 * nearest[i] + 4);
+    const Lanes error = Lanes::Map(in + 4 * i) - by[i] * (low + way[i] * (high - low));
+    const Lanes sized = Lanes::Map(weight + 4 * i) * by[i];
     const Lanes pull = sized * error, mass = sized * by[i];
     float* at = totals + 16 * nearest[i];
     const float ahead = way[i];
@@ -115,7 +116,8 @@ Rhythm::Rhythm(const std::vector<double>& times, double duration) : given_(times
 
 void Rhythm::locate(Index samples, double fs, Phases& phases) const {
   phases.fs = fs;
-  phases.nodes = std::max<Index>(4, std::lround(interval_ * fs));
+  phases.nodes = std::max<Index>(3, std::lround(interval_ * fs));
+  phases.repeats = interval_ * fs >= 2;
   phases.node_rate = static_cast<double>(phases.nodes) / interval_;
   phases.node.setZero(samples), phases.fraction.setZero(samples), phases.size.setZero(samples);
   for (std::size_t k = 0; usable_ && k < beats_.size(); ++k) {
@@ -141,7 +143,7 @@ void Rhythm::gather(const Phases& phases, const Plane& shape, const Plane& resid
     slope.col(k) = (shape.col(k < nodes ? k + 1 : 1) - shape.col(k ? k - 1 : nodes - 1)) *
                    static_cast<float>(phases.node_rate / 2);
   }
-  
+
   for (Beat& beat : beats_) {
     Lanes delay_pull = Lanes::Zero(), delay_weight = delay_pull, size_pull = delay_pull,
           size_weight = delay_pull;
@@ -163,7 +165,8 @@ void Rhythm::refine(bool find_odd) {
   const double size_prior = kOversampling / (kSizeSpread * kSizeSpread);
   for (Beat& beat : beats_) {
     const double own_size = beat.size + beat.size_pull / (beat.size_weight + 1e-9);
-    if (find_odd && own_size < kOddSize && (1 - own_size) * std::sqrt(beat.size_weight / kOversampling) > kOddDeviations) {
+    if (find_odd && own_size < kOddSize &&
+        (1 - own_size) * std::sqrt(beat.size_weight / kOversampling) > kOddDeviations) {
       beat = {beat.time, 0, true};
       continue;
     }
@@ -180,9 +183,11 @@ Weights Rhythm::oddness(Index samples, double fs) const {
   for (std::size_t k = first_given_; k < first_given_ + given_; ++k) {
     if (!beats_[k].odd) continue;
     if (odd.size() == 0) odd.setZero(samples);
-    const double start = beats_[k].time - kOddBefore * interval_, stop = beats_[k].time + kOddAfter * interval_;
+    const double start = beats_[k].time - kOddBefore * interval_,
+                 stop = beats_[k].time + kOddAfter * interval_;
     const double fade = kOddFade * interval_;
-    for (Index i = sample_at(start - fade, fs, samples); i < sample_at(stop + fade, fs, samples); ++i) {
+    for (Index i = sample_at(start - fade, fs, samples); i < sample_at(stop + fade, fs, samples);
+         ++i) {
       const double time = static_cast<double>(i) / fs, inside = std::min(time - start, stop - time);
       odd[i] = std::max(odd[i], static_cast<float>(std::min(1.0, 1 + inside / fade)));
     }

@@ -11,6 +11,7 @@ namespace fecg::waveform {
 struct Phases {
   Index nodes;
   double fs;            ///< Of the band.
+  bool repeats;         ///< False in a band below the heart's rate, where a fit would alias noise.
   double node_rate;     ///< Nodes a second.
   Eigen::ArrayXi node;  ///< The node at or before the sample.
   Weights fraction;     ///< The way on to the next node.
@@ -60,7 +61,7 @@ class Rhythm {
   struct Beat {
     double time;
     double size = 1;
- bool odd = false;
+    bool odd = false;
     double delay_pull = 0, delay_weight = 0, size_pull = 0, size_weight = 0;
   };
 

@@ -99,8 +99,7 @@ void store(const Planes& planes, const std::vector<double>& scales, double* out)
 }  // namespace
 
 Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t samples, double fs,
-                        const Beats& beats, const Waveforms& out,
-                        const Execution& execution) {
+                        const Beats& beats, const Waveforms& out, const Execution& execution) {
   require(fs >= 100 && fs <= 1e5, "fs is ", fs, " Hz; it must be from 100 to 100000");
   require(
       leads >= 1 && leads <= kMaxLeads && samples <= kMaxValues / std::max<std::size_t>(leads, 4) &&
@@ -108,7 +107,7 @@ Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t sa
       "signals has shape (", leads, ", ", samples, "); it must hold 1 to ", kMaxLeads,
       " leads of at least 1 s, and at most ", kMaxValues, " values or a quarter as many a lead");
   require(out.stretches >= 1, "stretches is ", out.stretches, "; it must be at least 1");
-const double duration = static_cast<double>(samples) / fs;
+  const double duration = static_cast<double>(samples) / fs;
   check_beats(beats.fetal, "fetal_times", duration);
   check_beats(beats.maternal, "maternal_times", duration);
   const auto count = static_cast<Index>(leads), length = static_cast<Index>(samples);
@@ -136,7 +135,7 @@ const double duration = static_cast<double>(samples) / fs;
     }
     field = next_field;
     // Only once the beats are aligned does a poor fit mean another shape.
- fetus.refine(round + 1 == kRounds), mother.refine(round + 1 == kRounds);
+    fetus.refine(round + 1 == kRounds), mother.refine(round + 1 == kRounds);
   }
 
   Planes fetal_sum, maternal_sum, average_sum;
@@ -147,14 +146,14 @@ const double duration = static_cast<double>(samples) / fs;
     fetal_sum = at_double_rate(fetal_sum, planes, columns);
     maternal_sum = at_double_rate(maternal_sum, planes, columns);
     if (out.to_average) average_sum = at_double_rate(average_sum, planes, columns);
-if (band.top() > kHighestTop) continue;
+    if (band.top() > kHighestTop) continue;
     band.fit(fetus, mother, field);
     band.finish(fetus, mother, fetal_sum, maternal_sum);
- if (out.to_average) band.add_average(out.stretches, average_sum);
+    if (out.to_average) band.add_average(out.stretches, average_sum);
   }
   store(fetal_sum, scales, out.fetal);
   store(maternal_sum, scales, out.maternal);
- if (out.to_average) store(average_sum, scales, out.to_average);
+  if (out.to_average) store(average_sum, scales, out.to_average);
   return {fetus.typical_times(), mother.typical_times()};
 }
 

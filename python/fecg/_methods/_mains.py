@@ -8,7 +8,8 @@ import numpy as np
 
 from fecg._typing import Floats
 
-LINES = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)  # Hz: both supplies, to their third harmonics
+SUPPLIES = (50.0, 60.0)  # Hz
+HARMONICS = 3
 FRAME = 0.1  # s; the hum's phase is measured once a frame, which shows 5 Hz on each side of a line
 DRIFT = 0.012  # share of its frequency by which a supply may be off
 # Times the tallest peak nearby. A heart's own harmonics come in a comb, so none stands out so far.
@@ -30,7 +31,11 @@ def remove_mains(signals: Floats, fs: float) -> None:
     phasors *= np.exp(-2j * np.pi * np.outer(lines, centres))[:, None]
     offsets = np.fft.fftfreq(1 << (2 * count).bit_length(), size / fs)
     spectra = np.abs(np.fft.fft(phasors, len(offsets)))
+    # A frame is too short to keep one supply out of the other's probe, so only the stronger counts.
+    supply = SUPPLIES[spectra[:2, :, np.abs(offsets) <= 1].max((1, 2)).argmax()]
     for line, spectrum, phasor, present in zip(lines, spectra, phasors, seen, strict=True):
+        if line % supply:
+            continue
         near = np.abs(offsets) <= min(DRIFT * line, 1.0)
         peaks = spectrum[:, near]
         humming = peaks.max(1) > PROMINENCE * spectrum[:, np.abs(offsets) > 1.5].max(1)
@@ -49,7 +54,8 @@ def remove_mains(signals: Floats, fs: float) -> None:
 @functools.lru_cache(maxsize=8)
 def _probes(fs: float, size: int) -> tuple[Floats, Floats]:
     """The lines that `fs` can hold, and (size, 2 × lines) weights that measure each in a frame."""
-    lines = np.array([line for line in LINES if line < fs / 2 - 1])
+    lines = np.outer(np.arange(1, HARMONICS + 1), SUPPLIES).ravel()
+    lines = lines[lines < fs / 2 - 1]
     lags = (np.arange(size) - (size - 1) / 2) / fs
     taper = np.hanning(size + 2)[1:-1, None]
     probes = taper * np.exp(-2j * np.pi * np.outer(lags, lines))

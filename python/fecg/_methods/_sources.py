@@ -43,11 +43,11 @@ def cleaned(block: Block, band: tuple[float, float] | None = None) -> Floats:
     )
 
 
-def sorted_sources(block: Block, beats: Beats, start: str) -> tuple[Components, Subspaces]:
+def sorted_sources(block: Block, beats: Beats, init: str) -> tuple[Components, Subspaces]:
     """The block's sources by "ica" or "pica", grouped by the beats that they repeat with."""
     signals, fs = cleaned(block), block.fs
     fetal, maternal = block.local(beats.fetal_times), block.local(beats.maternal_times)
-    if start == "ica":
+    if init == "ica":
         components = jade(signals, rank=MOST_SOURCES)
     else:
         components = periodic_components(signals, fs, fetal, rank=MOST_SOURCES)

@@ -29,15 +29,15 @@ def extract(
     threads: int,
     fetal_times: ArrayLike | None = None,
     maternal_times: ArrayLike | None = None,
-    start: str = "pica",
+    init: str = "pica",
     fetal_weight: float = FETAL_WEIGHT,
     maternal_weight: float = MATERNAL_WEIGHT,
     step: float | None = None,
     max_iterations: int = ITERATIONS,
     tolerance: float = TOLERANCE,
 ) -> Extraction:
-    """`start` is "pica" or "ica"; the other options are those of `fecg.separation.docobt`."""
-    beats = _beats(recording, "docobt", start, threads, fetal_times, maternal_times)
+    """`init` is "pica" or "ica"; the other options are those of `fecg.separation.docobt`."""
+    beats = _beats(recording, "docobt", init, threads, fetal_times, maternal_times)
 
     def model(tensor: Floats, sources: list[Floats], block: Block) -> tuple[Floats, Floats]:
         terms = docobt(
@@ -55,7 +55,7 @@ def extract(
         fetal, maternal = (terms.c[0, r] * terms.a[r] @ terms.b[r] for r in (0, 1))
         return fetal, maternal
 
-    return _extract(model, recording, beats, "docobt", start, threads)
+    return _extract(model, recording, beats, "docobt", init, threads)
 
 
 def extract_pitucker(
@@ -64,14 +64,14 @@ def extract_pitucker(
     threads: int,
     fetal_times: ArrayLike | None = None,
     maternal_times: ArrayLike | None = None,
-    start: str = "pica",
+    init: str = "pica",
     fetal_weight: float = FETAL_WEIGHT,
     step: float | None = None,
     max_iterations: int = ITERATIONS,
     tolerance: float = TOLERANCE,
 ) -> Extraction:
     """The model has no maternal block, so the mother is that of the starting sources."""
-    beats = _beats(recording, "pitucker", start, threads, fetal_times, maternal_times)
+    beats = _beats(recording, "pitucker", init, threads, fetal_times, maternal_times)
     options: dict[str, Any] = {
         "step": step,
         "max_iterations": max_iterations,
@@ -85,28 +85,28 @@ def extract_pitucker(
         )
         return fetal[:, :, 0], tensor[:, :, 0] @ sources[1].T / tensor.shape[1] @ sources[1]
 
-    return _extract(model, recording, beats, "pitucker", start, threads)
+    return _extract(model, recording, beats, "pitucker", init, threads)
 
 
 def _beats(
     recording: Recording,
     method: str,
-    start: str,
+    init: str,
     threads: int,
     fetal: ArrayLike | None,
     maternal: ArrayLike | None,
 ) -> Beats:
     _sources.require_leads(recording, method)
-    if start not in ("pica", "ica"):
-        raise ValueError(f"start is {start!r}; it must be 'pica' or 'ica'")
+    if init not in ("pica", "ica"):
+        raise ValueError(f"init is {init!r}; it must be 'pica' or 'ica'")
     return find_beats(recording, threads=threads, fetal_times=fetal, maternal_times=maternal)
 
 
 def _extract(
-    model: Model, recording: Recording, beats: Beats, method: str, start: str, threads: int
+    model: Model, recording: Recording, beats: Beats, method: str, init: str, threads: int
 ) -> Extraction:
     def separate(block: Block) -> tuple[Floats | str, Floats]:
-        components, groups = _sources.sorted_sources(block, beats, start)
+        components, groups = _sources.sorted_sources(block, beats, init)
         if not groups.fetal:
             return _sources.back_projected(components, groups)
         # The sources stand in for the leads: they are the leads whitened, so the fit does not

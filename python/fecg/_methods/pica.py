@@ -83,6 +83,8 @@ def detect(
         trace[own : first + len(source)] = source[own - first :]
         found.append(times[(times >= block.own[0]) & (times < block.own[1])])
     times = np.concatenate(found)
+    if fs < JUDGING_FS:  # the guard matches beats to the nearest sample
+        trace, fs = signal.resample_poly(trace, 2, 1), 2 * fs
     # Two blocks may both claim a beat that lies on their border.
     return vet(times[np.diff(times, prepend=-1) > REFRACTORY / 2], maternal, trace, fs)
 

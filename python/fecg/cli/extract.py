@@ -60,7 +60,9 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _as_recording(signals: Floats, parts: fecg.Extraction, source: fecg.Recording) -> fecg.Recording:
+def _as_recording(
+    signals: Floats, parts: fecg.Extraction, source: fecg.Recording
+) -> fecg.Recording:
     units = [source.units[source.names.index(name)] for name in parts.leads_used]
     return fecg.Recording(signals, parts.fs, names=parts.leads_used, units=units)
 
@@ -70,7 +72,9 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
     taken = dict.fromkeys(inputs, "an input")
     for output in outputs:
         if output.suffix.lower() not in FORMATS or output.is_dir():
-            raise ValueError(f"cannot write {output}: name a file ending in {', '.join(FORMATS[1:])}")
+            raise ValueError(
+                f"cannot write {output}: name a file ending in {', '.join(FORMATS[1:])}"
+            )
         if not output.parent.is_dir():
             raise FileNotFoundError(f"cannot write {output}: there is no folder {output.parent}")
         wfdb = output.suffix.lower() in FORMATS[:3]

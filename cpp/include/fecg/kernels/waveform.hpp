@@ -30,8 +30,7 @@ struct Waveforms {
 /// finite count as missing, and are predicted. A heart with fewer than four beats gives zeros.
 /// Returns the beats that resemble the average, each moved to where it fits best.
 Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t samples, double fs,
-                        const Beats& beats, const Waveforms& out,
-                        const Execution& execution = {});
+                        const Beats& beats, const Waveforms& out, const Execution& execution = {});
 
 /// The mean and standard deviation, each (leads, length), of the windows of `length` samples that
 /// begin at `starts`, which may be fractional. NaN where fewer than two windows have a sample.

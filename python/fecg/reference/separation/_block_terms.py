@@ -113,12 +113,16 @@ class _Model:
         h = self.h()
         fit = np.trace(self.xx) - 2 * np.vdot(h, self.xb) + np.vdot(h.T @ h, self.bb)
         weights = (weight for _, weight, *_ in self.penalties)
-        return float(max(fit, 0) + sum(w * np.vdot(m, m) for w, m in zip(weights, self.m, strict=True)))
+        return float(
+            max(fit, 0) + sum(w * np.vdot(m, m) for w, m in zip(weights, self.m, strict=True))
+        )
 
     def step_penalised_rows(self, step: float) -> None:
         held, curvature = self.b[: self.held], self.reduced.T @ self.reduced
         gradient = 2 * curvature @ held - 2 * self.reduced.T @ self.x
-        for (r, weight, _, earlier), m, ahead in zip(self.penalties, self.m, self.ahead, strict=True):
+        for (r, weight, _, earlier), m, ahead in zip(
+            self.penalties, self.m, self.ahead, strict=True
+        ):
             behind = held[r].take(earlier, 1) - held[r]
             gradient[r] += 2 * weight * m @ ahead + 2 * weight * m.T @ behind
         if step:
@@ -160,7 +164,11 @@ class _Model:
             target = (self.xb.reshape(len(c), len(self.a), -1) * c[:, None]).sum(0)
             joint = target @ np.linalg.pinv(c.T @ c * self.bb, 1e-12, hermitian=True)
         for r, block in enumerate(self.blocks):
-            own = np.tensordot(self.c[:, r], self._unexplained(r), 1) if self.held else joint[:, block]
+            own = (
+                np.tensordot(self.c[:, r], self._unexplained(r), 1)
+                if self.held
+                else joint[:, block]
+            )
             self.a[:, block] = _orthonormal(own, self.a[:, block])
 
     def _unexplained(self, r: int) -> Floats:

@@ -55,7 +55,9 @@ class _Band:
     def fit(self, fetus: Rhythm, mother: Rhythm, field: Floats | None) -> Floats:
         self.f, self.m = fetus.locate(len(self.x), self.fs), mother.locate(len(self.x), self.fs)
         if first := not self.calm.size:
-            self.fetal, self.maternal = (np.zeros((p.nodes, self.x.shape[1])) for p in (self.f, self.m))
+            self.fetal, self.maternal = (
+                np.zeros((p.nodes, self.x.shape[1])) for p in (self.f, self.m)
+            )
             self.calm = _calm(self.x, (self.x**2).mean(0) + 1e-14)
         weights = self.calm * self.seen
         rest = self.x - self.f.beats @ self.fetal

@@ -35,7 +35,10 @@ def cyclic_coherence(
     tapers = hann * np.exp(2j * np.pi * np.outer(shifts, np.arange(grid.window) / fs - window / 2))
     turn = 2j * np.pi * hop / fs
     over_frames = signal.CZT(
-        frames.shape[1], grid.alpha_count, np.exp(-turn * alpha_step), np.exp(turn * grid.first_alpha)
+        frames.shape[1],
+        grid.alpha_count,
+        np.exp(-turn * alpha_step),
+        np.exp(turn * grid.first_alpha),
     )
     values = np.empty((len(array), grid.alpha_count, grid.bins))
     for row, own in zip(values, frames, strict=True):

@@ -20,9 +20,11 @@ class Phases:
     size: Floats
     nodes: int
     fs: float
+    repeats: bool
 
     def average(self, residual: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The weighted average beat of `residual`, and each node's total weight."""
+        weights = weights * self.repeats
         mass = self.beats.T @ (weights * self.size[:, None]) + 1e-3
         return self.beats.T @ (weights * residual) / mass, mass
 
@@ -44,9 +46,11 @@ class Rhythm:
         self.evidence = np.zeros((4, len(self.times)))
 
     def locate(self, samples: int, fs: float) -> Phases:
-        nodes, now = max(4, int(self.interval * fs + 0.5)), np.arange(samples) / fs
+        nodes, now = max(3, int(self.interval * fs + 0.5)), np.arange(samples) / fs
         # Silent beats flank each run of beats, and lie far beyond both ends.
-        pause = np.flatnonzero(np.diff(self.times, prepend=-np.inf, append=np.inf) > 2.4 * self.interval)
+        pause = np.flatnonzero(
+            np.diff(self.times, prepend=-np.inf, append=np.inf) > 2.4 * self.interval
+        )
         flanks = [self.times[pause[:-1]] - self.interval, self.times[pause[1:] - 1] + self.interval]
         times = np.concatenate([self.times, *flanks, [-1e6, 1e6]])
         order = np.argsort(times)
@@ -63,7 +67,7 @@ class Rhythm:
             sparse.csr_array((values.ravel(), *places), shape=(samples, nodes))
             for values in (shares, shares * size[:, None])
         )
-        return Phases(reading, beats, size, nodes, fs)
+        return Phases(reading, beats, size, nodes, fs, self.interval * fs >= 2)
 
     def gather(self, phases: Phases, shape: Floats, residual: Floats, weights: Floats) -> None:
         slope = (np.roll(shape, -1, 0) - np.roll(shape, 1, 0)) * phases.nodes / self.interval / 2
@@ -86,7 +90,9 @@ class Rhythm:
 
     def oddness(self, samples: int, fs: float) -> Floats:
         """(samples, 1): 1 within an odd beat, fading to 0 outside it."""
-        lags = (np.arange(samples)[:, None] / fs - self.times[self.odd & self.given]) / self.interval
+        lags = (
+            np.arange(samples)[:, None] / fs - self.times[self.odd & self.given]
+        ) / self.interval
         inside = np.clip(1 + np.minimum(lags + 0.3, 0.7 - lags) / 0.1, 0, 1)
         return np.asarray(inside.max(1, initial=0, keepdims=True))
 
