@@ -31,7 +31,11 @@ def simulated(sinr, draws):
     sir, snr, white_snr = (sinr - 10 * np.log10(share) for share in SHARES)
     for seed in range(draws):
         made = fecg.simulate(10, FS, leads=8, sir=sir, snr=snr, white_snr=white_snr, seed=seed)
-        yield made.recording.signals, made.fetal
+        # No method can know a lead's offset, so every part has zero mean, as in the stored mixtures.
+        fetal, rest = (
+            x - x.mean(1, keepdims=True) for x in (made.fetal, made.maternal + made.noise)
+        )
+        yield mixed(fetal, rest, sinr)
 
 
 def stored(sinr, folder):
@@ -42,7 +46,11 @@ def stored(sinr, folder):
             )
         white = np.random.default_rng(int(path.stem)).standard_normal(fetal.shape)
         rest = np.tensordot(np.sqrt(SHARES), [maternal, noise, white], 1)
-        yield fetal + rest * 10 ** ((output_sinr(rest + fetal, fetal) - sinr) / 20), fetal
+        yield mixed(fetal, rest, sinr)
+
+
+def mixed(fetal, rest, sinr):
+    return fetal + rest * 10 ** ((output_sinr(fetal + rest, fetal) - sinr) / 20), fetal
 
 
 def output_sinr(estimate, fetal):
@@ -54,10 +62,9 @@ def print_table(draws_at):
     print("|---" * (len(METHODS) + 1) + "|")
     for sinr in SINRS:
         draws, cells = list(draws_at(sinr)), []
-        before = np.mean([output_sinr(leads, fetal) for leads, fetal in draws])
         for options in METHODS.values():
             found = [output_sinr(fecg.extract(x, FS, **options).fetal, fetal) for x, fetal in draws]
-            cells.append(f"{np.mean(found) - before:.1f} ({np.mean(found):.1f})")
+            cells.append(f"{np.mean(found) - sinr:.1f} ({np.mean(found):.1f})")
         print(f"| {sinr} |", " | ".join(cells), "|", flush=True)
 
 

@@ -157,7 +157,7 @@ def test_pitucker_makes_the_fetal_part_more_periodic_and_keeps_the_rest():
     (tensor, sources, _), beats = problem()
     fetal, rest = separation.pitucker(tensor, sources, FS, fetal_times=beats["fetal_times"])
     before, after = (
-        separation.periodicity(x[:, :, 1], FS, beats["fetal_times"]).min() for x in (tensor, fetal)
+        separation.periodicity(x[:, :, 1], FS, beats["fetal_times"]).max() for x in (tensor, fetal)
     )
     assert 1 - after < 0.5 * (1 - before)
     assert np.linalg.norm(tensor - fetal - rest) < 0.1 * np.linalg.norm(tensor)

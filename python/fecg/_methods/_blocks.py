@@ -120,7 +120,7 @@ def extract_by_blocks(
 def outside(times: Floats, gaps: Sequence[Gap]) -> Floats:
     """Those of `times` that lie in no gap."""
     edges = [edge for gap in gaps for edge in gap[:2]]
-    return times[np.searchsorted(edges, times, side="right") % 2 == 0]
+    return np.asarray(times[np.searchsorted(edges, times, side="right") % 2 == 0])
 
 
 def _fade_length(fs: float) -> int:

@@ -35,8 +35,9 @@ def cleaned(block: Block, band: tuple[float, float] | None = None) -> Floats:
         if seen.any():
             lead[:] = given if seen.all() else np.interp(positions, positions[seen], given[seen])
             lead -= lead[0]  # a flat lead must come out as exact zeros
-    kind = "bandpass" if band else "highpass"
-    sections = signal.butter(2, band or WANDER, kind, fs=block.fs, output="sos")
+    sections = signal.butter(
+        2, band or WANDER, "bandpass" if band else "highpass", fs=block.fs, output="sos"
+    )
     padding = min(round(block.fs / (band[0] if band else WANDER)), len(positions) - 1)
     return np.ascontiguousarray(
         signal.sosfiltfilt(sections, signals, padtype="even", padlen=padding)

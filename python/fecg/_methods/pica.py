@@ -68,23 +68,25 @@ def detect(
     fs = recording.fs / step
     trace = np.zeros(-(-recording.signals.shape[1] // step), np.float32)
 
-    def search(block: Block) -> tuple[Floats, Floats]:
+    def search(block: Block) -> tuple[Floats, Floats, Floats]:
         skipped = -block.first % step
         signals = _sources.cleaned(block, QRS_BAND)[:, skipped::step]
         mother = block.local(maternal) - skipped / block.fs
         mother = mother[(mother >= 0) & (mother <= signals.shape[1] / fs)]
         source, times = _fetal_source(signals, fs, mother, longest)
+        shape = _average_qrs(source, times, fs)
         source[~np.isfinite(block.signals[:, skipped::step]).any(0)] = np.nan
-        return source, times + (block.first + skipped) / block.fs
+        return source, shape, times + (block.first + skipped) / block.fs
 
-    found = []
-    for block, (source, times) in map_blocks(search, recording, _sources.BLOCK, threads):
+    found, last = [], np.zeros(1)
+    for block, (source, shape, times) in map_blocks(search, recording, _sources.BLOCK, threads):
+        # A source's sign is arbitrary, but the guard compares beats across blocks.
+        sign = -1 if (shape * last).sum() < 0 else 1
+        last = sign * shape
         first, own = -(-block.first // step), round(block.own[0] * fs)
-        trace[own : first + len(source)] = source[own - first :]
+        trace[own : first + len(source)] = sign * source[own - first :]
         found.append(times[(times >= block.own[0]) & (times < block.own[1])])
     times = np.concatenate(found)
-    if fs < JUDGING_FS:  # the guard matches beats to the nearest sample
-        trace, fs = signal.resample_poly(trace, 2, 1), 2 * fs
     # Two blocks may both claim a beat that lies on their border.
     return vet(times[np.diff(times, prepend=-1) > REFRACTORY / 2], maternal, trace, fs)
 
@@ -104,7 +106,7 @@ def _fetal_source(
         return sources[-1], np.empty(0)
     for _ in range(2):
         source = periodic_components(sources, fs, times).sources[0]
-        times = _peaks(_matched(source, times, fs), fs)
+        times = _peaks(np.correlate(source, _average_qrs(source, times, fs), "same"), fs)
     return source, times if _steadiness(times, longest) else np.empty(0)
 
 
@@ -112,11 +114,10 @@ def _energy(source: Floats, fs: float) -> Floats:
     return np.sqrt(np.convolve(source**2, np.hanning(2 * round(QRS_REACH * fs) + 1), "same"))
 
 
-def _matched(source: Floats, times: Floats, fs: float) -> Floats:
-    """The source's correlation with its own average QRS."""
+def _average_qrs(source: Floats, times: Floats, fs: float) -> Floats:
     reach = round(QRS_REACH * fs)
     around = np.rint(times * fs).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    return np.correlate(source, source.take(around, mode="clip").sum(0), "same")
+    return np.asarray(source.take(around, mode="clip").sum(0) / max(len(times), 1))
 
 
 def _peaks(curve: Floats, fs: float) -> Floats:

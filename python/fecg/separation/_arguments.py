@@ -31,7 +31,7 @@ def doubles(array: Floats, name: str) -> Floats:
     if array.size > MAX_VALUES:
         raise ValueError(f"{name} has {array.size} values; pass at most {MAX_VALUES} at a time")
     with np.errstate(over="ignore"):
-        return np.require(array, np.float64, "CA")
+        return np.require(array, np.float64, ["C", "A"])
 
 
 def finite_peak(array: Floats, name: str) -> float:

@@ -87,7 +87,7 @@ class Plane(NamedTuple):
         return self.first_alpha + self.alpha_step * np.arange(self.alpha_count, dtype=np.float64)
 
     def result(self, values: Floats, samples: int) -> CyclicCoherence:
-        frequencies = np.arange(self.bins) * (self.fs / self.window)
+        frequencies = np.arange(self.bins, dtype=np.float64) * (self.fs / self.window)
         frames = (samples - self.window) // (self.window // 4) + 1
         return CyclicCoherence(values, self.alphas, frequencies, samples / self.fs, frames)
 

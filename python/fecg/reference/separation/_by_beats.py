@@ -50,7 +50,9 @@ class _Band:
 
     def __init__(self, x: Floats, seen: Floats, fs: float) -> None:
         self.x, self.seen, self.fs, self.top = x, seen, fs, 0.3 * fs
-        self.fetal = self.maternal = self.calm = np.empty(0)
+        self.fetal: Floats = np.empty(0)
+        self.maternal: Floats = np.empty(0)
+        self.calm: Floats = np.empty(0)
 
     def fit(self, fetus: Rhythm, mother: Rhythm, field: Floats | None) -> Floats:
         self.f, self.m = fetus.locate(len(self.x), self.fs), mother.locate(len(self.x), self.fs)

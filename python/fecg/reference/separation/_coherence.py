@@ -62,4 +62,5 @@ def _interpolation(alphas: Floats, window: float) -> tuple[Floats, Floats]:
     nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
     at_nodes = np.polynomial.chebyshev.chebvander(nodes, count - 1)
     at_alphas = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, len(alphas)), count - 1)
-    return alphas[0] + half * (1 + nodes), np.linalg.solve(at_nodes.T, at_alphas.T)
+    weights = np.linalg.solve(at_nodes.T, at_alphas.T).astype(float)
+    return alphas[0] + half * (1 + nodes), weights

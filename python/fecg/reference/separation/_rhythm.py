@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from fecg._typing import Floats
+from fecg._typing import Floats, Samples
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Rhythm:
             after = given[-1] + beyond if duration - given[-1] < 1.5 * self.interval else []
             self.times = np.concatenate([before, given, after])
         self.given = np.isin(self.times, given)
-        self.sizes, self.odd = np.ones(len(self.times)), np.zeros(len(self.times), bool)
+        self.sizes: Floats = np.ones(len(self.times))
+        self.odd: Samples = np.zeros(len(self.times), bool)
         self.evidence = np.zeros((4, len(self.times)))
 
     def locate(self, samples: int, fs: float) -> Phases:
