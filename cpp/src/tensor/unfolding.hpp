@@ -16,7 +16,9 @@ class Unfolding {
 
   /// Copies a row-major matrix, times `scale`.
   Unfolding(const Real* data, Index rows, Index columns, double scale)
-      : rows_(rows), columns_(columns), x_(round_up(rows, kLanes), round_up(columns, kPanel)) {
+      : rows_(rows),
+        columns_(columns),
+        x_(round_up(rows, kLanes), round_up(columns, kPanel) + kPanel) {
     x_.bottomRows(x_.rows() - rows).setZero();
     x_.rightCols(x_.cols() - columns).setZero();
     constexpr Index kTile = 8;  // columns transposed together: a cache line of each row
@@ -76,7 +78,7 @@ class Unfolding {
   template <class Visit>
   void for_each_panel(Index components, const Execution& execution, Visit visit) const {
     Index work = kPollEvery;
-    for (Index k = 0; k < x_.cols(); k += kPanel, work += kPanel * x_.rows() * components) {
+    for (Index k = 0; k < columns_; k += kPanel, work += kPanel * x_.rows() * components) {
       if (work >= kPollEvery && execution.poll) {
         execution.poll();
         work = 0;
@@ -85,20 +87,34 @@ class Unfolding {
     }
   }
 
+  /// Calls use(i, the lanes at row i of each column) down the panel at k, and meanwhile fetches
+  /// one half of the next panel. Loading a step ahead keeps each value in a register: compilers
+  /// otherwise load it again for each use, and the loads, not the arithmetic, set the pace.
+  template <class Use>
+  EIGEN_ALWAYS_INLINE void walk(Index k, Index half, Use use) const {
+    const Index n = x_.rows();
+    const Real *x = &x_(0, k), *ahead = x + (kPanel + half * kPanel / 2) * n;
+    Lanes values[kPanel];
+    for (Index p = 0; p < kPanel; ++p) values[p] = load(x + p * n);
+    for (Index i = 0; i < n; i += kLanes) {
+      Eigen::internal::prefetch(ahead + i * kPanel / 2);
+      use(i, values);
+      for (Index p = 0; p < kPanel; ++p) values[p] = load(x + p * n + i + kLanes);
+    }
+  }
+
   /// right(k.., r..) = X(:, k..)ᵀ weights(:, r..)
   void gather(const Matrix& weights, Matrix& right, Index k, Index r) const {
-    const Index n = x_.rows();
-    const Real *x = &x_(0, k), *w = &weights(0, r);
+    const Real *first = &weights(0, r), *second = &weights(0, r + 1);
     Lanes sums[kPanel][kPair];
     for (auto& pair : sums) pair[0] = pair[1] = Lanes::Zero();
-    for (Index i = 0; i < n; i += kLanes) {
-      const Lanes w0 = load(w + i), w1 = load(w + n + i);
+    walk(k, 0, [&](Index i, const Lanes* values) {
+      const Lanes w0 = load(first + i), w1 = load(second + i);
       for (Index p = 0; p < kPanel; ++p) {
-        const Lanes value = load(x + p * n + i);
-        sums[p][0] += value * w0;
-        sums[p][1] += value * w1;
+        sums[p][0] += values[p] * w0;
+        sums[p][1] += values[p] * w1;
       }
-    }
+    });
     for (Index p = 0; p < kPanel; ++p) {
       right(k + p, r) = sums[p][0].sum();
       right(k + p, r + 1) = sums[p][1].sum();
@@ -107,28 +123,22 @@ class Unfolding {
 
   /// left(:, r..) += X(:, k..) right(k.., r..)
   void spread(const Matrix& right, Matrix& left, Index k, Index r) const {
-    const Index n = x_.rows();
-    const Real* x = &x_(0, k);
-    // This panel is in the cache by now, which leaves the memory bus free to fetch the next.
-    const Real* next = k + kPanel < x_.cols() ? x + kPanel * n : x;
-    Real* out = &left(0, r);
+    Real *first = &left(0, r), *second = &left(0, r + 1);
     const Eigen::Matrix<Real, kPanel, kPair> c = right.template block<kPanel, kPair>(k, r);
-    for (Index i = 0; i < n; i += kLanes) {
-      Eigen::internal::prefetch(next + kPanel * i);
-      Eigen::internal::prefetch(next + kPanel * i + 2 * kLanes);
-      Lanes sum0 = load(out + i), sum1 = load(out + n + i);
+    walk(k, 1, [&](Index i, const Lanes* values) {
+      Lanes sum0 = load(first + i), sum1 = load(second + i);
       for (Index p = 0; p < kPanel; ++p) {
-        const Lanes value = load(x + p * n + i);
-        sum0 += value * c(p, 0);
-        sum1 += value * c(p, 1);
+        sum0 += values[p] * c(p, 0);
+        sum1 += values[p] * c(p, 1);
       }
-      Eigen::Map<Lanes>(out + i) = sum0;
-      Eigen::Map<Lanes>(out + n + i) = sum1;
-    }
+      Eigen::Map<Lanes>(first + i) = sum0;
+      Eigen::Map<Lanes>(second + i) = sum1;
+    });
   }
 
   Index rows_, columns_;
-  Matrix x_;
+  Matrix
+      x_;  ///< Padded with zeros to whole lanes and panels, and one panel more to read ahead into.
 };
 
 }  // namespace fecg::tensor

@@ -167,7 +167,7 @@ def _bridge(lead: Samples, fs: float, out: Floats) -> tuple[float, Indices]:
     out[:] = np.where(lost, 0, x)
     scale, holes = max(-out.min(), out.max(), SMALLEST_SCALE), runs(lost)
     out /= scale
-    ends = np.unique(np.clip(holes - [1, 0], 0, len(out) - 1))
+    ends = np.unique(np.clip(holes - np.array([1, 0], np.int64), 0, len(out) - 1))
     if len(ends := ends[~lost[ends]]):
         out[lost] = np.interp(np.flatnonzero(lost), ends, out[ends])
     return scale, holes[holes[:, 1] - holes[:, 0] > HARMLESS * fs]

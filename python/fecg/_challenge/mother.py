@@ -60,7 +60,7 @@ def _over_threshold(energy: Floats, reach: float, kernels: Kernels) -> Indices:
     # Ectopic beats can dwarf her normal ones, so look again wherever she would seem to stop.
     bounds = np.concatenate([[0], peaks[tall], [len(energy)]])
     in_pause = (np.diff(bounds) > LONGEST_PAUSE * FS / STEP)[tall.cumsum()]
-    return peaks[tall | (in_pause & (heights > SECOND_THRESHOLD * upper))]
+    return np.asarray(peaks[tall | (in_pause & (heights > SECOND_THRESHOLD * upper))])
 
 
 def _aligned(qrs: Floats, peaks: Indices, kernels: Kernels) -> Indices:

@@ -125,7 +125,7 @@ def extract(
 
 def _marks_within(span: Span, times: Floats, fs: float) -> Indices:
     inside = times[slice(*np.searchsorted(times, [span.origin, span.end]))]
-    return np.rint(inside * fs).astype(np.int64) - span.samples(fs).start
+    return np.asarray(np.rint(inside * fs) - span.samples(fs).start, np.int64)
 
 
 def _maternal_ecg(
