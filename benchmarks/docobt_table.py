@@ -31,7 +31,7 @@ def simulated(sinr, draws):
     sir, snr, white_snr = (sinr - 10 * np.log10(share) for share in SHARES)
     for seed in range(draws):
         made = fecg.simulate(10, FS, leads=8, sir=sir, snr=snr, white_snr=white_snr, seed=seed)
-        # No method can know a lead's offset, so every part has zero mean, as in the stored mixtures.
+        # No method can know a lead's offset, so each part has zero mean, as the stored ones do.
         fetal, rest = (
             x - x.mean(1, keepdims=True) for x in (made.fetal, made.maternal + made.noise)
         )

@@ -153,11 +153,11 @@ def test_block_terms_recover_an_exact_model_from_a_poor_start():
         np.testing.assert_allclose(terms.block(r), block, atol=1e-4)
 
 
-def test_pitucker_makes_the_fetal_part_more_periodic_and_keeps_the_rest():
+def test_pitucker_makes_the_fetal_part_more_periodic():
     (tensor, sources, _), beats = problem()
-    fetal, rest = separation.pitucker(tensor, sources, FS, fetal_times=beats["fetal_times"])
+    fetal = separation.pitucker(tensor, sources, FS, fetal_times=beats["fetal_times"])
     before, after = (
         separation.periodicity(x[:, :, 1], FS, beats["fetal_times"]).max() for x in (tensor, fetal)
     )
     assert 1 - after < 0.5 * (1 - before)
-    assert np.linalg.norm(tensor - fetal - rest) < 0.1 * np.linalg.norm(tensor)
+    assert np.corrcoef(fetal[:, :, 0].ravel(), tensor[:, :, 1].ravel())[0, 1] > 0.85

@@ -80,7 +80,7 @@ def extract_pitucker(
 
     def model(tensor: Floats, sources: list[Floats], block: Block) -> tuple[Floats, Floats]:
         times = block.local(beats.fetal_times)
-        fetal, _ = pitucker(
+        fetal = pitucker(
             tensor, sources, block.fs, fetal_times=times, fetal_weight=fetal_weight, **options
         )
         return fetal[:, :, 0], tensor[:, :, 0] @ sources[1].T / tensor.shape[1] @ sources[1]

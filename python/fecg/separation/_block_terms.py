@@ -14,6 +14,7 @@ from fecg._core import separation
 from fecg._recording import real_array
 from fecg._typing import Floats
 from fecg.separation._arguments import MAX_ITERATIONS, MAX_ROWS, doubles, finite_peak, marks, rows
+from fecg.separation._components import periodic_components
 
 # Within a factor of three either way, the gain on simulated mixtures changes by under 1 dB.
 FETAL_WEIGHT, MATERNAL_WEIGHT = 100.0, 1000.0
@@ -74,7 +75,8 @@ def docobt(
     `c` starts from a fit to `sources`.
 
     Args:
-        tensor: (leads, samples, slices), finite; leads times slices may be up to 256.
+        tensor: (leads, samples, slices), finite; leads times slices may be up to 256. Whiten the
+            leads first, as `fecg.extract` does, or the fit spends itself on the mother.
         sources: The starting fetal, maternal and noise sources, each (rank, samples), with a rank
             from 0 to the number of leads.
         fs: Sampling rate in hertz.
@@ -116,19 +118,27 @@ def pitucker(
     step: float | None = None,
     max_iterations: int = ITERATIONS,
     tolerance: float = TOLERANCE,
-) -> tuple[Floats, Floats]:
+) -> Floats:
     """πTucker: a Tucker model whose fetal time courses, and no others, are held periodic.
 
     The leads and slices modes keep their full rank, so the core and their factors merge into one
-    free matrix. The arguments are those of `docobt`; maternal and noise sources count alike.
+    free matrix. The fit is made with that mode whitened, or the free sources would take the fetus
+    and leave the penalty a faint direction. The arguments are those of `docobt`, with leads times
+    slices up to 128; maternal and noise sources count alike.
 
     Returns:
-        The fetal part of the model and the rest of it, each in the shape of `tensor`.
+        The fetal part of the model, in the shape of `tensor`.
     """
     slices = _slices(tensor)
     fetal, maternal, noise = _starting_sources(sources, slices.shape[2])
+    white = periodic_components(slices.reshape(-1, slices.shape[2]), fs, ())
+    if len(white.sources) < len(fetal) + len(maternal) + len(noise) or not len(white.sources):
+        raise ValueError(
+            f"sources has {len(fetal) + len(maternal) + len(noise)} rows in all; the tensor holds "
+            f"{len(white.sources)} independent time courses, and must hold as many and at least one"
+        )
     terms = docobt(
-        slices.reshape(-1, slices.shape[2], 1),
+        white.sources[:, :, None],
         (fetal, fetal[:0], np.vstack([maternal, noise])),
         fs,
         fetal_times=fetal_times,
@@ -139,8 +149,8 @@ def pitucker(
         max_iterations=max_iterations,
         tolerance=tolerance,
     )
-    periodic, rest = (np.moveaxis(terms.block(r).reshape(slices.shape), 0, 2) for r in (0, 2))
-    return periodic, rest
+    periodic = terms.c[0, 0] * white.mixing @ terms.a[0] @ terms.b[0]
+    return np.asarray(np.moveaxis(periodic.reshape(slices.shape), 0, 2))
 
 
 def decompose(

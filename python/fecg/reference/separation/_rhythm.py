@@ -44,7 +44,7 @@ class Rhythm:
         self.given = np.isin(self.times, given)
         self.sizes: Floats = np.ones(len(self.times))
         self.odd: Samples = np.zeros(len(self.times), bool)
-        self.evidence = np.zeros((4, len(self.times)))
+        self.evidence: Floats = np.zeros((4, len(self.times)))
 
     def locate(self, samples: int, fs: float) -> Phases:
         nodes, now = max(3, int(self.interval * fs + 0.5)), np.arange(samples) / fs
@@ -86,7 +86,7 @@ class Rhythm:
         self.odd = find_odd & (own < 0.5) & ((1 - own) * np.sqrt(size_weight / 4) > 2)
         self.times += ~self.odd * np.clip(delay_pull / (delay_weight + 4 / 0.003**2), -0.015, 0.015)
         growth = (size_pull - 400 * (self.sizes - 1)) / (size_weight + 400)
-        self.sizes = ~self.odd * np.maximum(self.sizes + growth, 0)
+        self.sizes = np.where(self.odd, 0.0, np.maximum(self.sizes + growth, 0))
         self.evidence[:] = 0
 
     def oddness(self, samples: int, fs: float) -> Floats:
