@@ -8,6 +8,8 @@ from scipy.io import wavfile
 
 import fecg
 from fecg import gp
+from fecg.cli import main
+from fecg.io import write
 from fecg.simulation import Heart
 
 QUICK = {"method": "gp", "max_points": 300, "rank": 120}
@@ -61,6 +63,17 @@ def test_a_pcg_alone_finds_the_fetus_from_a_file_at_its_own_rate(tmp_path):
     parts = fecg.extract(leads, pcg=tmp_path / "pcg.wav", fetal_times=[], **QUICK)
     assert parts.notes == ()
     assert sinr(parts.fetal[0], truth.fetal[0]) > 8
+
+
+def test_the_command_line_takes_a_pcg_and_a_kernel(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    truth = simulate(pcg=True)
+    write(fecg.Recording(truth.recording.signals[:1], 250), "lead.edf")
+    wavfile.write("pcg.wav", 250, truth.recording.signals[1])
+    options = "--option maternal_kernel=se+matern32(0.05) --option max_points=300"
+    assert main(f"extract lead.edf --method gp --pcg pcg.wav {options} -o out.edf".split()) == 0
+    assert "no PCG" not in capsys.readouterr().out
+    assert sinr(fecg.read("out.edf").signals[0], truth.fetal[0]) > 8
 
 
 def test_an_unrelated_pcg_gives_way_to_the_beats(data):
