@@ -1,3 +1,6 @@
+import _thread
+import threading
+
 import numpy as np
 import pytest
 from tensorly.cp_tensor import CPTensor
@@ -97,6 +100,13 @@ def test_scale_moves_only_the_weights(scale):
     values = planted((4, 5, 6), 2, noise=0.1)[0]
     plain, scaled = tensor.cp_als(values, 2), tensor.cp_als(values * scale, 2)
     np.testing.assert_allclose(scaled.weights / scale, plain.weights, rtol=1e-5)
+
+
+def test_a_long_decomposition_stops_on_an_interrupt():
+    values = planted((20, 100, 200), 3, noise=1.0)[0]
+    threading.Timer(0.2, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        tensor.cp_als(values, 30, max_iterations=1_000_000, tolerance=0)
 
 
 @pytest.mark.parametrize(
