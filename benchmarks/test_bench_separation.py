@@ -13,7 +13,7 @@ from fecg.reference import separation as twin
 
 FS = 1000
 SIDES = {"fecg": separation, "twin": twin}
-ITERATIONS = 30
+ITERATIONS = 60  # enough that finding the start, which both sides share, is a small part
 CLOSE = 1.001  # "the same cost" is this many times the least
 
 

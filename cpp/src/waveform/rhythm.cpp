@@ -23,7 +23,8 @@ constexpr double kOddDeviations = 2;  // if it falls this many standard errors s
 constexpr double kOddBefore = 0.3, kOddAfter = 0.7, kOddFade = 0.1;  // of the median interval
 
 Index sample_at(double time, double fs, Index samples) {
-  return static_cast<Index>(std::clamp(std::ceil(time * fs), 0.0, static_cast<double>(samples)));
+  return time > 0 ? static_cast<Index>(std::min(std::ceil(time * fs), static_cast<double>(samples)))
+                  : 0;
 }
 
 float smooth_step(float u) { return u * u * (3 - 2 * u); }

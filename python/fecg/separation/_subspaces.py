@@ -19,6 +19,7 @@ FUNDAMENTAL_SHARE = 0.55  # of a peak's height, at which a half or third of its 
 FASTEST_MOTHER = 2.0  # Hz; a faster group is hers only if there is no slower one
 SLOWEST_FETUS = 1.4  # Hz; 84 bpm
 FETAL_MARGIN = 1.2  # times the threshold, for a fetus's best component: a false fetus costs most
+DOUBLE_MARGIN = 2.0  # the same at twice the mother's rate, where a faint peak may well be hers
 SAME_RATE = 0.05  # Hz, at least: two components of one heart peak this close
 PERIODIC = 0.4  # a component with less periodicity holds more noise than heart
 FAINTLY_PERIODIC = 0.1  # the best component counts as fetal down to this
@@ -100,13 +101,14 @@ def group_by_coherence(components: Components, coherence: CyclicCoherence) -> Su
     maternal, fetal = groups[mother], []
     at_her_rate = curves[:, np.abs(alphas - mother) <= tolerance].max(1) > thresholds
     slowest = max(SLOWEST_FETUS, mother + 2 * tolerance)  # any nearer is a side lobe of her peak
-    clear = curves.max(1) > FETAL_MARGIN * thresholds
     for alpha in ranked:
         multiple = round(alpha / max(mother, tolerance))
         harmonic = multiple > 1 and abs(alpha - multiple * mother) <= tolerance
-        if harmonic and (multiple > 2 or at_her_rate[groups[alpha]].all()):
+        margin = (curves.max(1) / thresholds)[groups[alpha]].max()
+        apart = multiple == 2 and margin > DOUBLE_MARGIN and not at_her_rate[groups[alpha]].all()
+        if harmonic and not apart:
             maternal = maternal + groups[alpha]
-        elif alpha > slowest and clear[groups[alpha]].any():
+        elif alpha > slowest and margin > FETAL_MARGIN:
             fetal.append(Subspace(tuple(sorted(groups[alpha])), alpha))
     return _with_noise(fetal, Subspace(tuple(sorted(maternal)), mother), len(curves))
 
