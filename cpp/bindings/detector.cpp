@@ -5,7 +5,8 @@
 namespace fecg::bindings {
 namespace {
 
-py::tuple analyze_signals(py::array array, double fs, const py::iterable& roles, double min_confidence, unsigned threads) {
+py::tuple analyze_signals(py::array array, double fs, const py::iterable& roles,
+                          double min_confidence, unsigned threads) {
   const Signals signals = view_signals(array);
   const AnalyzeOptions options{to_roles(roles), min_confidence, interruptible(threads)};
   Analysis found;
@@ -14,8 +15,11 @@ py::tuple analyze_signals(py::array array, double fs, const py::iterable& roles,
     found = analyze(signals, fs, options);
   }
   py::list gaps;
-  for (const Gap& gap : found.gaps) gaps.append(py::make_tuple(gap.start, gap.stop, describe(gap.reason)));
-  return py::make_tuple(to_numpy(std::move(found.fetal_times)), to_numpy(std::move(found.confidence)), to_numpy(std::move(found.maternal_times)), gaps, to_numpy(std::move(found.lead_quality)));
+  for (const Gap& gap : found.gaps)
+    gaps.append(py::make_tuple(gap.start, gap.stop, describe(gap.reason)));
+  return py::make_tuple(
+      to_numpy(std::move(found.fetal_times)), to_numpy(std::move(found.confidence)),
+      to_numpy(std::move(found.maternal_times)), gaps, to_numpy(std::move(found.lead_quality)));
 }
 
 }  // namespace

@@ -29,7 +29,18 @@ _HOMES = {
     "score": "fecg._score",
     "simulate": "fecg.simulation",
 }
-_SUBMODULES = ("datasets", "gp", "matched_filter", "measures", "reference", "separation", "tensor")
+_SUBMODULES = (
+    "datasets",
+    "gp",
+    "io",
+    "matched_filter",
+    "measures",
+    "reference",
+    "report",
+    "separation",
+    "simulation",
+    "tensor",
+)
 
 __all__ = [
     "Analysis",

@@ -13,7 +13,7 @@ inline constexpr double kMaxDuration = 72 * 3600;  ///< s
 inline constexpr double kDefaultMinConfidence = 0.5;
 
 /// Why the fetus is not seen in a stretch.
-enum class Reason { no_signal, no_mother, no_rhythm, follows_mother, low_confidence };
+enum class Reason { no_signal, no_mother, no_rhythm, follows_mother, ambiguous, low_confidence };
 
 /// A sentence for people; it lives as long as the program.
 const char* describe(Reason reason);
@@ -27,7 +27,8 @@ struct Gap {
 /// Times are seconds since the first sample, in increasing order.
 struct Analysis {
   std::vector<double> fetal_times;
-  std::vector<double> confidence;  ///< The chance that each fetal beat is within 50 ms of a true one.
+  std::vector<double>
+      confidence;  ///< The chance that each fetal beat is within 50 ms of a true one.
   std::vector<double> maternal_times;
   std::vector<Gap> gaps;
   /// For each abdominal lead in turn, one value for each second begun: 0 (useless) to 1.
@@ -35,7 +36,7 @@ struct Analysis {
 };
 
 struct AnalyzeOptions {
-  std::vector<Role> roles;  ///< One a channel; if empty, all are abdominal.
+  std::vector<Role> roles;                        ///< One a channel; if empty, all are abdominal.
   double min_confidence = kDefaultMinConfidence;  ///< Beats under it are withheld.
   Execution execution;
 };

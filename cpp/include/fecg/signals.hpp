@@ -6,7 +6,18 @@
 
 namespace fecg {
 
-enum class SampleType { float32, float64, int8, int16, int32, int64, uint8, uint16, uint32, uint64 };
+enum class SampleType {
+  float32,
+  float64,
+  int8,
+  int16,
+  int32,
+  int64,
+  uint8,
+  uint16,
+  uint32,
+  uint64
+};
 
 /// What a channel measures. The fetus is sought in abdominal leads; chest leads give the mother.
 enum class Role { abdominal, chest, ignored };
@@ -14,7 +25,8 @@ enum class Role { abdominal, chest, ignored };
 template <class T>
 constexpr SampleType sample_type_of() {
   static_assert(std::is_arithmetic_v<T> && sizeof(T) <= 8, "samples are integers, float or double");
-  if (std::is_floating_point_v<T>) return sizeof(T) == 4 ? SampleType::float32 : SampleType::float64;
+  if (std::is_floating_point_v<T>)
+    return sizeof(T) == 4 ? SampleType::float32 : SampleType::float64;
   const auto narrowest = std::is_signed_v<T> ? SampleType::int8 : SampleType::uint8;
   const int doublings = (sizeof(T) > 1) + (sizeof(T) > 2) + (sizeof(T) > 4);
   return static_cast<SampleType>(static_cast<int>(narrowest) + doublings);

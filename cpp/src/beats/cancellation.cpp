@@ -12,8 +12,12 @@ namespace {
 constexpr int kBefore = 64, kAfter = 112;  // samples of a beat: from the P wave to the end of T
 constexpr int kBeat = kBefore + kAfter;
 constexpr int kQrs = 40, kQrsStart = kBefore - kQrs / 2;
-constexpr int kShapes = 6;
-constexpr float kFade = 8;  // samples over which a window opens and closes
+constexpr int kShapes = 4;              // more begin to fit the fetus
+constexpr int kPowerSteps = 3;          // of the power method, for each principal component
+constexpr float kOutlier = 2;           // times the median squared distance from the mean beat
+constexpr float kLearntCaution = 1.5f;  // a component learnt from the beats has fitted their noise
+constexpr float kOddSize = 0.6f;        // departure from the usual size that cannot be noise
+constexpr float kFade = 8;              // samples over which a window opens and closes
 
 using Qrs = std::array<float, kQrs>;
 
@@ -30,17 +34,20 @@ float fade(float inside) { return std::min(std::max(inside / kFade, 0.0f), 1.0f)
 
 Stack stack_beats(const float* x, const float* trust, int length, const std::vector<float>& times) {
   const int count = static_cast<int>(times.size());
-  Stack stack{count, dsp::Rows(count, kBeat, 8), std::vector<float>(count), std::vector<Span>(count)};
+  Stack stack{count, dsp::Rows(count, kBeat, 8), std::vector<float>(count),
+              std::vector<Span>(count)};
   for (int b = 0; b < count; ++b) {
     const float time = times[b];
     dsp::interpolate(x, time - kBefore, stack.beats[b], kBeat);
     // Neighbours share the time between them 65 to 35, and cross-fade at the border.
     const float before = b > 0 ? 0.35f * (time - times[b - 1]) + kFade / 2 : kBefore;
     const float after = b + 1 < count ? 0.65f * (times[b + 1] - time) + kFade / 2 : kAfter;
-    stack.extent[b] = {std::max(0, kBefore - nearest(before)), std::min(kBeat, kBefore + nearest(after))};
+    stack.extent[b] = {std::max(0, kBefore - nearest(before)),
+                       std::min(kBeat, kBefore + nearest(after))};
     const int cells = cell_count(length);
     const bool inside = time > kQrs / 2 && time < length - kQrs / 2;
-    stack.weight[b] = inside * std::min(trust[slot(time - kQrs / 2, kCell, cells)], trust[slot(time + kQrs / 2, kCell, cells)]);
+    stack.weight[b] = inside * std::min(trust[slot(time - kQrs / 2, kCell, cells)],
+                                        trust[slot(time + kQrs / 2, kCell, cells)]);
   }
   return stack;
 }
@@ -70,15 +77,18 @@ void discount_outliers(Stack& stack) {
     distance[b] = dsp::dot(misfit + own.begin, misfit + own.begin, own.size()) + 1e-20f;
     if (stack.weight[b] > 0.5f) trusted.push_back(distance[b]);
   }
-  const float limit = TUNE(OUTL, 2) * dsp::quantile(trusted.data(), static_cast<int>(trusted.size()), 0.5f);
-  for (int b = 0; b < stack.count; ++b) stack.weight[b] *= squared(std::min(1.0f, limit / distance[b]));
+  const float limit =
+      kOutlier * dsp::quantile(trusted.data(), static_cast<int>(trusted.size()), 0.5f);
+  for (int b = 0; b < stack.count; ++b)
+    stack.weight[b] *= squared(std::min(1.0f, limit / distance[b]));
   average(stack);
 }
 
 void orthonormalise(Qrs* shapes, int index) {
   Qrs& shape = shapes[index];
   for (int k = 0; k < index; ++k) {
-    dsp::add_scaled(shape.data(), shapes[k].data(), -dsp::dot(shape.data(), shapes[k].data(), kQrs), kQrs);
+    dsp::add_scaled(shape.data(), shapes[k].data(), -dsp::dot(shape.data(), shapes[k].data(), kQrs),
+                    kQrs);
   }
   const float norm = std::sqrt(dsp::dot(shape.data(), shape.data(), kQrs));
   dsp::scale(shape.data(), norm > 1e-12f ? 1 / norm : 0, kQrs);
@@ -98,13 +108,15 @@ void learn_shapes(const Stack& stack, Qrs* shapes, int count) {
   for (int index = 2; index < count; ++index) {
     Qrs& shape = shapes[index];
     shape.fill(0);
-    for (int k = 1; k + 1 < kQrs; ++k) shape[k] = shapes[index - 1][k + 1] - shapes[index - 1][k - 1];
+    for (int k = 1; k + 1 < kQrs; ++k)
+      shape[k] = shapes[index - 1][k + 1] - shapes[index - 1][k - 1];
     orthonormalise(shapes, index);
-    for (int round = 0; round < TUNE(PCIT, 3); ++round) {
+    for (int round = 0; round < kPowerSteps; ++round) {
       Qrs next{};
       for (int b = 0; b < stack.count; ++b) {
         const float* deviation = stack.beats[b] + kQrsStart;
-        dsp::add_scaled(next.data(), deviation, stack.weight[b] * dsp::dot(deviation, shape.data(), kQrs), kQrs);
+        dsp::add_scaled(next.data(), deviation,
+                        stack.weight[b] * dsp::dot(deviation, shape.data(), kQrs), kQrs);
       }
       const float gain = 1 / (dsp::max_abs(next.data(), kQrs) + 1e-20f);
       for (int k = 0; k < kQrs; ++k) shape[k] = taper[k] * next[k] * gain;
@@ -118,7 +130,9 @@ void learn_shapes(const Stack& stack, Qrs* shapes, int count) {
 float wiener_gain(const Stack& stack, const Qrs& shape, float caution) {
   float total = 1e-20f, noise = 0;
   for (int b = 0; b < stack.count; ++b) {
-    const auto size = [&](int start) { return squared(dsp::dot(stack.beats[b] + start, shape.data(), kQrs)); };
+    const auto size = [&](int start) {
+      return squared(dsp::dot(stack.beats[b] + start, shape.data(), kQrs));
+    };
     total += stack.weight[b] * size(kQrsStart);
     noise += stack.weight[b] * (size(kQrsStart + 32) + size(kQrsStart + 44)) / 2;
   }
@@ -127,19 +141,22 @@ float wiener_gain(const Stack& stack, const Qrs& shape, float caution) {
 
 }  // namespace
 
-void cancel_beats(const float* source, const float* trust, int length,
-                  const std::vector<float>& times, float* target) {
-  Stack stack = stack_beats(source, trust, length, times);
+void cancel_beats(float* x, const float* trust, int length, const std::vector<float>& times) {
+  if (times.empty()) return;
+  Stack stack = stack_beats(x, trust, length, times);
   average(stack);
   discount_outliers(stack);
-  for (int b = 0; b < stack.count; ++b) dsp::add_scaled(stack.beats[b], stack.mean.data(), -1, kBeat);
+  for (int b = 0; b < stack.count; ++b)
+    dsp::add_scaled(stack.beats[b], stack.mean.data(), -1, kBeat);
 
   Qrs shapes[kShapes];
   float gains[kShapes];
   // A component learnt from few beats is mostly their noise.
-  const int count = std::clamp(static_cast<int>(dsp::sum(stack.weight.data(), stack.count)) / 8 + 1, 2, int(TUNE(NSH, 4)));
+  const int count =
+      std::clamp(static_cast<int>(dsp::sum(stack.weight.data(), stack.count)) / 8 + 1, 2, kShapes);
   learn_shapes(stack, shapes, count);
-  for (int s = 0; s < count; ++s) gains[s] = wiener_gain(stack, shapes[s], s < 2 ? TUNE(CAUT1, 1) : TUNE(CAUT2, 1.5));
+  for (int s = 0; s < count; ++s)
+    gains[s] = wiener_gain(stack, shapes[s], s < 2 ? 1 : kLearntCaution);
 
   const float size = dsp::dot(stack.mean.data() + kQrsStart, shapes[0].data(), kQrs);
   for (int b = 0; b < stack.count; ++b) {
@@ -152,15 +169,15 @@ void cancel_beats(const float* source, const float* trust, int length,
     const bool cut = times[b] < kQrs / 2 || times[b] > length - kQrs / 2;
     for (int s = 0; s < count && !cut; ++s) {
       const float fitted = dsp::dot(stack.beats[b] + kQrsStart, shapes[s].data(), kQrs);
-      // A beat far from the usual size is fitted in full, whatever the noise.
-      const float gain = s == 0 && std::abs(fitted) > TUNE(FULL, 0.6) * size ? 1 : gains[s];
+
+      const float gain = s == 0 && std::abs(fitted) > kOddSize * size ? 1 : gains[s];
       dsp::add_scaled(fit + kQrsStart, shapes[s].data(), gain * fitted, kQrs);
     }
     const int start = static_cast<int>(std::floor(times[b])) - kBefore;
     float shifted[kBeat];
     dsp::interpolate(fit, start + kBefore - times[b], shifted, kBeat);
     const int from = std::max(0, -start), to = std::min(kBeat, length - start);
-    dsp::add_scaled(target + start + from, shifted + from, -1, to - from);
+    dsp::add_scaled(x + start + from, shifted + from, -1, to - from);
   }
 }
 

@@ -6,9 +6,7 @@
 
 namespace fecg::beats {
 
-/// Fits a model of one heart's beats to `source` and subtracts it from `target`, which may be the
-/// same lead. `trust` weighs the lead's cells.
-void cancel_beats(const float* source, const float* trust, int length,
-                  const std::vector<float>& times, float* target);
+/// Fits a model of one heart's beats to a lead, and subtracts it. `trust` weighs the lead's cells.
+void cancel_beats(float* x, const float* trust, int length, const std::vector<float>& times);
 
 }  // namespace fecg::beats

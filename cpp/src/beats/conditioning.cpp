@@ -104,7 +104,8 @@ void sort_and_merge(std::vector<Span>& spans) {
 // One channel at the working rate, as first differences: zeroing those removes the step into and
 // out of a missing stretch before any filter can smear it.
 std::vector<Span> read_slope(const Signals& signals, int channel, const dsp::Resampler& resampler,
-                             std::int64_t first, int length, std::vector<float>& input, float* out) {
+                             std::int64_t first, int length, std::vector<float>& input,
+                             float* out) {
   const std::int64_t from = resampler.first_input(first);
   const std::int64_t to = resampler.first_input(first + length - 1) + resampler.width();
   const std::int64_t begin = std::max<std::int64_t>(from, 0);
@@ -126,7 +127,9 @@ std::vector<Span> read_slope(const Signals& signals, int channel, const dsp::Res
   for (int t = 0; t + 1 < length; ++t) out[t] = out[t + 1] - out[t];
   out[length - 1] = 0;
 
-  const auto working = [&](int i) { return static_cast<int>((begin + i) / resampler.step() - first); };
+  const auto working = [&](int i) {
+    return static_cast<int>((begin + i) / resampler.step() - first);
+  };
   const int smear = static_cast<int>(std::ceil(kSmear / std::min(1.0, resampler.step())));
   for (Span& span : lost) {
     span = {std::max(0, working(span.begin) - smear), std::min(length, working(span.end) + smear)};
@@ -142,7 +145,7 @@ template <int kRows>
 void high_pass_slopes(dsp::Rows& rows, int first) {
   constexpr int kRing = 64;        // samples for the response to die away past the end
   constexpr float kBias = 1e-15f;  // keeps a decaying state out of the slow denormal range
-  const dsp::Biquad section = dsp::high_pass(2, TUNE(HP, kBandBottom), kRate)[0];
+  const dsp::Biquad section = dsp::high_pass(2, kBandBottom, kRate)[0];
   const auto a1 = static_cast<float>(section.a1), a2 = static_cast<float>(section.a2);
   const auto gain = static_cast<float>(section.b0 * section.b0);
   const int n = rows.length();
@@ -189,8 +192,9 @@ void mark_present(Leads& leads, int lead) {
   }
 }
 
-// Scales a lead so that its median cell has unit power. One that holds nothing becomes missing.
-void normalise(Leads& leads, int lead) {
+// Scales a lead so that its median cell has unit power, and returns the power of a loud one. A lead
+// that holds nothing becomes missing.
+float normalise(Leads& leads, int lead) {
   float* x = leads.signal[lead];
   const int cells = leads.present.length(), n = leads.length();
   std::vector<float> power(cells);
@@ -204,33 +208,57 @@ void normalise(Leads& leads, int lead) {
   if (loud < squared(kFaintest)) {
     leads.missing[lead] = {{0, n}};
     mark_present(leads, lead);
-    return blank(x, leads.missing[lead]);
+    blank(x, leads.missing[lead]);
+    return 0;
   }
   const float gain = 1 / level;
   for (int t = 0; t < n; ++t) x[t] = std::min(std::max(x[t] * gain, -kLoudest), kLoudest);
+  return loud * gain * gain;
+}
+
+void sort_abdominal(Leads& leads, std::vector<float> spikiness) {
+  for (int i = 0; i < leads.abdominal; ++i) {
+    const auto j = static_cast<int>(
+        std::max_element(spikiness.begin() + i, spikiness.begin() + leads.abdominal) -
+        spikiness.begin());
+    if (j == i) continue;
+    std::swap(spikiness[i], spikiness[j]);
+    std::swap(leads.origin[i], leads.origin[j]);
+    std::swap(leads.missing[i], leads.missing[j]);
+    for (dsp::Rows* rows : {&leads.signal, &leads.present})
+      std::swap_ranges((*rows)[i], (*rows)[i] + rows->length(), (*rows)[j]);
+  }
 }
 
 }  // namespace
 
-Leads condition(const Signals& signals, const std::vector<int>& channels,
+Leads condition(const Signals& signals, const std::vector<int>& channels, int abdominal,
                 const dsp::Resampler& resampler, std::int64_t first, int length,
                 const std::function<void()>& checkpoint) {
   const int count = static_cast<int>(channels.size());
-  Leads leads{dsp::Rows(count, length, kMargin), {}, dsp::Rows(count, cell_count(length), 8)};
+  Leads leads{dsp::Rows(count, length, kMargin),
+              {},
+              dsp::Rows(count, cell_count(length), 8),
+              {},
+              abdominal};
   std::vector<float> input;
   for (int lead = 0; lead < count; ++lead) {
     checkpoint();
     float* x = leads.signal[lead];
-    leads.missing.push_back(read_slope(signals, channels[lead], resampler, first, length, input, x));
+    leads.missing.push_back(
+        read_slope(signals, channels[lead], resampler, first, length, input, x));
     remove_mains(x, length, leads.missing[lead], resampler.step() * kRate);
     blank(x, leads.missing[lead]);
   }
   high_pass_slopes(leads.signal);
+  std::vector<float> spikiness;
   for (int lead = 0; lead < count; ++lead) {
     blank(leads.signal[lead], leads.missing[lead]);
     mark_present(leads, lead);
-    normalise(leads, lead);
+    spikiness.push_back(normalise(leads, lead));
+    leads.origin.push_back(lead);
   }
+  sort_abdominal(leads, std::move(spikiness));
   return leads;
 }
 

@@ -21,13 +21,17 @@ struct Leads {
   std::vector<std::vector<Span>> missing;  ///< Of each lead, in order.
   dsp::Rows present;                       ///< For each cell, the share of samples not missing.
 
+  std::vector<int> origin;  ///< Where each lead stood among those given.
+  int abdominal = 0;        ///< How many; chest leads follow them.
+
   int count() const { return signal.rows(); }
   int length() const { return signal.length(); }
 };
 
-/// Conditions working samples [first, first + length) of some channels. `checkpoint` is called
-/// between channels and may throw.
-Leads condition(const Signals& signals, const std::vector<int>& channels,
+/// Conditions working samples [first, first + length) of some channels, the `abdominal` ones
+/// first. Those come out spikiest first, so that nothing later depends on their order.
+/// `checkpoint` is called between channels and may throw.
+Leads condition(const Signals& signals, const std::vector<int>& channels, int abdominal,
                 const dsp::Resampler& resampler, std::int64_t first, int length,
                 const std::function<void()>& checkpoint);
 

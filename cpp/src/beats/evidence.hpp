@@ -19,6 +19,22 @@ struct Candidate {
   float expected;  ///< The height of a beat just like the template.
 };
 
+/// A QRS template, whitened as the residual is.
+class MatchedFilter {
+ public:
+  /// `shape` holds kTemplate samples a channel, `stride` apart.
+  void set(const float* shape, std::ptrdiff_t stride, int channels, const float* whitening);
+
+  /// Appends the peaks within `span`, which is at most one block long, in order. Reads
+  /// kMatched − kMatchedLead samples past it, and allocates only if `found` lacks the room.
+  void find(const Residual& residual, Span span, std::vector<Candidate>& found) const;
+
+ private:
+  int channels_ = 0;
+  float energy_ = 0;
+  float taps_[kMostChannels * kMatched] = {}, squares_[kMostChannels * kMatched] = {};
+};
+
 struct Evidence {
   std::vector<Candidate> candidates;
   float gain = 0;      ///< The beats' height over what the template expects.
@@ -28,9 +44,11 @@ struct Evidence {
 /// Learns the QRS from `beats` and finds where it recurs within `span`. Each block's template
 /// leaves out the block's own beats, so noise cannot vouch for itself, and forgets others over
 /// `memory` samples.
-Evidence match_beats(const Residual& residual, const std::vector<Beat>& beats, Span span, float memory);
+Evidence match_beats(const Residual& residual, const std::vector<Beat>& beats, Span span,
+                     float memory);
 
-/// Log-likelihood ratio of a beat against heavy-tailed noise.
-float log_ratio(float height, float expected);
+/// Gives the tracker a candidate, with the log-likelihood ratio of a beat against heavy-tailed
+/// noise, unless that is hopeless. Beats are `gain` times as tall as the template expects.
+void weigh(const Candidate& candidate, float gain, Tracker& tracker);
 
 }  // namespace fecg::beats

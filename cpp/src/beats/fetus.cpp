@@ -4,92 +4,139 @@
 #include <cmath>
 
 #include "beats/evidence.hpp"
+#include "beats/mean_beat.hpp"
 #include "beats/starts.hpp"
+#include "beats/vetting.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::beats {
+namespace {
 
-Rhythm fetal_rhythm() {
-  return {samples(0.185), samples(1.5), samples(0.34), samples(0.56), TUNE(UNUS, 0.3), TUNE(SPREAD, 0.018), TUNE(IRR, 0.01), TUNE(WIDTH, 1), std::exp(-TUNE(LAPSE, 6))};
+constexpr float kForever = 1e9f;
+constexpr float kPlainSupport = 4.5f / kRate;  // a sample: past it, no other start is tried
+constexpr std::size_t kFinalists = 2;          // starts that are refined further
+constexpr int kFinalRounds = 3;
+
+// Moves the beats to the centre of the QRS that they share, if that is over `tolerance` away.
+void centre(const Residual& residual, std::vector<Beat>& beats, float tolerance) {
+  const float offset =
+      centre_of(mean_beat(residual.raw, residual.channels(), residual.trust, kBlock, beats));
+  if (std::abs(offset) <= tolerance) return;
+  for (Beat& beat : beats) beat.time += offset;
 }
 
-float centre_offset(const Residual& residual, const std::vector<Beat>& beats) {
-  constexpr int kReach = 14, kWidth = 2 * kReach + 1;
-  float energy[kWidth] = {};
-  for (int c = 0; c < residual.channels(); ++c) {
-    float mean[kWidth] = {}, power = 1e-20f;
-    for (const Beat& beat : beats) {
-      const float weight = beat.weight * residual.trust[c][slot(beat.time, kBlock, residual.blocks())];
-      const float* window = residual.raw[c] + nearest(beat.time) - kReach;
-      dsp::add_scaled(mean, window, weight, kWidth);
-      power += weight * dsp::dot(window, window, kWidth);
-    }
-    for (int k = 0; k < kWidth; ++k) energy[k] += mean[k] * mean[k] / power;
+// The scale of this heart's own changes of interval, within what fetuses show.
+float spread_of(const std::vector<Beat>& beats) {
+  std::vector<float> changes;
+  for (std::size_t i = 2; i < beats.size(); ++i) {
+    const float ratio =
+        (beats[i].time - beats[i - 1].time) / (beats[i - 1].time - beats[i - 2].time);
+    changes.push_back(std::abs(ratio - 1));
   }
-  float moment = 0, mass = 1e-20f;
-  for (int k = 0; k < kWidth; ++k) moment += (k - kReach) * squared(energy[k]), mass += squared(energy[k]);
-  return moment / mass;
+  return std::clamp(0.85f * dsp::quantile(changes.data(), static_cast<int>(changes.size()), 0.5f),
+                    0.009f, 0.03f);
 }
 
-float maternal_lock(const std::vector<Beat>& beats, const std::vector<float>& maternal_times) {
-  if (maternal_times.size() < 2 || beats.empty()) return 0;
-  float c = 0, s = 0, mass = 1e-9f;
-  std::size_t m = 0;
-  for (const Beat& beat : beats) {
-    while (m + 2 < maternal_times.size() && maternal_times[m + 1] < beat.time) ++m;
-    const float phase = 6.2831853f * (beat.time - maternal_times[m]) / (maternal_times[m + 1] - maternal_times[m]);
-    c += beat.weight * std::cos(phase), s += beat.weight * std::sin(phase), mass += beat.weight;
-  }
-  return std::hypot(c, s) / mass;
-}
-
-Fetus refine(const Residual& residual, const Fetus& guess, Span span, Tracker& tracker, bool local) {
-  Fetus fetus;
-  if (guess.beats.size() < 4) return fetus;
-  std::vector<Beat> beats = guess.beats;
-  const float offset = centre_offset(residual, beats);
-  if (std::abs(offset) > 1) {
-    for (Beat& beat : beats) beat.time += offset;
-  }
-  const float memory = local ? std::max(samples(TUNE(MEMMIN, 2)), samples(TUNE(MEM, 60)) * residual.channels() / squared(guess.strength + 0.1f)) : 1e9f;
+// One round of learning the QRS from the beats and the beats from the QRS.
+Fetus refine(const Residual& residual, std::vector<Beat> beats, Span span, float memory,
+             Tracker& tracker) {
+  if (beats.size() < 4) return {};
+  centre(residual, beats, 1);
   const Evidence evidence = match_beats(residual, beats, span, memory);
-  fetus.strength = evidence.strength;
-  fetus.rhythm = fetal_rhythm();
+  Fetus fetus{{}, fetal_rhythm(evidence.strength), evidence.strength};
+  fetus.rhythm.spread = spread_of(beats);
   tracker.reset(fetus.rhythm, static_cast<float>(span.begin));
-  const float gain = evidence.gain * TUNE(GSHR, 1), least = TUNE(LEAST, -6);
-  for (const Candidate& candidate : evidence.candidates) {
-    const float ratio = log_ratio(candidate.height, gain * candidate.expected);
-    if (ratio > least) tracker.add(candidate.time, ratio);
-  }
-  fetus.score = tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), fetus.beats);
+  for (const Candidate& candidate : evidence.candidates) weigh(candidate, evidence.gain, tracker);
+  tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), fetus.beats);
   return fetus;
 }
 
-Fetus search(const Residual& residual, Span span, const std::vector<float>& maternal_times, Tracker& tracker) {
+// A long interval is a pause only if a beat would have been seen where one was due.
+void doubt_pauses(const Residual& residual, Fetus& fetus) {
+  for (std::size_t i = 2; i < fetus.beats.size(); ++i) {
+    const float last = fetus.beats[i - 1].time, usual = last - fetus.beats[i - 2].time;
+    if (could_hide_beat(residual.precision, last, fetus.beats[i].time, usual, fetus.strength))
+      fetus.beats[i].unseen = 1;
+  }
+}
+
+}  // namespace
+
+// Faint beats need a steady rhythm to be told from noise. Plain ones speak for themselves, so
+// they may come as irregularly as they like.
+Rhythm fetal_rhythm(float strength) {
+  const float plain = std::clamp((strength - 5) / 3, 0.0f, 1.0f);
+  Rhythm rhythm{};
+  rhythm.shortest = samples(0.185), rhythm.longest = samples(1.5);
+  rhythm.usual_low = samples(0.34), rhythm.usual_high = samples(0.54);  // 176 to 111 bpm
+  rhythm.unusual = 0.2f;
+  rhythm.spread = 0.014f;
+  rhythm.irregular = 0.005f * std::pow(20.0f, plain);
+  rhythm.width = 1.5f;
+  rhythm.lapse = 0.011f;
+  rhythm.alternates = strength > 6;
+  return rhythm;
+}
+
+Rhythm blind_rhythm() {
+  Rhythm rhythm = fetal_rhythm(0);
+  rhythm.spread = 0.025f, rhythm.width = 3;  // an envelope's peaks are blunt
+  return rhythm;
+}
+
+// Faint beats need many others to give a clean template; plain ones need few.
+float template_memory(float strength, int channels) {
+  return std::max(samples(2), samples(120) * channels / squared(strength + 0.1f));
+}
+
+bool could_hide_beat(const dsp::Rows& precision, float last, float next, float usual,
+                     float strength) {
+  constexpr int kReach = 4;
+  constexpr float kPlainPause = 5;  // standard deviations by which a missing beat would have shown
+  for (float due = last + usual; due < next - 0.6f * usual; due += usual) {
+    float total = 0;
+    for (int c = 0; c < precision.rows(); ++c)
+      total += dsp::sum(precision[c] + nearest(due) - kReach, 2 * kReach);
+    if (strength * std::sqrt(total / (2 * kReach * precision.rows())) < kPlainPause) return true;
+  }
+  return false;
+}
+
+Fetus search(const Residual& residual, Span span, const std::vector<float>& maternal_times,
+             Tracker& tracker) {
+  const auto merit = [&](const Fetus& fetus) {
+    return total_support(fetus.beats, fetus.rhythm, maternal_times);
+  };
+  const auto better = [](const auto& a, const auto& b) { return a.first > b.first; };
+
   Starts starts(residual, span);
-  const auto merit = [&](const Fetus& f) { return f.score * (1 - squared(maternal_lock(f.beats, maternal_times))); };
-  std::vector<std::pair<double, Fetus>> found;
+  std::vector<std::pair<float, Fetus>> found;
   for (int index = 0; index < starts.count(); ++index) {
-    Rhythm rhythm = fetal_rhythm();
-    rhythm.spread = TUNE(BSPREAD, 0.025);
-    rhythm.width = TUNE(BWIDTH, 3);
-    rhythm.unusual = TUNE(BUNUS, 0.2);
-    tracker.reset(rhythm, static_cast<float>(span.begin));
+    tracker.reset(blind_rhythm(), static_cast<float>(span.begin));
     starts.propose(index, tracker);
-    Fetus fetus;
-    tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), fetus.beats);
-    fetus = refine(residual, fetus, span, tracker, false);
-    const double value = merit(fetus);
-    if (value > TUNE(PLAIN, 7) * span.size() / kRate) return fetus;
+    std::vector<Beat> guess;
+    tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), guess);
+    Fetus fetus = refine(residual, std::move(guess), span, kForever, tracker);
+    const float value = merit(fetus);
+    if (value > kPlainSupport * span.size()) return fetus;
     found.emplace_back(value, std::move(fetus));
   }
-  std::stable_sort(found.begin(), found.end(), [](const auto& a, const auto& b) { return a.first > b.first; });
-  found.resize(std::min<std::size_t>(found.size(), int(TUNE(TOP, 2))));
+  std::stable_sort(found.begin(), found.end(), better);
+  found.resize(kFinalists);
   for (auto& [value, fetus] : found) {
-    for (int round = 0; round < TUNE(ROUNDS, 2); ++round) fetus = refine(residual, fetus, span, tracker, false);
+    for (int round = 0; round < kFinalRounds; ++round)
+      fetus = refine(residual, fetus.beats, span, kForever, tracker);
     value = merit(fetus);
   }
-  return std::max_element(found.begin(), found.end(), [](const auto& a, const auto& b) { return a.first < b.first; })->second;
+  return std::min_element(found.begin(), found.end(), better)->second;
+}
+
+Fetus follow(const Residual& residual, const Fetus& guess, Span span, Tracker& tracker) {
+  Fetus fetus = refine(residual, guess.beats, span,
+                       template_memory(guess.strength, residual.channels()), tracker);
+  doubt_pauses(residual, fetus);
+  centre(residual, fetus.beats, 0);
+  return fetus;
 }
 
 }  // namespace fecg::beats

@@ -33,17 +33,22 @@ struct Wave {
 
 float frame_dot(const float* a, const float* b) {
   dsp::Pack total = dsp::load(a) * dsp::load(b);
-  for (int k = dsp::kLanes; k < kPadded; k += dsp::kLanes) total += dsp::load(a + k) * dsp::load(b + k);
+  for (int k = dsp::kLanes; k < kPadded; k += dsp::kLanes)
+    total += dsp::load(a + k) * dsp::load(b + k);
   return total.sum();
 }
 
 class HumFit {
  public:
   HumFit(float* x, int length, const std::vector<Span>& missing)
-      : x_(x), length_(length), frames_((length + kFrame - 1) / kFrame), rows_(kRows, frames_, kReach) {
+      : x_(x),
+        length_(length),
+        frames_((length + kFrame - 1) / kFrame),
+        rows_(kRows, frames_, kReach) {
     std::fill_n(rows_[kWhole], (length - 1) / kFrame, 1.0f);
     for (const Span& span : missing) {
-      std::fill(rows_[kWhole] + span.begin / kFrame, rows_[kWhole] + (span.end - 1) / kFrame + 1, 0.0f);
+      std::fill(rows_[kWhole] + span.begin / kFrame, rows_[kWhole] + (span.end - 1) / kFrame + 1,
+                0.0f);
     }
     measure_energy();
   }
@@ -67,7 +72,17 @@ class HumFit {
   }
 
  private:
-  enum Row { kWhole, kEnergy, kReal, kImaginary, kWeight, kSmoothReal, kSmoothImaginary, kSmoothWeight, kRows };
+  enum Row {
+    kWhole,
+    kEnergy,
+    kReal,
+    kImaginary,
+    kWeight,
+    kSmoothReal,
+    kSmoothImaginary,
+    kSmoothWeight,
+    kRows
+  };
 
   void measure_energy() {
     for (int f = 0; f < frames_; ++f) {
@@ -103,7 +118,8 @@ class HumFit {
     float window[kTaps], to_real[2 * kTaps], to_imaginary[2 * kTaps];
     for (int k = 0; k < kTaps; ++k) {
       window[k] = static_cast<float>(1 + std::cos(dsp::kPi * (k - kReach) / (kReach + 1)));
-      to_real[k] = to_imaginary[kTaps + k] = window[k] * static_cast<float>(std::cos(turn * (k - kReach)));
+      to_real[k] = to_imaginary[kTaps + k] =
+          window[k] * static_cast<float>(std::cos(turn * (k - kReach)));
       to_real[kTaps + k] = window[k] * static_cast<float>(std::sin(turn * (k - kReach)));
       to_imaginary[k] = -to_real[kTaps + k];
     }
@@ -115,7 +131,8 @@ class HumFit {
       real[f] *= weight[f], imaginary[f] *= weight[f];
     }
     dsp::correlate(real - kReach, rows_.stride(), 2, to_real, kTaps, rows_[kSmoothReal], frames_);
-    dsp::correlate(real - kReach, rows_.stride(), 2, to_imaginary, kTaps, rows_[kSmoothImaginary], frames_);
+    dsp::correlate(real - kReach, rows_.stride(), 2, to_imaginary, kTaps, rows_[kSmoothImaginary],
+                   frames_);
     dsp::correlate(weight - kReach, window, kTaps, rows_[kSmoothWeight], frames_);
     for (int f = 0; f < frames_; ++f) {
       if (rows_[kSmoothWeight][f] <= 0) continue;

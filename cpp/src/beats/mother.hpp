@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "beats/conditioning.hpp"
+#include "beats/maternal_band.hpp"
 #include "beats/tracker.hpp"
 
 namespace fecg::beats {
@@ -10,16 +10,23 @@ namespace fecg::beats {
 struct Mother {
   std::vector<float> normal;   ///< Times of the beats of her usual shape.
   std::vector<float> ectopic;  ///< Times of those of another.
-  dsp::Rows trust;             ///< For each lead and cell: 1 at the lead's usual noise, 0 if off.
-  std::vector<float> clarity;  ///< For each lead, her QRS height over its noise.
-  dsp::Rows noise;             ///< For each lead and cell, the noise power over her QRS height².
-  double score = 0;
 
   /// All her beats, in order.
   std::vector<float> times() const;
 };
 
-/// Finds the mother's beats. Leads from `first_chest` on are chest leads, and are preferred.
-Mother find_mother(const Leads& leads, int first_chest, Tracker& tracker, int variant);
+/// The root-mean-square frequency, in hertz, of the mean of the beats at these times.
+float qrs_frequency(const dsp::Rows& signal, int count, const MaternalBand& band,
+                    const std::vector<float>& times);
+
+/// What is expected of the intervals between her beats.
+Rhythm maternal_rhythm();
+
+/// The log-likelihood ratio of a beat, given its size over that of her usual one and the mean
+/// square of that ratio between beats.
+float maternal_evidence(float size, float noise);
+
+/// Finds the dominant rhythm in the band. It has no beats if nothing stands out from the noise.
+Mother find_mother(const Leads& leads, const MaternalBand& band, Tracker& tracker);
 
 }  // namespace fecg::beats

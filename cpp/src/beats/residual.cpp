@@ -10,40 +10,33 @@ namespace fecg::beats {
 namespace {
 
 constexpr int kCellsInBlock = kBlock / kCell;
-constexpr int kBurstCell = 16;
-constexpr int kQrsReach = 24;
+constexpr float kTrusted = 1.5f;  // times a channel's usual power
+constexpr float kMostPower = 30;  // of a sample in the profile, so one artefact cannot shape it
+constexpr float kColour = 2;      // her remains are not white, so they sway a filter this much more
 
-// The lag products of each block, without the channels that are off for part of it.
-dsp::Rows block_products(const dsp::Rows& noise, const dsp::Rows& present, dsp::Rows& power) {
-  const int channels = noise.rows(), blocks = power.rows();
-  dsp::Rows products(blocks, filter_size(channels), 0);
-  for (int b = 0; b < blocks; ++b) {
-    lag_products(noise[0] + b * kBlock, noise.stride(), channels, products[b]);
-    float share[kMostChannels], best = 0, worst = 1;
-    for (int c = 0; c < channels; ++c) {
+dsp::Rows all_products(const dsp::Rows& noise, const dsp::Rows& present, dsp::Rows& power) {
+  const int channels = noise.rows();
+  dsp::Rows products(power.rows(), filter_size(channels), 0);
+  for (int b = 0; b < power.rows(); ++b) {
+    float share[kMostChannels];
+    for (int c = 0; c < channels; ++c)
       share[c] = dsp::sum(present[c] + b * kCellsInBlock, kCellsInBlock) / kCellsInBlock;
-      best = std::max(best, share[c]), worst = std::min(worst, share[c]);
-    }
-    const auto on = [&](int c) { return share[c] > 0.05f && share[c] >= 0.9f * best; };
-    for (int i = 0; i < channels; ++i) {
-      for (int j = 0; j < channels && worst < 1; ++j) {
-        dsp::scale(products[b] + (i * channels + j) * kTaps, on(i) && on(j) ? 1 / best : 0, kTaps);
-      }
-      power[b][i] = products[b][(i * channels + i) * kTaps];
-    }
+    block_products(noise[0] + b * kBlock, noise.stride(), channels, share, products[b], power[b]);
   }
   return products;
 }
 
 void learn_filters(Residual& residual, const dsp::Rows& products, const dsp::Rows& power) {
   const int channels = residual.channels(), blocks = power.rows(), size = filter_size(channels);
-  const int reach = int(TUNE(REACH, 8));
+
   residual.filters = dsp::Rows(blocks, size, 0);
   for (int b = 0; b < blocks; ++b) {
     float pooled[filter_size(kMostChannels)], mass = 0;
     std::fill_n(pooled, size, 0.0f);
-    for (int other = std::max(0, b - reach); other <= std::min(blocks - 1, b + reach); ++other) {
-      const float weight = likeness(power[b], power[other], channels) / (TUNE(NEAR, 2) + std::abs(other - b));
+    for (int other = std::max(0, b - kPoolReach); other <= std::min(blocks - 1, b + kPoolReach);
+         ++other) {
+      const float weight =
+          likeness(power[b], power[other], channels) * nearness(std::abs(other - b));
       dsp::add_scaled(pooled, products[other], weight, size);
       mass += weight;
     }
@@ -61,65 +54,95 @@ void learn_trust(Residual& residual, const dsp::Rows& power) {
     for (int b = 0; b < blocks; ++b) {
       if (power[b][c] > 0) on.push_back(power[b][c]);
     }
-    const float limit = TUNE(TRUST, 2) * dsp::quantile(on.data(), static_cast<int>(on.size()), 0.4f);
-    for (int b = 0; b < blocks; ++b) residual.trust[c][b] = power[b][c] > 0 ? std::min(1.0f, limit / power[b][c]) : 0;
+    const float limit = kTrusted * dsp::quantile(on.data(), static_cast<int>(on.size()), 0.4f);
+    for (int b = 0; b < blocks; ++b)
+      residual.trust[c][b] = power[b][c] > 0 ? std::min(1.0f, limit / power[b][c]) : 0;
   }
 }
 
-// One over the running median of the power, which a QRS is too short to raise.
 void follow_bursts(const float* white, int length, float* precision) {
-  const int cells = (length + kBurstCell - 1) / kBurstCell, width = int(TUNE(BURSTW, 7));
+  constexpr int kHalf = kBurstCells / 2;
+  const int cells = (length + kBurstCell - 1) / kBurstCell;
   dsp::Rows power(2, cells, 8);
   dsp::cell_power(white, kBurstCell, power[0], cells);
-  for (int k = 1; k <= width / 2; ++k) power[0][-k] = power[0][cells - 1 + k] = 1;
-  dsp::rank_filter(power[0] - width / 2, width, width / 2, power[1], cells);
-  const float gain = TUNE(BURSTG, 1.05), floor = TUNE(BURSTF, 0.8);
-  for (int c = 0; c < cells; ++c) {
-    std::fill_n(precision + c * kBurstCell, kBurstCell, 1 / std::max(power[1][c] * gain, floor));
-  }
+  for (int k = 1; k <= kHalf; ++k) power[0][-k] = power[0][cells - 1 + k] = 1;
+  dsp::rank_filter(power[0] - kHalf, kBurstCells, kHalf, power[1], cells);
+  for (int c = 0; c < cells; ++c)
+    std::fill_n(precision + c * kBurstCell, kBurstCell, burst_precision(power[1][c]));
 }
 
-// What is left of the mother is noise that comes back at the same point of each of her beats.
-void discount_maternal_qrs(const float* white, const std::vector<float>& times, float* precision) {
-  constexpr int kWidth = 2 * kQrsReach;
-  float variance[kWidth + 4] = {}, gain[kWidth];
-  const float cap = TUNE(MCAP, 30);
+void discount_maternal_cycle(const float* white, const std::vector<float>& times,
+                             float* precision) {
+  float profile[kCycle + 4] = {}, gain[kCycle];
+  for (const float time : times)
+    add_to_cycle(white + nearest(time), precision + nearest(time), profile);
+  cycle_precision(profile, static_cast<float>(times.size()), gain);
   for (const float time : times) {
-    const int start = nearest(time) - kQrsReach - 2;
-    for (int k = 0; k < kWidth + 4; ++k) variance[k] += std::min(squared(white[start + k]) * precision[start + k], cap);
-  }
-  const float smoothing[] = {1 / 9.f, 2 / 9.f, 3 / 9.f, 2 / 9.f, 1 / 9.f};
-  dsp::correlate(variance, smoothing, 5, gain, kWidth);
-  for (float& value : gain) value = 1 / (1 + TUNE(MGAMMA, 2) * std::max(0.0f, value / std::max<std::size_t>(times.size(), 1) - TUNE(MBASE, 1)));
-  for (const float time : times) {
-    float* around = precision + nearest(time) - kQrsReach;
-    for (int k = 0; k < kWidth; ++k) around[k] *= gain[k];
+    float* around = precision + nearest(time) - kCycleBefore;
+    for (int k = 0; k < kCycle; ++k) around[k] *= gain[k];
   }
 }
 
 }  // namespace
 
+void block_products(const float* x, std::ptrdiff_t stride, int channels, const float* share,
+                    float* products, float* power) {
+  lag_products(x, stride, channels, products);
+  const auto [worst, best] = std::minmax_element(share, share + channels);
+  const auto on = [share, least = std::max(0.05f, 0.9f * *best)](int c) {
+    return share[c] >= least;
+  };
+  for (int i = 0; i < channels; ++i) {
+    for (int j = 0; j < channels && *worst < 1; ++j) {
+      dsp::scale(products + (i * channels + j) * kTaps, on(i) && on(j) ? 1 / *best : 0, kTaps);
+    }
+    power[i] = products[(i * channels + i) * kTaps];
+  }
+}
+
+void add_to_cycle(const float* white, const float* precision, float* profile) {
+  constexpr int kStart = -kCycleBefore - 2;
+  for (int k = 0; k < kCycle + 4; ++k)
+    profile[k] += std::min(squared(white[kStart + k]) * precision[kStart + k], kMostPower);
+}
+
+void cycle_precision(const float* profile, float count, float* precision) {
+  constexpr float kTriangle[] = {1 / 9.f, 2 / 9.f, 3 / 9.f, 2 / 9.f, 1 / 9.f};
+  if (count < 3) return void(std::fill_n(precision, kCycle, 1.0f));
+  float sorted[kCycle];
+  dsp::correlate(profile, kTriangle, 5, precision, kCycle);
+  std::copy_n(precision, kCycle, sorted);
+  // Only a rise over the rest of the cycle counts, and only past what chance would give.
+  const float usual =
+      std::max(count, dsp::quantile(sorted, kCycle, 0.5f)) * (1 + 1 / std::sqrt(count));
+  for (int k = 0; k < kCycle; ++k)
+    precision[k] = 1 / (1 + kColour * std::max(0.0f, precision[k] / usual - 1));
+}
+
 void model_noise(Residual& residual, const dsp::Rows& noise, const dsp::Rows& present,
                  const std::vector<float>& maternal_times) {
   const int channels = residual.channels(), n = residual.length(), blocks = block_count(n);
   dsp::Rows power(blocks, channels, 0);
-  learn_filters(residual, block_products(noise, present, power), power);
+  learn_filters(residual, all_products(noise, present, power), power);
   learn_trust(residual, power);
 
   dsp::Rows& white = residual.weighted = dsp::Rows(channels, n, kMargin);
   residual.precision = dsp::Rows(channels, n, kMargin);
   residual.energy = dsp::Rows(2, n, kMargin);
   for (int b = 0; b < blocks; ++b) {
-    whiten(residual.raw[0] + b * kBlock, residual.raw.stride(), channels, residual.filters[b], white[0] + b * kBlock, white.stride(), std::min(kBlock, n - b * kBlock));
+    whiten(residual.raw[0] + b * kBlock, residual.raw.stride(), channels, residual.filters[b],
+           white[0] + b * kBlock, white.stride(), std::min(kBlock, n - b * kBlock));
   }
   for (int c = 0; c < channels; ++c) {
-    float *x = white[c], *precision = residual.precision[c], *energy = residual.energy[0], *on = residual.energy[1];
+    float *x = white[c], *precision = residual.precision[c], *energy = residual.energy[0],
+          *on = residual.energy[1];
     follow_bursts(x, n, precision);
     std::fill_n(precision + n, kBurstCell, 0.0f);
     for (int cell = 0; cell < cell_count(n); ++cell) {
-      if (present[c][cell] <= 0 || residual.trust[c][cell / kCellsInBlock] <= 0) std::fill_n(precision + cell * kCell, kCell, 0.0f);
+      if (present[c][cell] <= 0 || residual.trust[c][cell / kCellsInBlock] <= 0)
+        std::fill_n(precision + cell * kCell, kCell, 0.0f);
     }
-    discount_maternal_qrs(x, maternal_times, precision);
+    discount_maternal_cycle(x, maternal_times, precision);
     for (int t = 0; t < n; ++t) {
       energy[t] += x[t] * x[t] * precision[t];
       on[t] += precision[t] > 0 ? 1.0f : 0.0f;

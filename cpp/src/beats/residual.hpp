@@ -21,6 +21,30 @@ struct Residual {
   int blocks() const { return filters.rows(); }
 };
 
+inline constexpr int kBurstCell = 16;  // samples of one power in the running median
+inline constexpr int kBurstCells = 7;  // 0.45 s, which a QRS is too short to raise
+inline constexpr int kPoolReach = 8;   // blocks on each side that lend to a block's noise model
+inline constexpr int kCycleBefore = 56, kCycleAfter = 88;  // samples of her cycle, from P to T
+inline constexpr int kCycle = kCycleBefore + kCycleAfter;
+
+/// The precision of whitened samples, given the running median of their power.
+inline float burst_precision(float power) { return 1 / std::max(1.05f * power, 0.5f); }
+
+/// The weight of a block's lag products in the noise model of one `distance` blocks away.
+inline float nearness(int distance) { return 1.0f / (2 + distance); }
+
+/// The lag products of one block, without the channels that are off for part of it. `share` is how
+/// much of each channel is present. Also writes each channel's power.
+void block_products(const float* x, std::ptrdiff_t stride, int channels, const float* share,
+                    float* products, float* power);
+
+/// What is left of the mother is noise that comes back at the same point of each of her beats.
+/// This adds one beat's whitened power to a profile of kCycle + 4 samples, from 2 before the cycle.
+void add_to_cycle(const float* white, const float* precision, float* profile);
+
+/// The precision, at each of the kCycle points, that a profile of `count` beats calls for.
+void cycle_precision(const float* profile, float count, float* precision);
+
 /// Fills in all but `raw`. The model is learnt from `noise`, which is `raw` less any known fetus.
 /// `present` is the share of each channel's cells that is not missing.
 void model_noise(Residual& residual, const dsp::Rows& noise, const dsp::Rows& present,

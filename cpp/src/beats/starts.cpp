@@ -11,32 +11,39 @@
 namespace fecg::beats {
 namespace {
 
-constexpr int kWavelet = 13;
+constexpr double kWaveletFrequency = 35;  // Hz, where a fetal QRS best stands out
+constexpr double kWaveletWidth = 0.009;   // s, the deviation of its Gaussian envelope
+constexpr int kPhases = 4;
 enum Work { kEven, kOdd, kOutput, kWorkRows };
 
-std::array<float, kWavelet> wavelet(double phase) {
-  std::array<float, kWavelet> taps{};
-  for (int k = 0; k < kWavelet; ++k) {
-    const double t = static_cast<double>(k - kWavelet / 2) / kRate;
-    taps[k] = static_cast<float>(std::exp(-0.5 * squared(t / TUNE(GSIG, 0.009))) * std::cos(2 * dsp::kPi * TUNE(GFREQ, 35) * t - phase));
-  }
-  dsp::scale(taps.data(), 1 / std::sqrt(dsp::dot(taps.data(), taps.data(), kWavelet)), kWavelet);
-  return taps;
-}
-
-void add_peaks(const float* x, Span span, float floor, float gain, float threshold, float cap, Tracker& tracker) {
+void add_peaks(const float* x, Span span, const Blind& blind, Tracker& tracker) {
   std::vector<int> peaks(span.size() / 2 + 2);
-  peaks.resize(dsp::find_peaks(x, 0, span.size(), floor, peaks.data()));
+  peaks.resize(dsp::find_peaks(x, 0, span.size(), blind.floor, peaks.data()));
   for (const int t : peaks) {
     const auto [offset, height] = dsp::vertex(x + t);
-    tracker.add(span.begin + t + offset, gain * (std::min(height, cap) + 0.1f * std::min(height, 3 * cap) - threshold));
+    tracker.add(span.begin + t + offset, blind.evidence(height));
   }
 }
 
 }  // namespace
 
+std::array<float, kWavelet> wavelet(double phase) {
+  std::array<float, kWavelet> taps{};
+  for (int k = 0; k < kWavelet; ++k) {
+    const double t = static_cast<double>(k - kWavelet / 2) / kRate;
+    const double envelope = std::exp(-0.5 * std::pow(t / kWaveletWidth, 2));
+    taps[k] = static_cast<float>(envelope * std::cos(2 * dsp::kPi * kWaveletFrequency * t - phase));
+  }
+  dsp::scale(taps.data(), 1 / std::sqrt(dsp::dot(taps.data(), taps.data(), kWavelet)), kWavelet);
+  return taps;
+}
+
 Starts::Starts(const Residual& residual, Span span)
-    : span_(span), channels_(residual.channels()), even_(channels_, span.size(), 8), odd_(channels_, span.size(), 8), work_(kWorkRows, span.size(), 8) {
+    : span_(span),
+      channels_(residual.channels()),
+      even_(channels_, span.size(), 8),
+      odd_(channels_, span.size(), 8),
+      work_(kWorkRows, span.size(), 8) {
   const auto even = wavelet(0), odd = wavelet(dsp::kPi / 2);
   for (int c = 0; c < channels_; ++c) {
     const float* x = residual.weighted[c] + span.begin - kWavelet / 2;
@@ -45,7 +52,7 @@ Starts::Starts(const Residual& residual, Span span)
   }
 }
 
-int Starts::count() const { return channels_ == 1 ? 5 : 1 + channels_ + 4; }
+int Starts::count() const { return 1 + (channels_ > 1 ? channels_ : 0) + kPhases; }
 
 void Starts::project(int source) {
   const int n = span_.size();
@@ -65,7 +72,8 @@ void Starts::project(int source) {
       }
     }
     const Eigen::MatrixXd axes = dsp::symmetric_eigen(scatter).vectors;
-    for (Eigen::Index k = 0; k < axes.size(); ++k) directions_.push_back(static_cast<float>(axes(k)));
+    for (Eigen::Index k = 0; k < axes.size(); ++k)
+      directions_.push_back(static_cast<float>(axes(k)));
   }
   const float* direction = &directions_[source * channels_];
   dsp::correlate(even_[0], even_.stride(), channels_, direction, 1, work_[kEven], n);
@@ -73,7 +81,7 @@ void Starts::project(int source) {
 }
 
 void Starts::propose(int index, Tracker& tracker) {
-  const int n = span_.size(), sources = count() - 5;
+  const int n = span_.size(), sources = count() - 1 - kPhases;
   float *out = work_[kOutput], *even = work_[kEven], *odd = work_[kOdd];
   if (index == 0) {
     std::fill_n(out, n, 0.0f);
@@ -83,18 +91,18 @@ void Starts::propose(int index, Tracker& tracker) {
     }
     const float usual = std::sqrt(2.0f * channels_ - 1) - 1;
     for (int t = 0; t < n; ++t) out[t] = std::sqrt(out[t]) - usual;
-    return add_peaks(out, span_, 1, TUNE(BGAIN, 2.5), TUNE(BTHR, 1.9), TUNE(BCAP, 4.5), tracker);
+    return add_peaks(out, span_, kEnvelope, tracker);
   }
   if (index <= sources) {
     project(index - 1);
     for (int t = 0; t < n; ++t) out[t] = std::sqrt(even[t] * even[t] + odd[t] * odd[t]);
-    return add_peaks(out, span_, 1, TUNE(BGAIN, 2.5), TUNE(BTHR, 1.9), TUNE(BCAP, 4.5), tracker);
+    return add_peaks(out, span_, kEnvelope, tracker);
   }
-  project(0);
+  if (index == sources + 1) project(0);
   const double phase = (index - sources - 1) * dsp::kPi / 2;
   const auto a = static_cast<float>(std::cos(phase)), b = static_cast<float>(std::sin(phase));
   for (int t = 0; t < n; ++t) out[t] = a * even[t] + b * odd[t];
-  add_peaks(out, span_, 0.3f, TUNE(CGAIN, 2), TUNE(CTHR, 1.1), 4, tracker);
+  add_peaks(out, span_, kCoherent, tracker);
 }
 
 }  // namespace fecg::beats

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
 // Inside the detector, times are samples at the working rate.
 namespace fecg::beats {
@@ -29,7 +28,5 @@ struct Span {
   int begin, end;
   int size() const { return end - begin; }
 };
-
-#define TUNE(name, value) ([] { static const float v = std::getenv(#name) ? float(std::atof(std::getenv(#name))) : float(value); return v; }())
 
 }  // namespace fecg::beats

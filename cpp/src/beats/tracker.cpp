@@ -19,6 +19,7 @@ constexpr float kRoot3 = 1.7320508f;
 constexpr float kStudentPeak = 0.6366198f;    // 2/π: the peak of 1/(1 + z²)² as a density
 constexpr float kAnyInterval = samples(0.5);  // the range of an irregular or a first interval
 constexpr float kSameBeat = samples(0.04);    // candidates this near are the same beat
+constexpr float kSmoothing = 0.55f;           // share of a small change that is taken for jitter
 constexpr float kLeastChance = 0.1f;          // of a beat worth listing
 constexpr float kMostEvidence = 25;           // with kLargest, keeps weights within float
 constexpr float kLargest = 1e6f, kSmallest = 1e-24f;
@@ -47,8 +48,10 @@ float flushed(float weight) { return weight < kSmallest ? 0 : weight; }
 
 float Rhythm::step(float interval, float previous) const {
   const auto [rise, fall] = ramps(*this, interval);
-  const float steady = steady_weight(*this) * bell(interval - previous, sharpness_of(*this, previous));
-  return width * std::clamp(std::min(rise, fall), unusual, 1.0f) * (steady + irregular / kAnyInterval);
+  const float steady =
+      steady_weight(*this) * bell(interval - previous, sharpness_of(*this, previous));
+  return width * std::clamp(std::min(rise, fall), unusual, 1.0f) *
+         (steady + irregular / kAnyInterval);
 }
 
 Tracker::Tracker(int capacity)
@@ -66,7 +69,22 @@ void Tracker::reset(const Rhythm& rhythm, float start) {
   log_scale_ = 0;
 }
 
-void Tracker::add(float time, float evidence) {
+// Most of a small change of interval is jitter in the times, so the next one is expected partly
+// back. After a jump, as in bigeminy or a pause, it may be expected all the way back.
+float Tracker::expected_after(int previous, float interval) {
+  float best = 0, change = 0, before = interval;
+  for (int s = 0; s < kStates; ++s) {
+    const float difference = column(kInterval + s)[previous] - interval;
+    const float closeness = 1 / (1 + squared(difference * column(kSharpness + s)[previous] / 2));
+    const float weight = column(kWeight + s)[previous] * (closeness * closeness + 0.003f);
+    change = weight > best ? difference * closeness : change;
+    before = weight > best ? column(kSpan + s)[previous] : before;
+    best = std::max(best, weight);
+  }
+  return rhythm_.jumps(interval, before) ? before : interval + kSmoothing * change;
+}
+
+void Tracker::add(float time, float evidence, float misfit) {
   if (count_ == capacity_) return;
   const int i = count_++;
   float* times = column(kTime);
@@ -106,7 +124,7 @@ void Tracker::add(float time, float evidence) {
   }
 
   Node& node = nodes_[i];
-  node.evidence = evidence;
+  node.evidence = evidence, node.misfit = misfit;
   const float likelihood = std::exp(std::clamp(evidence, -kMostEvidence, kMostEvidence));
   float total = 0;
   for (int s = 0; s < kStates; ++s) {
@@ -115,7 +133,8 @@ void Tracker::add(float time, float evidence) {
     const float interval = exists ? time - times[first + k] : rhythm_.longest;
     const float weight = exists ? flushed(reach[k] * rhythm_.width * likelihood) : 0;
     node.back[s] = i - first - k;
-    column(kInterval + s)[i] = interval;
+    column(kSpan + s)[i] = interval;
+    column(kInterval + s)[i] = exists ? expected_after(first + k, interval) : interval;
     column(kSharpness + s)[i] = sharpness_of(rhythm_, interval);
     column(kWeight + s)[i] = weight;
     total += weight;
@@ -158,9 +177,11 @@ double Tracker::close(float now) {
   while (first > oldest_ && times[first - 1] > now - rhythm_.longest) --first;
   for (int j = first; j < count_; ++j) {
     const float waited = now - times[j];
-    const float irregular = rhythm_.irregular * std::min(1.0f, (rhythm_.longest - waited) / kAnyInterval);
+    const float irregular =
+        rhythm_.irregular * std::min(1.0f, (rhythm_.longest - waited) / kAnyInterval);
     for (int s = 0; s < kStates; ++s) {
-      const float late = std::max(0.0f, waited - column(kInterval + s)[j]) * column(kSharpness + s)[j];
+      const float late =
+          std::max(0.0f, waited - column(kInterval + s)[j]) * column(kSharpness + s)[j];
       const float waiting = std::max(irregular / 2, 1 / (1 + late * late * late));
       total += flows_[j].state[s] = column(kWeight + s)[j] * waiting;
     }
@@ -193,7 +214,7 @@ void Tracker::flow_back(int first) {
       const float share = flow.state[s] + per_weight * node.weight[s];
       const int j = i - node.back[s];
       if (share < kNegligible || j < first) continue;
-      const float interval = column(kInterval + s)[i];
+      const float interval = column(kSpan + s)[i];
       const float any = rhythm_.irregular * nodes_[j].total / kAnyInterval;
       const float opening = nodes_[j].opening / kAnyInterval;
       PerState regular;
@@ -230,7 +251,8 @@ void Tracker::pick_beats(int first, float from, std::vector<Beat>& beats) {
     const float chance = std::min(1.0f, before + own + after);
     if (chosen && chance > kLeastChance) {
       const float unseen = std::clamp(std::max(others - before, lapse), 0.0f, 1.0f);
-      if (times[i] > from) beats.push_back({times[i], nodes_[i].evidence, own, chance, unseen});
+      if (times[i] > from)
+        beats.push_back({times[i], nodes_[i].evidence, own, chance, unseen, nodes_[i].misfit});
       others = lapse = 0;
       previous = times[i];
     } else if (times[i] - previous > kSameBeat) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <vector>
 
 namespace fecg::beats {
@@ -15,6 +16,12 @@ struct Rhythm {
   float width;                  ///< The stretch of time that one candidate stands for.
   float lapse;                  ///< Weight of losing the rhythm, and of finding it again.
 
+  bool alternates = false;  ///< Whether a jump in the interval is expected to be undone.
+
+  bool jumps(float interval, float previous) const {
+    return alternates && std::abs(interval - previous) > 0.2f * interval;
+  }
+
   /// Weight of `interval` coming after `previous`.
   float step(float interval, float previous) const;
 };
@@ -25,6 +32,7 @@ struct Beat {
   float weight;    ///< Posterior of this very candidate.
   float chance;    ///< Posterior of a beat within 40 ms.
   float unseen;    ///< Chance of a lapse or of another beat since the one before.
+  float misfit;  ///< The square of its height's distance from the expected, in standard deviations.
 };
 
 /// Weighs every way of threading a rhythm through candidate beats, against there being none.
@@ -45,7 +53,7 @@ class Tracker {
   void expect(const Rhythm& rhythm) { rhythm_ = rhythm; }
 
   /// Takes a candidate later than all before it. One past the capacity is ignored.
-  void add(float time, float evidence);
+  void add(float time, float evidence, float misfit = 0);
 
   /// Works out posteriors given all that was seen until `now`, and writes the likely beats after
   /// `from` to `beats`. Returns the log-likelihood ratio of a rhythm against none.
@@ -58,8 +66,8 @@ class Tracker {
   using PerState = std::array<float, kStates>;
 
   struct Node {
-    float evidence;
-    PerState weight;    // these three are shares of its whole weight, which rescaling never touches
+    float evidence, misfit;
+    PerState weight;  // these three are shares of its whole weight, which rescaling never touches
     float total, opening;
     float stop_share;   // of the lapsed state after this candidate, the part that ends on it
     float fresh_share;  // of its opening weight, the part that owes nothing to a lapse
@@ -72,10 +80,20 @@ class Tracker {
     float any, opening, lapsed, posterior;
   };
 
-  enum Column { kTime, kTotal, kOpening, kLapsed, kInterval, kSharpness = kInterval + kStates,
-                kWeight = kSharpness + kStates, kColumns = kWeight + kStates };
+  enum Column {
+    kTime,
+    kTotal,
+    kOpening,
+    kLapsed,
+    kSpan,
+    kInterval = kSpan + kStates,
+    kSharpness = kInterval + kStates,
+    kWeight = kSharpness + kStates,
+    kColumns = kWeight + kStates
+  };
 
   float* column(int which) { return &table_[static_cast<std::size_t>(which) * stride_]; }
+  float expected_after(int previous, float interval);
   void rescale();
   double close(float now);
   void flow_back(int first);

@@ -17,6 +17,8 @@ using dsp::Pack;
 
 constexpr int kOverhang = 8, kTapered = kBlock + 2 * kOverhang;
 constexpr int kMostSize = kMostChannels * kTaps;
+constexpr float kLoading = 0.001f;  // of a channel's power: the most that whitening may cancel
+constexpr float kAlike = 2;         // ratio of powers that chance and the beats themselves give
 
 std::array<float, kTapered> make_taper() {
   std::array<float, kTapered> taper{};
@@ -34,7 +36,8 @@ void lag_products(const float* x, std::ptrdiff_t stride, int channels, float* pr
   alignas(32) float tapered[kMostChannels][kLanes + kTapered];
   for (int i = 0; i < channels; ++i) {
     std::fill_n(tapered[i], kLanes, 0.0f);
-    for (int k = 0; k < kTapered; ++k) tapered[i][kLanes + k] = taper[k] * x[i * stride + k - kOverhang];
+    for (int k = 0; k < kTapered; ++k)
+      tapered[i][kLanes + k] = taper[k] * x[i * stride + k - kOverhang];
   }
   for (int i = 0; i < channels; ++i) {
     for (int j = 0; j < channels; ++j) {
@@ -55,23 +58,25 @@ void whitening_filter(const float* products, int channels, float* filter) {
   const int size = channels * kTaps, padded = (size + kLanes - 1) / kLanes * kLanes;
   alignas(32) float u[kMostSize][(kMostSize + kLanes - 1) / kLanes * kLanes];
   float inverse_pivot[kMostSize];
-  const float loading = TUNE(LOAD, 0.003);
+
   for (int p = 0; p < kTaps; ++p) {
     for (int i = 0; i < channels; ++i) {
       const int row = p * channels + i;
       float* values = u[row];
       std::fill_n(values, padded, 0.0f);
       for (int q = p; q < kTaps; ++q) {
-        for (int j = 0; j < channels; ++j) values[q * channels + j] = products[(j * channels + i) * kTaps + q - p];
+        for (int j = 0; j < channels; ++j)
+          values[q * channels + j] = products[(j * channels + i) * kTaps + q - p];
       }
-      const float floor = loading * values[row];
+      const float floor = kLoading * values[row];
       for (int k = row / kLanes * kLanes; k < padded; k += kLanes) {
         Pack rest = load(values + k);
         for (int above = 0; above < row; ++above) rest -= u[above][row] * load(u[above] + k);
         dsp::at(values + k) = rest;
       }
       inverse_pivot[row] = floor > 0 ? 1 / std::sqrt(std::max(values[row], 0.0f) + floor) : 0;
-      for (int k = row / kLanes * kLanes; k < padded; k += kLanes) dsp::at(values + k) *= inverse_pivot[row];
+      for (int k = row / kLanes * kLanes; k < padded; k += kLanes)
+        dsp::at(values + k) *= inverse_pivot[row];
     }
   }
   Pack solved[kMostSize];  // one lane for each output channel
@@ -91,17 +96,17 @@ void whitening_filter(const float* products, int channels, float* filter) {
 void whiten(const float* x, std::ptrdiff_t stride, int channels, const float* filter, float* out,
             std::ptrdiff_t out_stride, int n) {
   for (int channel = 0; channel < channels; ++channel) {
-    dsp::correlate(x - kOrder, stride, channels, filter + channel * channels * kTaps, kTaps, out + channel * out_stride, n);
+    dsp::correlate(x - kOrder, stride, channels, filter + channel * channels * kTaps, kTaps,
+                   out + channel * out_stride, n);
   }
 }
 
 float likeness(const float* own_power, const float* other_power, int channels) {
-  const float tolerance = TUNE(LIKE, 2);
   float louder = 1, quieter = 1;
   for (int c = 0; c < channels; ++c) {
     const float own = own_power[c] + 1e-12f, other = other_power[c] + 1e-12f;
-    louder = std::min(louder, tolerance * own / other);
-    quieter = std::min(quieter, tolerance * other / own);
+    louder = std::min(louder, kAlike * own / other);
+    quieter = std::min(quieter, kAlike * other / own);
   }
   const float weight = louder * louder * quieter;
   return weight > 1e-6f ? weight : 0;

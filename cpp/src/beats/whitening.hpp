@@ -17,7 +17,8 @@ inline constexpr int kMostChannels = 8;
 constexpr int filter_size(int channels) { return channels * channels * kTaps; }
 
 /// products[(i × channels + j) × kTaps + lag] = mean of x_i(t) x_j(t − lag) over one block from
-/// `x` on, under a taper that overhangs it by 8 samples and keeps every sum of them positive definite.
+/// `x` on, under a taper that overhangs it by 8 samples and keeps every sum of them positive
+/// definite.
 void lag_products(const float* x, std::ptrdiff_t stride, int channels, float* products);
 
 /// filter[(out × channels + in) × kTaps + k] weighs x_in(t − kOrder + k). A channel without power

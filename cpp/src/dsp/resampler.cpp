@@ -10,7 +10,7 @@
 namespace fecg::dsp {
 namespace {
 
-constexpr double kSpan = 8;          // of the kernel, in samples of the lower rate
+constexpr double kSpan = 8;           // of the kernel, in samples of the lower rate
 constexpr double kPhasesAtOne = 256;  // keeps timing errors under 1/512 of an output sample
 
 }  // namespace
@@ -25,7 +25,8 @@ Resampler::Resampler(double from, double to, double cutoff) : step_(from / to) {
     for (int k = 0; k < width_; ++k) {
       const double t = k - width_ / 2 + 1 - static_cast<double>(phase) / std::max(phases_, 1);
       const double hann = std::abs(t) < span / 2 ? 1 + std::cos(2 * kPi * t / span) : 0;
-      taps[k] = static_cast<float>(hann * (t == 0 ? 2 * kPi * band : std::sin(2 * kPi * band * t) / t));
+      taps[k] =
+          static_cast<float>(hann * (t == 0 ? 2 * kPi * band : std::sin(2 * kPi * band * t) / t));
     }
     scale(taps, 1 / sum(taps, width_), width_);
   }

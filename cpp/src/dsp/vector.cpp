@@ -83,7 +83,8 @@ void correlate(const float* x, std::ptrdiff_t stride, int rows, const float* tap
   if (t < n && n >= 8) return correlate_tile<1>(x + n - 8, stride, rows, taps, width, out + n - 8);
   for (; t < n; ++t) {
     out[t] = 0;
-    for (int row = 0; row < rows; ++row) out[t] += dot(x + row * stride + t, taps + row * width, width);
+    for (int row = 0; row < rows; ++row)
+      out[t] += dot(x + row * stride + t, taps + row * width, width);
   }
 }
 

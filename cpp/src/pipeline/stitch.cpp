@@ -9,8 +9,8 @@ namespace {
 
 using beats::kRate;
 
-constexpr double kSeamReach = 2;      // s on each side of a border in which to look for a seam
-constexpr double kAgreement = 0.04;   // s within which two windows mean the same beat
+constexpr double kSeamReach = 2;     // s on each side of a border in which to look for a seam
+constexpr double kAgreement = 0.04;  // s within which two windows mean the same beat
 constexpr double kFetalApart = 0.16, kMaternalApart = 0.25;  // s; no two beats are closer
 constexpr double kClearance = 0.1;    // s between a gap and the beats beside it
 constexpr double kLongestEdge = 1.5;  // s without a beat at an end of the recording that is no gap
@@ -25,21 +25,24 @@ void break_before(FetalBeat& beat) { beat.follows = false; }
 // Hands over from one window to the next at the beat nearest the border on which both agree, so
 // that none is lost or doubled. Failing that, it hands over at the border itself.
 template <class Beat>
-std::vector<Beat> join(const std::vector<Window>& windows, std::vector<Beat> Findings::*member, double apart) {
+std::vector<Beat> join(const std::vector<Window>& windows, std::vector<Beat> Findings::* member,
+                       double apart) {
   std::vector<Beat> all;
   for (const Window& window : windows) {
     std::vector<Beat> next = window.findings.*member;
     for (Beat& beat : next) time_in(beat) = (window.begin + time_of(beat)) / kRate;
     const double border = static_cast<double>(window.core_begin) / kRate;
     const auto from = [](auto& beats, double time) {
-      return std::partition_point(beats.begin(), beats.end(), [&](const Beat& b) { return time_of(b) < time; });
+      return std::partition_point(beats.begin(), beats.end(),
+                                  [&](const Beat& b) { return time_of(b) < time; });
     };
     auto stop = from(all, border), start = from(next, border);
     double best = kSeamReach;
     for (auto old = from(all, border - kSeamReach); old != all.end(); ++old) {
       const auto same = from(next, time_of(*old) - kAgreement);
       const double distance = std::abs(time_of(*old) - border);
-      if (same == next.end() || time_of(*same) > time_of(*old) + kAgreement || distance >= best) continue;
+      if (same == next.end() || time_of(*same) > time_of(*old) + kAgreement || distance >= best)
+        continue;
       best = distance, stop = old + 1, start = same + 1;
     }
     all.erase(stop, all.end());
@@ -76,9 +79,11 @@ class GapWriter {
  private:
   Reason explain(double start, double stop) const {
     int dead = 0, total = 0;
-    for (auto second = static_cast<std::size_t>(start); second < stop && second < seconds_; ++second, ++total) {
+    for (auto second = static_cast<std::size_t>(start); second < stop && second < seconds_;
+         ++second, ++total) {
       double best = 0;
-      for (std::size_t i = second; i < analysis_.lead_quality.size(); i += seconds_) best = std::max(best, analysis_.lead_quality[i]);
+      for (std::size_t i = second; i < analysis_.lead_quality.size(); i += seconds_)
+        best = std::max(best, analysis_.lead_quality[i]);
       dead += best == 0;
     }
     if (dead > 0 && 3 * dead >= total) return Reason::no_signal;
@@ -87,14 +92,18 @@ class GapWriter {
     const auto her_next = std::lower_bound(mother.begin(), mother.end(), start - 1);
     if (her_next == mother.end() || *her_next > stop + 1) return Reason::no_mother;
 
-    int locked = 0, uncertain = 0;
-    auto beat = std::partition_point(beats_.begin(), beats_.end(), [&](const FetalBeat& b) { return b.time < start; });
+    int locked = 0, ambiguous = 0, uncertain = 0;
+    auto beat = std::partition_point(beats_.begin(), beats_.end(),
+                                     [&](const FetalBeat& b) { return b.time < start; });
     for (; beat != beats_.end() && beat->time < stop; ++beat) {
       locked += beat->doubt == Reason::follows_mother;
+      ambiguous += beat->doubt == Reason::ambiguous;
       uncertain += beat->doubt == Reason::low_confidence;
     }
+    if (ambiguous > std::max(locked, uncertain)) return Reason::ambiguous;
     if (locked > uncertain) return Reason::follows_mother;
-    return uncertain > 0 || stop - start < kLongestEdge ? Reason::low_confidence : Reason::no_rhythm;
+    return uncertain > 0 || stop - start < kLongestEdge ? Reason::low_confidence
+                                                        : Reason::no_rhythm;
   }
 
   Analysis& analysis_;
@@ -104,17 +113,21 @@ class GapWriter {
 
 }  // namespace
 
-void stitch(const std::vector<Window>& windows, double duration, double min_confidence, Analysis& analysis) {
+void stitch(const std::vector<Window>& windows, double duration, double min_confidence,
+            Analysis& analysis) {
   const auto inside = [&](double time) { return time >= 0 && time < duration; };
   for (const double time : join(windows, &Findings::maternal, kMaternalApart)) {
     if (inside(time)) analysis.maternal_times.push_back(time);
   }
   const std::vector<FetalBeat> beats = join(windows, &Findings::fetal, kFetalApart);
-  GapWriter gaps(analysis, static_cast<std::size_t>((windows.back().end + kRate - 1) / kRate), beats);
+  GapWriter gaps(analysis, static_cast<std::size_t>((windows.back().end + kRate - 1) / kRate),
+                 beats);
   std::vector<double>& times = analysis.fetal_times;
   bool unbroken = true;
   for (const FetalBeat& beat : beats) {
-    const bool kept = beat.doubt == Reason::low_confidence && beat.confidence >= min_confidence && inside(beat.time) && (times.empty() || beat.time > times.back() + kFetalApart);
+    const bool kept = beat.doubt == Reason::low_confidence && beat.confidence >= min_confidence &&
+                      inside(beat.time) &&
+                      (times.empty() || beat.time > times.back() + kFetalApart);
     unbroken = unbroken && kept && beat.follows;
     if (!kept) continue;
     if (times.empty() && beat.time > kLongestEdge) gaps.add(0, beat.time - kClearance);

@@ -15,6 +15,7 @@ struct Window {
 
 /// Joins the windows' beats into `analysis`, and lists the gaps between them. Its lead quality must
 /// be filled in already.
-void stitch(const std::vector<Window>& windows, double duration, double min_confidence, Analysis& analysis);
+void stitch(const std::vector<Window>& windows, double duration, double min_confidence,
+            Analysis& analysis);
 
 }  // namespace fecg::pipeline

@@ -11,7 +11,8 @@ struct FetalBeat {
   double time;
   float confidence;
   bool follows;  ///< Whether it is sure to be the next beat after the one listed before it.
-  Reason doubt;  ///< `low_confidence` if nothing but its confidence can keep it from being reported.
+  Reason
+      doubt;  ///< `low_confidence` if nothing but its confidence can keep it from being reported.
 };
 
 /// What one window holds. Times are working samples from its start.
@@ -21,7 +22,7 @@ struct Findings {
   dsp::Rows quality;  ///< (abdominal leads, cells)
 };
 
-/// The default detector on one window. Leads from `abdominal` on are chest leads.
-Findings analyze_window(const beats::Leads& leads, int abdominal);
+/// The default detector on one window.
+Findings analyze_window(const beats::Leads& leads);
 
 }  // namespace fecg::pipeline

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <vector>
+
+#include "beats/mother.hpp"
+
+namespace fecg::beats {
+
+/// Sets apart the mother's beats of a second shape. `loud` holds the times of all that is as
+/// energetic as her QRS, and `shape` her usual beat in `band`.
+void split_ectopics(const MaternalBand& band, const dsp::Rows& shape,
+                    const std::vector<float>& loud, Mother& mother);
+
+}  // namespace fecg::beats

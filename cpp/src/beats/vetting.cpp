@@ -1,0 +1,126 @@
+#include "beats/vetting.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "beats/timebase.hpp"
+
+namespace fecg::beats {
+namespace {
+
+constexpr int kCycles = 8;          // of the mother's, on each side, in which echoes are counted
+constexpr float kSamePoint = 2.5f;  // samples within which two beats are at one point of her cycle
+constexpr float kFirstTiming = -2;  // what a steady interval costs, charged where none came before
+constexpr float kLeastSupport = -4, kMostSupport = 10;  // so that no single beat decides
+constexpr float kSearchBonus = 1.5f;  // a beat, so that faint first guesses rank by their length
+
+// The mean of `values` over the `reach` beats on each side of beats[index], short of any far away.
+float around(const std::vector<Beat>& beats, const std::vector<float>& values, int index,
+             int reach) {
+  float sum = 0, mass = 0;
+  for (int j = std::max(0, index - reach);
+       j < std::min(static_cast<int>(beats.size()), index + reach + 1); ++j) {
+    if (std::abs(beats[j].time - beats[index].time) <= reach * samples(0.7))
+      sum += values[j], ++mass;
+  }
+  return sum / mass;
+}
+
+}  // namespace
+
+float echo(const std::vector<Beat>& beats, int index, const std::vector<float>& maternal_times) {
+  const int count = static_cast<int>(maternal_times.size());
+  if (count < 3) return 0;
+  const float time = beats[index].time;
+  // Her P wave and QRS keep step with the beat ahead, her T wave with the one behind.
+  int own = static_cast<int>(std::lower_bound(maternal_times.begin(), maternal_times.end(), time) -
+                             maternal_times.begin());
+  if (own == count || (own > 0 && maternal_times[own] - time >
+                                      0.35f * (maternal_times[own] - maternal_times[own - 1])))
+    --own;
+  const float lag = time - maternal_times[own];
+  int hits = 0, cycles = 0;
+  for (const int direction : {-1, 1}) {
+    const int last = direction > 0 ? static_cast<int>(beats.size()) - 1 : 0;
+    int other = index;
+    for (int m = own + direction; m >= 0 && m < count && std::abs(m - own) <= kCycles;
+         m += direction) {
+      const float due = maternal_times[m] + lag;
+      while (other != last && direction * (due - beats[other].time) > kSamePoint)
+        other += direction;
+      if (direction * (due - beats[other].time) > kSamePoint) break;
+      ++cycles;
+      hits += std::abs(beats[other].time - due) <= kSamePoint;
+    }
+  }
+  return static_cast<float>(hits) / std::max(cycles, kCycles / 2);
+}
+
+float support(const std::vector<Beat>& beats, int index, const Rhythm& rhythm) {
+  const auto interval = [&](int i) {
+    return std::min(beats[i].time - beats[i - 1].time, rhythm.longest);
+  };
+  float timing = kFirstTiming;
+  if (index >= 2) {
+    const bool jumped = index >= 3 && rhythm.jumps(interval(index - 1), interval(index - 2));
+    timing = std::log(rhythm.step(interval(index), interval(index - 1 - jumped)) / rhythm.width);
+  }
+  return std::clamp(beats[index].evidence + timing, kLeastSupport, kMostSupport);
+}
+
+float total_support(const std::vector<Beat>& beats, const Rhythm& rhythm,
+                    const std::vector<float>& maternal_times) {
+  float total = 0;
+  for (int i = 0; i < static_cast<int>(beats.size()); ++i) {
+    const float own = std::clamp(1.25f - 2.5f * echo(beats, i, maternal_times), 0.0f, 1.0f);
+    total += beats[i].chance * own * (support(beats, i, rhythm) + kSearchBonus);
+  }
+  return total;
+}
+
+void Tally::add(const Beat& beat, float support) {
+  total_ += beat.chance * support;
+  excess_misfit_ += beat.chance * (std::min(beat.misfit, 9.0f) - 1);
+}
+
+// The best rhythm in recordings without a fetus stays under `needed`; see docs/detector.md.
+bool Tally::convinces(int length, int channels) const {
+  const float needed = 25 + 3 * channels + 0.35f * length / kRate;
+  return total_ - 2 * std::max(0.0f, excess_misfit_) > needed;
+}
+
+// A logistic regression, fitted on the Challenge 2013 records under six conditions. Its ceiling is
+// the share of the plainest beats that the reference confirms. Its floor is high because within a
+// true rhythm even a guess is often within 50 ms.
+float confidence(float chance, float nearby_support) {
+  constexpr float kFloor = 0.42f, kCeiling = 0.998f;
+  const float bounded = std::clamp(chance, 0.02f, 0.998f);
+  const float log_odds = 0.83f * std::log(bounded / (1 - bounded)) +
+                         0.75f * std::clamp(nearby_support, -2.0f, 4.0f) - 1.6f;
+  return kFloor + (kCeiling - kFloor) / (1 + std::exp(-log_odds));
+}
+
+std::vector<Verdict> vet(const std::vector<Beat>& beats, const Rhythm& rhythm,
+                         const std::vector<float>& maternal_times, int length, int channels) {
+  const int count = static_cast<int>(beats.size());
+  std::vector<float> echoes(count), supports(count);
+  for (int i = 0; i < count; ++i) {
+    echoes[i] = echo(beats, i, maternal_times);
+    supports[i] = support(beats, i, rhythm);
+  }
+  std::vector<Verdict> verdicts(count);
+  Tally tally;
+  for (int i = 0; i < count; ++i) {
+    verdicts[i].locked = around(beats, echoes, i, kLockReach) > kLocked;
+    if (!verdicts[i].locked) tally.add(beats[i], supports[i]);
+  }
+  if (!tally.convinces(length, channels)) return verdicts;
+  for (int i = 0; i < count; ++i) {
+    if (!verdicts[i].locked)
+      verdicts[i].confidence =
+          confidence(beats[i].chance, around(beats, supports, i, kSupportReach));
+  }
+  return verdicts;
+}
+
+}  // namespace fecg::beats

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <vector>
+
+#include "beats/tracker.hpp"
+
+// The tracker finds the best rhythm there is. Vetting decides whether that is a fetus.
+namespace fecg::beats {
+
+inline constexpr int kLockReach = 10;    // beats on each side over which echoes are averaged
+inline constexpr float kLocked = 0.4f;   // their mean past which a rhythm is the mother's
+inline constexpr int kSupportReach = 3;  // beats on each side whose support bears on a confidence
+
+/// The share of the mother's nearby cycles that hold another of `beats` at the same point as
+/// beats[index]: near 0.05 for a heart of its own, and near 1 for what is left of hers.
+float echo(const std::vector<Beat>& beats, int index, const std::vector<float>& maternal_times);
+
+/// What beats[index] adds to the log-likelihood ratio of a rhythm against noise.
+float support(const std::vector<Beat>& beats, int index, const Rhythm& rhythm);
+
+/// The support of all the beats, less that of echoes of the mother.
+float total_support(const std::vector<Beat>& beats, const Rhythm& rhythm,
+                    const std::vector<float>& maternal_times);
+
+/// Sums up the case for a rhythm, beat by beat.
+class Tally {
+ public:
+  void add(const Beat& beat, float support);
+
+  /// Whether the support exceeds the most that noise gives in `length` samples of `channels`
+  /// channels. Spikes of noise differ in height far more than heartbeats do, and lose by it.
+  bool convinces(int length, int channels) const;
+
+ private:
+  float total_ = 0, excess_misfit_ = 0;
+};
+
+/// The chance that a beat of a convincing rhythm is true, given its posterior and the mean support
+/// of its neighbours.
+float confidence(float chance, float nearby_support);
+
+struct Verdict {
+  float confidence = 0;
+  bool locked = false;  ///< The beats around it keep step with the mother.
+};
+
+/// Judges beats found among `length` samples of `channels` channels.
+std::vector<Verdict> vet(const std::vector<Beat>& beats, const Rhythm& rhythm,
+                         const std::vector<float>& maternal_times, int length, int channels);
+
+}  // namespace fecg::beats
