@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Every contender runs on one thread. BLAS reads these once, when NumPy or SciPy loads it.
+for library in ("OPENBLAS", "OMP", "MKL"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    if not os.environ.get("FECG_DATA"):
+        pytest.skip("set FECG_DATA to the folder of real recordings")
+    return Path(os.environ["FECG_DATA"]).resolve()
