@@ -1,3 +1,19 @@
 """NumPy and SciPy twins of the compiled kernels: the oracle of the tests and the baseline of the
 benchmarks, never a fallback. Each submodule mirrors the one of the same name in `fecg`.
 """
+
+from typing import TYPE_CHECKING
+
+__all__ = ["analyze"]
+
+if TYPE_CHECKING:
+    from fecg.reference.detector import analyze
+else:
+
+    def __getattr__(name):
+        # Loaded on first use, so that no other twin pays for the detector's imports.
+        if name != "analyze":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from fecg.reference.detector import analyze
+
+        return analyze

@@ -1,0 +1,114 @@
+"""From any recording to leads at the working rate, in the fetal band and free of mains."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from fecg._typing import Floats, Indices, Samples
+from fecg.reference.detector.mains import remove_mains
+from fecg.reference.detector.resampler import Resampler
+from fecg.reference.detector.timebase import CELL, RATE
+from fecg.reference.detector.vector import cell_power, frames, pad, quantile
+
+BAND_BOTTOM = 8.0  # Hz
+LONGEST_BRIDGE = 0.03  # s of missing samples that are interpolated
+LONGEST_FLAT = 0.4  # s of one value after which a lead counts as off
+PROBES = 63  # samples from which a lead's offset and scale are taken
+LOUDEST = 1e6  # times the typical level
+FAINTEST = 1e-6  # of the input's spread
+SMEAR = 4  # working samples over which the resampler spreads an edge
+RING = 64  # samples for the high-pass to die away past the end
+
+
+@dataclass(frozen=True)
+class Leads:
+    """The abdominal leads, spikiest first, and then any chest leads."""
+
+    signal: Floats  # (leads, samples), typically of size 1, and zero where missing
+    missing: Samples  # (leads, samples)
+    present: Floats  # (leads, cells): the share of samples that are not missing
+    origin: Indices  # where each lead stood among those given
+    abdominal: int
+
+    @property
+    def length(self) -> int:
+        return int(self.signal.shape[1])
+
+
+def condition(
+    channels: list[Samples], abdominal: int, resampler: Resampler, window: range
+) -> Leads:
+    """Conditions one window of working samples. The first `abdominal` channels are abdominal."""
+    read = [_read_slope(channel, resampler, window) for channel in channels]
+    missing = np.array([lost for _, lost in read])
+    slopes = np.array([remove_mains(slope, lost, resampler.fs) for slope, lost in read])
+    x = _high_pass_slopes(slopes * ~missing) * ~missing
+    spikiness = np.array([_normalise(*lead) for lead in zip(x, missing, strict=True)])
+    order = np.r_[np.argsort(-spikiness[:abdominal], kind="stable"), abdominal : len(x)]
+    return Leads(x[order], missing[order], _present(missing[order]), order, abdominal)
+
+
+def _present(missing: Samples) -> Floats:
+    share: Floats = frames(~missing, CELL).mean(axis=-1)
+    return share
+
+
+def _to_unit_scale(samples: Samples) -> Floats:
+    """Near unit scale, with NaN for what is not finite or is absurdly loud."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        x = samples.astype(np.float64) / 2  # halved, so differences stay finite
+        for step in (len(x) // PROBES + 1, 1):
+            probes = x[::step][np.isfinite(x[::step])]
+            offset = quantile(probes, 0.5)
+            if deviation := quantile(np.abs(probes[probes != offset] - offset), 0.5):
+                break
+        x = (x - offset) * (min(1 / deviation, 1e308) if deviation else 0)
+    return np.where(np.abs(x) <= LOUDEST, x, np.nan)
+
+
+def _runs(flags: Samples, shortest: int) -> Indices:
+    """(runs, 2): the start and the stop of each run of at least `shortest` true values."""
+    runs = np.flatnonzero(np.diff(pad(flags, 1, 1))).reshape(-1, 2)
+    return runs[runs[:, 1] - runs[:, 0] >= shortest]
+
+
+def _read_slope(channel: Samples, resampler: Resampler, window: range) -> tuple[Floats, Samples]:
+    """One channel's first differences at the working rate, and where it is missing."""
+    needed = resampler.inputs(window)
+    begin, end = max(needed.start, 0), min(needed.stop, len(channel))
+    x = _to_unit_scale(channel[begin:end])
+    bad = np.isnan(x)
+    if bad.any():
+        x[bad] = 0 if bad.all() else np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), x[~bad])
+    gaps = _runs(bad, int(LONGEST_BRIDGE * resampler.fs) + 1)
+    flats = _runs(np.diff(x, prepend=np.nan) == 0, int(LONGEST_FLAT * resampler.fs) - 1)
+    flats[:, 0] -= 1
+
+    x = resampler.run(np.pad(x, (begin - needed.start, needed.stop - end), "edge"), window)
+    missing = np.zeros(len(x), bool)
+    smear = math.ceil(SMEAR / min(1.0, resampler.step))
+    for start, stop in ((begin + np.r_[gaps, flats]) / resampler.step - window.start).astype(int):
+        missing[max(0, start - smear) : max(0, stop + smear)] = True
+    return np.diff(x, append=x[-1]) * ~missing, missing
+
+
+def _high_pass_slopes(slopes: Floats) -> Floats:
+    """A Butterworth high-pass, forward and back, one of whose zeros the differences supply."""
+    b, a = signal.butter(2, BAND_BOTTOM, "high", fs=RATE)
+    forward = signal.lfilter([b[0], -b[0]], a, pad(slopes, 0, RING))
+    both = signal.lfilter(b, a, forward[:, ::-1])[:, ::-1]
+    return pad(both[:, : slopes.shape[1] - 1], 1, 0)
+
+
+def _normalise(x: Floats, missing: Samples) -> float:
+    """Scales a lead in place to a median cell power of 1, and returns that of a loud cell."""
+    power = cell_power(x, CELL)[_present(missing) == 1]
+    loud = quantile(power, 0.9)
+    if loud < FAINTEST**2:
+        x[:], missing[:] = 0, True
+        return 0.0
+    typical = max(quantile(power, 0.5), 1e-8 * loud)
+    np.clip(x / math.sqrt(typical), -LOUDEST, LOUDEST, out=x)
+    return loud / typical

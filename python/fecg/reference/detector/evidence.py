@@ -1,0 +1,90 @@
+"""Learns the fetal QRS from some beats, and weighs every place where it might recur."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fecg._typing import Floats, Indices
+from fecg.reference.detector.residual import Residual
+from fecg.reference.detector.timebase import BLOCK, at_times
+from fecg.reference.detector.tracker import Beats
+from fecg.reference.detector.vector import interpolate, is_peak, sliding, vertex, windows
+from fecg.reference.detector.whitening import ORDER, apply_filters
+
+MATCHED = 16  # whitened samples of a fetal QRS
+MATCHED_LEAD = 7  # of them, those before the beat
+LASTING = 0.02  # weight of a beat however far, so a template never dies
+LEAST_PEAK = 0.01  # of the output, over a whole beat's in quiet noise
+LEAST_SHARE = 0.05  # of a candidate's height, over the expected
+SHAPE_SLACK = 1.1  # a beat has this much more energy than the template finds
+CALM = 1.5  # unexplained power that chance often gives
+HEIGHT_SPREAD = 0.15  # of a beat's height, as a share of it
+TAILS = 30  # degrees of freedom of the noise
+HOPELESS = 0.65  # a log-likelihood ratio of about −7
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The peaks of the matched filter's output."""
+
+    time: Floats
+    height: Floats  # in standard deviations of the noise
+    expected: Floats  # the height of a beat just like the template
+
+
+def match_beats(residual: Residual, beats: Beats, span: range, memory: float) -> Candidates:
+    """Each block's template leaves out its own beats, and forgets others over `memory` samples."""
+    blocks = np.arange(span.start // BLOCK, -(-span.stop // BLOCK))
+    taps = apply_filters(residual.filters[blocks], _templates(residual, beats, blocks, memory))
+    # One sample more at each end of a block shows a peak on its border.
+    stretches = windows(residual.weighted, blocks * BLOCK - 1 - MATCHED_LEAD, BLOCK + MATCHED + 1)
+    output = np.einsum("cbtk,bck->bt", sliding(stretches, MATCHED), taps)
+    samples = blocks[:, None] * BLOCK + np.arange(BLOCK)
+    peaks = is_peak(output, LEAST_PEAK * (taps**2).sum(axis=(1, 2))[:, None])
+    peaks &= (samples >= span.start) & (samples < span.stop)
+
+    offset, top = vertex(sliding(output, 3)[peaks])
+    time, first = samples[peaks] + offset, samples[peaks] - MATCHED_LEAD
+    precision = windows(residual.precision, first, MATCHED)
+    variance = np.einsum("cpk,pck->p", precision, (taps**2)[peaks.nonzero()[0]])
+    kept = np.flatnonzero((variance > 1e-6) & (top >= LEAST_SHARE * variance))
+    kept = kept[np.diff(time[kept], prepend=-np.inf) > 0]
+
+    # What the template cannot explain of the window shows how loud the noise is just there.
+    explained = top[kept] ** 2 / variance[kept]
+    energy, on = windows(residual.energy, first[kept], MATCHED).sum(axis=2)
+    usual = CALM * np.maximum(on, 1)
+    calm = usual / np.maximum(usual, energy - SHAPE_SLACK * explained)
+    return Candidates(time[kept], np.sqrt(explained * calm), np.sqrt(variance[kept] * calm))
+
+
+def measure_gain(candidates: Candidates, beats: Beats) -> tuple[float, float]:
+    """The beats' height over what the template expects, and their typical height."""
+    match = np.searchsorted(candidates.time, beats.time - 2)
+    known = match < len(candidates.time)
+    match, weight = match[known], beats.weight[known]
+    found, expected = candidates.time[match] <= beats.time[known] + 2, candidates.expected[match]
+    seen = weight @ (found * np.minimum(candidates.height[match], 2 * expected))
+    return float(seen / (weight @ expected + 1e-9)), float(seen / (weight.sum() + 1e-9))
+
+
+def weigh(candidates: Candidates, gain: float) -> tuple[Floats, Floats, Floats]:
+    """Time, log-likelihood ratio against heavy-tailed noise, and misfit, of all that have hope."""
+    expected = gain * candidates.expected
+    variance = 1 + (HEIGHT_SPREAD * expected) ** 2
+    misfit = (candidates.height - expected) ** 2 / variance
+    ratio = (TAILS + candidates.height**2) / (TAILS + misfit)
+    evidence = (TAILS + 1) / 2 * np.log(ratio) - np.log(variance) / 2
+    hopeful = ratio >= HOPELESS
+    return candidates.time[hopeful], evidence[hopeful], misfit[hopeful]
+
+
+def _templates(residual: Residual, beats: Beats, blocks: Indices, memory: float) -> Floats:
+    """(blocks, channels, ORDER + MATCHED): the raw QRS as the beats of other blocks show it."""
+    shapes = interpolate(residual.raw, beats.time - MATCHED_LEAD - ORDER, ORDER + MATCHED)
+    home = np.clip((beats.time + 0.5) // BLOCK, 0, len(residual.filters) - 1)
+    distance = np.abs(blocks[:, None] - home)
+    recall = (distance > 0) * (np.exp((1 - distance) * BLOCK / memory) + LASTING)
+    weights = recall * (beats.weight * at_times(residual.trust, BLOCK, beats.time + 0.5))[:, None]
+    templates: Floats = weights @ shapes / (weights.sum(axis=2, keepdims=True) + 0.02)
+    return templates.swapaxes(0, 1)

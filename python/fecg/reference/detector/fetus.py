@@ -1,0 +1,107 @@
+"""Finds the best rhythm in a residual, be it a fetus or not."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fecg._typing import Floats
+from fecg.reference.detector.evidence import match_beats, measure_gain, weigh
+from fecg.reference.detector.mean_beat import centre_of, mean_beat
+from fecg.reference.detector.residual import Residual
+from fecg.reference.detector.starts import starts
+from fecg.reference.detector.timebase import BLOCK, RATE, nearest
+from fecg.reference.detector.tracker import Beats, Rhythm, track
+from fecg.reference.detector.vector import quantile, windows
+from fecg.reference.detector.vetting import total_support
+
+PLAIN_SUPPORT = 4.5 / RATE  # a sample: past it, no other start is tried
+FINALISTS = 2  # starts that are refined further
+FINAL_ROUNDS = 3
+PAUSE_REACH = 4  # samples on each side of a missing beat
+PLAIN_PAUSE = 5.0  # standard deviations by which it would have shown
+FAINT_RHYTHM = Rhythm(
+    shortest=0.185 * RATE,
+    longest=1.5 * RATE,
+    usual_low=0.34 * RATE,
+    usual_high=0.54 * RATE,
+    unusual=0.2,
+    spread=0.014,
+    irregular=0.005,
+    width=1.5,
+    lapse=0.011,
+)
+BLIND_RHYTHM = replace(FAINT_RHYTHM, spread=0.025, width=3)  # an envelope's peaks are blunt
+
+
+@dataclass(frozen=True)
+class Fetus:
+    beats: Beats = field(default_factory=Beats)
+    rhythm: Rhythm = FAINT_RHYTHM
+    strength: float = 0.0  # the beats' typical height, in standard deviations of the noise
+
+    def merit(self, maternal_times: Floats) -> float:
+        return total_support(self.beats, self.rhythm, maternal_times)
+
+
+def search(residual: Residual, span: range, maternal_times: Floats) -> Fetus:
+    """Finds a rhythm within `span` from nothing."""
+    found = []
+    for times, evidence in starts(residual, span):
+        fetus = _refine(residual, track(BLIND_RHYTHM, span, times, evidence), span)
+        if fetus.merit(maternal_times) > PLAIN_SUPPORT * len(span):
+            return fetus
+        found.append(fetus)
+    finalists = sorted(found, key=lambda fetus: -fetus.merit(maternal_times))[:FINALISTS]
+    for _ in range(FINAL_ROUNDS):
+        finalists = [_refine(residual, fetus.beats, span) for fetus in finalists]
+    return max(finalists, key=lambda fetus: fetus.merit(maternal_times))
+
+
+def follow(residual: Residual, guess: Fetus, span: range) -> Fetus:
+    """Tracks the beats once more, letting their shape change over time."""
+    memory = RATE * max(2, 120 * len(residual.raw) / (guess.strength + 0.1) ** 2)
+    fetus = _refine(residual, guess.beats, span, memory)
+    return replace(fetus, beats=_centre(residual, _doubt_pauses(residual, fetus), 0))
+
+
+def _refine(residual: Residual, beats: Beats, span: range, memory: float = math.inf) -> Fetus:
+    """One round of learning the QRS from the beats and the beats from the QRS."""
+    if len(beats) < 4:
+        return Fetus()
+    beats = _centre(residual, beats, 1)
+    candidates = match_beats(residual, beats, span, memory)
+    gain, strength = measure_gain(candidates, beats)
+    rhythm = _rhythm_of(beats, strength)
+    return Fetus(track(rhythm, span, *weigh(candidates, gain)), rhythm, strength)
+
+
+def _rhythm_of(beats: Beats, strength: float) -> Rhythm:
+    """Faint beats need a steady rhythm; plain ones may come as irregularly as they like."""
+    intervals = np.diff(beats.time)
+    change = quantile(np.abs(intervals[1:] / intervals[:-1] - 1), 0.5)
+    return replace(
+        FAINT_RHYTHM,
+        spread=np.clip(0.85 * change, 0.009, 0.03),
+        irregular=FAINT_RHYTHM.irregular * 20 ** np.clip((strength - 5) / 3, 0, 1),
+        alternates=strength > 6,
+    )
+
+
+def _centre(residual: Residual, beats: Beats, tolerance: float) -> Beats:
+    """Moves the beats to the centre of the QRS that they share, if over `tolerance` away."""
+    offset = centre_of(mean_beat(residual.raw, residual.trust, BLOCK, beats))
+    return replace(beats, time=beats.time + offset) if abs(offset) > tolerance else beats
+
+
+def _doubt_pauses(residual: Residual, fetus: Fetus) -> Beats:
+    """A long interval is a pause only if a beat would have been seen where one was due."""
+    times, unseen = fetus.beats.time, fetus.beats.unseen.copy()
+    intervals, precision = np.diff(times), residual.precision.mean(axis=0)
+    for i in np.flatnonzero(intervals[1:] > 1.6 * intervals[:-1]):
+        usual = intervals[i]
+        due = np.arange(times[i + 1] + usual, times[i + 2] - 0.6 * usual, usual)
+        local = windows(precision, nearest(due) - PAUSE_REACH, 2 * PAUSE_REACH).mean(axis=1)
+        if (fetus.strength * np.sqrt(local) < PLAIN_PAUSE).any():
+            unseen[i + 2] = 1
+    return replace(fetus.beats, unseen=unseen)

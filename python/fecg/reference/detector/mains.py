@@ -1,0 +1,65 @@
+"""Fits and subtracts 50 or 60 Hz hum, where there is any."""
+
+import math
+
+import numpy as np
+from scipy import signal
+
+from fecg._typing import Floats, Samples
+from fecg.reference.detector.timebase import RATE
+from fecg.reference.detector.vector import frames, pad
+
+FRAME = 25  # samples: whole cycles of 50, 60, 100 and 120 Hz
+REACH = 8  # frames on each side that set the hum's amplitude and phase
+LAG = 3  # frames across which hum is coherent and noise is not
+COHERENT = 0.2  # the least coherence that counts as hum
+EDGE = 3  # samples at each end where the resampler distorts hum
+
+
+def remove_mains(x: Floats, missing: Samples, fs: float) -> Floats:
+    """One lead without its hum. `fs`, the rate it was recorded at, decides where hum aliased to."""
+    whole = ~frames(missing, FRAME).any(axis=1)
+    whole[(len(x) - 1) // FRAME :] = False
+    for mains in (50.0, 60.0):
+        if (omega := _tune(x, whole, mains)) is None:
+            continue
+        x = _subtract(x, whole, omega)
+        harmonic = abs(math.remainder(math.remainder(2 * mains, fs), RATE))
+        for hertz in [harmonic, fs - mains] if fs - mains < RATE / 2 else [harmonic]:
+            if (omega := _tune(x, whole, hertz)) is not None:
+                x = _subtract(x, whole, omega)
+    return x
+
+
+def _wave(omega: float) -> Samples:
+    return np.exp(1j * omega * (np.arange(FRAME) - FRAME // 2))
+
+
+def _demodulate(x: Floats, omega: float) -> tuple[Samples, Floats]:
+    """The complex amplitude and the energy of each frame."""
+    framed = frames(x, FRAME)
+    return framed @ _wave(-omega), (framed**2).sum(axis=1)
+
+
+def _tune(x: Floats, whole: Samples, hertz: float) -> float | None:
+    """The frequency, in radians a sample, of the hum near `hertz`; None if there is none."""
+    omega = 2 * np.pi * hertz / RATE
+    z, energy = _demodulate(x, omega)
+    z *= whole / np.sqrt(energy + 1e-18)
+    coherence = np.vdot(z[:-LAG], z[LAG:]) / (np.vdot(z, z).real + 1e-18)
+    if not abs(coherence) > max(COHERENT, 3 / math.sqrt(len(z))):
+        return None
+    advance = float(np.angle(coherence)) - omega * LAG * FRAME
+    return omega + math.remainder(advance, 2 * np.pi) / (LAG * FRAME)
+
+
+def _subtract(x: Floats, whole: Samples, omega: float) -> Floats:
+    """Smooths the amplitude across frames, each weighted down by all else in it, such as a QRS."""
+    z, energy = _demodulate(x, omega)
+    weight = whole / (np.maximum(energy - np.abs(z) ** 2 * 2 / FRAME, 1e-3 * energy) + 1e-18)
+    window = signal.windows.hann(2 * REACH + 3)[1:-1]
+    turning = window * np.exp(1j * omega * FRAME * np.arange(-REACH, REACH + 1))
+    mass = np.convolve(weight, window, "same")
+    amplitude = np.convolve(weight * z, turning, "same") / np.where(mass > 0, mass, np.inf)
+    hum = np.outer(amplitude * 2 / FRAME, _wave(omega)).real.ravel()[: len(x)]
+    return pad((x - hum)[EDGE : -EDGE - 1], EDGE, EDGE + 1)

@@ -1,0 +1,124 @@
+"""Finds the mother's beats: by their energy, and then by a matched filter over all leads."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fecg._typing import Floats
+from fecg.reference.detector.conditioning import Leads
+from fecg.reference.detector.ectopics import split_ectopics
+from fecg.reference.detector.identity import NARROW, NARROWEST
+from fecg.reference.detector.maternal_band import MaternalBand, smooth, stretch_tops
+from fecg.reference.detector.mean_beat import frequency_of, mean_beat
+from fecg.reference.detector.timebase import CELL, RATE, at_times
+from fecg.reference.detector.tracker import Beats, Rhythm, track
+from fecg.reference.detector.vector import (
+    cell_power,
+    correlate,
+    find_peaks,
+    pad,
+    quantile,
+    rank_filter,
+    spread,
+)
+
+VISIBLE = 3.5  # her least height, in standard deviations of all else
+UNMISTAKABLE = 10.0  # the height at which her rhythm may be as erratic as it likes
+ERRATIC = 0.1  # median change of the log interval
+MOST_GAIN = 25.0  # of evidence over size
+LEAST_SIZE = 0.15  # of a peak worth weighing, over her usual QRS
+RINGING = 0.1 * RATE  # a lower peak this near a higher one is its side lobe
+ENERGY_SMOOTHING = 31  # samples
+RHYTHM = Rhythm(
+    shortest=0.3 * RATE,
+    longest=2.2 * RATE,
+    usual_low=0.45 * RATE,
+    usual_high=1.3 * RATE,
+    unusual=0.3,
+    spread=0.04,
+    irregular=0.05,
+    width=4,
+    lapse=1e-3,
+)
+
+
+@dataclass(frozen=True)
+class Mother:
+    normal: Floats = field(default_factory=lambda: np.empty(0))  # the beats of her usual shape
+    ectopic: Floats = field(default_factory=lambda: np.empty(0))  # those of another
+
+    @property
+    def times(self) -> Floats:
+        return np.sort(np.r_[self.normal, self.ectopic])
+
+
+def find_mother(leads: Leads, band: MaternalBand) -> Mother:
+    """The dominant rhythm in the band. It has no beats if nothing stands out from the noise."""
+    normal = loud = _track(_band_energy(band), np.array([0.01]), bonus=0.1)
+    for _ in range(2):
+        shape = _typical_shape(band, normal)
+        match = _matched_output(band, shape)
+        noise = 2 * rank_filter(np.pad(cell_power(match, CELL), 7, "reflect"), 15, 4)
+        before, normal = normal, _track(match, noise)
+        if len(normal) == len(before):
+            break
+    usual = qrs_frequency(leads.signal, band, normal)
+    if usual > NARROWEST:
+        return Mother()
+    mother = Mother(*split_ectopics(band, shape, loud, normal))
+    if qrs_frequency(leads.signal, band, mother.ectopic) >= max(usual, NARROW):
+        mother = Mother(normal)  # a second shape that is narrow is the fetus
+    strength = 1 / math.sqrt(quantile(noise, 0.3) + 1e-6)
+    return mother if _is_heart(mother.normal, strength) else Mother()
+
+
+def qrs_frequency(x: Floats, band: MaternalBand, times: Floats) -> float:
+    """The root-mean-square frequency, in hertz, of the mean of the beats at these times."""
+    return frequency_of(mean_beat(x, band.trust, CELL, Beats(times, weight=np.ones(len(times)))))
+
+
+def _track(x: Floats, noise: Floats, bonus: float = 0) -> Floats:
+    """Her beats among the peaks of `x`, which reach 1 above a `noise` power in each cell."""
+    peaks, times, heights = find_peaks(x, LEAST_SIZE)
+    near, rise = np.diff(peaks) < RINGING, np.diff(x[peaks])
+    kept = ~(pad(near & (rise > 0), 0, 1) | pad(near & (rise < 0), 1, 0))[: len(peaks)]
+    size = np.minimum(heights + bonus, 1.1) + 0.05 * np.minimum(heights + bonus, 2)
+    evidence = (size - 0.5) / (at_times(noise, CELL, peaks.astype(np.float64)) + 1 / MOST_GAIN)
+    beats = track(RHYTHM, range(len(x)), times[kept], evidence[kept])
+    return beats.time[beats.chance >= 0.5]
+
+
+def _band_energy(band: MaternalBand) -> Floats:
+    """The smoothed energy of all leads, scaled so that her typical beat reaches 1."""
+    shares = spread(band.weight / (band.weight.sum(axis=0) + 1e-20), CELL, band.signal.shape[1])
+    energy = smooth((shares * np.minimum(band.signal**2, 2)).sum(axis=0), ENERGY_SMOOTHING)
+    tops = stretch_tops(energy)
+    return energy / (quantile(tops[tops > 0], 0.5) or np.inf)
+
+
+def _typical_shape(band: MaternalBand, times: Floats) -> Floats:
+    """The mean beat of each lead, taken again without the beats that are far from it."""
+    beats, weights = band.around(times), at_times(band.weight, CELL, times)
+    kept = weights
+    for _ in range(3):
+        shape: Floats = np.einsum("lb,lbk->lk", kept, beats) / (kept.sum(axis=1)[:, None] + 1e-20)
+        misfits = weights * ((beats - shape[:, None]) ** 2).sum(axis=2)
+        distance = misfits.sum(axis=0) / (weights.sum(axis=0) + 1e-20)
+        kept = weights * (distance <= quantile(distance, 0.5))
+    return shape
+
+
+def _matched_output(band: MaternalBand, shape: Floats) -> Floats:
+    """The size of her shape at each sample, by weighted least squares over the leads."""
+    weights = np.minimum.reduceat(band.weight, np.arange(0, band.weight.shape[1], 2), axis=1)
+    gains = weights / ((shape**2).sum(axis=1) @ weights + 1e-20)
+    matches = np.array([correlate(*lead) for lead in zip(band.signal, shape, strict=True)])
+    size: Floats = (spread(gains, 2 * CELL, matches.shape[1]) * matches).sum(axis=0)
+    return size
+
+
+def _is_heart(times: Floats, strength: float) -> bool:
+    """Noise has a best rhythm too, but it is either faint or erratic."""
+    change = quantile(np.abs(np.diff(np.log(np.diff(times)))), 0.5)
+    return len(times) >= 4 and strength > VISIBLE and (change < ERRATIC or strength > UNMISTAKABLE)

@@ -1,0 +1,76 @@
+"""The tracker finds the best rhythm there is. Vetting decides whether that is a fetus."""
+
+import numpy as np
+from scipy import special
+
+from fecg._typing import Floats, Samples
+from fecg.reference.detector.timebase import RATE, distance_to
+from fecg.reference.detector.tracker import Beats, Rhythm
+from fecg.reference.detector.vector import pad
+
+CYCLES = 8  # of the mother's, on each side, in which echoes are counted
+SAME_POINT = 2.5  # samples within which two beats are at one point of her cycle
+LOCK_REACH = 10  # beats on each side over which echoes are averaged
+LOCKED = 0.4  # their mean past which a rhythm is the mother's
+FIRST_TIMING = -2.0  # what a steady interval costs, charged where none came before
+LEAST_SUPPORT, MOST_SUPPORT = -4.0, 10.0
+SUPPORT_REACH = 3  # beats on each side whose support bears on a confidence
+SEARCH_BONUS = 1.5  # a beat, so that faint first guesses rank by their length
+FLOOR, CEILING = 0.42, 0.998  # of the confidence of a beat in a convincing rhythm
+
+
+def echoes(times: Floats, maternal: Floats) -> Floats:
+    """For each beat, the share of her nearby cycles that hold another at the same point."""
+    if len(maternal) < 3 or not len(times):
+        return np.zeros(len(times))
+    # Her P wave and QRS keep step with the beat ahead, her T wave with the one behind.
+    own = np.searchsorted(maternal[1:] - 0.35 * np.diff(maternal), times, "right")
+    cycles = own[:, None] + np.r_[-CYCLES:0, 1 : CYCLES + 1]
+    due = maternal.take(cycles, mode="clip") + (times - maternal[own])[:, None]
+    counted = (cycles >= 0) & (cycles < len(maternal))
+    counted &= (due >= times[0] - SAME_POINT) & (due <= times[-1] + SAME_POINT)
+    hits = counted & (distance_to(times, due) <= SAME_POINT)
+    shares: Floats = hits.sum(axis=1) / np.maximum(counted.sum(axis=1), CYCLES // 2)
+    return shares
+
+
+def supports(beats: Beats, rhythm: Rhythm) -> Floats:
+    """What each beat adds to the log-likelihood ratio of a rhythm against noise."""
+    intervals = np.minimum(np.diff(beats.time), rhythm.longest)
+    interval, previous = intervals[1:], intervals[:-1].copy()
+    jumped = rhythm.jumps(previous[1:], previous[:-1])
+    previous[1:] = np.where(jumped, previous[:-1], previous[1:])
+    step = rhythm.prior(interval) * rhythm.density(interval - previous, rhythm.sharpness(previous))
+    timing = pad(np.log(step), 2, 0, FIRST_TIMING)[: len(beats)]
+    return np.clip(beats.evidence + timing, LEAST_SUPPORT, MOST_SUPPORT)
+
+
+def total_support(beats: Beats, rhythm: Rhythm, maternal: Floats) -> float:
+    """The support of all the beats, less that of echoes of the mother."""
+    own = np.clip(1.25 - 2.5 * echoes(beats.time, maternal), 0, 1)
+    return float(beats.chance * own @ (supports(beats, rhythm) + SEARCH_BONUS))
+
+
+def vet(
+    beats: Beats, rhythm: Rhythm, maternal: Floats, length: int, channels: int
+) -> tuple[Floats, Samples]:
+    """Each beat's confidence, and whether the beats around it keep step with the mother."""
+    locked = _around(beats.time, echoes(beats.time, maternal), LOCK_REACH) > LOCKED
+    support, weight = supports(beats, rhythm), beats.chance * ~locked
+    # Spikes of noise differ in height far more than heartbeats do, and lose by it.
+    excess_misfit = max(0.0, weight @ (np.minimum(beats.misfit, 9) - 1))
+    if not weight @ support - 2 * excess_misfit > 25 + 3 * channels + 0.35 * length / RATE:
+        return np.zeros(len(beats)), locked
+    nearby = np.clip(_around(beats.time, support, SUPPORT_REACH), -2, 4)
+    log_odds = 0.83 * special.logit(np.clip(beats.chance, 0.02, 0.998)) + 0.75 * nearby - 1.6
+    return ~locked * (FLOOR + (CEILING - FLOOR) * special.expit(log_odds)), locked
+
+
+def _around(times: Floats, values: Floats, reach: int) -> Floats:
+    """The mean of `values` over the `reach` beats on each side of each, short of any far away."""
+    others = np.arange(len(times))[:, None] + np.arange(-reach, reach + 1)
+    near = (others >= 0) & (others < len(times))
+    others = others.clip(0, len(times) - 1)
+    near &= np.abs(times[others] - times[:, None]) <= reach * 0.7 * RATE
+    means: Floats = (near * values[others]).sum(axis=1) / near.sum(axis=1)
+    return means

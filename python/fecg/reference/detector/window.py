@@ -1,0 +1,62 @@
+"""The default detector on one window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fecg._typing import Floats
+from fecg.reference.detector.conditioning import Leads
+from fecg.reference.detector.identity import Traits, are_ambiguous, are_swapped
+from fecg.reference.detector.maternal_band import MaternalBand, maternal_band
+from fecg.reference.detector.mother import Mother, find_mother
+from fecg.reference.detector.reading import FetalBeat, Reading, Reason, read_window
+from fecg.reference.detector.timebase import RATE
+from fecg.reference.detector.vector import quantile
+
+LIKELY = 0.45  # confidence at which a beat is worth cancelling
+LONGEST_MATERNAL = 2 * RATE  # mean interval of a rhythm that could be hers
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Times are working samples from the start of the window."""
+
+    fetal: list[FetalBeat]
+    maternal: Floats
+    quality: Floats  # (abdominal leads as they were given, cells)
+
+
+def analyze_window(leads: Leads) -> Findings:
+    band = maternal_band(leads)
+    reading = _tell_apart(leads, band)
+    quality = band.quality[np.argsort(leads.origin[: leads.abdominal])]
+    return Findings(reading.fetal, reading.mother.times, quality)
+
+
+def _traits(reading: Reading) -> tuple[Traits, Traits]:
+    return (
+        Traits(reading.maternal_frequency, quantile(np.diff(reading.mother.normal), 0.5)),
+        Traits(reading.fetal_frequency, quantile(np.diff(reading.fetal_times(LIKELY)), 0.5)),
+    )
+
+
+def _tell_apart(leads: Leads, band: MaternalBand) -> Reading:
+    """Settles which rhythm is whose, reading the window again where the first choice was wrong."""
+
+    def with_fetus_as_mother(reading: Reading) -> Reading:
+        times = reading.fetal_times(LIKELY)
+        too_few = len(times) * LONGEST_MATERNAL < leads.length
+        return reading if too_few else read_window(leads, band, Mother(times))
+
+    reading = read_window(leads, band, find_mother(leads, band))
+    if len(reading.mother.normal) and band.chest_is_sound:
+        return reading
+    if not len(reading.mother.normal):  # a lone rhythm is taken for hers
+        reading = with_fetus_as_mother(reading)
+    if are_swapped(*_traits(reading)):
+        reading = with_fetus_as_mother(reading)
+    if not len(reading.mother.normal) or are_ambiguous(*_traits(reading)):
+        for beat in reading.fetal:
+            if beat.doubt is Reason.LOW_CONFIDENCE:
+                beat.doubt = Reason.AMBIGUOUS
+    return reading
