@@ -5,8 +5,17 @@ if(NOT pybind11_DIR)
 endif()
 find_package(pybind11 CONFIG REQUIRED)
 
+# Ask the compiler, since CMAKE_SYSTEM_PROCESSOR names the host in macOS and Windows cross builds.
+# A universal macOS build fails the check on its arm64 half, and so holds the baseline alone.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("
+  #if !(defined(__x86_64__) || defined(_M_X64)) || defined(_M_ARM64EC)
+  #error
+  #endif
+  int main() {}" FECG_TARGET_IS_X86_64)
+
 set(builds baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES arm)
+if(FECG_TARGET_IS_X86_64)
   list(APPEND builds avx2)
 endif()
 set(FECG_BUILDS ${builds} CACHE STRING "The builds of the core that the package holds")
@@ -17,6 +26,12 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 function(fecg_add_module name avx2)
   pybind11_add_module(${name} NO_EXTRAS ${ARGN})
   fecg_configure(${name} ${avx2})
+  # Both builds instantiate the same standard templates; neither may be handed the other's copy.
+  if(APPLE)
+    target_link_options(${name} PRIVATE LINKER:-exported_symbol,_PyInit_${name})
+  elseif(UNIX)
+    target_link_options(${name} PRIVATE LINKER:--exclude-libs,ALL)
+  endif()
   install(TARGETS ${name} DESTINATION fecg/_core COMPONENT python)
 endfunction()
 

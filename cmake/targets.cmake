@@ -1,9 +1,20 @@
 # The two libraries, as functions, because a wheel holds each once for every kind of processor.
 
+# With CMAKE_UNITY_BUILD, as under pip, each of these folders is compiled as one file, which spares
+# parsing Eigen and pybind11 again and again. File-local names must therefore differ within a folder.
+set(FECG_UNITY_FOLDERS bindings src/gp src/matched_filter src/separation src/tensor src/waveform)
+
 function(fecg_sources out)
-  list(TRANSFORM ARGN REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/\\1/*.cpp")
-  file(GLOB found CONFIGURE_DEPENDS ${ARGN})
-  set(${out} ${found} PARENT_SCOPE)
+  set(sources "")
+  foreach(folder IN LISTS ARGN)
+    file(GLOB found CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/cpp/${folder}/*.cpp")
+    if(folder IN_LIST FECG_UNITY_FOLDERS)
+      get_filename_component(group ${folder} NAME)
+      set_source_files_properties(${found} PROPERTIES UNITY_GROUP ${group})
+    endif()
+    list(APPEND sources ${found})
+  endforeach()
+  set(${out} ${sources} PARENT_SCOPE)
 endfunction()
 
 # No -ffast-math, because the input holds NaN, and no -march=native, because wheels travel.
@@ -16,14 +27,20 @@ function(fecg_configure target avx2)
     PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
   get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
   target_include_directories(${target} SYSTEM PRIVATE ${eigen_headers})
-  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF)
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF
+                        UNITY_BUILD_MODE GROUP)
   if(MSVC)
-    target_compile_options(${target} PRIVATE /W3 /bigobj /utf-8 $<$<BOOL:${avx2}>:/arch:AVX2>
-                           $<$<BOOL:${FECG_WERROR}>:/WX>)
+    target_compile_options(${target} PRIVATE /W3 /bigobj /utf-8 /permissive- /Zc:__cplusplus
+                           /wd4068  # GCC's unrolling pragmas
+                           $<$<BOOL:${avx2}>:/arch:AVX2> $<$<BOOL:${FECG_WERROR}>:/WX>)
   else()
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -fno-math-errno
-                           -fno-trapping-math $<$<BOOL:${avx2}>:-mavx2 -mfma>
+                           -fno-trapping-math "$<$<BOOL:${avx2}>:-mavx2;-mfma>"
                            $<$<BOOL:${FECG_WERROR}>:-Werror>)
+  endif()
+  # GCC for Windows spills 32-byte vectors with aligned moves to a stack aligned to only 16.
+  if(avx2 AND WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    target_compile_options(${target} PRIVATE -Wa,-muse-unaligned-vector-move)
   endif()
 endfunction()
 
@@ -37,8 +54,7 @@ endfunction()
 
 # The papers' kernels and the waveform extractor.
 function(fecg_add_kernels target core avx2)
-  fecg_sources(sources src/fourier src/linalg src/tensor src/matched_filter src/separation
-               src/waveform src/gp)
+  fecg_sources(sources src/fourier src/gp src/matched_filter src/separation src/tensor src/waveform)
   add_library(${target} ${ARGN} ${sources})
   fecg_configure(${target} ${avx2})
   target_include_directories(${target} SYSTEM PRIVATE ${PROJECT_BINARY_DIR}/third_party)

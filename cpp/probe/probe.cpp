@@ -15,7 +15,8 @@ bool has_avx2_and_fma() {
   constexpr int kFmaOsxsaveAvx = 1 << 12 | 1 << 27 | 1 << 28;
   if ((registers[2] & kFmaOsxsaveAvx) != kFmaOsxsaveAvx || (_xgetbv(0) & 6) != 6) return false;
   __cpuidex(registers, 7, 0);
-  return (registers[1] & 1 << 5) != 0;
+  constexpr int kBmiAvx2Bmi2 = 1 << 3 | 1 << 5 | 1 << 8;  // /arch:AVX2 emits all three
+  return (registers[1] & kBmiAvx2Bmi2) == kBmiAvx2Bmi2;
 #elif defined(__x86_64__)
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
 #else

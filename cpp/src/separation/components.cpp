@@ -15,8 +15,8 @@ namespace fecg::separation {
 namespace {
 
 constexpr double kWeakest = 1e-11;  // of the strongest direction's variance; under it lies rounding
-constexpr Index kTile = 256;        // samples whose pairwise products are held at once
-constexpr double kHandOver = 0.6;   // of an interval: where a sample passes to the next beat
+constexpr Index kProductTile = 256;  // samples whose pairwise products are held at once
+constexpr double kHandOver = 0.6;    // of an interval: where a sample passes to the next beat
 
 /// The leads, centred and scaled to ±2, and the maps between them and white coordinates.
 struct Whitened {
@@ -105,8 +105,9 @@ Index pair_index(Index k, Index l, Index n) { return k * n - k * (k - 1) / 2 + l
 /// The sum over time of z_i z_j z_k z_l for i ≤ j ≤ k ≤ l, as entry (i, pair k l - pair j j) of
 /// matrix j.
 std::vector<MatrixXd> fourth_moments(const Whitened& white, const Execution& execution) {
-  const Index n = white.rank, pairs = n * (n + 1) / 2, stride = kTile + 8;  // eases cache conflicts
-  std::vector<double> z(n * kTile), products(pairs * stride);
+  const Index n = white.rank, pairs = n * (n + 1) / 2,
+              stride = kProductTile + 8;  // eases cache conflicts
+  std::vector<double> z(n * kProductTile), products(pairs * stride);
   std::vector<Rows> left(n), right(n);
   std::vector<MatrixXd> sums(n);
   for (Index j = 0; j < n; ++j) {
@@ -115,9 +116,9 @@ std::vector<MatrixXd> fourth_moments(const Whitened& white, const Execution& exe
         rows_of(&products[pair_index(j, j, n) * stride], pairs - pair_index(j, j, n), stride);
     sums[j] = MatrixXd::Zero(j + 1, pairs - pair_index(j, j, n));
   }
-  for (Index start = 0; start < white.samples; start += kTile) {
+  for (Index start = 0; start < white.samples; start += kProductTile) {
     if (execution.poll) execution.poll();
-    const Index count = std::min(kTile, white.samples - start);
+    const Index count = std::min(kProductTile, white.samples - start);
     white.tile(start, count, z.data());
     for (Index k = 0; k < n; ++k) {
       for (Index l = k; l < n; ++l) {
@@ -250,18 +251,18 @@ Components periodic_components(const double* signals, std::size_t leads, std::si
   const Whitened white = whiten(signals, leads, samples, rank);
   const std::vector<std::int64_t> next = successors(marks, samples);
   MatrixXd lagged = MatrixXd::Zero(white.leads, white.leads);
-  std::vector<double> later(leads * kTile);
-  for (Index start = 0; start < white.samples; start += kTile) {
+  std::vector<double> later(leads * kProductTile);
+  for (Index start = 0; start < white.samples; start += kProductTile) {
     if (execution.poll) execution.poll();
-    const Index count = std::min(kTile, white.samples - start);
+    const Index count = std::min(kProductTile, white.samples - start);
     for (Index i = 0; i < white.leads; ++i) {
       const double* lead = white.centred.get() + i * white.samples;
       // A sample that is its own successor would make anything look periodic.
       for (Index t = start; t < start + count; ++t)
-        later[i * kTile + t - start] = next[t] == t ? 0 : lead[next[t]];
+        later[i * kProductTile + t - start] = next[t] == t ? 0 : lead[next[t]];
     }
     lagged += inner_products(rows_of(white.centred.get() + start, white.leads, white.samples),
-                             rows_of(later.data(), white.leads, kTile), count);
+                             rows_of(later.data(), white.leads, kProductTile), count);
   }
   lagged += transposed(lagged);
   return rotate(white, dsp::symmetric_eigen(congruence(white.forward, lagged)).vectors, false);

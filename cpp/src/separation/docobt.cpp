@@ -18,7 +18,8 @@ namespace {
 
 // Share of its old value that a factor's target keeps, so that a silent block stays defined.
 constexpr double kInertia = 1e-7;
-constexpr Index kTile = 496;  // samples; not a power of two, whose rows would share cache sets
+constexpr Index kDescentTile =
+    496;  // samples; not a power of two, whose rows would share cache sets
 
 /// The orthonormal columns nearest to `target`, or `old` where it says nothing.
 MatrixXd nearest_orthonormal(const MatrixXd& target, const MatrixXd& old) {
@@ -66,7 +67,8 @@ class Solver {
     a_ = transposed(MatrixXd::Map(terms.a, starts_[3], leads_));
     c_ = transposed(MatrixXd::Map(terms.c, 3, slices_));
     require(std::isfinite(x_.energy), "tensor holds NaN or infinity; every value must be finite");
-    gradient_.resize(held_ * n_), direction_.resize(held_ * n_), tiles_.resize(3 * held_ * kTile);
+    gradient_.resize(held_ * n_), direction_.resize(held_ * n_),
+        tiles_.resize(3 * held_ * kDescentTile);
     products_ = MatrixXd::Zero(width_ + held_, width_ + held_);
     add_at(products_, 0, 0, 1, x_.products);
     advance(0);
@@ -124,20 +126,21 @@ class Solver {
 
   /// The descent streams its rows through the cache a tile at a time.
   void for_tiles(const std::function<void(Index start, Index count)>& work) const {
-    for (Index start = 0; held_ && start < n_; start += kTile)
-      work(start, std::min(kTile, n_ - start));
+    for (Index start = 0; held_ && start < n_; start += kDescentTile)
+      work(start, std::min(kDescentTile, n_ - start));
   }
 
   /// Block r's rows of what `shift_tile` wrote: side 0 is P − I, and side 1 is Pᵀ − I.
   Rows tile(int side, int r) const {
-    return rows_of(tiles_.data() + (side * held_ + starts_[r]) * kTile, rank(r), kTile);
+    return rows_of(tiles_.data() + (side * held_ + starts_[r]) * kDescentTile, rank(r),
+                   kDescentTile);
   }
 
   void shift_tile(const double* rows, Index start, Index count) {
     for (Index i = 0; i < held_; ++i) {
       for (const int side : {0, 1}) {
         shifts_[i >= starts_[1]].difference(rows + i * n_, side, start, count,
-                                            &tiles_[(side * held_ + i) * kTile]);
+                                            &tiles_[(side * held_ + i) * kDescentTile]);
       }
     }
   }
@@ -227,8 +230,8 @@ class Solver {
   double choose_direction(const MatrixXd& curvature) {
     const MatrixXd map = gradient_map(curvature);
     const Rows stored = stacked({x_.rows, all(terms_.b)}),
-               shifted = rows_of(tiles_.data(), 2 * held_, kTile);
-    double* const fresh = &tiles_[2 * held_ * kTile];
+               shifted = rows_of(tiles_.data(), 2 * held_, kDescentTile);
+    double* const fresh = &tiles_[2 * held_ * kDescentTile];
     MatrixXd with = MatrixXd::Zero(3, 1);  // the gradient with itself, the last one and D
     for_tiles([&](Index start, Index count) {
       shift_tile(terms_.b, start, count);
