@@ -1,7 +1,66 @@
+#include "fecg/monitor.hpp"
+
 #include "common.hpp"
+#include "signals.hpp"
 
 namespace fecg::bindings {
+namespace {
 
-void bind_monitor(py::module_) {}
+py::array_t<double> copy_of_list(const std::vector<double>& values) {
+  return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+// The GIL is released during a push, so a second thread could enter; it is turned away.
+class GuardedMonitor {
+ public:
+  GuardedMonitor(double fs, const py::iterable& roles, double delay, double min_confidence)
+      : monitor_(fs, py::len(roles), {to_roles(roles), delay, min_confidence}) {}
+
+  py::tuple push(py::array array) {
+    const Signals block = view_signals(array);
+    return run([&]() -> const Beats& { return monitor_.push(block); });
+  }
+
+  py::tuple flush() {
+    return run([&]() -> const Beats& { return monitor_.flush(); });
+  }
+
+  Monitor& idle() {
+    if (busy_) throw std::runtime_error("this monitor is in use on another thread; give each thread its own");
+    return monitor_;
+  }
+
+ private:
+  template <class Action>
+  py::tuple run(const Action& action) {
+    idle();
+    busy_ = true;  // read and written only with the GIL held
+    const std::unique_ptr<bool, void (*)(bool*)> done(&busy_, [](bool* busy) { *busy = false; });
+    const Beats* beats;
+    {
+      const py::gil_scoped_release released;
+      beats = &action();
+    }
+    return py::make_tuple(copy_of_list(beats->fetal_times), copy_of_list(beats->confidence), copy_of_list(beats->fetal_intervals), copy_of_list(beats->maternal_times));
+  }
+
+  Monitor monitor_;
+  bool busy_ = false;
+};
+
+}  // namespace
+
+void bind_monitor(py::module_ module) {
+  module.attr("DEFAULT_DELAY") = kDefaultDelay;
+  py::class_<GuardedMonitor>(module, "Monitor", py::module_local())
+      .def(py::init<double, const py::iterable&, double, double>())
+      .def("push", &GuardedMonitor::push)
+      .def("flush", &GuardedMonitor::flush)
+      .def("reset", [](GuardedMonitor& self) { self.idle().reset(); })
+      .def("status", [](GuardedMonitor& self) {
+        const Monitor& monitor = self.idle();
+        return py::make_tuple(static_cast<int>(monitor.state()), monitor.time(), monitor.fetal_rate(), monitor.maternal_rate(), copy_of_list(monitor.lead_quality()));
+      });
+}
 
 }  // namespace fecg::bindings

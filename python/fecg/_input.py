@@ -15,6 +15,7 @@ MAX_FS = 20_000.0  # Hz
 MIN_DURATION = 5.0  # s
 MAX_DURATION = 72 * 3600.0  # s
 MAX_LEADS = 64
+MAX_CHANNELS = 1024  # of every role; leads are chosen from among them
 MAX_THREADS = 1024
 
 
@@ -86,7 +87,7 @@ def _as_recording(data: Recording | ArrayLike, fs: float | None) -> Recording:
     array = np.atleast_2d(array)
     # The shortest recording has more samples than the widest has leads, so time is the longer axis.
     array = array.T if array.shape[0] > array.shape[1] else array
-    if len(array) > 16 * MAX_LEADS:
+    if len(array) > MAX_CHANNELS:
         raise ValueError(f"data has shape {array.shape}; one axis must be 1 to {MAX_LEADS} leads")
     return Recording(array, fs)
 

@@ -9,10 +9,7 @@
 namespace fecg::beats {
 namespace {
 
-constexpr int kBefore = 64, kAfter = 112;  // samples of a beat: from the P wave to the end of T
-constexpr int kBeat = kBefore + kAfter;
-constexpr int kQrs = 40, kQrsStart = kBefore - kQrs / 2;
-constexpr int kShapes = 4;              // more begin to fit the fetus
+
 constexpr int kPowerSteps = 3;          // of the power method, for each principal component
 constexpr float kOutlier = 2;           // times the median squared distance from the mean beat
 constexpr float kLearntCaution = 1.5f;  // a component learnt from the beats has fitted their noise
@@ -25,25 +22,32 @@ using Qrs = std::array<float, kQrs>;
 struct Stack {
   int count;
   dsp::Rows beats;
-  std::vector<float> weight;
-  std::vector<Span> extent;  // the part of each beat's row that is its own
+  Vector<float> weight;
+  Vector<Span> extent;  // the part of each beat's row that is its own
   std::array<float, kBeat> mean{};
 };
 
 float fade(float inside) { return std::min(std::max(inside / kFade, 0.0f), 1.0f); }
 
-Stack stack_beats(const float* x, const float* trust, int length, const std::vector<float>& times) {
+// Neighbours share the time between them 65 to 35, and cross-fade at the border.
+Span extent_of(float since, float until) {
+  const float before = std::min<float>(kBefore, 0.35f * since + kFade / 2), after = std::min<float>(kAfter, 0.65f * until + kFade / 2);
+  return {kBefore - nearest(before), kBefore + nearest(after)};
+}
+
+Span extent_of(const Vector<float>& times, int b) {
+  const auto step_to = [&](std::size_t other) { return other < times.size() ? std::abs(times[other] - times[b]) : INFINITY; };
+  return extent_of(step_to(b - 1), step_to(b + 1));
+}
+
+Stack stack_beats(const float* x, const float* trust, int length, const Vector<float>& times) {
   const int count = static_cast<int>(times.size());
-  Stack stack{count, dsp::Rows(count, kBeat, 8), std::vector<float>(count),
-              std::vector<Span>(count)};
+  Stack stack{count, dsp::Rows(count, kBeat, 8), Vector<float>(count),
+              Vector<Span>(count)};
   for (int b = 0; b < count; ++b) {
     const float time = times[b];
     dsp::interpolate(x, time - kBefore, stack.beats[b], kBeat);
-    // Neighbours share the time between them 65 to 35, and cross-fade at the border.
-    const float before = b > 0 ? 0.35f * (time - times[b - 1]) + kFade / 2 : kBefore;
-    const float after = b + 1 < count ? 0.65f * (times[b + 1] - time) + kFade / 2 : kAfter;
-    stack.extent[b] = {std::max(0, kBefore - nearest(before)),
-                       std::min(kBeat, kBefore + nearest(after))};
+    stack.extent[b] = extent_of(times, b);
     const int cells = cell_count(length);
     const bool inside = time > kQrs / 2 && time < length - kQrs / 2;
     stack.weight[b] = inside * std::min(trust[slot(time - kQrs / 2, kCell, cells)],
@@ -69,7 +73,7 @@ void average(Stack& stack) {
 
 // Weighs down the beats that are far from the mean, and averages again.
 void discount_outliers(Stack& stack) {
-  std::vector<float> distance(stack.count), trusted;
+  Vector<float> distance(stack.count), trusted;
   for (int b = 0; b < stack.count; ++b) {
     float misfit[kBeat];
     const Span own = stack.extent[b];
@@ -139,46 +143,60 @@ float wiener_gain(const Stack& stack, const Qrs& shape, float caution) {
   return std::max(0.0f, 1 - caution * noise / total);
 }
 
-}  // namespace
-
-void cancel_beats(float* x, const float* trust, int length, const std::vector<float>& times) {
-  if (times.empty()) return;
-  Stack stack = stack_beats(x, trust, length, times);
+// Leaves each beat's deviation from the mean in the stack.
+BeatModel learn(Stack& stack) {
   average(stack);
   discount_outliers(stack);
-  for (int b = 0; b < stack.count; ++b)
-    dsp::add_scaled(stack.beats[b], stack.mean.data(), -1, kBeat);
-
-  Qrs shapes[kShapes];
-  float gains[kShapes];
+  for (int b = 0; b < stack.count; ++b) dsp::add_scaled(stack.beats[b], stack.mean.data(), -1, kBeat);
+  BeatModel model{stack.mean, {}, {}};
   // A component learnt from few beats is mostly their noise.
-  const int count =
-      std::clamp(static_cast<int>(dsp::sum(stack.weight.data(), stack.count)) / 8 + 1, 2, kShapes);
-  learn_shapes(stack, shapes, count);
-  for (int s = 0; s < count; ++s)
-    gains[s] = wiener_gain(stack, shapes[s], s < 2 ? 1 : kLearntCaution);
+  const int count = std::clamp(static_cast<int>(dsp::sum(stack.weight.data(), stack.count)) / 8 + 1, 2, kShapes);
+  learn_shapes(stack, model.shapes.data(), count);
+  for (int s = 0; s < count; ++s) model.gains[s] = wiener_gain(stack, model.shapes[s], s < 2 ? 1 : kLearntCaution);
+  return model;
+}
 
-  const float size = dsp::dot(stack.mean.data() + kQrsStart, shapes[0].data(), kQrs);
-  for (int b = 0; b < stack.count; ++b) {
-    std::array<float, kBeat + 16> padded{};
-    float* fit = padded.data() + 8;
-    const Span own = stack.extent[b];
-    for (int k = own.begin; k < own.end; ++k) {
-      fit[k] = stack.mean[k] * fade(std::min(k - own.begin, own.end - 1 - k) + 0.5f);
-    }
-    const bool cut = times[b] < kQrs / 2 || times[b] > length - kQrs / 2;
-    for (int s = 0; s < count && !cut; ++s) {
-      const float fitted = dsp::dot(stack.beats[b] + kQrsStart, shapes[s].data(), kQrs);
-
-      const float gain = s == 0 && std::abs(fitted) > kOddSize * size ? 1 : gains[s];
-      dsp::add_scaled(fit + kQrsStart, shapes[s].data(), gain * fitted, kQrs);
-    }
-    const int start = static_cast<int>(std::floor(times[b])) - kBefore;
-    float shifted[kBeat];
-    dsp::interpolate(fit, start + kBefore - times[b], shifted, kBeat);
-    const int from = std::max(0, -start), to = std::min(kBeat, length - start);
-    dsp::add_scaled(x + start + from, shifted + from, -1, to - from);
+// `deviation` is the QRS less the mean; without one, the mean alone is subtracted.
+void subtract(const BeatModel& model, const float* deviation, float time, Span own, float* target) {
+  std::array<float, kBeat + 16> padded{};
+  float* fit = padded.data() + 8;
+  for (int k = own.begin; k < own.end; ++k) fit[k] = model.mean[k] * fade(std::min(k - own.begin, own.end - 1 - k) + 0.5f);
+  const float size = dsp::dot(model.mean.data() + kQrsStart, model.shapes[0].data(), kQrs);
+  for (int s = 0; s < kShapes && deviation; ++s) {
+    const float fitted = dsp::dot(deviation, model.shapes[s].data(), kQrs);
+    const float gain = s == 0 && std::abs(fitted) > kOddSize * size ? 1 : model.gains[s];
+    dsp::add_scaled(fit + kQrsStart, model.shapes[s].data(), gain * fitted, kQrs);
   }
+  const float whole = std::floor(time);
+  float shifted[kBeat];
+  dsp::interpolate(fit, whole - time, shifted, kBeat);
+  dsp::add_scaled(target + static_cast<int>(whole) - kBefore, shifted, -1, kBeat);
+}
+
+}  // namespace
+
+BeatModel learn_beats(const float* x, const float* trust, int length, const Vector<float>& times) {
+  Stack stack = stack_beats(x, trust, length, times);
+  return learn(stack);
+}
+
+void subtract_beat(const BeatModel& model, const float* x, float time, float since, float until, float* target) {
+  Qrs deviation;
+  dsp::interpolate(x, time - kQrs / 2, deviation.data(), kQrs);
+  dsp::add_scaled(deviation.data(), model.mean.data() + kQrsStart, -1, kQrs);
+  subtract(model, deviation.data(), time, extent_of(since, until), target);
+}
+
+void cancel_beats(float* x, const float* trust, int length, const Vector<float>& times) {
+  if (times.empty()) return;
+  Stack stack = stack_beats(x, trust, length, times);
+  const BeatModel model = learn(stack);
+  for (int b = 0; b < stack.count; ++b) {
+    const bool cut = times[b] < kQrs / 2 || times[b] > length - kQrs / 2;
+    subtract(model, cut ? nullptr : stack.beats[b] + kQrsStart, times[b], stack.extent[b], x);
+  }
+  std::fill(x - kMargin, x, 0.0f);
+  std::fill_n(x + length, kMargin, 0.0f);
 }
 
 }  // namespace fecg::beats

@@ -23,7 +23,7 @@ struct Units {
 // The median and the typical deviation of every `step`-th sample, which bring any unit near 1.
 template <class T>
 Units probe_units(const T* x, std::ptrdiff_t stride, int n, int step) {
-  std::vector<double> values;
+  Vector<double> values;
   for (int i = 0; i < n; i += step) {
     const auto value = static_cast<double>(x[i * stride]);
     if (std::isfinite(value)) values.push_back(value / 2);  // halved, so differences stay finite
@@ -63,7 +63,7 @@ bool convert(const T* x, std::ptrdiff_t stride, int n, float* out) {
 }
 
 // Draws a line across each run of NaN, and lists the runs of more than `longest` samples.
-void bridge(float* x, int n, int longest, std::vector<Span>& lost) {
+void bridge(float* x, int n, int longest, Vector<Span>& lost) {
   for (int begin = 0; begin < n; ++begin) {
     if (!std::isnan(x[begin])) continue;
     int end = begin;
@@ -76,7 +76,7 @@ void bridge(float* x, int n, int longest, std::vector<Span>& lost) {
   }
 }
 
-void find_flats(const float* x, int n, int shortest, std::vector<Span>& lost) {
+void find_flats(const float* x, int n, int shortest, Vector<Span>& lost) {
   const int hop = shortest / 2;
   for (int i = 0; i + hop < n; i += hop) {
     if (x[i] != x[i + hop]) continue;
@@ -88,7 +88,7 @@ void find_flats(const float* x, int n, int shortest, std::vector<Span>& lost) {
   }
 }
 
-void sort_and_merge(std::vector<Span>& spans) {
+void sort_and_merge(Vector<Span>& spans) {
   std::sort(spans.begin(), spans.end(), [](Span a, Span b) { return a.begin < b.begin; });
   std::size_t kept = 0;
   for (const Span& span : spans) {
@@ -103,8 +103,8 @@ void sort_and_merge(std::vector<Span>& spans) {
 
 // One channel at the working rate, as first differences: zeroing those removes the step into and
 // out of a missing stretch before any filter can smear it.
-std::vector<Span> read_slope(const Signals& signals, int channel, const dsp::Resampler& resampler,
-                             std::int64_t first, int length, std::vector<float>& input,
+Vector<Span> read_slope(const Signals& signals, int channel, const dsp::Resampler& resampler,
+                             std::int64_t first, int length, Vector<float>& input,
                              float* out) {
   const std::int64_t from = resampler.first_input(first);
   const std::int64_t to = resampler.first_input(first + length - 1) + resampler.width();
@@ -114,7 +114,7 @@ std::vector<Span> read_slope(const Signals& signals, int channel, const dsp::Res
   float* x = input.data() + (begin - from);
   const double fs = resampler.step() * kRate;
 
-  std::vector<Span> lost;
+  Vector<Span> lost;
   visit_channel(signals, channel, [&](const auto* data) {
     if (convert(data + begin * signals.sample_stride, signals.sample_stride, n, x)) return;
     bridge(x, n, static_cast<int>(kLongestBridge * fs), lost);
@@ -197,7 +197,7 @@ void mark_present(Leads& leads, int lead) {
 float normalise(Leads& leads, int lead) {
   float* x = leads.signal[lead];
   const int cells = leads.present.length(), n = leads.length();
-  std::vector<float> power(cells);
+  Vector<float> power(cells);
   dsp::cell_power(x, kCell, power.data(), cells);
   int whole = 0;
   for (int cell = 0; cell < cells; ++cell) {
@@ -216,7 +216,7 @@ float normalise(Leads& leads, int lead) {
   return loud * gain * gain;
 }
 
-void sort_abdominal(Leads& leads, std::vector<float> spikiness) {
+void sort_abdominal(Leads& leads, Vector<float> spikiness) {
   for (int i = 0; i < leads.abdominal; ++i) {
     const auto j = static_cast<int>(
         std::max_element(spikiness.begin() + i, spikiness.begin() + leads.abdominal) -
@@ -241,7 +241,7 @@ Leads condition(const Signals& signals, const std::vector<int>& channels, int ab
               dsp::Rows(count, cell_count(length), 8),
               {},
               abdominal};
-  std::vector<float> input;
+  Vector<float> input;
   for (int lead = 0; lead < count; ++lead) {
     checkpoint();
     float* x = leads.signal[lead];
@@ -251,7 +251,7 @@ Leads condition(const Signals& signals, const std::vector<int>& channels, int ab
     blank(x, leads.missing[lead]);
   }
   high_pass_slopes(leads.signal);
-  std::vector<float> spikiness;
+  Vector<float> spikiness;
   for (int lead = 0; lead < count; ++lead) {
     blank(leads.signal[lead], leads.missing[lead]);
     mark_present(leads, lead);

@@ -18,10 +18,10 @@ inline constexpr double kLongestFlat = 0.4;     // s of one value after which a 
 /// Leads at the working rate, in the fetal band, free of mains, each with a typical level of 1.
 struct Leads {
   dsp::Rows signal;                        ///< Zero where missing.
-  std::vector<std::vector<Span>> missing;  ///< Of each lead, in order.
+  Vector<Vector<Span>> missing;  ///< Of each lead, in order.
   dsp::Rows present;                       ///< For each cell, the share of samples not missing.
 
-  std::vector<int> origin;  ///< Where each lead stood among those given.
+  Vector<int> origin;  ///< Where each lead stood among those given.
   int abdominal = 0;        ///< How many; chest leads follow them.
 
   int count() const { return signal.rows(); }
@@ -36,7 +36,7 @@ Leads condition(const Signals& signals, const std::vector<int>& channels, int ab
                 const std::function<void()>& checkpoint);
 
 /// Zeroes one lead's missing stretches in `x`.
-inline void blank(float* x, const std::vector<Span>& missing) {
+inline void blank(float* x, const Vector<Span>& missing) {
   for (const Span& span : missing) std::fill(x + span.begin, x + span.end, 0.0f);
 }
 

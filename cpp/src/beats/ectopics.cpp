@@ -29,16 +29,16 @@ float misfit(const MaternalBand& band, const float* shape, std::ptrdiff_t stride
   return distance / energy;
 }
 
-float distance_to(const std::vector<float>& times, float time) {
+float distance_to(const Vector<float>& times, float time) {
   const auto next = std::lower_bound(times.begin(), times.end(), time);
   return std::min(next == times.end() ? INFINITY : *next - time,
                   next == times.begin() ? INFINITY : time - next[-1]);
 }
 
 // The odd beats that look like the one at `model`, aligned with it.
-std::vector<float> kin_of(const MaternalBand& band, const std::vector<float>& odd, float model) {
+Vector<float> kin_of(const MaternalBand& band, const Vector<float>& odd, float model) {
   const float* shape = band.signal[0] + nearest(model) - kMaternalShape / 2;
-  std::vector<float> kin;
+  Vector<float> kin;
   for (const float time : odd) {
     float fit[2 * kSlide + 1];
     for (int k = 0; k <= 2 * kSlide; ++k)
@@ -53,13 +53,13 @@ std::vector<float> kin_of(const MaternalBand& band, const std::vector<float>& od
 }  // namespace
 
 void split_ectopics(const MaternalBand& band, const dsp::Rows& shape,
-                    const std::vector<float>& loud, Mother& mother) {
-  std::vector<float> usual, odd;
+                    const Vector<float>& loud, Mother& mother) {
+  Vector<float> usual, odd;
   for (const float time : mother.normal) {
     if (misfit(band, shape[0], shape.stride(), time) < kUnlike) usual.push_back(time);
   }
   if (usual.size() < kFewest) return;
-  std::vector<float> intervals;
+  Vector<float> intervals;
   for (std::size_t i = 1; i < usual.size(); ++i) intervals.push_back(usual[i] - usual[i - 1]);
   const float sinus = dsp::quantile(intervals.data(), static_cast<int>(intervals.size()), 0.2f);
   for (const float time : loud) {
@@ -72,7 +72,7 @@ void split_ectopics(const MaternalBand& band, const dsp::Rows& shape,
   }
   for (std::size_t i = 0; odd.size() >= kFewest && i < odd.size();
        i += odd.size() / kMostModels + 1) {
-    std::vector<float> kin = kin_of(band, odd, odd[i]);
+    Vector<float> kin = kin_of(band, odd, odd[i]);
     if (kin.size() >= kFewest && kin.size() > mother.ectopic.size())
       mother.ectopic = std::move(kin);
   }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <vector>
 
 #include "beats/mother.hpp"
 
@@ -9,6 +8,6 @@ namespace fecg::beats {
 /// Sets apart the mother's beats of a second shape. `loud` holds the times of all that is as
 /// energetic as her QRS, and `shape` her usual beat in `band`.
 void split_ectopics(const MaternalBand& band, const dsp::Rows& shape,
-                    const std::vector<float>& loud, Mother& mother);
+                    const Vector<float>& loud, Mother& mother);
 
 }  // namespace fecg::beats

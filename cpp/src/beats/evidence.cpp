@@ -24,7 +24,7 @@ constexpr float kHopeless = 0.65f;      // a log-likelihood ratio of about −7
 // For each block, each channel's template followed by its weight, padded to whole packs.
 constexpr int kEntry = kTemplate + 8;
 
-dsp::Rows local_templates(const Residual& residual, const std::vector<Beat>& beats, float memory) {
+dsp::Rows local_templates(const Residual& residual, const Vector<Beat>& beats, float memory) {
   const int channels = residual.channels(), blocks = residual.blocks(), size = channels * kEntry;
   dsp::Rows own(blocks, size, 0), others(blocks, size, 0);
   for (const Beat& beat : beats) {
@@ -61,7 +61,7 @@ dsp::Rows local_templates(const Residual& residual, const std::vector<Beat>& bea
 
 float window_sum(const float* x) { return (load(x) + load(x + 8)).sum(); }
 
-void measure_gain(Evidence& evidence, const std::vector<Beat>& beats) {
+void measure_gain(Evidence& evidence, const Vector<Beat>& beats) {
   float seen = 0, expected = 1e-9f, mass = 1e-9f;
   auto next = evidence.candidates.begin();
   const auto end = evidence.candidates.end();
@@ -87,7 +87,7 @@ void MatchedFilter::set(const float* shape, std::ptrdiff_t stride, int channels,
   energy_ = dsp::sum(squares_, channels * kMatched);
 }
 
-void MatchedFilter::find(const Residual& residual, Span span, std::vector<Candidate>& found) const {
+void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>& found) const {
   const int start = span.begin - 1;  // one sample more at each end shows a peak on the border
   float output[kBlock + 2];
   int peaks[kBlock / 2 + 2];
@@ -116,7 +116,7 @@ void MatchedFilter::find(const Residual& residual, Span span, std::vector<Candid
   }
 }
 
-Evidence match_beats(const Residual& residual, const std::vector<Beat>& beats, Span span,
+Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span,
                      float memory) {
   const dsp::Rows templates = local_templates(residual, beats, memory);
   Evidence evidence;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <vector>
 
 #include "beats/residual.hpp"
 #include "beats/tracker.hpp"
@@ -27,7 +26,7 @@ class MatchedFilter {
 
   /// Appends the peaks within `span`, which is at most one block long, in order. Reads
   /// kMatched − kMatchedLead samples past it, and allocates only if `found` lacks the room.
-  void find(const Residual& residual, Span span, std::vector<Candidate>& found) const;
+  void find(const Residual& residual, Span span, Vector<Candidate>& found) const;
 
  private:
   int channels_ = 0;
@@ -36,7 +35,7 @@ class MatchedFilter {
 };
 
 struct Evidence {
-  std::vector<Candidate> candidates;
+  Vector<Candidate> candidates;
   float gain = 0;      ///< The beats' height over what the template expects.
   float strength = 0;  ///< Their typical height.
 };
@@ -44,7 +43,7 @@ struct Evidence {
 /// Learns the QRS from `beats` and finds where it recurs within `span`. Each block's template
 /// leaves out the block's own beats, so noise cannot vouch for itself, and forgets others over
 /// `memory` samples.
-Evidence match_beats(const Residual& residual, const std::vector<Beat>& beats, Span span,
+Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span,
                      float memory);
 
 /// Gives the tracker a candidate, with the log-likelihood ratio of a beat against heavy-tailed

@@ -5,7 +5,7 @@
 
 #include "beats/evidence.hpp"
 #include "beats/mean_beat.hpp"
-#include "beats/starts.hpp"
+
 #include "beats/vetting.hpp"
 #include "dsp/vector.hpp"
 
@@ -14,31 +14,30 @@ namespace {
 
 constexpr float kForever = 1e9f;
 constexpr float kPlainSupport = 4.5f / kRate;  // a sample: past it, no other start is tried
-constexpr std::size_t kFinalists = 2;          // starts that are refined further
+constexpr int kFinalists = 2;          // starts that are refined further
 constexpr int kFinalRounds = 3;
 
 // Moves the beats to the centre of the QRS that they share, if that is over `tolerance` away.
-void centre(const Residual& residual, std::vector<Beat>& beats, float tolerance) {
+void centre(const Residual& residual, Vector<Beat>& beats, float tolerance) {
   const float offset =
       centre_of(mean_beat(residual.raw, residual.channels(), residual.trust, kBlock, beats));
   if (std::abs(offset) <= tolerance) return;
   for (Beat& beat : beats) beat.time += offset;
 }
 
-// The scale of this heart's own changes of interval, within what fetuses show.
-float spread_of(const std::vector<Beat>& beats) {
-  std::vector<float> changes;
+
+float spread_of(const Vector<Beat>& beats) {
+  Vector<float> changes;
   for (std::size_t i = 2; i < beats.size(); ++i) {
     const float ratio =
         (beats[i].time - beats[i - 1].time) / (beats[i - 1].time - beats[i - 2].time);
     changes.push_back(std::abs(ratio - 1));
   }
-  return std::clamp(0.85f * dsp::quantile(changes.data(), static_cast<int>(changes.size()), 0.5f),
-                    0.009f, 0.03f);
+  return spread_for(dsp::quantile(changes.data(), static_cast<int>(changes.size()), 0.5f));
 }
 
 // One round of learning the QRS from the beats and the beats from the QRS.
-Fetus refine(const Residual& residual, std::vector<Beat> beats, Span span, float memory,
+Fetus refine(const Residual& residual, Vector<Beat> beats, Span span, float memory,
              Tracker& tracker) {
   if (beats.size() < 4) return {};
   centre(residual, beats, 1);
@@ -102,33 +101,37 @@ bool could_hide_beat(const dsp::Rows& precision, float last, float next, float u
   return false;
 }
 
-Fetus search(const Residual& residual, Span span, const std::vector<float>& maternal_times,
-             Tracker& tracker) {
-  const auto merit = [&](const Fetus& fetus) {
-    return total_support(fetus.beats, fetus.rhythm, maternal_times);
-  };
-  const auto better = [](const auto& a, const auto& b) { return a.first > b.first; };
+Search::Search(const Residual& residual, Span span, const Vector<float>& maternal_times, Tracker& tracker)
+    : residual_(residual), span_(span), maternal_times_(maternal_times), tracker_(tracker), starts_(residual, span) {}
 
-  Starts starts(residual, span);
-  std::vector<std::pair<float, Fetus>> found;
-  for (int index = 0; index < starts.count(); ++index) {
-    tracker.reset(blind_rhythm(), static_cast<float>(span.begin));
-    starts.propose(index, tracker);
-    std::vector<Beat> guess;
-    tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), guess);
-    Fetus fetus = refine(residual, std::move(guess), span, kForever, tracker);
-    const float value = merit(fetus);
-    if (value > kPlainSupport * span.size()) return fetus;
-    found.emplace_back(value, std::move(fetus));
+Search::Entry Search::refined(Vector<Beat> beats) const {
+  Fetus fetus = refine(residual_, std::move(beats), span_, kForever, tracker_);
+  const float merit = total_support(fetus.beats, fetus.rhythm, maternal_times_);
+  return {std::move(fetus), merit};
+}
+
+// Moves the last entry up to its place, and keeps the finalists.
+void Search::rank() {
+  for (std::size_t i = found_.size() - 1; i > 0 && found_[i].merit > found_[i - 1].merit; --i) std::swap(found_[i], found_[i - 1]);
+  found_.resize(std::min<std::size_t>(found_.size(), kFinalists));
+}
+
+bool Search::step() {
+  const int step = steps_++, round = step - starts_.count();
+  if (round < 0) {
+    tracker_.reset(blind_rhythm(), static_cast<float>(span_.begin));
+    starts_.propose(step, tracker_);
+    Vector<Beat> guess;
+    tracker_.decode(span_.begin - 1.0f, static_cast<float>(span_.end), guess);
+    found_.push_back(refined(std::move(guess)));
+    rank();
+    return found_.front().merit <= kPlainSupport * span_.size();
   }
-  std::stable_sort(found.begin(), found.end(), better);
-  found.resize(kFinalists);
-  for (auto& [value, fetus] : found) {
-    for (int round = 0; round < kFinalRounds; ++round)
-      fetus = refine(residual, fetus.beats, span, kForever, tracker);
-    value = merit(fetus);
-  }
-  return std::min_element(found.begin(), found.end(), better)->second;
+  Entry& finalist = found_[round / kFinalRounds];
+  finalist = refined(std::move(finalist.fetus.beats));
+  if (round + 1 < kFinalists * kFinalRounds) return true;
+  rank();
+  return false;
 }
 
 Fetus follow(const Residual& residual, const Fetus& guess, Span span, Tracker& tracker) {

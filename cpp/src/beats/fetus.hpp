@@ -1,15 +1,15 @@
 #pragma once
 
-#include <vector>
 
 #include "beats/residual.hpp"
+#include "beats/starts.hpp"
 #include "beats/tracker.hpp"
 
 namespace fecg::beats {
 
 /// The best rhythm in a residual, be it a fetus or not.
 struct Fetus {
-  std::vector<Beat> beats;
+  Vector<Beat> beats;
   Rhythm rhythm{};
   float strength = 0;  ///< The beats' typical height, in standard deviations of the noise.
 };
@@ -20,6 +20,9 @@ Rhythm fetal_rhythm(float strength);
 /// The same for first guesses, whose times are rougher.
 Rhythm blind_rhythm();
 
+/// The scale of a heart's changes of interval, given their median as a share, within what fetuses show.
+inline float spread_for(float change) { return std::clamp(0.85f * change, 0.009f, 0.03f); }
+
 /// The samples over which the template of beats of this strength forgets them.
 float template_memory(float strength, int channels);
 
@@ -27,9 +30,33 @@ float template_memory(float strength, int channels);
 bool could_hide_beat(const dsp::Rows& precision, float last, float next, float usual,
                      float strength);
 
-/// Finds a rhythm within `span` from nothing.
-Fetus search(const Residual& residual, Span span, const std::vector<float>& maternal_times,
-             Tracker& tracker);
+/// Finds a rhythm within a span from nothing, a short step at a time.
+class Search {
+ public:
+  /// The references must outlive it.
+  Search(const Residual& residual, Span span, const Vector<float>& maternal_times, Tracker& tracker);
+
+  /// Tries one first guess or refines one finalist. False once `best` is final.
+  bool step();
+  const Fetus& best() const { return found_.front().fetus; }
+
+ private:
+  struct Entry {
+    Fetus fetus;
+    float merit;
+  };
+
+  Entry refined(Vector<Beat> beats) const;
+  void rank();
+
+  const Residual& residual_;
+  Span span_;
+  const Vector<float>& maternal_times_;
+  Tracker& tracker_;
+  Starts starts_;
+  int steps_ = 0;
+  Vector<Entry> found_;
+};
 
 /// Tracks the beats once more, letting their shape change over time.
 Fetus follow(const Residual& residual, const Fetus& guess, Span span, Tracker& tracker);

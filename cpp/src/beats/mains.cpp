@@ -40,7 +40,7 @@ float frame_dot(const float* a, const float* b) {
 
 class HumFit {
  public:
-  HumFit(float* x, int length, const std::vector<Span>& missing)
+  HumFit(float* x, int length, const Vector<Span>& missing)
       : x_(x),
         length_(length),
         frames_((length + kFrame - 1) / kFrame),
@@ -150,15 +150,15 @@ class HumFit {
   dsp::Rows rows_;
 };
 
-double folded(double hertz, double fs) { return std::abs(std::remainder(hertz, fs)); }
+
 
 }  // namespace
 
-void remove_mains(float* x, int length, const std::vector<Span>& missing, double fs) {
+void remove_mains(float* x, int length, const Vector<Span>& missing, double fs) {
   HumFit fit(x, length, missing);
   for (const double mains : {50.0, 60.0}) {
     if (!fit.remove(mains)) continue;
-    fit.remove(folded(folded(2 * mains, fs), kRate));
+    fit.remove(second_harmonic(mains, fs));
     if (fs - mains < kRate / 2) fit.remove(fs - mains);  // the image that upsampling leaves
   }
 }

@@ -9,21 +9,21 @@
 namespace fecg::beats {
 namespace {
 
-constexpr float kOff = 1e20f;  // the noise power of a missing cell
+
 constexpr float kChestPreference = 100;
 constexpr float kCleanEnough = 0.08f;  // noise over her QRS under which leads count alike
 constexpr float kHalfQuality = 0.15f;  // the same ratio, where quality is 0.5
 
-// The third least power of seven cells (0.9 s), which her beats leave alone even at 150 bpm.
+
 void noise_power(const float* y, const float* present, int cells, float* noise) {
   dsp::Rows power(1, cells, 8);
   dsp::cell_power(y, kCell, power[0], cells);
   for (int c = -3; c < cells + 3; ++c) power[0][c] = present[c] < 0.9f ? kOff : power[0][c];
-  dsp::rank_filter(power[0] - 3, 7, 2, noise, cells);
+  noise_under_beats(power[0] - kQuietCells / 2, noise, cells);
 }
 
 float quiet_level(const float* noise, int cells) {
-  std::vector<float> values;
+  Vector<float> values;
   for (int c = 0; c < cells; c += 2) {
     if (noise[c] < kOff) values.push_back(noise[c]);
   }
@@ -32,7 +32,7 @@ float quiet_level(const float* noise, int cells) {
 
 // The median of the tallest sample of each stretch in which the lead is sound.
 float qrs_height(const float* y, const float* present, const float* noise, float quiet, int cells) {
-  std::vector<float> tops;
+  Vector<float> tops;
   for (int c = 0; c + kStretch <= cells; c += kStretch) {
     const bool sound =
         dsp::sum(present + c, kStretch) > 0.6f * kStretch && noise[c + kStretch / 2] <= 16 * quiet;
@@ -43,13 +43,15 @@ float qrs_height(const float* y, const float* present, const float* noise, float
 
 }  // namespace
 
-std::vector<float> hann(int width) {
-  std::vector<float> taps(width);
+Vector<float> hann(int width) {
+  Vector<float> taps(width);
   for (int k = 0; k < width; ++k) {
     taps[k] = static_cast<float>(1 - std::cos(2 * dsp::kPi * (k + 1) / (width + 1))) / (width + 1);
   }
   return taps;
 }
+
+void noise_under_beats(const float* powers, float* noise, int count) { dsp::rank_filter(powers, kQuietCells, 2, noise, count); }
 
 Standing standing(float noise, float quiet, bool is_chest) {
   const float usual = 4 * quiet + 1e-4f, bounded = std::min(noise, 1e12f);
@@ -61,8 +63,8 @@ MaternalBand maternal_band(const Leads& leads) {
   const int n = leads.length(), cells = cell_count(n);
   const dsp::Rows per_cell(leads.count(), cells, 0);
   MaternalBand band{dsp::Rows(leads.count(), n, kMargin), per_cell, per_cell, per_cell};
-  const std::vector<float> taps = hann(kSmoothing);
-  std::vector<float> noise(cells);
+  const Vector<float> taps = hann(kSmoothing);
+  Vector<float> noise(cells);
   for (int lead = 0; lead < leads.count(); ++lead) {
     float* y = band.signal[lead];
     const float* present = leads.present[lead];

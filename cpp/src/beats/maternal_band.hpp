@@ -1,6 +1,5 @@
 #pragma once
 
-#include <vector>
 
 #include "beats/conditioning.hpp"
 
@@ -24,6 +23,12 @@ struct MaternalBand {
 /// Chest leads, which see no fetus, weigh far more than abdominal ones.
 MaternalBand maternal_band(const Leads& leads);
 
+/// The noise power of a lead, from the powers of kQuietCells cells each: the third least, which her
+/// beats leave alone even at 150 bpm. A missing cell has the power kOff.
+void noise_under_beats(const float* powers, float* noise, int count);
+inline constexpr int kQuietCells = 7;
+inline constexpr float kOff = 1e20f;
+
 /// How one lead stands in one cell.
 struct Standing {
   float weight, trust, quality;
@@ -34,6 +39,6 @@ struct Standing {
 Standing standing(float noise, float quiet, bool is_chest);
 
 /// A Hann window of unit sum, without its zero ends.
-std::vector<float> hann(int width);
+Vector<float> hann(int width);
 
 }  // namespace fecg::beats

@@ -9,7 +9,7 @@
 namespace fecg::beats {
 
 dsp::Rows mean_beat(const dsp::Rows& signal, int count, const dsp::Rows& trust, int trust_step,
-                    const std::vector<Beat>& beats) {
+                    const Vector<Beat>& beats) {
   constexpr float kFade = 6;  // samples at each end
   dsp::Rows mean(count, kMeanBeat, 8);
   for (int row = 0; row < count && !beats.empty(); ++row) {
@@ -27,7 +27,7 @@ dsp::Rows mean_beat(const dsp::Rows& signal, int count, const dsp::Rows& trust, 
   return mean;
 }
 
-void add_beats(const float* mean, const std::vector<Beat>& beats, float gain, float* x) {
+void add_beats(const float* mean, const Vector<Beat>& beats, float gain, float* x) {
   for (const Beat& beat : beats) {
     const int whole = static_cast<int>(std::floor(beat.time));
     float shifted[kMeanBeat];
@@ -58,8 +58,8 @@ float frequency_of(const dsp::Rows& mean) {
                             (2 * dsp::kPi));
 }
 
-std::vector<Beat> certain_beats(const std::vector<float>& times) {
-  std::vector<Beat> beats;
+Vector<Beat> certain_beats(const Vector<float>& times) {
+  Vector<Beat> beats;
   beats.reserve(times.size());
   for (const float time : times) beats.push_back({time, 0, 1, 1, 0, 0});
   return beats;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <vector>
 
 #include "beats/tracker.hpp"
 #include "dsp/rows.hpp"
@@ -12,10 +11,10 @@ inline constexpr int kMeanBeat = 32;  // samples, centred on the beat
 /// The mean QRS of each of the first `count` rows. `trust` weighs each row's stretches of
 /// `trust_step` samples.
 dsp::Rows mean_beat(const dsp::Rows& signal, int count, const dsp::Rows& trust, int trust_step,
-                    const std::vector<Beat>& beats);
+                    const Vector<Beat>& beats);
 
 /// Adds one row of a mean beat to `x` at every beat, times `gain` and the beat's weight.
-void add_beats(const float* mean, const std::vector<Beat>& beats, float gain, float* x);
+void add_beats(const float* mean, const Vector<Beat>& beats, float gain, float* x);
 
 /// Samples from the middle of a mean beat to the centre of its energy.
 float centre_of(const dsp::Rows& mean);
@@ -24,6 +23,6 @@ float centre_of(const dsp::Rows& mean);
 float frequency_of(const dsp::Rows& mean);
 
 /// Beats that are certain, at these times.
-std::vector<Beat> certain_beats(const std::vector<float>& times);
+Vector<Beat> certain_beats(const Vector<float>& times);
 
 }  // namespace fecg::beats

@@ -15,13 +15,12 @@ constexpr float kVisible = 3.5f;     // her least height, in standard deviations
 constexpr float kUnmistakable = 10;  // the height at which her rhythm may be as erratic as it likes
 constexpr float kErratic = 0.1f;     // median change of the log interval
 constexpr float kMostGain = 25;      // of evidence over size: her QRS varies however clean the lead
-constexpr float kLeastSize = 0.15f;  // of a peak worth weighing, over her usual QRS
-constexpr float kRinging = samples(0.1);  // a lower peak this near a higher one is its side lobe
+
 
 // Tracks the peaks of `x`, each with the evidence that weigh(time, height) gives it.
 template <class Weigh>
-std::vector<float> track(const float* x, int n, Tracker& tracker, const Weigh& weigh) {
-  std::vector<int> peaks(n / 2 + 2);
+Vector<float> track(const float* x, int n, Tracker& tracker, const Weigh& weigh) {
+  Vector<int> peaks(n / 2 + 2);
   peaks.resize(dsp::find_peaks(x, 0, n, kLeastSize, peaks.data()));
   tracker.reset(maternal_rhythm(), 0);
   for (std::size_t i = 0; i < peaks.size(); ++i) {
@@ -33,9 +32,9 @@ std::vector<float> track(const float* x, int n, Tracker& tracker, const Weigh& w
     const auto [offset, height] = dsp::vertex(x + t);
     tracker.add(t + offset, weigh(t, height));
   }
-  std::vector<Beat> beats;
+  Vector<Beat> beats;
   tracker.decode(-1, static_cast<float>(n), beats);
-  std::vector<float> times;
+  Vector<float> times;
   for (const Beat& beat : beats) {
     if (beat.chance >= 0.5f) times.push_back(beat.time);
   }
@@ -56,9 +55,9 @@ void band_energy(const MaternalBand& band, float* out) {
       for (int k = 0; k < kCell; ++k) e[k] += share * std::min(y[k] * y[k], 2.0f);
     }
   }
-  const std::vector<float> taps = hann(kEnergySmoothing);
+  const Vector<float> taps = hann(kEnergySmoothing);
   dsp::correlate(energy[0] - kEnergySmoothing / 2, taps.data(), kEnergySmoothing, out, n);
-  std::vector<float> tops;
+  Vector<float> tops;
   for (int c = 0; c + kStretch <= cells; c += kStretch) {
     const float top = dsp::max_abs(out + c * kCell, kStretch * kCell);
     if (top > 0) tops.push_back(top);
@@ -68,13 +67,13 @@ void band_energy(const MaternalBand& band, float* out) {
 }
 
 // The mean beat of each lead, taken again without the beats that are far from it.
-dsp::Rows typical_shape(const MaternalBand& band, const std::vector<float>& beats) {
+dsp::Rows typical_shape(const MaternalBand& band, const Vector<float>& beats) {
   const int leads = band.signal.rows(), count = static_cast<int>(beats.size()),
             cells = band.weight.length();
   dsp::Rows shape(leads, kMaternalShape, 0);
-  std::vector<float> keep(count, 1), distance(count), sorted;
+  Vector<float> keep(count, 1), distance(count), sorted;
   for (int round = 0; round < 3; ++round) {
-    std::vector<float> total(count, 1e-20f);
+    Vector<float> total(count, 1e-20f);
     std::fill(distance.begin(), distance.end(), 0.0f);
     for (int lead = 0; lead < leads; ++lead) {
       const auto window = [&](int b) {
@@ -106,7 +105,7 @@ dsp::Rows typical_shape(const MaternalBand& band, const std::vector<float>& beat
 // The size of her shape at each sample, by weighted least squares over the leads.
 void matched_output(const MaternalBand& band, const dsp::Rows& shape, float* out) {
   const int leads = band.signal.rows(), n = band.signal.length();
-  std::vector<float> taps(leads * kMaternalShape), energy(leads);
+  Vector<float> taps(leads * kMaternalShape), energy(leads);
   for (int lead = 0; lead < leads; ++lead)
     energy[lead] = dsp::dot(shape[lead], shape[lead], kMaternalShape);
   for (int c = 0; c < band.weight.length(); c += 2) {
@@ -127,23 +126,21 @@ void matched_output(const MaternalBand& band, const dsp::Rows& shape, float* out
   }
 }
 
-// The power of the matched filter's output between beats, for each cell.
-std::vector<float> noise_between(const float* match, int n) {
+Vector<float> cell_noise(const float* match, int n) {
   const int cells = cell_count(n);
   dsp::Rows power(1, cells, 8);
   dsp::cell_power(match, kCell, power[0], cells);
-  for (int k = 1; k <= 7; ++k)
+  for (int k = 1; k <= kNoiseCells / 2; ++k)
     power[0][-k] = power[0][k], power[0][cells - 1 + k] = power[0][cells - 1 - k];
-  std::vector<float> noise(cells);
-  dsp::rank_filter(power[0] - 7, 15, 4, noise.data(), cells);
-  dsp::scale(noise.data(), 2, cells);  // the fifth least of fifteen is about half the mean
+  Vector<float> noise(cells);
+  noise_between(power[0] - kNoiseCells / 2, noise.data(), cells);
   return noise;
 }
 
 // Noise has a best rhythm too, but it is either faint or erratic.
-bool is_heart(const std::vector<float>& times, float strength) {
+bool is_heart(const Vector<float>& times, float strength) {
   if (times.size() < 4) return false;
-  std::vector<float> changes;
+  Vector<float> changes;
   for (std::size_t i = 2; i < times.size(); ++i) {
     changes.push_back(
         std::abs(std::log((times[i] - times[i - 1]) / (times[i - 1] - times[i - 2]))));
@@ -154,10 +151,15 @@ bool is_heart(const std::vector<float>& times, float strength) {
 
 }  // namespace
 
-std::vector<float> Mother::times() const {
-  std::vector<float> all(normal.size() + ectopic.size());
+Vector<float> Mother::times() const {
+  Vector<float> all(normal.size() + ectopic.size());
   std::merge(normal.begin(), normal.end(), ectopic.begin(), ectopic.end(), all.begin());
   return all;
+}
+
+void noise_between(const float* powers, float* noise, int count) {
+  dsp::rank_filter(powers, kNoiseCells, 4, noise, count);
+  dsp::scale(noise, 2, count);  // the fifth least of fifteen is about half the mean
 }
 
 Rhythm maternal_rhythm() {
@@ -178,7 +180,7 @@ float maternal_evidence(float size, float noise) {
 }
 
 float qrs_frequency(const dsp::Rows& signal, int count, const MaternalBand& band,
-                    const std::vector<float>& times) {
+                    const Vector<float>& times) {
   return frequency_of(mean_beat(signal, count, band.trust, kCell, certain_beats(times)));
 }
 
@@ -186,16 +188,16 @@ Mother find_mother(const Leads& leads, const MaternalBand& band, Tracker& tracke
   const int n = band.signal.length();
   dsp::Rows work(1, n, kMargin);
   band_energy(band, work[0]);
-  const std::vector<float> loud = track(work[0], n, tracker, [](int, float energy) {
+  const Vector<float> loud = track(work[0], n, tracker, [](int, float energy) {
     return maternal_evidence(energy + 0.1f, 0.01f);
   });
   Mother mother{loud, {}};
   dsp::Rows shape;
-  std::vector<float> noise;
+  Vector<float> noise;
   for (int round = 0; round < 2; ++round) {
     shape = typical_shape(band, mother.normal);
     matched_output(band, shape, work[0]);
-    noise = noise_between(work[0], n);
+    noise = cell_noise(work[0], n);
     const std::size_t before = mother.normal.size();
     mother.normal = track(work[0], n, tracker, [&](int t, float size) {
       return maternal_evidence(size, noise[t / kCell]);
@@ -204,7 +206,7 @@ Mother find_mother(const Leads& leads, const MaternalBand& band, Tracker& tracke
   }
   const float strength =
       1 / std::sqrt(dsp::quantile(noise.data(), static_cast<int>(noise.size()), 0.3f) + 1e-6f);
-  const auto frequency = [&](const std::vector<float>& times) {
+  const auto frequency = [&](const Vector<float>& times) {
     return qrs_frequency(leads.signal, leads.count(), band, times);
   };
   const float usual = frequency(mother.normal);

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "beats/timebase.hpp"
-#include "dsp/eigen.hpp"
+#include "dsp/axes.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::beats {
@@ -16,9 +16,9 @@ constexpr int kQrsReach = 14;      // samples on each side of a maternal beat th
 constexpr double kWeakest = 1e-6;  // variance, over the largest, of a direction worth keeping
 
 // Samples from between the mother's beats, with the fetal band brought out and loud cells tamed.
-dsp::Rows training_samples(const dsp::Rows& leads, const std::vector<float>& maternal_times) {
+dsp::Rows training_samples(const dsp::Rows& leads, const Vector<float>& maternal_times) {
   const int length = leads.length(), cells = cell_count(length), step = length / kMostSamples + 1;
-  std::vector<float> loudness(cells), power(cells), gain(length);
+  Vector<float> loudness(cells), power(cells), gain(length);
   for (int lead = 0; lead < leads.rows(); ++lead) {
     dsp::cell_power(leads[lead], kCell, power.data(), cells);
     dsp::add_scaled(loudness.data(), power.data(), 1, cells);
@@ -31,7 +31,7 @@ dsp::Rows training_samples(const dsp::Rows& leads, const std::vector<float>& mat
     std::fill(gain.begin() + std::clamp(nearest(time) - kQrsReach, 0, length),
               gain.begin() + std::clamp(nearest(time) + kQrsReach, 0, length), 0.0f);
   }
-  std::vector<int> chosen;
+  Vector<int> chosen;
   for (int t = 0; t < length; t += step) {
     if (gain[t] > 0) chosen.push_back(t);
   }
@@ -45,22 +45,12 @@ dsp::Rows training_samples(const dsp::Rows& leads, const std::vector<float>& mat
   return training;
 }
 
-// The eigenpairs of Σ weight(t) x(t) x(t)'.
-dsp::Eigenpairs weighted_axes(const dsp::Rows& x, const std::vector<float>& weight) {
-  Eigen::MatrixXd scatter(x.rows(), x.rows());
-  std::vector<float> scaled(x.length());
-  for (int i = 0; i < x.rows(); ++i) {
-    for (int t = 0; t < x.length(); ++t) scaled[t] = weight[t] * x[i][t];
-    for (int j = 0; j <= i; ++j)
-      scatter(i, j) = scatter(j, i) = dsp::dot(scaled.data(), x[j], x.length());
-  }
-  return dsp::symmetric_eigen(scatter);
-}
+
 
 // One step of deflationary FastICA, with a contrast that rewards peaks up to a few deviations.
 void sharpen(const dsp::Rows& white, dsp::Rows& directions) {
   const int n = white.length(), size = white.rows();
-  std::vector<float> y(n), slope(n);
+  Vector<float> y(n), slope(n);
   for (int row = 0; row < directions.rows(); ++row) {
     float* w = directions[row];
     dsp::correlate(white[0], white.stride(), size, w, 1, y.data(), n);
@@ -91,18 +81,18 @@ dsp::Rows mix(const dsp::Rows& weights, const dsp::Rows& leads) {
 }
 
 dsp::Rows spikiest_mixtures(const dsp::Rows& leads, int count,
-                            const std::vector<float>& maternal_times) {
+                            const Vector<float>& maternal_times) {
   const dsp::Rows training = training_samples(leads, maternal_times);
   const int size = leads.rows(), n = training.length();
-  std::vector<float> weight(n, 1.0f / std::max(n, 1));
-  const dsp::Eigenpairs spread = weighted_axes(training, weight);
+  Vector<float> weight(n, 1.0f / std::max(n, 1));
+  const dsp::Axes spread = dsp::principal_axes({&training}, weight);
   int rank = 0;
-  while (rank < size && spread.values[rank] > kWeakest * spread.values[0]) ++rank;
+  while (rank < size && spread.variances[rank] > kWeakest * spread.variances[0]) ++rank;
   if (rank == 0) return dsp::Rows(1, size, 0);
   dsp::Rows whitener(rank, size, 0);
   for (int row = 0; row < rank; ++row) {
     for (int k = 0; k < size; ++k)
-      whitener[row][k] = static_cast<float>(spread.vectors(k, row) / std::sqrt(spread.values[row]));
+      whitener[row][k] = spread.directions[row][k] / std::sqrt(spread.variances[row]);
   }
   const dsp::Rows white = mix(whitener, training);
 
@@ -112,10 +102,10 @@ dsp::Rows spikiest_mixtures(const dsp::Rows& leads, int count,
     for (int t = 0; t < n; ++t) weight[t] += squared(white[row][t]);
   }
   for (float& value : weight) value = std::min(value / rank, 3.0f);
-  const Eigen::MatrixXd axes = weighted_axes(white, weight).vectors;
+  const dsp::Rows axes = dsp::principal_axes({&white}, weight).directions;
   dsp::Rows directions(std::min(count, rank), rank, 0);
   for (int row = 0; row < directions.rows(); ++row) {
-    for (int k = 0; k < rank; ++k) directions[row][k] = static_cast<float>(axes(k, row));
+    std::copy_n(axes[row], rank, directions[row]);
   }
   for (int round = 0; round < kRounds; ++round) sharpen(white, directions);
   return mix(directions, whitener);

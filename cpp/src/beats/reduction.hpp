@@ -1,6 +1,5 @@
 #pragma once
 
-#include <vector>
 
 #include "dsp/rows.hpp"
 
@@ -9,7 +8,7 @@ namespace fecg::beats {
 /// Finds the `count` mixtures of many leads that are spikiest between the mother's beats, since a
 /// fetus is likeliest there. Returns their weights, (count, leads).
 dsp::Rows spikiest_mixtures(const dsp::Rows& leads, int count,
-                            const std::vector<float>& maternal_times);
+                            const Vector<float>& maternal_times);
 
 /// Applies such weights.
 dsp::Rows mix(const dsp::Rows& weights, const dsp::Rows& leads);

@@ -11,7 +11,7 @@ namespace {
 
 constexpr int kCellsInBlock = kBlock / kCell;
 constexpr float kTrusted = 1.5f;  // times a channel's usual power
-constexpr float kMostPower = 30;  // of a sample in the profile, so one artefact cannot shape it
+
 constexpr float kColour = 2;      // her remains are not white, so they sway a filter this much more
 
 dsp::Rows all_products(const dsp::Rows& noise, const dsp::Rows& present, dsp::Rows& power) {
@@ -48,7 +48,7 @@ void learn_filters(Residual& residual, const dsp::Rows& products, const dsp::Row
 void learn_trust(Residual& residual, const dsp::Rows& power) {
   const int blocks = power.rows();
   residual.trust = dsp::Rows(residual.channels(), blocks, 0);
-  std::vector<float> on;
+  Vector<float> on;
   for (int c = 0; c < residual.channels(); ++c) {
     on.clear();
     for (int b = 0; b < blocks; ++b) {
@@ -71,11 +71,13 @@ void follow_bursts(const float* white, int length, float* precision) {
     std::fill_n(precision + c * kBurstCell, kBurstCell, burst_precision(power[1][c]));
 }
 
-void discount_maternal_cycle(const float* white, const std::vector<float>& times,
+void discount_maternal_cycle(const float* white, const Vector<float>& times,
                              float* precision) {
   float profile[kCycle + 4] = {}, gain[kCycle];
-  for (const float time : times)
-    add_to_cycle(white + nearest(time), precision + nearest(time), profile);
+  for (const float time : times) {
+    const int start = nearest(time) - kCycleBefore - 2;
+    for (int k = 0; k < kCycle + 4; ++k) profile[k] += cycle_power(white[start + k], precision[start + k]);
+  }
   cycle_precision(profile, static_cast<float>(times.size()), gain);
   for (const float time : times) {
     float* around = precision + nearest(time) - kCycleBefore;
@@ -100,11 +102,7 @@ void block_products(const float* x, std::ptrdiff_t stride, int channels, const f
   }
 }
 
-void add_to_cycle(const float* white, const float* precision, float* profile) {
-  constexpr int kStart = -kCycleBefore - 2;
-  for (int k = 0; k < kCycle + 4; ++k)
-    profile[k] += std::min(squared(white[kStart + k]) * precision[kStart + k], kMostPower);
-}
+
 
 void cycle_precision(const float* profile, float count, float* precision) {
   constexpr float kTriangle[] = {1 / 9.f, 2 / 9.f, 3 / 9.f, 2 / 9.f, 1 / 9.f};
@@ -119,8 +117,17 @@ void cycle_precision(const float* profile, float count, float* precision) {
     precision[k] = 1 / (1 + kColour * std::max(0.0f, precision[k] / usual - 1));
 }
 
+void apply_precision(const float* precision, float* white, float* energy, float* on, int n) {
+  for (int t = 0; t < n; ++t) {
+    const float weighted = white[t] * precision[t];
+    energy[t] += white[t] * weighted;
+    on[t] += precision[t] > 0 ? 1.0f : 0.0f;
+    white[t] = weighted;
+  }
+}
+
 void model_noise(Residual& residual, const dsp::Rows& noise, const dsp::Rows& present,
-                 const std::vector<float>& maternal_times) {
+                 const Vector<float>& maternal_times) {
   const int channels = residual.channels(), n = residual.length(), blocks = block_count(n);
   dsp::Rows power(blocks, channels, 0);
   learn_filters(residual, all_products(noise, present, power), power);
@@ -134,8 +141,7 @@ void model_noise(Residual& residual, const dsp::Rows& noise, const dsp::Rows& pr
            white[0] + b * kBlock, white.stride(), std::min(kBlock, n - b * kBlock));
   }
   for (int c = 0; c < channels; ++c) {
-    float *x = white[c], *precision = residual.precision[c], *energy = residual.energy[0],
-          *on = residual.energy[1];
+    float *x = white[c], *precision = residual.precision[c];
     follow_bursts(x, n, precision);
     std::fill_n(precision + n, kBurstCell, 0.0f);
     for (int cell = 0; cell < cell_count(n); ++cell) {
@@ -143,11 +149,7 @@ void model_noise(Residual& residual, const dsp::Rows& noise, const dsp::Rows& pr
         std::fill_n(precision + cell * kCell, kCell, 0.0f);
     }
     discount_maternal_cycle(x, maternal_times, precision);
-    for (int t = 0; t < n; ++t) {
-      energy[t] += x[t] * x[t] * precision[t];
-      on[t] += precision[t] > 0 ? 1.0f : 0.0f;
-      x[t] *= precision[t];
-    }
+    apply_precision(precision, x, residual.energy[0], residual.energy[1], n);
   }
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <vector>
 
 #include "beats/whitening.hpp"
 #include "dsp/rows.hpp"
@@ -39,15 +38,19 @@ void block_products(const float* x, std::ptrdiff_t stride, int channels, const f
                     float* products, float* power);
 
 /// What is left of the mother is noise that comes back at the same point of each of her beats.
-/// This adds one beat's whitened power to a profile of kCycle + 4 samples, from 2 before the cycle.
-void add_to_cycle(const float* white, const float* precision, float* profile);
+/// A profile sums, over her beats, this power at kCycle + 4 samples from 2 before the cycle. It is
+/// capped so that one artefact cannot shape it.
+inline float cycle_power(float white, float precision) { return std::min(white * white * precision, 30.0f); }
 
 /// The precision, at each of the kCycle points, that a profile of `count` beats calls for.
 void cycle_precision(const float* profile, float count, float* precision);
 
+/// Weighs n whitened samples of one channel, and adds them to the two rows of `energy`.
+void apply_precision(const float* precision, float* white, float* energy, float* on, int n);
+
 /// Fills in all but `raw`. The model is learnt from `noise`, which is `raw` less any known fetus.
 /// `present` is the share of each channel's cells that is not missing.
 void model_noise(Residual& residual, const dsp::Rows& noise, const dsp::Rows& present,
-                 const std::vector<float>& maternal_times);
+                 const Vector<float>& maternal_times);
 
 }  // namespace fecg::beats

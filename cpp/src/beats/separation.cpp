@@ -8,22 +8,18 @@
 #include "dsp/vector.hpp"
 
 namespace fecg::beats {
-namespace {
 
-constexpr int kMixtures = 6;  // for many leads: a heart spans three, and the rest cancel noise
-
-}  // namespace
 
 Separation::Separation(const Leads& leads, const MaternalBand& band, const Mother& mother)
     : leads_(leads), trust_(band.trust), mother_(mother), maternal_times_(mother.times()) {
   refit({});
 }
 
-dsp::Rows Separation::mean_of(const std::vector<Beat>& beats) const {
+dsp::Rows Separation::mean_of(const Vector<Beat>& beats) const {
   return mean_beat(is_mixed() ? unmixed_ : residual_.raw, leads_.abdominal, trust_, kCell, beats);
 }
 
-void Separation::refit(const std::vector<Beat>& fetal) {
+void Separation::refit(const Vector<Beat>& fetal) {
   const int n = leads_.length();
   const dsp::Rows mean = mean_of(fetal);
   dsp::Rows noise(leads_.abdominal, n, kMargin);
@@ -45,11 +41,10 @@ void Separation::refit(const std::vector<Beat>& fetal) {
 
 void Separation::model_mixtures(dsp::Rows raw, dsp::Rows noise) {
   const int cells = trust_.length();
-  std::vector<float> any_present(cells);
+  Vector<float> any_present(cells);
   for (int lead = 0; lead < leads_.abdominal; ++lead) {
     for (int cell = 0; cell < cells; ++cell) {
-      // Mixing would spread one bad lead over every channel.
-      const float gain = std::min(1.0f, 4 * trust_[lead][cell]);
+      const float gain = mixing_gain(trust_[lead][cell]);
       dsp::scale(raw[lead] + cell * kCell, gain, kCell);
       dsp::scale(noise[lead] + cell * kCell, gain, kCell);
       any_present[cell] = std::max(any_present[cell], leads_.present[lead][cell]);

@@ -1,11 +1,15 @@
 #pragma once
 
-#include <vector>
 
 #include "beats/mother.hpp"
 #include "beats/residual.hpp"
 
 namespace fecg::beats {
+
+inline constexpr int kMixtures = 6;  // for many leads: a heart spans three, the rest cancel noise
+
+/// The gain of a lead in a mixture, which would otherwise spread one bad lead over every channel.
+inline float mixing_gain(float trust) { return std::min(1.0f, 4 * trust); }
 
 /// Takes the mother out of the abdominal leads, and models the noise of what is left.
 class Separation {
@@ -15,13 +19,16 @@ class Separation {
 
   /// Fits her again with these fetal beats kept out of her model, so those that fall on hers
   /// survive.
-  void refit(const std::vector<Beat>& fetal);
+  void refit(const Vector<Beat>& fetal);
 
   const Residual& residual() const { return residual_; }
-  const std::vector<float>& maternal_times() const { return maternal_times_; }
+  const Vector<float>& maternal_times() const { return maternal_times_; }
+
+  /// How the residual's channels are mixed from the leads; no rows if they are the leads.
+  const dsp::Rows& weights() const { return weights_; }
 
   /// The mean of these beats in each abdominal lead, without the mother.
-  dsp::Rows mean_of(const std::vector<Beat>& beats) const;
+  dsp::Rows mean_of(const Vector<Beat>& beats) const;
 
  private:
   bool is_mixed() const { return leads_.abdominal > kMostChannels; }
@@ -30,7 +37,7 @@ class Separation {
   const Leads& leads_;
   const dsp::Rows& trust_;
   const Mother& mother_;
-  std::vector<float> maternal_times_;
+  Vector<float> maternal_times_;
   dsp::Rows unmixed_, weights_;  // only where the residual holds mixtures of many leads
   Residual residual_;
 };

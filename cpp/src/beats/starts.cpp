@@ -4,8 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "dsp/axes.hpp"
 #include "dsp/biquad.hpp"
-#include "dsp/eigen.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::beats {
@@ -17,7 +17,7 @@ constexpr int kPhases = 4;
 enum Work { kEven, kOdd, kOutput, kWorkRows };
 
 void add_peaks(const float* x, Span span, const Blind& blind, Tracker& tracker) {
-  std::vector<int> peaks(span.size() / 2 + 2);
+  Vector<int> peaks(span.size() / 2 + 2);
   peaks.resize(dsp::find_peaks(x, 0, span.size(), blind.floor, peaks.data()));
   for (const int t : peaks) {
     const auto [offset, height] = dsp::vertex(x + t);
@@ -56,26 +56,17 @@ int Starts::count() const { return 1 + (channels_ > 1 ? channels_ : 0) + kPhases
 
 void Starts::project(int source) {
   const int n = span_.size();
-  if (directions_.empty()) {
+  if (directions_.rows() == 0) {
     // The principal axes of the loudest instants.
-    std::vector<float> weight(n, 0), scaled(n);
+    Vector<float> weight(n, 0);
     for (int c = 0; c < channels_; ++c) {
       for (int t = 0; t < n; ++t) weight[t] += squared(even_[c][t]) + squared(odd_[c][t]);
     }
     const float usual = 2.0f * channels_;
     for (float& w : weight) w = std::min(std::max(w / usual - 1.5f, 0.0f), 2.0f) / (w + usual);
-    Eigen::MatrixXd scatter = Eigen::MatrixXd::Zero(channels_, channels_);
-    for (const dsp::Rows* part : {&even_, &odd_}) {
-      for (int i = 0; i < channels_; ++i) {
-        for (int t = 0; t < n; ++t) scaled[t] = weight[t] * (*part)[i][t];
-        for (int j = 0; j <= i; ++j) scatter(i, j) += dsp::dot(scaled.data(), (*part)[j], n);
-      }
-    }
-    const Eigen::MatrixXd axes = dsp::symmetric_eigen(scatter).vectors;
-    for (Eigen::Index k = 0; k < axes.size(); ++k)
-      directions_.push_back(static_cast<float>(axes(k)));
+    directions_ = dsp::principal_axes({&even_, &odd_}, weight).directions;
   }
-  const float* direction = &directions_[source * channels_];
+  const float* direction = directions_[source];
   dsp::correlate(even_[0], even_.stride(), channels_, direction, 1, work_[kEven], n);
   dsp::correlate(odd_[0], odd_.stride(), channels_, direction, 1, work_[kOdd], n);
 }

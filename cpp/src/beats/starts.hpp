@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <vector>
 
 #include "beats/residual.hpp"
 #include "beats/tracker.hpp"
@@ -43,7 +42,7 @@ class Starts {
   int channels_;
   dsp::Rows even_, odd_;  // each channel through a generic QRS and its quadrature
   dsp::Rows work_;
-  std::vector<float> directions_;  // unit vectors across channels, spikiest first
+  dsp::Rows directions_;  // unit vectors across channels, spikiest first
 };
 
 }  // namespace fecg::beats

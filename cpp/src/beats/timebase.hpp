@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "dsp/pool.hpp"
+
 // Inside the detector, times are samples at the working rate.
 namespace fecg::beats {
 

@@ -232,7 +232,7 @@ void Tracker::flow_back(int first) {
   }
 }
 
-void Tracker::pick_beats(int first, float from, std::vector<Beat>& beats) {
+void Tracker::pick_beats(int first, float from, Vector<Beat>& beats) {
   const float* times = column(kTime);
   const float apart = 0.9f * rhythm_.shortest;
   float others = 0, lapse = 0, previous = -INFINITY;
@@ -262,7 +262,7 @@ void Tracker::pick_beats(int first, float from, std::vector<Beat>& beats) {
   }
 }
 
-double Tracker::decode(float from, float now, std::vector<Beat>& beats) {
+double Tracker::decode(float from, float now, Vector<Beat>& beats) {
   beats.clear();
   if (count_ == 0) return 0;
   const float* times = column(kTime);

@@ -2,7 +2,8 @@
 
 #include <array>
 #include <cmath>
-#include <vector>
+
+#include "dsp/pool.hpp"
 
 namespace fecg::beats {
 
@@ -57,7 +58,7 @@ class Tracker {
 
   /// Works out posteriors given all that was seen until `now`, and writes the likely beats after
   /// `from` to `beats`. Returns the log-likelihood ratio of a rhythm against none.
-  double decode(float from, float now, std::vector<Beat>& beats);
+  double decode(float from, float now, Vector<Beat>& beats);
 
   /// Drops the candidates before `time`, then takes `shift` off every time.
   void forget(float time, float shift);
@@ -97,16 +98,16 @@ class Tracker {
   void rescale();
   double close(float now);
   void flow_back(int first);
-  void pick_beats(int first, float from, std::vector<Beat>& beats);
+  void pick_beats(int first, float from, Vector<Beat>& beats);
 
   Rhythm rhythm_{};
   int capacity_, stride_, count_ = 0;
   int oldest_ = 0, newest_ = 0;  // [oldest, newest) may precede the latest candidate
   float start_ = 0, unit_ = 1;   // unit_: the weight of having seen no heart at all
   double log_scale_ = 0;
-  std::vector<float> table_;
-  std::vector<Node> nodes_;
-  std::vector<Flow> flows_;
+  Vector<float> table_;
+  Vector<Node> nodes_;
+  Vector<Flow> flows_;
 };
 
 }  // namespace fecg::beats

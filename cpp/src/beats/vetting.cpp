@@ -15,7 +15,7 @@ constexpr float kLeastSupport = -4, kMostSupport = 10;  // so that no single bea
 constexpr float kSearchBonus = 1.5f;  // a beat, so that faint first guesses rank by their length
 
 // The mean of `values` over the `reach` beats on each side of beats[index], short of any far away.
-float around(const std::vector<Beat>& beats, const std::vector<float>& values, int index,
+float around(const Vector<Beat>& beats, const Vector<float>& values, int index,
              int reach) {
   float sum = 0, mass = 0;
   for (int j = std::max(0, index - reach);
@@ -28,7 +28,7 @@ float around(const std::vector<Beat>& beats, const std::vector<float>& values, i
 
 }  // namespace
 
-float echo(const std::vector<Beat>& beats, int index, const std::vector<float>& maternal_times) {
+float echo(const Vector<Beat>& beats, int index, const Vector<float>& maternal_times) {
   const int count = static_cast<int>(maternal_times.size());
   if (count < 3) return 0;
   const float time = beats[index].time;
@@ -56,7 +56,7 @@ float echo(const std::vector<Beat>& beats, int index, const std::vector<float>& 
   return static_cast<float>(hits) / std::max(cycles, kCycles / 2);
 }
 
-float support(const std::vector<Beat>& beats, int index, const Rhythm& rhythm) {
+float support(const Vector<Beat>& beats, int index, const Rhythm& rhythm) {
   const auto interval = [&](int i) {
     return std::min(beats[i].time - beats[i - 1].time, rhythm.longest);
   };
@@ -68,8 +68,8 @@ float support(const std::vector<Beat>& beats, int index, const Rhythm& rhythm) {
   return std::clamp(beats[index].evidence + timing, kLeastSupport, kMostSupport);
 }
 
-float total_support(const std::vector<Beat>& beats, const Rhythm& rhythm,
-                    const std::vector<float>& maternal_times) {
+float total_support(const Vector<Beat>& beats, const Rhythm& rhythm,
+                    const Vector<float>& maternal_times) {
   float total = 0;
   for (int i = 0; i < static_cast<int>(beats.size()); ++i) {
     const float own = std::clamp(1.25f - 2.5f * echo(beats, i, maternal_times), 0.0f, 1.0f);
@@ -86,7 +86,7 @@ void Tally::add(const Beat& beat, float support) {
 // The best rhythm in recordings without a fetus stays under `needed`; see docs/detector.md.
 bool Tally::convinces(int length, int channels) const {
   const float needed = 25 + 3 * channels + 0.35f * length / kRate;
-  return total_ - 2 * std::max(0.0f, excess_misfit_) > needed;
+  return net() > needed;
 }
 
 // A logistic regression, fitted on the Challenge 2013 records under six conditions. Its ceiling is
@@ -100,15 +100,15 @@ float confidence(float chance, float nearby_support) {
   return kFloor + (kCeiling - kFloor) / (1 + std::exp(-log_odds));
 }
 
-std::vector<Verdict> vet(const std::vector<Beat>& beats, const Rhythm& rhythm,
-                         const std::vector<float>& maternal_times, int length, int channels) {
+Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
+                         const Vector<float>& maternal_times, int length, int channels) {
   const int count = static_cast<int>(beats.size());
-  std::vector<float> echoes(count), supports(count);
+  Vector<float> echoes(count), supports(count);
   for (int i = 0; i < count; ++i) {
     echoes[i] = echo(beats, i, maternal_times);
     supports[i] = support(beats, i, rhythm);
   }
-  std::vector<Verdict> verdicts(count);
+  Vector<Verdict> verdicts(count);
   Tally tally;
   for (int i = 0; i < count; ++i) {
     verdicts[i].locked = around(beats, echoes, i, kLockReach) > kLocked;

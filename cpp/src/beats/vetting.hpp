@@ -1,6 +1,7 @@
 #pragma once
 
-#include <vector>
+
+#include <algorithm>
 
 #include "beats/tracker.hpp"
 
@@ -13,19 +14,25 @@ inline constexpr int kSupportReach = 3;  // beats on each side whose support bea
 
 /// The share of the mother's nearby cycles that hold another of `beats` at the same point as
 /// beats[index]: near 0.05 for a heart of its own, and near 1 for what is left of hers.
-float echo(const std::vector<Beat>& beats, int index, const std::vector<float>& maternal_times);
+float echo(const Vector<Beat>& beats, int index, const Vector<float>& maternal_times);
 
 /// What beats[index] adds to the log-likelihood ratio of a rhythm against noise.
-float support(const std::vector<Beat>& beats, int index, const Rhythm& rhythm);
+float support(const Vector<Beat>& beats, int index, const Rhythm& rhythm);
 
 /// The support of all the beats, less that of echoes of the mother.
-float total_support(const std::vector<Beat>& beats, const Rhythm& rhythm,
-                    const std::vector<float>& maternal_times);
+float total_support(const Vector<Beat>& beats, const Rhythm& rhythm,
+                    const Vector<float>& maternal_times);
 
 /// Sums up the case for a rhythm, beat by beat.
 class Tally {
  public:
   void add(const Beat& beat, float support);
+
+  /// The support so far, less what uneven heights cost.
+  float net() const { return total_ - 2 * std::max(0.0f, excess_misfit_); }
+
+  /// Weighs down all that was added so far.
+  void fade(float factor) { total_ *= factor, excess_misfit_ *= factor; }
 
   /// Whether the support exceeds the most that noise gives in `length` samples of `channels`
   /// channels. Spikes of noise differ in height far more than heartbeats do, and lose by it.
@@ -45,7 +52,7 @@ struct Verdict {
 };
 
 /// Judges beats found among `length` samples of `channels` channels.
-std::vector<Verdict> vet(const std::vector<Beat>& beats, const Rhythm& rhythm,
-                         const std::vector<float>& maternal_times, int length, int channels);
+Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
+                         const Vector<float>& maternal_times, int length, int channels);
 
 }  // namespace fecg::beats

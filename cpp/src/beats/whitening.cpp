@@ -15,7 +15,7 @@ using dsp::kLanes;
 using dsp::load;
 using dsp::Pack;
 
-constexpr int kOverhang = 8, kTapered = kBlock + 2 * kOverhang;
+constexpr int kTapered = kBlock + 2 * kOverhang;
 constexpr int kMostSize = kMostChannels * kTaps;
 constexpr float kLoading = 0.001f;  // of a channel's power: the most that whitening may cancel
 constexpr float kAlike = 2;         // ratio of powers that chance and the beats themselves give

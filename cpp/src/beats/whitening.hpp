@@ -1,6 +1,5 @@
 #pragma once
 
-#include <vector>
 
 #include "beats/timebase.hpp"
 #include "dsp/rows.hpp"
@@ -12,12 +11,13 @@ namespace fecg::beats {
 inline constexpr int kOrder = 4;  // past samples that predict the present one
 inline constexpr int kTaps = kOrder + 1;
 inline constexpr int kMostChannels = 8;
+inline constexpr int kOverhang = 8;  // samples by which the taper of a block reaches past it
 
 /// The size of a set of lag products, and of a whitening filter.
 constexpr int filter_size(int channels) { return channels * channels * kTaps; }
 
 /// products[(i × channels + j) × kTaps + lag] = mean of x_i(t) x_j(t − lag) over one block from
-/// `x` on, under a taper that overhangs it by 8 samples and keeps every sum of them positive
+/// `x` on, under a taper that  keeps every sum of them positive
 /// definite.
 void lag_products(const float* x, std::ptrdiff_t stride, int channels, float* products);
 

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
-#include <vector>
+
+#include "dsp/pool.hpp"
 
 namespace fecg::dsp {
 
@@ -22,10 +24,23 @@ class Rows {
   float* operator[](int row) { return values_.data() + row * stride_ + margin_; }
   const float* operator[](int row) const { return values_.data() + row * stride_ + margin_; }
 
+ /// Drops the first `count` values of each row, and moves the rest to the front.
+  void shift(int count) {
+    for (int row = 0; row < rows_; ++row) {
+      float* x = (*this)[row];
+      std::fill(std::copy(x + count, x + length_, x), x + length_, 0.0f);
+    }
+  }
+
+  /// Drops the first `count` rows, and moves the rest up.
+  void shift_rows(int count) {
+    std::fill(std::copy(values_.begin() + count * stride_, values_.end(), values_.begin()), values_.end(), 0.0f);
+  }
+
  private:
   int rows_ = 0, length_ = 0, margin_ = 0;
   std::ptrdiff_t stride_ = 0;
-  std::vector<float> values_;
+  Vector<float> values_;
 };
 
 }  // namespace fecg::dsp

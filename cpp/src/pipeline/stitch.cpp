@@ -25,11 +25,11 @@ void break_before(FetalBeat& beat) { beat.follows = false; }
 // Hands over from one window to the next at the beat nearest the border on which both agree, so
 // that none is lost or doubled. Failing that, it hands over at the border itself.
 template <class Beat>
-std::vector<Beat> join(const std::vector<Window>& windows, std::vector<Beat> Findings::* member,
+Vector<Beat> join(const std::vector<Window>& windows, Vector<Beat> Findings::* member,
                        double apart) {
-  std::vector<Beat> all;
+  Vector<Beat> all;
   for (const Window& window : windows) {
-    std::vector<Beat> next = window.findings.*member;
+    Vector<Beat> next = window.findings.*member;
     for (Beat& beat : next) time_in(beat) = (window.begin + time_of(beat)) / kRate;
     const double border = static_cast<double>(window.core_begin) / kRate;
     const auto from = [](auto& beats, double time) {
@@ -58,7 +58,7 @@ std::vector<Beat> join(const std::vector<Window>& windows, std::vector<Beat> Fin
 // Lists a stretch without fetal beats, split wherever the reason for it changes.
 class GapWriter {
  public:
-  GapWriter(Analysis& analysis, std::size_t seconds, const std::vector<FetalBeat>& beats)
+  GapWriter(Analysis& analysis, std::size_t seconds, const Vector<FetalBeat>& beats)
       : analysis_(analysis), seconds_(seconds), beats_(beats) {}
 
   void add(double start, double stop) {
@@ -108,7 +108,7 @@ class GapWriter {
 
   Analysis& analysis_;
   std::size_t seconds_;
-  const std::vector<FetalBeat>& beats_;
+  const Vector<FetalBeat>& beats_;
 };
 
 }  // namespace
@@ -119,7 +119,7 @@ void stitch(const std::vector<Window>& windows, double duration, double min_conf
   for (const double time : join(windows, &Findings::maternal, kMaternalApart)) {
     if (inside(time)) analysis.maternal_times.push_back(time);
   }
-  const std::vector<FetalBeat> beats = join(windows, &Findings::fetal, kFetalApart);
+  const Vector<FetalBeat> beats = join(windows, &Findings::fetal, kFetalApart);
   GapWriter gaps(analysis, static_cast<std::size_t>((windows.back().end + kRate - 1) / kRate),
                  beats);
   std::vector<double>& times = analysis.fetal_times;

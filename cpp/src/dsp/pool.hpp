@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+namespace fecg::dsp {
+
+/// Memory set aside once, so that stages written with vectors can run where the heap is forbidden.
+/// While a Scope lives, every Vector that grows on its thread draws on the pool.
+class Pool {
+ public:
+  explicit Pool(std::size_t bytes);
+  Pool(const Pool&) = delete;
+  Pool& operator=(const Pool&) = delete;
+
+  class Scope {
+   public:
+    explicit Scope(Pool& pool);
+    ~Scope();
+    Scope(const Scope&) = delete;
+    Scope& operator=(const Scope&) = delete;
+
+   private:
+    Pool* outer_;
+  };
+
+  /// From the thread's pool, or from the heap if there is none or it is full.
+  static void* allocate(std::size_t bytes);
+  static void release(void* memory) noexcept;
+
+ private:
+  struct alignas(16) Header {
+    Pool* pool;
+    std::size_t units;  // of sizeof(Header), its own included
+    Header* next_free;
+  };
+
+  Header* take(std::size_t units);
+  void give(Header* block);
+
+  std::unique_ptr<Header[]> store_;
+  Header* free_;  // in order of address, so that neighbours merge
+};
+
+template <class T>
+struct PoolAllocator {
+  using value_type = T;
+
+  PoolAllocator() = default;
+  template <class Other>
+  PoolAllocator(const PoolAllocator<Other>&) {}
+
+  T* allocate(std::size_t count) { return static_cast<T*>(Pool::allocate(count * sizeof(T))); }
+  void deallocate(T* memory, std::size_t) noexcept { Pool::release(memory); }
+  friend bool operator==(PoolAllocator, PoolAllocator) { return true; }
+  friend bool operator!=(PoolAllocator, PoolAllocator) { return false; }
+};
+
+}  // namespace fecg::dsp
+
+namespace fecg {
+
+template <class T>
+using Vector = std::vector<T, dsp::PoolAllocator<T>>;
+
+}  // namespace fecg

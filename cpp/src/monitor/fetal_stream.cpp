@@ -1,0 +1,148 @@
+#include "monitor/fetal_stream.hpp"
+
+#include "dsp/vector.hpp"
+#include "pipeline/judgement.hpp"
+
+#define TUNE(name, value) ([] { static const float v = std::getenv(#name) ? float(std::atof(std::getenv(#name))) : float(value); return v; }())
+namespace fecg::monitor {
+namespace {
+
+using namespace beats;
+
+constexpr int kReach = kMatched - kMatchedLead + 1;  // samples that the filter reads past a peak
+constexpr std::size_t kKept = 40;      // final beats: eight of her cycles at any two rates
+constexpr float kRecent = 0.94f;       // a beat: heights are averaged over 16
+constexpr float kLongestAlone = samples(3);  // since her last beat; without her nothing is vetted
+
+}  // namespace
+
+FetalStream::FetalStream(const ResidualStream& stream, const MaternalStream& mother)
+    : stream_(stream), mother_(mother), sums_(stream.residual().channels(), kTemplate + 1, 0), tracker_(kShift) {}
+
+// Adds a beat to the template, each channel weighted by the inverse of its noise there.
+void FetalStream::absorb(const Beat& beat, int known) {
+  constexpr int kAround = 96;
+  const dsp::Rows& raw = stream_.residual().raw;
+  const int stop = std::min(known, nearest(beat.time) + kAround / 2);
+  for (int c = 0; c < raw.rows(); ++c) {
+    float window[kTemplate + 1];
+    dsp::interpolate(raw[c], beat.time - kTemplateLead, window, kTemplate);
+    if (window[0] == 0 || window[kTemplate - 1] == 0) continue;
+    window[kTemplate] = 1;
+    const float power = dsp::dot(raw[c] + stop - kAround, raw[c] + stop - kAround, kAround) / kAround;
+    dsp::add_scaled(sums_[c], window, beat.weight / (std::max(power, TUNE(QF, 2) * stream_.quiet(c)) + 1e-12f), kTemplate + 1);
+  }
+}
+
+void FetalStream::adopt(const Fetus& fetus, int offset, int from) {
+  sums_.shift_rows(sums_.rows());
+  beats_.clear(), candidates_.clear();
+  tally_ = {};
+  for (Beat beat : fetus.beats) {
+    beat.time += offset;
+    absorb(beat, offset + nearest(fetus.beats.back().time) + kTemplate);
+    if (beat.time < from) beats_.push_back(beat);
+  }
+  strength_ = fetus.strength, mass_ = 2, seen_ = expected_ = mass_ * strength_;
+  rhythm_ = fetus.rhythm, change_ = rhythm_.spread;
+  horizon_ = static_cast<float>(from), lock_ = 0;
+  tally_.add({0, 0, 1, 1, 0, 1}, TUNE(CREDIT, 10));
+  convinced_ = true;
+  tracker_.reset(rhythm_, horizon_);
+}
+
+void FetalStream::learn(const Beat& beat, int known) {
+  if (beats_.size() >= 2) {
+    const float interval = beat.time - beats_.back().time, before = beats_.back().time - beats_.rbegin()[1].time;
+    change_ = std::clamp(change_ * (std::abs(interval / before - 1) > change_ ? 1.05f : 1 / 1.05f), 0.005f, 0.05f);
+    const float memory = TUNE(MEMG, 1.5) * template_memory(strength_, sums_.rows());
+    const float decay = std::exp(-std::min(interval, rhythm_.longest) / memory);
+    // A channel that is off or loud keeps what it knows.
+    for (int c = 0; c < sums_.rows(); ++c) {
+      if (stream_.power(c) > 0 && stream_.power(c) < 10 * stream_.quiet(c)) dsp::scale(sums_[c], decay, kTemplate + 1);
+    }
+  }
+  absorb(beat, known);
+  const auto own = std::find_if(candidates_.begin(), candidates_.end(), [&](const Candidate& c) { return std::abs(c.time - beat.time) < 0.01f; });
+  if (own == candidates_.end()) return;
+  seen_ = kRecent * seen_ + beat.weight * std::min(own->height, 2 * own->expected);
+  expected_ = kRecent * expected_ + beat.weight * own->expected;
+  mass_ = kRecent * mass_ + beat.weight;
+  strength_ = seen_ / mass_;
+  rhythm_ = fetal_rhythm(strength_);
+  rhythm_.spread = spread_for(change_);
+  tracker_.expect(rhythm_);
+}
+
+void FetalStream::match(int end) {
+  const Residual& residual = stream_.residual();
+  float shape[kMostChannels * kTemplate] = {};
+  for (int c = 0; c < sums_.rows(); ++c) {
+    // The prior of one beat at today's noise silences a template learnt while the lead was loud.
+    const float mass = sums_[c][kTemplate] + TUNE(PRIOR, 0.5) / (stream_.power(c) + 1e-12f);
+    dsp::add_scaled(shape + c * kTemplate, sums_[c], 1 / mass, kTemplate);
+  }
+  filter_.set(shape, kTemplate, sums_.rows(), residual.filters[end / kCell - 1]);
+  const std::size_t before = candidates_.size();
+  filter_.find(residual, {end - kCell - kReach, end - kReach}, candidates_);
+  for (std::size_t i = before; i < candidates_.size(); ++i) weigh(candidates_[i], seen_ / expected_, tracker_);
+}
+
+// beats_ holds the final beats, then the one at `index`, then those still pending.
+FinalBeat FetalStream::judge(int index) {
+  const Beat& beat = beats_[index];
+  const int count = static_cast<int>(beats_.size());
+  float nearby = 0, neighbours = 0;
+  for (int i = std::max(0, index - kSupportReach); i < std::min(count, index + kSupportReach + 1); ++i) {
+    if (std::abs(beats_[i].time - beat.time) < samples(2)) nearby += support(beats_, i, rhythm_), ++neighbours;
+  }
+  const Vector<float>& hers = mother_.times();
+  lock_ += (echo(beats_, index, hers) - lock_) / TUNE(LOCKN, 8);
+  const bool vetted = lock_ < TUNE(LOCKT, 0.45) && !hers.empty() && beat.time - hers.back() < kLongestAlone;
+  tally_.fade(TUNE(FADE, 0.95));
+  tally_.add(beat, vetted ? std::min(support(beats_, index, rhythm_), TUNE(CAP, 3)) : -1);
+  convinced_ = tally_.net() > (convinced_ ? TUNE(KEEP, -5) : TUNE(REGAIN, 12));
+
+  bool follows = index > 0 && beat.unseen < 0.5f && beat.time - beats_[index - 1].time < rhythm_.longest;
+  if (follows && index > 1) {
+    const float last = beats_[index - 1].time;
+    follows = !could_hide_beat(stream_.residual().precision, last, beat.time, last - beats_[index - 2].time, strength_);
+  }
+  return {beat.time, vetted && convinced_ ? confidence(beat.chance, nearby / neighbours) : 0, follows};
+}
+
+const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limit) {
+  final_.clear();
+  match(end);
+  if (horizon <= horizon_) return final_;
+  tracker_.decode(horizon_, std::min(limit, static_cast<float>(end - kReach)), pending_);
+  for (auto beat = pending_.begin(); beat != pending_.end() && beat->time <= std::min(horizon, limit); ++beat) {
+    if (!beats_.empty() && beat->time < beats_.back().time + 0.9f * rhythm_.shortest) continue;
+    const std::size_t index = beats_.size();
+    beats_.insert(beats_.end(), beat, pending_.end());
+    final_.push_back(judge(static_cast<int>(index)));
+    beats_.resize(index);
+    if (final_.back().confidence >= pipeline::kSure) learn(*beat, end);
+    beats_.push_back(*beat);
+  }
+  horizon_ = horizon;
+  // Silence wears belief away too, so that a rhythm must earn it again after a loss.
+  if (beats_.empty() || horizon - beats_.back().time > rhythm_.longest) {
+    tally_.fade(0.9f);
+    convinced_ = convinced_ && tally_.net() > 1;
+  }
+  beats_.erase(beats_.begin(), beats_.end() - std::min(beats_.size(), kKept));
+  const auto stale = [&](const Candidate& candidate) { return candidate.time < horizon; };
+  candidates_.erase(candidates_.begin(), std::find_if_not(candidates_.begin(), candidates_.end(), stale));
+  return final_;
+}
+
+void FetalStream::shift() {
+  tracker_.forget(horizon_ - rhythm_.longest, kShift);
+  horizon_ -= kShift;
+  for (Candidate& candidate : candidates_) candidate.time -= kShift;
+  beats_.erase(beats_.begin(), std::find_if(beats_.begin(), beats_.end(), [](const Beat& b) { return b.time >= kShift; }));
+  for (Beat& beat : beats_) beat.time -= kShift;
+}
+
+}  // namespace fecg::monitor

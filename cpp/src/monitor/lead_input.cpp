@@ -1,0 +1,133 @@
+#include "monitor/lead_input.hpp"
+
+#include "beats/conditioning.hpp"
+#include "beats/mains.hpp"
+#include "dsp/biquad.hpp"
+#include "dsp/vector.hpp"
+
+namespace fecg::monitor {
+namespace {
+
+using beats::kRate;
+
+constexpr double kBridge = 0.02;  // s
+constexpr double kFlat = 0.2;     // s; short, so the step onto a rail is blanked before it is used
+constexpr int kFlatBlank = 64;    // working samples that then go: the run, its step and the taps
+constexpr int kSettle = 2;        // hops for the resampler to clear a missing stretch
+constexpr double kCutoff = 9;     // Hz; one causal pass cuts less than two, so it starts higher
+constexpr float kHumRate = 0.025f;     // of adaptation: a notch 1 Hz wide
+constexpr float kMostDetune = 0.025f;  // radians a sample: 1 Hz
+constexpr float kBias = 1e-15f;        // keeps a decaying state out of the slow denormal range
+constexpr float kLevelRange = 1e3f;    // a lead whose level leaves this range is rescaled...
+constexpr int kStrikes = 4;            // ...after this many blocks in a row
+
+}  // namespace
+
+void HumTracker::tune(double hertz) {
+  cos_ = static_cast<float>(std::cos(2 * dsp::kPi * hertz / kRate));
+  sin_ = static_cast<float>(std::sin(2 * dsp::kPi * hertz / kRate));
+}
+
+void HumTracker::update(float error, float level) {
+  const float power = real_ * real_ + imaginary_ * imaginary_ + level * level + kBias;
+  detune_ = std::clamp(detune_ - kHumRate * kHumRate / 4 * error * imaginary_ / power, -kMostDetune, kMostDetune);
+  const float keep = 1 - detune_ * detune_ / 2;
+  const float real = keep * (real_ + kHumRate * error) - detune_ * imaginary_;
+  const float imaginary = keep * imaginary_ + detune_ * real_;
+  real_ = cos_ * real - sin_ * imaginary;
+  imaginary_ = sin_ * real + cos_ * imaginary;
+}
+
+int LeadInput::lookahead(const dsp::Resampler& resampler) { return static_cast<int>(kBridge * kRate * resampler.step()); }
+
+LeadInput::LeadInput(const dsp::Resampler& resampler)
+    : resampler_(&resampler),
+      bridge_(lookahead(resampler)),
+      longest_flat_(static_cast<int>(kFlat * kRate * resampler.step())),
+      slopes_(static_cast<std::size_t>(kHop * resampler.step()) + resampler.width() + bridge_ + 2),
+      count_(static_cast<int>(-resampler.first_input(0))),
+      strikes_(kStrikes) {
+  const double fs = kRate * resampler.step();
+  const double lines[] = {50, 60, beats::second_harmonic(50, fs), beats::second_harmonic(60, fs)};
+  for (std::size_t line = 0; line < hum_.size(); ++line) hum_[line].tune(lines[line]);
+  const dsp::Biquad section = dsp::high_pass(2, kCutoff, kRate)[0];
+  a1_ = static_cast<float>(section.a1), a2_ = static_cast<float>(section.a2), b0_ = static_cast<float>(section.b0);
+}
+
+void LeadInput::take_unusual(double half) {
+  slopes_[count_++] = 0;
+  if (!std::isfinite(half)) {
+    absent_ = std::min(absent_ + 1, bridge_ + 1);
+  } else if (half == last_ && absent_ <= bridge_) {
+    went_flat_ |= flat_ + 1 == longest_flat_;
+    flat_ = std::min(flat_ + 1, longest_flat_);
+    absent_ = 0;
+  } else {
+    const double step = half - last_;
+    if (absent_ <= bridge_ && flat_ < longest_flat_ && !std::isnan(step)) {
+      if (gain_ == 0) gain_ = std::min(1 / std::abs(step), 1e300);
+      const double slope = std::clamp(step * gain_, -kLoudest, kLoudest) / (absent_ + 1);
+      std::fill_n(&slopes_[count_ - 1 - absent_], absent_ + 1, static_cast<float>(slope));
+    }
+    last_ = half;
+    absent_ = flat_ = 0;
+  }
+  if (absent_ > bridge_ || flat_ >= longest_flat_) off_hops_ = kSettle + 1;
+}
+
+void LeadInput::filter(float* x) {
+  for (int t = 0; t < kHop; ++t) {
+    float clean = x[t] + kBias;
+    for (const HumTracker& line : hum_) clean -= line.estimate();
+    // A QRS is clipped before it adapts anything, or it would ring.
+    const float limit = 3 * hum_level_, error = std::clamp(clean, -limit, limit);
+    hum_level_ = hum_level_ > 1e-9f ? hum_level_ + 0.02f * (std::abs(error) - hum_level_) : std::abs(clean);
+    for (HumTracker& line : hum_) line.update(error, hum_level_);
+    const float y = clean - a1_ * y1_ - a2_ * y2_;
+    x[t] = b0_ * (y - y1_);
+    y2_ = y1_, y1_ = y;
+  }
+}
+
+// Keeps the lead near unit level, whatever its unit: after its first block, and should it stray.
+void LeadInput::level_out(float* signal, int end) {
+  power_ += dsp::dot(signal + end - kHop, signal + end - kHop, kHop);
+  if ((measured_ += kHop) < kBlock) return;
+  const float level = std::max(std::sqrt(power_ / kBlock), 1e-6f);
+  const bool in_range = level < kLevelRange && level > 1 / kLevelRange;
+  power_ = 0, measured_ = 0;
+  if (strikes_ < kStrikes) return void(strikes_ = in_range ? 0 : strikes_ + 1);
+  const float factor = 1 / level;
+  const auto bounded = [factor](float value) { return std::clamp<float>(value * factor, -kLoudest, kLoudest); };
+  gain_ = std::clamp(gain_ * factor, 1e-308, 1e300);
+  std::transform(signal, signal + end, signal, bounded);
+  std::transform(slopes_.begin(), slopes_.end(), slopes_.begin(), bounded);
+  y1_ *= factor, y2_ *= factor, hum_level_ *= factor;
+  for (HumTracker& line : hum_) line.scale(factor);
+  strikes_ = in_range ? 0 : kStrikes;
+}
+
+void LeadInput::emit(std::int64_t first, History& history, int lead, int end) {
+  float *signal = history.signal[lead], *present = history.present[lead];
+  resampler_->run(slopes_.data(), first, signal + end, kHop);
+  const auto used = static_cast<int>(resampler_->first_input(first + kHop) - resampler_->first_input(first));
+  std::copy(slopes_.begin() + used, slopes_.begin() + count_, slopes_.begin());
+  count_ -= used;
+
+  if (end % kCell == 0) present[end / kCell] = 1;
+  if (off_hops_ == 0 && gain_ != 0) {
+    filter(signal + end);
+    return level_out(signal, end + kHop);
+  }
+  const int from = std::max(0, went_flat_ ? end - kFlatBlank : end);
+  std::fill(signal + from, signal + end + kHop, 0.0f);
+  std::fill(present + from / kCell, present + end / kCell + 1, 0.0f);
+  off_hops_ = std::max(0, off_hops_ - 1);
+  went_flat_ = false;
+  y1_ = y2_ = 0;
+  for (int t = 0; t < kHop; ++t) {
+    for (HumTracker& line : hum_) line.update(0, hum_level_);
+  }
+}
+
+}  // namespace fecg::monitor

@@ -1,0 +1,128 @@
+"""Beats from samples as they arrive."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fecg._checks import number, whole_number
+from fecg._core import detector, monitor
+from fecg._input import MAX_CHANNELS
+from fecg._recording import Recording, Role, real_array
+from fecg._typing import Floats
+
+State: TypeAlias = Literal["learning", "tracking", "signal lost"]
+
+_MOST_VALUES = 1 << 21  # in one call into the core, so that Ctrl-C gets through a huge block
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """Beats that have become final. Times are seconds since the first sample.
+
+    Attributes:
+        fetal_times: Increasing, from one push to the next too.
+        confidence: For each fetal beat, from 0 to 1.
+        fetal_intervals: For each, seconds since the beat before; NaN if one may have been missed.
+        maternal_times: Increasing.
+    """
+
+    fetal_times: Floats
+    confidence: Floats
+    fetal_intervals: Floats
+    maternal_times: Floats
+
+
+class Monitor:
+    """Finds beats in a live signal. A beat that it has reported is never taken back.
+
+    The result does not depend on how the stream is cut into blocks. One monitor serves one thread
+    at a time, and separate monitors run in parallel.
+
+    Args:
+        fs: Sampling rate, from 125 Hz to 20 kHz.
+        leads: The number of rows in a block.
+        roles: One a row, as in `Recording`; by default all are abdominal, of which 1 to 64 are
+            accepted. Chest leads are used for the mother's beats.
+        delay: The most seconds of signal between a beat and the end of the block that reports it,
+            for blocks of up to 50 ms: from 0.7 to 5. A longer delay is more accurate.
+        min_confidence: Fetal beats under it are withheld.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        leads: int,
+        *,
+        roles: Iterable[Role] | None = None,
+        delay: float = monitor.DEFAULT_DELAY,
+        min_confidence: float = detector.DEFAULT_MIN_CONFIDENCE,
+    ) -> None:
+        self._leads = whole_number("leads", leads, 1, MAX_CHANNELS)
+        layout = Recording(np.empty((self._leads, 0)), fs, roles=roles)
+        self._core = monitor.Monitor(
+            layout.fs,
+            layout.roles,
+            number("delay", delay, 0.7, 5, "s"),
+            number("min_confidence", min_confidence, 0, 1),
+        )
+
+    def push(self, block: ArrayLike) -> Beats:
+        """Takes the next samples, as (leads, samples) of any length, and returns the new beats.
+
+        NaN marks a missing sample. A block of the wrong shape raises and changes nothing.
+        """
+        samples = real_array(block, "block")
+        if samples.ndim == 1 and self._leads == 1:
+            samples = samples[None]
+        if samples.ndim != 2 or len(samples) != self._leads:
+            hint = ", so pass block.T" if samples.shape[1:] == (self._leads,) else ""
+            raise ValueError(
+                f"block has shape {samples.shape}; it must be ({self._leads}, samples){hint}"
+            )
+        if samples.size <= _MOST_VALUES:
+            return Beats(*self._core.push(samples))
+        step = _MOST_VALUES // self._leads
+        parts = [self._core.push(samples[:, i : i + step]) for i in range(0, len(samples.T), step)]
+        return Beats(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def flush(self) -> Beats:
+        """Ends the stream, and returns the beats that were still pending."""
+        return Beats(*self._core.flush())
+
+    def reset(self) -> None:
+        """Forgets everything and starts a new stream."""
+        self._core.reset()
+
+    @property
+    def state(self) -> State:
+        """The word "learning" until the first fetal beat, then "tracking" or "signal lost"."""
+        states: tuple[State, ...] = get_args(State)
+        return states[self._core.status()[0]]
+
+    @property
+    def time(self) -> float:
+        """Seconds of signal pushed so far."""
+        return self._core.status()[1]
+
+    @property
+    def fetal_rate(self) -> float:
+        """Beats a minute over the latest final interval; NaN if the fetus is not seen."""
+        return self._core.status()[2]
+
+    @property
+    def maternal_rate(self) -> float:
+        """The same for the mother."""
+        return self._core.status()[3]
+
+    @property
+    def lead_quality(self) -> Floats:
+        """For each abdominal lead, 0 (useless) to 1; NaN until the mother is found."""
+        return self._core.status()[4]
+
+    def __repr__(self) -> str:
+        return f"<Monitor: {self.state} after {self.time:.1f} s of {self._leads} leads>"
