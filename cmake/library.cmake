@@ -1,9 +1,40 @@
-# The C++ library for embedding.
+# The C++ library for embedding, its installation and its tests.
+
+option(FECG_TESTS "Build the C++ tests and the monitor's benchmark" OFF)
+
+include(CMakePackageConfigHelpers)
+include(GNUInstallDirs)
 
 fecg_add_core(fecg ${FECG_AVX2})
 add_library(fecg::fecg ALIAS fecg)
+set_target_properties(fecg PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+                      WINDOWS_EXPORT_ALL_SYMBOLS ON)
 
+# For add_subdirectory only: these headers expose Eigen, so the caller must share this build's flags.
 if(FECG_KERNELS)
   fecg_add_kernels(fecg_kernels fecg ${FECG_AVX2})
   add_library(fecg::kernels ALIAS fecg_kernels)
+  target_link_libraries(fecg_kernels INTERFACE Eigen3::Eigen)
+endif()
+
+set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/fecg)
+install(TARGETS fecg EXPORT fecg-targets)
+install(DIRECTORY cpp/include/fecg TYPE INCLUDE PATTERN kernels EXCLUDE)
+install(EXPORT fecg-targets NAMESPACE fecg:: DESTINATION ${config_folder})
+write_basic_package_version_file(fecg-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(FILES cmake/fecg-config.cmake ${PROJECT_BINARY_DIR}/fecg-config-version.cmake
+        DESTINATION ${config_folder})
+
+if(FECG_TESTS)
+  enable_testing()
+  foreach(program test_allocations test_c_api test_two_days bench_monitor)
+    add_executable(${program} cpp/tests/${program}.cpp)
+    fecg_configure(${program} OFF)
+    target_link_libraries(${program} PRIVATE fecg)
+    if(program MATCHES "^test_")
+      add_test(NAME ${program} COMMAND ${program})
+    endif()
+  endforeach()
+  target_sources(test_allocations PRIVATE cpp/tests/counting_heap.cpp)
+  target_sources(bench_monitor PRIVATE cpp/tests/counting_heap.cpp)
 endif()

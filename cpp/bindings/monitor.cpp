@@ -26,7 +26,9 @@ class GuardedMonitor {
   }
 
   Monitor& idle() {
-    if (busy_) throw std::runtime_error("this monitor is in use on another thread; give each thread its own");
+    if (busy_)
+      throw std::runtime_error(
+          "this monitor is in use on another thread; give each thread its own");
     return monitor_;
   }
 
@@ -41,7 +43,9 @@ class GuardedMonitor {
       const py::gil_scoped_release released;
       beats = &action();
     }
-    return py::make_tuple(copy_of_list(beats->fetal_times), copy_of_list(beats->confidence), copy_of_list(beats->fetal_intervals), copy_of_list(beats->maternal_times));
+    return py::make_tuple(copy_of_list(beats->fetal_times), copy_of_list(beats->confidence),
+                          copy_of_list(beats->fetal_intervals),
+                          copy_of_list(beats->maternal_times));
   }
 
   Monitor monitor_;
@@ -59,7 +63,9 @@ void bind_monitor(py::module_ module) {
       .def("reset", [](GuardedMonitor& self) { self.idle().reset(); })
       .def("status", [](GuardedMonitor& self) {
         const Monitor& monitor = self.idle();
-        return py::make_tuple(static_cast<int>(monitor.state()), monitor.time(), monitor.fetal_rate(), monitor.maternal_rate(), copy_of_list(monitor.lead_quality()));
+        return py::make_tuple(static_cast<int>(monitor.state()), monitor.time(),
+                              monitor.fetal_rate(), monitor.maternal_rate(),
+                              copy_of_list(monitor.lead_quality()));
       });
 }
 

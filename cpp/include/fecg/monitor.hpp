@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <stdexcept>
 #include <vector>
 
 #include "fecg/analyze.hpp"
@@ -22,9 +23,14 @@ struct MonitorOptions {
 };
 
 enum class MonitorState {
-  learning,     ///< No fetus has been found yet.
+  learning,  ///< No fetus has been found yet.
   tracking,
   signal_lost,  ///< The fetus was seen, but is not now. The monitor keeps looking.
+};
+
+/// Thrown by a push after a flush.
+struct StreamEnded : std::logic_error {
+  using logic_error::logic_error;
 };
 
 /// Beats that have become final. Times are seconds since the first sample.
@@ -47,7 +53,7 @@ class Monitor {
   Monitor& operator=(Monitor&&) noexcept;
 
   /// Takes the next samples. The result is valid until the next push, flush or reset.
-  /// Throws std::invalid_argument for the wrong number of channels and std::logic_error after
+  /// Throws std::invalid_argument for the wrong number of channels and StreamEnded after
   /// `flush`; neither changes the monitor.
   const Beats& push(const Signals& block);
 
@@ -62,7 +68,8 @@ class Monitor {
   double fetal_rate() const;     ///< Beats a minute over the latest final interval; NaN if unknown.
   double maternal_rate() const;  ///< The same for the mother.
 
-  /// For each abdominal lead, over the last second: 0 (useless) to 1; NaN until the mother is found.
+  /// For each abdominal lead, over the last second: 0 (useless) to 1; NaN until the mother is
+  /// found.
   const std::vector<double>& lead_quality() const;
 
  private:

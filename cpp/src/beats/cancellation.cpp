@@ -9,7 +9,6 @@
 namespace fecg::beats {
 namespace {
 
-
 constexpr int kPowerSteps = 3;          // of the power method, for each principal component
 constexpr float kOutlier = 2;           // times the median squared distance from the mean beat
 constexpr float kLearntCaution = 1.5f;  // a component learnt from the beats has fitted their noise
@@ -31,19 +30,21 @@ float fade(float inside) { return std::min(std::max(inside / kFade, 0.0f), 1.0f)
 
 // Neighbours share the time between them 65 to 35, and cross-fade at the border.
 Span extent_of(float since, float until) {
-  const float before = std::min<float>(kBefore, 0.35f * since + kFade / 2), after = std::min<float>(kAfter, 0.65f * until + kFade / 2);
+  const float before = std::min<float>(kBefore, 0.35f * since + kFade / 2),
+              after = std::min<float>(kAfter, 0.65f * until + kFade / 2);
   return {kBefore - nearest(before), kBefore + nearest(after)};
 }
 
 Span extent_of(const Vector<float>& times, int b) {
-  const auto step_to = [&](std::size_t other) { return other < times.size() ? std::abs(times[other] - times[b]) : INFINITY; };
+  const auto step_to = [&](std::size_t other) {
+    return other < times.size() ? std::abs(times[other] - times[b]) : INFINITY;
+  };
   return extent_of(step_to(b - 1), step_to(b + 1));
 }
 
 Stack stack_beats(const float* x, const float* trust, int length, const Vector<float>& times) {
   const int count = static_cast<int>(times.size());
-  Stack stack{count, dsp::Rows(count, kBeat, 8), Vector<float>(count),
-              Vector<Span>(count)};
+  Stack stack{count, dsp::Rows(count, kBeat, 8), Vector<float>(count), Vector<Span>(count)};
   for (int b = 0; b < count; ++b) {
     const float time = times[b];
     dsp::interpolate(x, time - kBefore, stack.beats[b], kBeat);
@@ -147,12 +148,15 @@ float wiener_gain(const Stack& stack, const Qrs& shape, float caution) {
 BeatModel learn(Stack& stack) {
   average(stack);
   discount_outliers(stack);
-  for (int b = 0; b < stack.count; ++b) dsp::add_scaled(stack.beats[b], stack.mean.data(), -1, kBeat);
+  for (int b = 0; b < stack.count; ++b)
+    dsp::add_scaled(stack.beats[b], stack.mean.data(), -1, kBeat);
   BeatModel model{stack.mean, {}, {}};
   // A component learnt from few beats is mostly their noise.
-  const int count = std::clamp(static_cast<int>(dsp::sum(stack.weight.data(), stack.count)) / 8 + 1, 2, kShapes);
+  const int count =
+      std::clamp(static_cast<int>(dsp::sum(stack.weight.data(), stack.count)) / 8 + 1, 2, kShapes);
   learn_shapes(stack, model.shapes.data(), count);
-  for (int s = 0; s < count; ++s) model.gains[s] = wiener_gain(stack, model.shapes[s], s < 2 ? 1 : kLearntCaution);
+  for (int s = 0; s < count; ++s)
+    model.gains[s] = wiener_gain(stack, model.shapes[s], s < 2 ? 1 : kLearntCaution);
   return model;
 }
 
@@ -160,7 +164,8 @@ BeatModel learn(Stack& stack) {
 void subtract(const BeatModel& model, const float* deviation, float time, Span own, float* target) {
   std::array<float, kBeat + 16> padded{};
   float* fit = padded.data() + 8;
-  for (int k = own.begin; k < own.end; ++k) fit[k] = model.mean[k] * fade(std::min(k - own.begin, own.end - 1 - k) + 0.5f);
+  for (int k = own.begin; k < own.end; ++k)
+    fit[k] = model.mean[k] * fade(std::min(k - own.begin, own.end - 1 - k) + 0.5f);
   const float size = dsp::dot(model.mean.data() + kQrsStart, model.shapes[0].data(), kQrs);
   for (int s = 0; s < kShapes && deviation; ++s) {
     const float fitted = dsp::dot(deviation, model.shapes[s].data(), kQrs);
@@ -180,7 +185,8 @@ BeatModel learn_beats(const float* x, const float* trust, int length, const Vect
   return learn(stack);
 }
 
-void subtract_beat(const BeatModel& model, const float* x, float time, float since, float until, float* target) {
+void subtract_beat(const BeatModel& model, const float* x, float time, float since, float until,
+                   float* target) {
   Qrs deviation;
   dsp::interpolate(x, time - kQrs / 2, deviation.data(), kQrs);
   dsp::add_scaled(deviation.data(), model.mean.data() + kQrsStart, -1, kQrs);

@@ -23,7 +23,8 @@ BeatModel learn_beats(const float* x, const float* trust, int length, const Vect
 
 /// Fits the model to the beat at `time` in `x`, `since` after the last and `until` before the next,
 /// and subtracts the fit from `target`. Of `x` it reads only the QRS.
-void subtract_beat(const BeatModel& model, const float* x, float time, float since, float until, float* target);
+void subtract_beat(const BeatModel& model, const float* x, float time, float since, float until,
+                   float* target);
 
 /// Fits a model of one heart's beats to a lead, and subtracts it. `trust` weighs the lead's cells.
 void cancel_beats(float* x, const float* trust, int length, const Vector<float>& times);

@@ -104,8 +104,7 @@ void sort_and_merge(Vector<Span>& spans) {
 // One channel at the working rate, as first differences: zeroing those removes the step into and
 // out of a missing stretch before any filter can smear it.
 Vector<Span> read_slope(const Signals& signals, int channel, const dsp::Resampler& resampler,
-                             std::int64_t first, int length, Vector<float>& input,
-                             float* out) {
+                        std::int64_t first, int length, Vector<float>& input, float* out) {
   const std::int64_t from = resampler.first_input(first);
   const std::int64_t to = resampler.first_input(first + length - 1) + resampler.width();
   const std::int64_t begin = std::max<std::int64_t>(from, 0);

@@ -17,12 +17,12 @@ inline constexpr double kLongestFlat = 0.4;     // s of one value after which a 
 
 /// Leads at the working rate, in the fetal band, free of mains, each with a typical level of 1.
 struct Leads {
-  dsp::Rows signal;                        ///< Zero where missing.
+  dsp::Rows signal;              ///< Zero where missing.
   Vector<Vector<Span>> missing;  ///< Of each lead, in order.
-  dsp::Rows present;                       ///< For each cell, the share of samples not missing.
+  dsp::Rows present;             ///< For each cell, the share of samples not missing.
 
   Vector<int> origin;  ///< Where each lead stood among those given.
-  int abdominal = 0;        ///< How many; chest leads follow them.
+  int abdominal = 0;   ///< How many; chest leads follow them.
 
   int count() const { return signal.rows(); }
   int length() const { return signal.length(); }

@@ -52,8 +52,8 @@ Vector<float> kin_of(const MaternalBand& band, const Vector<float>& odd, float m
 
 }  // namespace
 
-void split_ectopics(const MaternalBand& band, const dsp::Rows& shape,
-                    const Vector<float>& loud, Mother& mother) {
+void split_ectopics(const MaternalBand& band, const dsp::Rows& shape, const Vector<float>& loud,
+                    Mother& mother) {
   Vector<float> usual, odd;
   for (const float time : mother.normal) {
     if (misfit(band, shape[0], shape.stride(), time) < kUnlike) usual.push_back(time);

@@ -116,8 +116,7 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
   }
 }
 
-Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span,
-                     float memory) {
+Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span, float memory) {
   const dsp::Rows templates = local_templates(residual, beats, memory);
   Evidence evidence;
   evidence.candidates.reserve(span.size() / 6);

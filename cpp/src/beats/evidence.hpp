@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include "beats/residual.hpp"
 #include "beats/tracker.hpp"
 
@@ -43,8 +42,7 @@ struct Evidence {
 /// Learns the QRS from `beats` and finds where it recurs within `span`. Each block's template
 /// leaves out the block's own beats, so noise cannot vouch for itself, and forgets others over
 /// `memory` samples.
-Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span,
-                     float memory);
+Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span, float memory);
 
 /// Gives the tracker a candidate, with the log-likelihood ratio of a beat against heavy-tailed
 /// noise, unless that is hopeless. Beats are `gain` times as tall as the template expects.

@@ -14,7 +14,7 @@ namespace {
 
 constexpr float kForever = 1e9f;
 constexpr float kPlainSupport = 4.5f / kRate;  // a sample: past it, no other start is tried
-constexpr int kFinalists = 2;          // starts that are refined further
+constexpr int kFinalists = 2;                  // starts that are refined further
 constexpr int kFinalRounds = 3;
 
 // Moves the beats to the centre of the QRS that they share, if that is over `tolerance` away.
@@ -24,7 +24,6 @@ void centre(const Residual& residual, Vector<Beat>& beats, float tolerance) {
   if (std::abs(offset) <= tolerance) return;
   for (Beat& beat : beats) beat.time += offset;
 }
-
 
 float spread_of(const Vector<Beat>& beats) {
   Vector<float> changes;
@@ -101,8 +100,13 @@ bool could_hide_beat(const dsp::Rows& precision, float last, float next, float u
   return false;
 }
 
-Search::Search(const Residual& residual, Span span, const Vector<float>& maternal_times, Tracker& tracker)
-    : residual_(residual), span_(span), maternal_times_(maternal_times), tracker_(tracker), starts_(residual, span) {}
+Search::Search(const Residual& residual, Span span, const Vector<float>& maternal_times,
+               Tracker& tracker)
+    : residual_(residual),
+      span_(span),
+      maternal_times_(maternal_times),
+      tracker_(tracker),
+      starts_(residual, span) {}
 
 Search::Entry Search::refined(Vector<Beat> beats) const {
   Fetus fetus = refine(residual_, std::move(beats), span_, kForever, tracker_);
@@ -112,7 +116,8 @@ Search::Entry Search::refined(Vector<Beat> beats) const {
 
 // Moves the last entry up to its place, and keeps the finalists.
 void Search::rank() {
-  for (std::size_t i = found_.size() - 1; i > 0 && found_[i].merit > found_[i - 1].merit; --i) std::swap(found_[i], found_[i - 1]);
+  for (std::size_t i = found_.size() - 1; i > 0 && found_[i].merit > found_[i - 1].merit; --i)
+    std::swap(found_[i], found_[i - 1]);
   found_.resize(std::min<std::size_t>(found_.size(), kFinalists));
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include "beats/residual.hpp"
 #include "beats/starts.hpp"
 #include "beats/tracker.hpp"
@@ -20,7 +19,8 @@ Rhythm fetal_rhythm(float strength);
 /// The same for first guesses, whose times are rougher.
 Rhythm blind_rhythm();
 
-/// The scale of a heart's changes of interval, given their median as a share, within what fetuses show.
+/// The scale of a heart's changes of interval, given their median as a share, within what fetuses
+/// show.
 inline float spread_for(float change) { return std::clamp(0.85f * change, 0.009f, 0.03f); }
 
 /// The samples over which the template of beats of this strength forgets them.
@@ -34,7 +34,8 @@ bool could_hide_beat(const dsp::Rows& precision, float last, float next, float u
 class Search {
  public:
   /// The references must outlive it.
-  Search(const Residual& residual, Span span, const Vector<float>& maternal_times, Tracker& tracker);
+  Search(const Residual& residual, Span span, const Vector<float>& maternal_times,
+         Tracker& tracker);
 
   /// Tries one first guess or refines one finalist. False once `best` is final.
   bool step();

@@ -150,8 +150,6 @@ class HumFit {
   dsp::Rows rows_;
 };
 
-
-
 }  // namespace
 
 void remove_mains(float* x, int length, const Vector<Span>& missing, double fs) {

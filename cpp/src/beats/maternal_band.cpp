@@ -9,11 +9,9 @@
 namespace fecg::beats {
 namespace {
 
-
 constexpr float kChestPreference = 100;
 constexpr float kCleanEnough = 0.08f;  // noise over her QRS under which leads count alike
 constexpr float kHalfQuality = 0.15f;  // the same ratio, where quality is 0.5
-
 
 void noise_power(const float* y, const float* present, int cells, float* noise) {
   dsp::Rows power(1, cells, 8);
@@ -51,7 +49,9 @@ Vector<float> hann(int width) {
   return taps;
 }
 
-void noise_under_beats(const float* powers, float* noise, int count) { dsp::rank_filter(powers, kQuietCells, 2, noise, count); }
+void noise_under_beats(const float* powers, float* noise, int count) {
+  dsp::rank_filter(powers, kQuietCells, 2, noise, count);
+}
 
 Standing standing(float noise, float quiet, bool is_chest) {
   const float usual = 4 * quiet + 1e-4f, bounded = std::min(noise, 1e12f);

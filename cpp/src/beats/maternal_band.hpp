@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include "beats/conditioning.hpp"
 
 namespace fecg::beats {

@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include "beats/tracker.hpp"
 #include "dsp/rows.hpp"
 

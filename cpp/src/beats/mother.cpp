@@ -16,7 +16,6 @@ constexpr float kUnmistakable = 10;  // the height at which her rhythm may be as
 constexpr float kErratic = 0.1f;     // median change of the log interval
 constexpr float kMostGain = 25;      // of evidence over size: her QRS varies however clean the lead
 
-
 // Tracks the peaks of `x`, each with the evidence that weigh(time, height) gives it.
 template <class Weigh>
 Vector<float> track(const float* x, int n, Tracker& tracker, const Weigh& weigh) {

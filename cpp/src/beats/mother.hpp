@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include "beats/maternal_band.hpp"
 #include "beats/tracker.hpp"
 
@@ -26,7 +25,8 @@ Rhythm maternal_rhythm();
 float maternal_evidence(float size, float noise);
 
 inline constexpr float kLeastSize = 0.15f;  // of a peak worth weighing, over her usual QRS
-inline constexpr float kRinging = samples(0.1);  // a lower peak this near a higher one is its side lobe
+inline constexpr float kRinging =
+    samples(0.1);                       // a lower peak this near a higher one is its side lobe
 inline constexpr int kNoiseCells = 15;  // of the matched filter's output, that give its noise
 
 /// The power of the matched filter's output between beats, from kNoiseCells cell powers each.

@@ -45,8 +45,6 @@ dsp::Rows training_samples(const dsp::Rows& leads, const Vector<float>& maternal
   return training;
 }
 
-
-
 // One step of deflationary FastICA, with a contrast that rewards peaks up to a few deviations.
 void sharpen(const dsp::Rows& white, dsp::Rows& directions) {
   const int n = white.length(), size = white.rows();

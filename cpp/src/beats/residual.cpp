@@ -12,7 +12,7 @@ namespace {
 constexpr int kCellsInBlock = kBlock / kCell;
 constexpr float kTrusted = 1.5f;  // times a channel's usual power
 
-constexpr float kColour = 2;      // her remains are not white, so they sway a filter this much more
+constexpr float kColour = 2;  // her remains are not white, so they sway a filter this much more
 
 dsp::Rows all_products(const dsp::Rows& noise, const dsp::Rows& present, dsp::Rows& power) {
   const int channels = noise.rows();
@@ -71,12 +71,12 @@ void follow_bursts(const float* white, int length, float* precision) {
     std::fill_n(precision + c * kBurstCell, kBurstCell, burst_precision(power[1][c]));
 }
 
-void discount_maternal_cycle(const float* white, const Vector<float>& times,
-                             float* precision) {
+void discount_maternal_cycle(const float* white, const Vector<float>& times, float* precision) {
   float profile[kCycle + 4] = {}, gain[kCycle];
   for (const float time : times) {
     const int start = nearest(time) - kCycleBefore - 2;
-    for (int k = 0; k < kCycle + 4; ++k) profile[k] += cycle_power(white[start + k], precision[start + k]);
+    for (int k = 0; k < kCycle + 4; ++k)
+      profile[k] += cycle_power(white[start + k], precision[start + k]);
   }
   cycle_precision(profile, static_cast<float>(times.size()), gain);
   for (const float time : times) {
@@ -101,8 +101,6 @@ void block_products(const float* x, std::ptrdiff_t stride, int channels, const f
     power[i] = products[(i * channels + i) * kTaps];
   }
 }
-
-
 
 void cycle_precision(const float* profile, float count, float* precision) {
   constexpr float kTriangle[] = {1 / 9.f, 2 / 9.f, 3 / 9.f, 2 / 9.f, 1 / 9.f};

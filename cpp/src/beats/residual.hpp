@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include "beats/whitening.hpp"
 #include "dsp/rows.hpp"
 
@@ -40,7 +39,9 @@ void block_products(const float* x, std::ptrdiff_t stride, int channels, const f
 /// What is left of the mother is noise that comes back at the same point of each of her beats.
 /// A profile sums, over her beats, this power at kCycle + 4 samples from 2 before the cycle. It is
 /// capped so that one artefact cannot shape it.
-inline float cycle_power(float white, float precision) { return std::min(white * white * precision, 30.0f); }
+inline float cycle_power(float white, float precision) {
+  return std::min(white * white * precision, 30.0f);
+}
 
 /// The precision, at each of the kCycle points, that a profile of `count` beats calls for.
 void cycle_precision(const float* profile, float count, float* precision);

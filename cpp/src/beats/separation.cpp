@@ -9,7 +9,6 @@
 
 namespace fecg::beats {
 
-
 Separation::Separation(const Leads& leads, const MaternalBand& band, const Mother& mother)
     : leads_(leads), trust_(band.trust), mother_(mother), maternal_times_(mother.times()) {
   refit({});

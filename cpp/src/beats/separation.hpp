@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include "beats/mother.hpp"
 #include "beats/residual.hpp"
 

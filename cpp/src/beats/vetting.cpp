@@ -15,8 +15,7 @@ constexpr float kLeastSupport = -4, kMostSupport = 10;  // so that no single bea
 constexpr float kSearchBonus = 1.5f;  // a beat, so that faint first guesses rank by their length
 
 // The mean of `values` over the `reach` beats on each side of beats[index], short of any far away.
-float around(const Vector<Beat>& beats, const Vector<float>& values, int index,
-             int reach) {
+float around(const Vector<Beat>& beats, const Vector<float>& values, int index, int reach) {
   float sum = 0, mass = 0;
   for (int j = std::max(0, index - reach);
        j < std::min(static_cast<int>(beats.size()), index + reach + 1); ++j) {
@@ -101,7 +100,7 @@ float confidence(float chance, float nearby_support) {
 }
 
 Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
-                         const Vector<float>& maternal_times, int length, int channels) {
+                    const Vector<float>& maternal_times, int length, int channels) {
   const int count = static_cast<int>(beats.size());
   Vector<float> echoes(count), supports(count);
   for (int i = 0; i < count; ++i) {

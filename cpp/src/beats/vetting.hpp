@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include <algorithm>
 
 #include "beats/tracker.hpp"
@@ -53,6 +52,6 @@ struct Verdict {
 
 /// Judges beats found among `length` samples of `channels` channels.
 Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
-                         const Vector<float>& maternal_times, int length, int channels);
+                    const Vector<float>& maternal_times, int length, int channels);
 
 }  // namespace fecg::beats

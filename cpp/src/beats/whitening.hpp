@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include "beats/timebase.hpp"
 #include "dsp/rows.hpp"
 

@@ -24,7 +24,8 @@ void orthogonalise(Vector<double>& matrix, int size) {
         const double aa = a.square().sum(), bb = b.square().sum(), ab = (a * b).sum();
         if (!(ab * ab > 1e-14 * aa * bb)) continue;
         const double zeta = (bb - aa) / (2 * ab);
-        const double tangent = std::copysign(1 / (std::abs(zeta) + std::sqrt(1 + zeta * zeta)), zeta);
+        const double tangent =
+            std::copysign(1 / (std::abs(zeta) + std::sqrt(1 + zeta * zeta)), zeta);
         const double cosine = 1 / std::sqrt(1 + tangent * tangent);
         for (int k = 0; k < size; ++k) {
           const double first = a[k];
@@ -47,19 +48,22 @@ Axes principal_axes(std::initializer_list<const Rows*> parts, const Vector<float
     for (int i = 0; i < size; ++i) {
       const float* x = (*part)[i];
       for (int t = 0; t < n; ++t) scaled[t] = weight[t] * x[t];
-      for (int j = 0; j <= i; ++j) scatter[j * size + i] = scatter[i * size + j] += dot(scaled.data(), (*part)[j], n);
+      for (int j = 0; j <= i; ++j)
+        scatter[j * size + i] = scatter[i * size + j] += dot(scaled.data(), (*part)[j], n);
     }
   }
   orthogonalise(scatter, size);
 
   Vector<std::pair<double, int>> ranked;
-  for (int i = 0; i < size; ++i) ranked.emplace_back(Row(&scatter[i * size], size).matrix().norm(), i);
+  for (int i = 0; i < size; ++i)
+    ranked.emplace_back(Row(&scatter[i * size], size).matrix().norm(), i);
   std::sort(ranked.rbegin(), ranked.rend());
   Axes axes{{}, Rows(size, size, 0)};
   for (int row = 0; row < size; ++row) {
     const auto [variance, i] = ranked[row];
     axes.variances.push_back(static_cast<float>(variance));
-    for (int k = 0; k < size && variance > 0; ++k) axes.directions[row][k] = static_cast<float>(scatter[i * size + k] / variance);
+    for (int k = 0; k < size && variance > 0; ++k)
+      axes.directions[row][k] = static_cast<float>(scatter[i * size + k] / variance);
   }
   return axes;
 }

@@ -11,7 +11,8 @@ thread_local Pool* current = nullptr;
 }  // namespace
 
 // Zeroing touches every page now, so that none faults later.
-Pool::Pool(std::size_t bytes) : store_(new Header[bytes / sizeof(Header) + 1]()), free_(store_.get()) {
+Pool::Pool(std::size_t bytes)
+    : store_(new Header[bytes / sizeof(Header) + 1]()), free_(store_.get()) {
   free_->units = bytes / sizeof(Header) + 1;
 }
 
@@ -35,7 +36,9 @@ Pool::Header* Pool::take(std::size_t units) {
   for (Header** link = &free_; *link; link = &(*link)->next_free) {
     Header* block = *link;
     if (block->units < units) continue;
-    *link = block->units == units ? block->next_free : new (block + units) Header{nullptr, block->units - units, block->next_free};
+    *link = block->units == units ? block->next_free
+                                  : new (block + units)
+                                        Header{nullptr, block->units - units, block->next_free};
     *block = {this, units, nullptr};
     return block;
   }

@@ -24,7 +24,7 @@ class Rows {
   float* operator[](int row) { return values_.data() + row * stride_ + margin_; }
   const float* operator[](int row) const { return values_.data() + row * stride_ + margin_; }
 
- /// Drops the first `count` values of each row, and moves the rest to the front.
+  /// Drops the first `count` values of each row, and moves the rest to the front.
   void shift(int count) {
     for (int row = 0; row < rows_; ++row) {
       float* x = (*this)[row];
@@ -34,7 +34,8 @@ class Rows {
 
   /// Drops the first `count` rows, and moves the rest up.
   void shift_rows(int count) {
-    std::fill(std::copy(values_.begin() + count * stride_, values_.end(), values_.begin()), values_.end(), 0.0f);
+    std::fill(std::copy(values_.begin() + count * stride_, values_.end(), values_.begin()),
+              values_.end(), 0.0f);
   }
 
  private:

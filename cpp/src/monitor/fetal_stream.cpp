@@ -1,23 +1,30 @@
 #include "monitor/fetal_stream.hpp"
 
+#include "beats/mean_beat.hpp"
 #include "dsp/vector.hpp"
 #include "pipeline/judgement.hpp"
 
-#define TUNE(name, value) ([] { static const float v = std::getenv(#name) ? float(std::atof(std::getenv(#name))) : float(value); return v; }())
 namespace fecg::monitor {
 namespace {
 
 using namespace beats;
 
 constexpr int kReach = kMatched - kMatchedLead + 1;  // samples that the filter reads past a peak
-constexpr std::size_t kKept = 40;      // final beats: eight of her cycles at any two rates
-constexpr float kRecent = 0.94f;       // a beat: heights are averaged over 16
+constexpr std::size_t kKept = 40;  // final beats: eight of her cycles at any two rates
+constexpr float kRecent = 0.94f;   // a beat: heights are averaged over 16
+// The template comes from earlier beats alone, so noise has no support to expect from it. Belief
+// in the rhythm is its recent support, with a threshold to lose it and a higher one to regain it.
+constexpr float kBeliefMemory = 0.95f;  // a beat
+constexpr float kFirstCredit = 10, kDoubtBelow = -8, kBelieveAbove = 12;
 constexpr float kLongestAlone = samples(3);  // since her last beat; without her nothing is vetted
 
 }  // namespace
 
 FetalStream::FetalStream(const ResidualStream& stream, const MaternalStream& mother)
-    : stream_(stream), mother_(mother), sums_(stream.residual().channels(), kTemplate + 1, 0), tracker_(kShift) {}
+    : stream_(stream),
+      mother_(mother),
+      sums_(stream.residual().channels(), kTemplate + 1, 0),
+      tracker_(kShift) {}
 
 // Adds a beat to the template, each channel weighted by the inverse of its noise there.
 void FetalStream::absorb(const Beat& beat, int known) {
@@ -29,8 +36,10 @@ void FetalStream::absorb(const Beat& beat, int known) {
     dsp::interpolate(raw[c], beat.time - kTemplateLead, window, kTemplate);
     if (window[0] == 0 || window[kTemplate - 1] == 0) continue;
     window[kTemplate] = 1;
-    const float power = dsp::dot(raw[c] + stop - kAround, raw[c] + stop - kAround, kAround) / kAround;
-    dsp::add_scaled(sums_[c], window, beat.weight / (std::max(power, TUNE(QF, 2) * stream_.quiet(c)) + 1e-12f), kTemplate + 1);
+    const float power =
+        dsp::dot(raw[c] + stop - kAround, raw[c] + stop - kAround, kAround) / kAround;
+    dsp::add_scaled(sums_[c], window, beat.weight / (std::max(power, stream_.quiet(c)) + 1e-12f),
+                    kTemplate + 1);
   }
 }
 
@@ -46,24 +55,29 @@ void FetalStream::adopt(const Fetus& fetus, int offset, int from) {
   strength_ = fetus.strength, mass_ = 2, seen_ = expected_ = mass_ * strength_;
   rhythm_ = fetus.rhythm, change_ = rhythm_.spread;
   horizon_ = static_cast<float>(from), lock_ = 0;
-  tally_.add({0, 0, 1, 1, 0, 1}, TUNE(CREDIT, 10));
+  tally_.add({0, 0, 1, 1, 0, 1}, kFirstCredit);
   convinced_ = true;
   tracker_.reset(rhythm_, horizon_);
 }
 
 void FetalStream::learn(const Beat& beat, int known) {
   if (beats_.size() >= 2) {
-    const float interval = beat.time - beats_.back().time, before = beats_.back().time - beats_.rbegin()[1].time;
-    change_ = std::clamp(change_ * (std::abs(interval / before - 1) > change_ ? 1.05f : 1 / 1.05f), 0.005f, 0.05f);
-    const float memory = TUNE(MEMG, 1.5) * template_memory(strength_, sums_.rows());
+    const float interval = beat.time - beats_.back().time,
+                before = beats_.back().time - beats_.rbegin()[1].time;
+    change_ = std::clamp(change_ * (std::abs(interval / before - 1) > change_ ? 1.05f : 1 / 1.05f),
+                         0.005f, 0.05f);
+    const float memory = template_memory(strength_, sums_.rows());
     const float decay = std::exp(-std::min(interval, rhythm_.longest) / memory);
     // A channel that is off or loud keeps what it knows.
     for (int c = 0; c < sums_.rows(); ++c) {
-      if (stream_.power(c) > 0 && stream_.power(c) < 10 * stream_.quiet(c)) dsp::scale(sums_[c], decay, kTemplate + 1);
+      if (stream_.power(c) > 0 && stream_.power(c) < 10 * stream_.quiet(c))
+        dsp::scale(sums_[c], decay, kTemplate + 1);
     }
   }
   absorb(beat, known);
-  const auto own = std::find_if(candidates_.begin(), candidates_.end(), [&](const Candidate& c) { return std::abs(c.time - beat.time) < 0.01f; });
+  const auto own = std::find_if(candidates_.begin(), candidates_.end(), [&](const Candidate& c) {
+    return std::abs(c.time - beat.time) < 0.01f;
+  });
   if (own == candidates_.end()) return;
   seen_ = kRecent * seen_ + beat.weight * std::min(own->height, 2 * own->expected);
   expected_ = kRecent * expected_ + beat.weight * own->expected;
@@ -74,18 +88,30 @@ void FetalStream::learn(const Beat& beat, int known) {
   tracker_.expect(rhythm_);
 }
 
+// The prior of one empty beat at the present noise silences a template learnt while a lead was
+// loud.
+void FetalStream::write_template(int channel, float* out) const {
+  const float mass = sums_[channel][kTemplate] + 1 / (stream_.power(channel) + 1e-12f);
+  for (int k = 0; k < kTemplate; ++k) out[k] = sums_[channel][k] / mass;
+}
+
 void FetalStream::match(int end) {
   const Residual& residual = stream_.residual();
   float shape[kMostChannels * kTemplate] = {};
-  for (int c = 0; c < sums_.rows(); ++c) {
-    // The prior of one beat at today's noise silences a template learnt while the lead was loud.
-    const float mass = sums_[c][kTemplate] + TUNE(PRIOR, 0.5) / (stream_.power(c) + 1e-12f);
-    dsp::add_scaled(shape + c * kTemplate, sums_[c], 1 / mass, kTemplate);
-  }
+  for (int c = 0; c < sums_.rows(); ++c) write_template(c, shape + c * kTemplate);
   filter_.set(shape, kTemplate, sums_.rows(), residual.filters[end / kCell - 1]);
   const std::size_t before = candidates_.size();
   filter_.find(residual, {end - kCell - kReach, end - kReach}, candidates_);
-  for (std::size_t i = before; i < candidates_.size(); ++i) weigh(candidates_[i], seen_ / expected_, tracker_);
+  for (std::size_t i = before; i < candidates_.size(); ++i)
+    weigh(candidates_[i], seen_ / expected_, tracker_);
+}
+
+bool FetalStream::might_be_mother() const {
+  if (beats_.size() < 2 || mother_.chest_is_sound()) return false;
+  dsp::Rows mean(sums_.rows(), kMeanBeat, 8);
+  for (int c = 0; c < sums_.rows(); ++c) write_template(c, mean[c]);
+  const float interval = (beats_.back().time - beats_.front().time) / (beats_.size() - 1);
+  return are_ambiguous(mother_.traits(), {frequency_of(mean), interval});
 }
 
 // beats_ holds the final beats, then the one at `index`, then those still pending.
@@ -93,22 +119,28 @@ FinalBeat FetalStream::judge(int index) {
   const Beat& beat = beats_[index];
   const int count = static_cast<int>(beats_.size());
   float nearby = 0, neighbours = 0;
-  for (int i = std::max(0, index - kSupportReach); i < std::min(count, index + kSupportReach + 1); ++i) {
-    if (std::abs(beats_[i].time - beat.time) < samples(2)) nearby += support(beats_, i, rhythm_), ++neighbours;
+  for (int i = std::max(0, index - kSupportReach); i < std::min(count, index + kSupportReach + 1);
+       ++i) {
+    if (std::abs(beats_[i].time - beat.time) < samples(2))
+      nearby += support(beats_, i, rhythm_), ++neighbours;
   }
   const Vector<float>& hers = mother_.times();
-  lock_ += (echo(beats_, index, hers) - lock_) / TUNE(LOCKN, 8);
-  const bool vetted = lock_ < TUNE(LOCKT, 0.45) && !hers.empty() && beat.time - hers.back() < kLongestAlone;
-  tally_.fade(TUNE(FADE, 0.95));
-  tally_.add(beat, vetted ? std::min(support(beats_, index, rhythm_), TUNE(CAP, 3)) : -1);
-  convinced_ = tally_.net() > (convinced_ ? TUNE(KEEP, -5) : TUNE(REGAIN, 12));
+  lock_ += (echo(beats_, index, hers) - lock_) / kLockReach;
+  const bool vetted = lock_ < kLocked && hers.size() > 1 &&
+                      beat.time - hers.back() < kLongestAlone && !might_be_mother();
+  tally_.fade(kBeliefMemory);
+  tally_.add(beat, vetted ? support(beats_, index, rhythm_) : -1);
+  convinced_ = tally_.net() > (convinced_ ? kDoubtBelow : kBelieveAbove);
 
-  bool follows = index > 0 && beat.unseen < 0.5f && beat.time - beats_[index - 1].time < rhythm_.longest;
+  bool follows =
+      index > 0 && beat.unseen < 0.5f && beat.time - beats_[index - 1].time < rhythm_.longest;
   if (follows && index > 1) {
     const float last = beats_[index - 1].time;
-    follows = !could_hide_beat(stream_.residual().precision, last, beat.time, last - beats_[index - 2].time, strength_);
+    follows = !could_hide_beat(stream_.residual().precision, last, beat.time,
+                               last - beats_[index - 2].time, strength_);
   }
-  return {beat.time, vetted && convinced_ ? confidence(beat.chance, nearby / neighbours) : 0, follows};
+  return {beat.time, vetted && convinced_ ? confidence(beat.chance, nearby / neighbours) : 0,
+          follows};
 }
 
 const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limit) {
@@ -116,7 +148,8 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
   match(end);
   if (horizon <= horizon_) return final_;
   tracker_.decode(horizon_, std::min(limit, static_cast<float>(end - kReach)), pending_);
-  for (auto beat = pending_.begin(); beat != pending_.end() && beat->time <= std::min(horizon, limit); ++beat) {
+  for (auto beat = pending_.begin();
+       beat != pending_.end() && beat->time <= std::min(horizon, limit); ++beat) {
     if (!beats_.empty() && beat->time < beats_.back().time + 0.9f * rhythm_.shortest) continue;
     const std::size_t index = beats_.size();
     beats_.insert(beats_.end(), beat, pending_.end());
@@ -126,6 +159,7 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
     beats_.push_back(*beat);
   }
   horizon_ = horizon;
+  tracker_.forget(horizon - rhythm_.longest, 0);
   // Silence wears belief away too, so that a rhythm must earn it again after a loss.
   if (beats_.empty() || horizon - beats_.back().time > rhythm_.longest) {
     tally_.fade(0.9f);
@@ -133,15 +167,17 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
   }
   beats_.erase(beats_.begin(), beats_.end() - std::min(beats_.size(), kKept));
   const auto stale = [&](const Candidate& candidate) { return candidate.time < horizon; };
-  candidates_.erase(candidates_.begin(), std::find_if_not(candidates_.begin(), candidates_.end(), stale));
+  candidates_.erase(candidates_.begin(),
+                    std::find_if_not(candidates_.begin(), candidates_.end(), stale));
   return final_;
 }
 
 void FetalStream::shift() {
-  tracker_.forget(horizon_ - rhythm_.longest, kShift);
+  tracker_.forget(0, kShift);
   horizon_ -= kShift;
   for (Candidate& candidate : candidates_) candidate.time -= kShift;
-  beats_.erase(beats_.begin(), std::find_if(beats_.begin(), beats_.end(), [](const Beat& b) { return b.time >= kShift; }));
+  beats_.erase(beats_.begin(), std::find_if(beats_.begin(), beats_.end(),
+                                            [](const Beat& b) { return b.time >= kShift; }));
   for (Beat& beat : beats_) beat.time -= kShift;
 }
 

@@ -29,7 +29,9 @@ class FetalStream {
  private:
   void absorb(const beats::Beat& beat, int known);
   void learn(const beats::Beat& beat, int known);
+  void write_template(int channel, float* out) const;
   void match(int end);
+  bool might_be_mother() const;
   FinalBeat judge(int index);
 
   const ResidualStream& stream_;

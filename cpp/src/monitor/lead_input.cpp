@@ -30,7 +30,8 @@ void HumTracker::tune(double hertz) {
 
 void HumTracker::update(float error, float level) {
   const float power = real_ * real_ + imaginary_ * imaginary_ + level * level + kBias;
-  detune_ = std::clamp(detune_ - kHumRate * kHumRate / 4 * error * imaginary_ / power, -kMostDetune, kMostDetune);
+  detune_ = std::clamp(detune_ - kHumRate * kHumRate / 4 * error * imaginary_ / power, -kMostDetune,
+                       kMostDetune);
   const float keep = 1 - detune_ * detune_ / 2;
   const float real = keep * (real_ + kHumRate * error) - detune_ * imaginary_;
   const float imaginary = keep * imaginary_ + detune_ * real_;
@@ -38,7 +39,9 @@ void HumTracker::update(float error, float level) {
   imaginary_ = sin_ * real + cos_ * imaginary;
 }
 
-int LeadInput::lookahead(const dsp::Resampler& resampler) { return static_cast<int>(kBridge * kRate * resampler.step()); }
+int LeadInput::lookahead(const dsp::Resampler& resampler) {
+  return static_cast<int>(kBridge * kRate * resampler.step());
+}
 
 LeadInput::LeadInput(const dsp::Resampler& resampler)
     : resampler_(&resampler),
@@ -51,7 +54,8 @@ LeadInput::LeadInput(const dsp::Resampler& resampler)
   const double lines[] = {50, 60, beats::second_harmonic(50, fs), beats::second_harmonic(60, fs)};
   for (std::size_t line = 0; line < hum_.size(); ++line) hum_[line].tune(lines[line]);
   const dsp::Biquad section = dsp::high_pass(2, kCutoff, kRate)[0];
-  a1_ = static_cast<float>(section.a1), a2_ = static_cast<float>(section.a2), b0_ = static_cast<float>(section.b0);
+  a1_ = static_cast<float>(section.a1), a2_ = static_cast<float>(section.a2),
+  b0_ = static_cast<float>(section.b0);
 }
 
 void LeadInput::take_unusual(double half) {
@@ -81,7 +85,8 @@ void LeadInput::filter(float* x) {
     for (const HumTracker& line : hum_) clean -= line.estimate();
     // A QRS is clipped before it adapts anything, or it would ring.
     const float limit = 3 * hum_level_, error = std::clamp(clean, -limit, limit);
-    hum_level_ = hum_level_ > 1e-9f ? hum_level_ + 0.02f * (std::abs(error) - hum_level_) : std::abs(clean);
+    hum_level_ =
+        hum_level_ > 1e-9f ? hum_level_ + 0.02f * (std::abs(error) - hum_level_) : std::abs(clean);
     for (HumTracker& line : hum_) line.update(error, hum_level_);
     const float y = clean - a1_ * y1_ - a2_ * y2_;
     x[t] = b0_ * (y - y1_);
@@ -98,7 +103,9 @@ void LeadInput::level_out(float* signal, int end) {
   power_ = 0, measured_ = 0;
   if (strikes_ < kStrikes) return void(strikes_ = in_range ? 0 : strikes_ + 1);
   const float factor = 1 / level;
-  const auto bounded = [factor](float value) { return std::clamp<float>(value * factor, -kLoudest, kLoudest); };
+  const auto bounded = [factor](float value) {
+    return std::clamp<float>(value * factor, -kLoudest, kLoudest);
+  };
   gain_ = std::clamp(gain_ * factor, 1e-308, 1e300);
   std::transform(signal, signal + end, signal, bounded);
   std::transform(slopes_.begin(), slopes_.end(), slopes_.begin(), bounded);
@@ -110,7 +117,8 @@ void LeadInput::level_out(float* signal, int end) {
 void LeadInput::emit(std::int64_t first, History& history, int lead, int end) {
   float *signal = history.signal[lead], *present = history.present[lead];
   resampler_->run(slopes_.data(), first, signal + end, kHop);
-  const auto used = static_cast<int>(resampler_->first_input(first + kHop) - resampler_->first_input(first));
+  const auto used =
+      static_cast<int>(resampler_->first_input(first + kHop) - resampler_->first_input(first));
   std::copy(slopes_.begin() + used, slopes_.begin() + count_, slopes_.begin());
   count_ -= used;
 

@@ -33,7 +33,8 @@ class LeadInput {
 
   void take(double sample) {
     const double half = sample / 2, step = half - last_;  // halved, so the step stays finite
-    const bool ordinary = step != 0 && std::abs(step * gain_) < kLoudest && absent_ + flat_ == 0 && gain_ != 0;
+    const bool ordinary =
+        step != 0 && std::abs(step * gain_) < kLoudest && absent_ + flat_ == 0 && gain_ != 0;
     if (!ordinary) return take_unusual(half);
     slopes_[count_++] = static_cast<float>(step * gain_);
     last_ = half;
@@ -52,7 +53,8 @@ class LeadInput {
 
   const dsp::Resampler* resampler_;
   int bridge_, longest_flat_;
-  Vector<float> slopes_;  // differences of the input, so that no offset or missing stretch is a step
+  Vector<float>
+      slopes_;  // differences of the input, so that no offset or missing stretch is a step
   int count_;
   double last_ = NAN, gain_ = 0;
   int absent_ = 0, flat_ = 0;  // lengths of the current runs

@@ -25,14 +25,16 @@ void Learner::copy(const History& history, int end) {
     std::copy_n(history.signal[lead] + offset_, length, leads_.signal[lead]);
     std::copy_n(history.present[lead] + offset_ / kCell, cells, leads_.present[lead]);
     for (int cell = 0; cell < cells; ++cell) {
-      if (leads_.present[lead][cell] == 0) leads_.missing[lead].push_back({cell * kCell, (cell + 1) * kCell});
+      if (leads_.present[lead][cell] == 0)
+        leads_.missing[lead].push_back({cell * kCell, (cell + 1) * kCell});
     }
     beats::blank(leads_.signal[lead], leads_.missing[lead]);
   }
 }
 
 void Learner::consider(const History& history, int end, double lost_for) {
-  if (reader_ || end < rest_until_ || end < kShortestCopy || lost_for < pipeline::kShortestHole) return;
+  if (reader_ || end < rest_until_ || end < kShortestCopy || lost_for < pipeline::kShortestHole)
+    return;
   rest_until_ = end + (lost_for < kEagerFor ? kEagerRest : kLazyRest);
   // A faint fetus needs all the past there is; one that has just come back is drowned by it.
   looks_far_ = !looks_far_ || lost_for < 2 * kNear;
@@ -49,7 +51,8 @@ bool Learner::found_fetus() const {
   int sure = 0;
   double last = 0;
   for (const pipeline::FetalBeat& beat : reader_->fetal_beats()) {
-    if (beat.doubt == Reason::low_confidence && beat.confidence >= pipeline::kSure) ++sure, last = beat.time;
+    if (beat.doubt == Reason::low_confidence && beat.confidence >= pipeline::kSure)
+      ++sure, last = beat.time;
   }
   return sure >= kFewestSure && last > leads_.length() - kStillBeating;
 }

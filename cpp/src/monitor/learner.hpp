@@ -11,8 +11,8 @@ namespace fecg::monitor {
 /// while the fetus is not being followed.
 class Learner {
  public:
-  /// Starts an attempt on the history up to `end`, if one is due. The fetus was last seen `lost_for`
-  /// samples before that, or never since the stream began that long ago.
+  /// Starts an attempt on the history up to `end`, if one is due. The fetus was last seen
+  /// `lost_for` samples before that, or never since the stream began that long ago.
   void consider(const History& history, int end, double lost_for);
 
   /// True when an attempt has just finished. Its result stands until `clear`.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "beats/cancellation.hpp"
+#include "beats/identity.hpp"
 #include "beats/mother.hpp"
 #include "monitor/timeline.hpp"
 
@@ -30,6 +31,8 @@ class MaternalStream {
 
   /// All zero where the lead is off or she is not known.
   beats::Standing standing(int lead, int cell) const;
+  bool chest_is_sound() const { return chest_is_sound_; }
+  beats::Traits traits() const;  ///< Needs two beats.
   bool is_known() const { return known_; }
 
  private:
@@ -45,7 +48,7 @@ class MaternalStream {
 
   const History& history_;
   int lag_, next_to_learn_ = 0;
-  bool known_ = false;
+  bool known_ = false, chest_is_sound_ = false;
   Vector<float> smoothing_;
   Vector<Lead> leads_;
   dsp::Rows band_, power_, noise_, output_, output_power_, fit_;

@@ -1,7 +1,7 @@
 #include "fecg/monitor.hpp"
 
+#include <array>
 #include <optional>
-#include <stdexcept>
 
 #include "dsp/require.hpp"
 #include "monitor/stream.hpp"
@@ -15,17 +15,22 @@ constexpr double kLongestBlockLimit = 3600;  // s
 monitor::Settings checked_settings(double fs, std::size_t channels, const MonitorOptions& options) {
   pipeline::check_rate(fs);
   pipeline::check_confidence(options.min_confidence);
-  require(options.delay >= kMinDelay && options.delay <= kMaxDelay, "delay is ", options.delay, " s; it must be from ", kMinDelay, " to ", kMaxDelay, " s");
-  require(options.longest_block >= 0 && options.longest_block <= kLongestBlockLimit, "longest_block is ", options.longest_block, " s; it must be from 0 to ", kLongestBlockLimit, " s");
+  require(options.delay >= kMinDelay && options.delay <= kMaxDelay, "delay is ", options.delay,
+          " s; it must be from ", kMinDelay, " to ", kMaxDelay, " s");
+  require(options.longest_block >= 0 && options.longest_block <= kLongestBlockLimit,
+          "longest_block is ", options.longest_block, " s; it must be from 0 to ",
+          kLongestBlockLimit, " s");
   const dsp::Resampler resampler(fs, beats::kRate, beats::kBandTop);
-  return {pipeline::select_channels(channels, options.roles), resampler, monitor::Lags(options.delay, resampler), options.min_confidence};
+  return {pipeline::select_channels(channels, options.roles), resampler,
+          monitor::Lags(options.delay, resampler), options.min_confidence};
 }
 
 // What the stages and the learner hold at their fullest, counted in rows, with a fifth to spare.
 std::size_t pool_bytes(const monitor::Settings& settings) {
   const std::size_t leads = settings.channels.indices.size();
   const std::size_t channels = std::min<std::size_t>(leads, beats::kMostChannels);
-  const std::size_t rows = 26 + (leads > channels ? 11 : 6) * leads + 9 * channels + channels * channels / 3;
+  const std::size_t rows =
+      26 + (leads > channels ? 11 : 6) * leads + 9 * channels + channels * channels / 3;
   return rows * sizeof(float) * (monitor::kLength + 2 * beats::kMargin);
 }
 
@@ -34,8 +39,13 @@ std::size_t pool_bytes(const monitor::Settings& settings) {
 class Monitor::Engine {
  public:
   Engine(double rate, std::size_t count, const MonitorOptions& options)
-      : fs(rate), channels(count), settings(checked_settings(rate, count, options)), quality(settings.channels.abdominal), pool(pool_bytes(settings)) {
-    const auto room = static_cast<std::size_t>(kMostBeatsPerSecond * (options.longest_block + kMaxDelay + 1));
+      : fs(rate),
+        channels(count),
+        settings(checked_settings(rate, count, options)),
+        quality(settings.channels.abdominal),
+        pool(pool_bytes(settings)) {
+    const auto room =
+        static_cast<std::size_t>(kMostBeatsPerSecond * (options.longest_block + kMaxDelay + 1));
     for (std::vector<double>* list : lists()) list->reserve(room);
     run([&] { stream.emplace(settings, beats, quality); });
   }
@@ -48,7 +58,9 @@ class Monitor::Engine {
     return beats;
   }
 
-  std::array<std::vector<double>*, 4> lists() { return {&beats.fetal_times, &beats.confidence, &beats.fetal_intervals, &beats.maternal_times}; }
+  std::array<std::vector<double>*, 4> lists() {
+    return {&beats.fetal_times, &beats.confidence, &beats.fetal_intervals, &beats.maternal_times};
+  }
 
   const double fs;
   const std::size_t channels;
@@ -59,15 +71,18 @@ class Monitor::Engine {
   std::optional<monitor::Stream> stream;  // last, so that it goes before the pool it draws on
 };
 
-Monitor::Monitor(double fs, std::size_t channels, const MonitorOptions& options) : engine_(std::make_unique<Engine>(fs, channels, options)) {}
+Monitor::Monitor(double fs, std::size_t channels, const MonitorOptions& options)
+    : engine_(std::make_unique<Engine>(fs, channels, options)) {}
 Monitor::~Monitor() = default;
 Monitor::Monitor(Monitor&&) noexcept = default;
 Monitor& Monitor::operator=(Monitor&&) noexcept = default;
 
 const Beats& Monitor::push(const Signals& block) {
   pipeline::check_view(block);
-  require(block.channels == engine_->channels, "the block has ", block.channels, " channels; this monitor takes ", engine_->channels);
-  if (engine_->stream->has_ended()) throw std::logic_error("the stream was ended by flush; call reset to start a new one");
+  require(block.channels == engine_->channels, "the block has ", block.channels,
+          " channels; this monitor takes ", engine_->channels);
+  if (engine_->stream->has_ended())
+    throw StreamEnded("the stream was ended by flush; call reset to start a new one");
   return engine_->run([&] { engine_->stream->push(block); });
 }
 
@@ -76,7 +91,8 @@ const Beats& Monitor::flush() {
 }
 
 void Monitor::reset() {
-  engine_->run([&] { engine_->stream.emplace(engine_->settings, engine_->beats, engine_->quality); });
+  engine_->run(
+      [&] { engine_->stream.emplace(engine_->settings, engine_->beats, engine_->quality); });
 }
 
 MonitorState Monitor::state() const { return engine_->stream->state(); }

@@ -7,7 +7,7 @@ namespace {
 
 using namespace beats;
 
-constexpr int kPast = 12;          // blocks that lend to the noise model, having no future to draw on
+constexpr int kPast = 12;  // blocks that lend to the noise model, having no future to draw on
 
 constexpr float kMostCycles = 40;  // of her beats that the profile remembers
 constexpr int kProfile = kCycle + 4;
@@ -15,10 +15,18 @@ constexpr int kProfile = kCycle + 4;
 }  // namespace
 
 ResidualStream::ResidualStream(const History& history, const MaternalStream& mother, int lookahead)
-    : history_(history), mother_(mother), lookahead_(lookahead), channels_(history.abdominal > kMostChannels ? kMixtures : history.abdominal),
+    : history_(history),
+      mother_(mother),
+      lookahead_(lookahead),
+      channels_(history.abdominal > kMostChannels ? kMixtures : history.abdominal),
       weights_(history.abdominal > kMostChannels ? kMixtures : 0, history.abdominal, 0),
-      present_(cell_rows(channels_)), usable_(present_), burst_power_(channels_, kLength / kBurstCell, 8),
-      products_(kPast, filter_size(channels_), 0), powers_(kPast, channels_, 0), profile_(channels_, kProfile, 0), cycle_(channels_, kCycle, 0) {
+      present_(cell_rows(channels_)),
+      usable_(present_),
+      burst_power_(channels_, kLength / kBurstCell, 8),
+      products_(kPast, filter_size(channels_), 0),
+      powers_(kPast, channels_, 0),
+      profile_(channels_, kProfile, 0),
+      cycle_(channels_, kCycle, 0) {
   residual_.raw = residual_.precision = residual_.weighted = sample_rows(channels_);
   residual_.energy = sample_rows(2);
   residual_.filters = dsp::Rows(kCells, filter_size(channels_), 0);
@@ -28,10 +36,13 @@ void ResidualStream::adopt(const Separation& separation, int offset, int from) {
   const dsp::Rows& raw = separation.residual().raw;
   for (int c = 0; c < channels_; ++c) {
     const bool exists = c < raw.rows();  // leads of low rank give fewer mixtures
-    for (dsp::Rows* rows : {&residual_.raw, &residual_.precision, &residual_.weighted}) std::fill_n((*rows)[c], kLength, 0.0f);
+    for (dsp::Rows* rows : {&residual_.raw, &residual_.precision, &residual_.weighted})
+      std::fill_n((*rows)[c], kLength, 0.0f);
     if (exists) std::copy_n(raw[c], raw.length(), residual_.raw[c] + offset);
-    for (int lead = 0; weights_.rows() > 0 && lead < weights_.length(); ++lead) weights_[c][lead] = exists ? separation.weights()[c][lead] : 0;
-    for (int cell = 0; cell < from / kCell; ++cell) present_[c][cell] = dsp::max_abs(residual_.raw[c] + cell * kCell, kCell) > 0;
+    for (int lead = 0; weights_.rows() > 0 && lead < weights_.length(); ++lead)
+      weights_[c][lead] = exists ? separation.weights()[c][lead] : 0;
+    for (int cell = 0; cell < from / kCell; ++cell)
+      present_[c][cell] = dsp::max_abs(residual_.raw[c] + cell * kCell, kCell) > 0;
     std::fill_n(usable_[c], kCells, 0.0f);
     std::fill_n(burst_power_[c], burst_power_.length(), 1.0f);
     std::fill_n(profile_[c], kProfile, 0.0f);
@@ -60,7 +71,8 @@ void ResidualStream::cancel(int start) {
       present_[c][cell] = 1;
     };
     if (weights_.rows() == 0) add_to(lead, 1);
-    for (int c = 0; c < weights_.rows(); ++c) add_to(c, weights_[c][lead] * mixing_gain(mother_.standing(lead, cell).trust));
+    for (int c = 0; c < weights_.rows(); ++c)
+      add_to(c, weights_[c][lead] * mixing_gain(mother_.standing(lead, cell).trust));
   }
 }
 
@@ -68,8 +80,10 @@ void ResidualStream::cancel(int start) {
 void ResidualStream::measure(int end, float* products) {
   constexpr int kCellsInBlock = kBlock / kCell;
   PerChannel share{};
-  for (int c = 0; c < channels_; ++c) share[c] = dsp::sum(present_[c] + end / kCell - kCellsInBlock, kCellsInBlock) / kCellsInBlock;
-  block_products(residual_.raw[0] + end - kOverhang - kBlock, residual_.raw.stride(), channels_, share.data(), products, power_.data());
+  for (int c = 0; c < channels_; ++c)
+    share[c] = dsp::sum(present_[c] + end / kCell - kCellsInBlock, kCellsInBlock) / kCellsInBlock;
+  block_products(residual_.raw[0] + end - kOverhang - kBlock, residual_.raw.stride(), channels_,
+                 share.data(), products, power_.data());
   for (int c = 0; c < channels_; ++c) {
     if (power_[c] > 0) quiet_[c] = quieter(quiet_[c], power_[c]);
   }
@@ -88,7 +102,8 @@ void ResidualStream::whiten(int end, float* products) {
   float* filter = residual_.filters[start / kCell];
   whitening_filter(pooled, channels_, filter);
   dsp::Rows& white = residual_.weighted;
-  beats::whiten(residual_.raw[0] + start, residual_.raw.stride(), channels_, filter, white[0] + start, white.stride(), kCell);
+  beats::whiten(residual_.raw[0] + start, residual_.raw.stride(), channels_, filter,
+                white[0] + start, white.stride(), kCell);
   for (int c = 0; c < channels_; ++c) {
     float* power = burst_power_[c] + start / kBurstCell;
     dsp::cell_power(white[c] + start, kBurstCell, power, kCell / kBurstCell);
@@ -105,11 +120,14 @@ void ResidualStream::discount_cycle(int channel, int start) {
   const float* white = residual_.weighted[channel];
   float *precision = residual_.precision[channel], *profile = profile_[channel];
   const Vector<float>& times = mother_.times();
-  for (auto time = times.rbegin(); time != times.rend() && nearest(*time) + kCycleAfter + 2 > start; ++time) {
+  for (auto time = times.rbegin(); time != times.rend() && nearest(*time) + kCycleAfter + 2 > start;
+       ++time) {
     const int first = nearest(*time) - kCycleBefore - 2;
     for (int t = std::max(start, first); t < std::min(start + kCell, first + kProfile); ++t) {
       const int k = t - first;
-      if (precision[t] > 0) profile[k] += cycle_power(white[t], precision[t]) - (cycles_ < kMostCycles ? 0 : profile[k] / kMostCycles);
+      if (precision[t] > 0)
+        profile[k] += cycle_power(white[t], precision[t]) -
+                      (cycles_ < kMostCycles ? 0 : profile[k] / kMostCycles);
       if (k >= 2 && k < kCycle + 2) precision[t] *= cycle_[channel][k - 2];
     }
     if (first + kProfile <= start || first + kProfile > start + kCell) continue;
@@ -126,9 +144,11 @@ void ResidualStream::weigh(int start, int whitened) {
     float *x = residual_.weighted[c] + start, *precision = residual_.precision[c] + start;
     const bool usable = usable_[c][start / kCell] > 0;
     for (int t = 0; t < kCell; t += kBurstCell) {
-      const int last = std::min((start + t) / kBurstCell + kBurstCells / 2, whitened / kBurstCell - 1);
+      const int last =
+          std::min((start + t) / kBurstCell + kBurstCells / 2, whitened / kBurstCell - 1);
       float median;
-      dsp::rank_filter(burst_power_[c] + last + 1 - kBurstCells, kBurstCells, kBurstCells / 2, &median, 1);
+      dsp::rank_filter(burst_power_[c] + last + 1 - kBurstCells, kBurstCells, kBurstCells / 2,
+                       &median, 1);
       std::fill_n(precision + t, kBurstCell, usable ? burst_precision(median) : 0);
     }
     discount_cycle(c, start);
@@ -145,7 +165,9 @@ void ResidualStream::advance(int end) {
 }
 
 void ResidualStream::shift() {
-  for (dsp::Rows* rows : {&residual_.raw, &residual_.precision, &residual_.weighted, &residual_.energy}) rows->shift(kShift);
+  for (dsp::Rows* rows :
+       {&residual_.raw, &residual_.precision, &residual_.weighted, &residual_.energy})
+    rows->shift(kShift);
   residual_.filters.shift_rows(kShift / kCell);
   present_.shift(kShift / kCell), usable_.shift(kShift / kCell);
   burst_power_.shift(kShift / kBurstCell);

@@ -42,9 +42,9 @@ class ResidualStream {
   dsp::Rows weights_;
   dsp::Rows present_, usable_;  // for each cell: not missing, and also within the noise model
   dsp::Rows burst_power_;
-  dsp::Rows products_, powers_;   // of the latest whole blocks, oldest first
-  dsp::Rows profile_, cycle_;     // each channel's power over her cycle, and the precision for it
-  float cycles_ = 0;              // how many of her beats the profile stands for
+  dsp::Rows products_, powers_;  // of the latest whole blocks, oldest first
+  dsp::Rows profile_, cycle_;    // each channel's power over her cycle, and the precision for it
+  float cycles_ = 0;             // how many of her beats the profile stands for
   PerChannel power_{}, quiet_{};
 };
 

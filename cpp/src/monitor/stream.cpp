@@ -8,9 +8,9 @@ namespace {
 using beats::kRate;
 using beats::samples;
 
-constexpr double kLongestBlock = 0.05;     // s for which the delay is kept
-constexpr float kRunIn = samples(1.5);     // that the stages get, after adopting, before a beat counts
-constexpr int kCatchUp = 4;                // cells a hop, while they are behind
+constexpr double kLongestBlock = 0.05;  // s for which the delay is kept
+constexpr float kRunIn = samples(1.5);  // that the stages get, after adopting, before a beat counts
+constexpr int kCatchUp = 4;             // cells a hop, while they are behind
 constexpr double kLostAfter = samples(2);  // without a beat; longer than any interval
 constexpr double kApart = samples(0.16);   // no two beats of one heart are closer
 constexpr int kQualityCells = 8;
@@ -18,7 +18,8 @@ constexpr int kQualityCells = 8;
 }  // namespace
 
 Lags::Lags(double delay, const dsp::Resampler& resampler) {
-  const double held_back = (resampler.width() / 2 + LeadInput::lookahead(resampler) + 1) / resampler.step();
+  const double held_back =
+      (resampler.width() / 2 + LeadInput::lookahead(resampler) + 1) / resampler.step();
   final = static_cast<int>((delay - kLongestBlock) * kRate - held_back) - kHop - kCell;
   residual = std::clamp(static_cast<int>(0.45 * final) / kCell, 2, 7) * kCell;
   mother = std::max(44, residual - beats::kCycleBefore);
@@ -26,17 +27,23 @@ Lags::Lags(double delay, const dsp::Resampler& resampler) {
 }
 
 Stream::Stream(const Settings& settings, Beats& beats, std::vector<double>& quality)
-    : settings_(settings), beats_(beats), quality_(quality),
+    : settings_(settings),
+      beats_(beats),
+      quality_(quality),
       inputs_(settings.channels.indices.size(), LeadInput(settings.resampler)),
-      history_{sample_rows(static_cast<int>(inputs_.size())), cell_rows(static_cast<int>(inputs_.size())), settings.channels.abdominal},
-      mother_(history_, settings.lags.mother), residual_(history_, mother_, settings.lags.lookahead), fetus_(residual_, mother_) {
+      history_{sample_rows(static_cast<int>(inputs_.size())),
+               cell_rows(static_cast<int>(inputs_.size())), settings.channels.abdominal},
+      mother_(history_, settings.lags.mother),
+      residual_(history_, mother_, settings.lags.lookahead),
+      fetus_(residual_, mother_) {
   std::fill(quality_.begin(), quality_.end(), NAN);
 }
 
 // The input samples that are still needed for the next hop.
 std::int64_t Stream::wanted() const {
   const dsp::Resampler& resampler = settings_.resampler;
-  return resampler.first_input(origin_ + end_ + kHop - 1) + resampler.width() + LeadInput::lookahead(resampler) - taken_;
+  return resampler.first_input(origin_ + end_ + kHop - 1) + resampler.width() +
+         LeadInput::lookahead(resampler) - taken_;
 }
 
 void Stream::push(const Signals& block) {
@@ -45,7 +52,8 @@ void Stream::push(const Signals& block) {
     const std::int64_t count = std::min(wanted(), length - done);
     for (std::size_t lead = 0; lead < inputs_.size(); ++lead) {
       beats::visit_channel(block, settings_.channels.indices[lead], [&](const auto* x) {
-        for (std::int64_t i = done; i < done + count; ++i) inputs_[lead].take(static_cast<double>(x[i * block.sample_stride]));
+        for (std::int64_t i = done; i < done + count; ++i)
+          inputs_[lead].take(static_cast<double>(x[i * block.sample_stride]));
       });
     }
     done += count, taken_ += count;
@@ -68,7 +76,8 @@ void Stream::flush() {
 }
 
 void Stream::hop() {
-  for (int lead = 0; lead < history_.leads(); ++lead) inputs_[lead].emit(origin_ + end_, history_, lead, end_);
+  for (int lead = 0; lead < history_.leads(); ++lead)
+    inputs_[lead].emit(origin_ + end_, history_, lead, end_);
   end_ += kHop;
   // A cell waits one hop more, for the smoothing that her band needs.
   if (end_ - kHop == measured_ + kCell) {
@@ -87,14 +96,17 @@ void Stream::follow(int end) {
   if (!has_fetus_) return;
   residual_.advance(end - lags.residual);
   const auto limit = static_cast<float>(end_of_stream_ - origin_);
-  for (const FinalBeat& beat : fetus_.advance(end - lags.residual - lags.lookahead, static_cast<float>(end - lags.final), limit)) report(beat);
+  for (const FinalBeat& beat : fetus_.advance(end - lags.residual - lags.lookahead,
+                                              static_cast<float>(end - lags.final), limit))
+    report(beat);
 }
 
 void Stream::report(const FinalBeat& beat) {
   const double time = origin_ + static_cast<double>(beat.time);
   if (beat.confidence >= pipeline::kSure) last_sure_ = std::max(last_sure_, time);
   // While the stages catch up, they pass beats that are too old to report.
-  const bool kept = beat.confidence > 0 && beat.confidence >= settings_.min_confidence && time >= horizon() - kCell && time > fetal_.time + kApart;
+  const bool kept = beat.confidence > 0 && beat.confidence >= settings_.min_confidence &&
+                    time >= horizon() - kCell && time > fetal_.time + kApart;
   if (kept) {
     fetal_ = {time, unbroken_ && beat.follows ? time - fetal_.time : NAN};
     beats_.fetal_times.push_back(time / kRate);
@@ -107,8 +119,10 @@ void Stream::report(const FinalBeat& beat) {
 
 void Stream::report_mother() {
   const Vector<float>& times = mother_.times();
-  const auto oldest = static_cast<float>(std::max(horizon() - kCell, maternal_.time + 1.5 * kApart) - origin_);
-  for (auto next = std::upper_bound(times.begin(), times.end(), oldest); next != times.end(); ++next) {
+  const auto oldest =
+      static_cast<float>(std::max(horizon() - kCell, maternal_.time + 1.5 * kApart) - origin_);
+  for (auto next = std::upper_bound(times.begin(), times.end(), oldest); next != times.end();
+       ++next) {
     const double time = origin_ + static_cast<double>(*next), interval = time - maternal_.time;
     if (time >= end_of_stream_) break;
     maternal_ = {time, interval < beats::maternal_rhythm().longest ? interval : NAN};
@@ -120,8 +134,10 @@ void Stream::learn() {
   const double unseen_since = last_sure_ > 0 ? last_sure_ + kApart : 0;
   if (last_sure_ > 0 && horizon() - unseen_since < kLostAfter / 2) return learner_.clear();
   if (followed_ < measured_) return;
-  if (!learner_.step()) return learner_.consider(history_, measured_, origin_ + measured_ - unseen_since);
-  const bool mother_is_lost = horizon() - maternal_.time > kLostAfter || std::isnan(maternal_.interval);
+  if (!learner_.step())
+    return learner_.consider(history_, measured_, origin_ + measured_ - unseen_since);
+  const bool mother_is_lost =
+      horizon() - maternal_.time > kLostAfter || std::isnan(maternal_.interval);
   if (learner_.found_fetus()) {
     adopt(true);
   } else if (mother_is_lost && !learner_.result().mother().normal.empty()) {
@@ -134,7 +150,8 @@ void Stream::learn() {
 void Stream::adopt(bool fetus_too) {
   const Lags& lags = settings_.lags;
   const int offset = learner_.offset();
-  const int latest = std::min(learner_.end() - lags.residual, measured_ - lags.final - static_cast<int>(kRunIn));
+  const int latest =
+      std::min(learner_.end() - lags.residual, measured_ - lags.final - static_cast<int>(kRunIn));
   const int from = std::max(latest / kBlock, offset / kBlock + 2) * kBlock;
   followed_ = from + lags.residual;
   Vector<float> times = learner_.result().mother().normal;
@@ -155,7 +172,8 @@ void Stream::update_quality() {
   const int last = measured_ / kCell - 1, cells = std::min(kQualityCells, last + 1);
   for (int lead = 0; lead < history_.abdominal; ++lead) {
     double total = 0;
-    for (int cell = last; cell > last - cells; --cell) total += mother_.standing(lead, cell).quality;
+    for (int cell = last; cell > last - cells; --cell)
+      total += mother_.standing(lead, cell).quality;
     quality_[lead] = mother_.is_known() || history_.present[lead][last] == 0 ? total / cells : NAN;
   }
 }

@@ -4,7 +4,13 @@
 
 namespace fecg::pipeline {
 
+void check_channel_count(std::size_t channels) {
+  require(channels >= 1 && channels <= kMaxChannels, "there are ", channels, " channels; 1 to ",
+          kMaxChannels, " are accepted");
+}
+
 Channels select_channels(std::size_t channels, const std::vector<Role>& roles) {
+  check_channel_count(channels);
   constexpr std::size_t kMostChest = 4;  // more add time and nothing else
   require(roles.empty() || roles.size() == channels, "roles has ", roles.size(),
           " entries; there are ", channels, " channels");

@@ -24,7 +24,7 @@ float worth(Iterator begin, Iterator end) {
 
 Vector<FetalBeat> judge(const Separation& separation, const Fetus& fetus, Span span) {
   const Vector<Verdict> verdicts = vet(fetus.beats, fetus.rhythm, separation.maternal_times(),
-                                            span.size(), separation.residual().channels());
+                                       span.size(), separation.residual().channels());
   Vector<FetalBeat> judged;
   for (std::size_t i = 0; i < verdicts.size(); ++i) {
     const auto [confidence, locked] = verdicts[i];

@@ -37,13 +37,15 @@ bool Reader::step() {
       separation_.emplace(leads_, band_, mother_);
       break;
     case Stage::search:
-      if (!search_) search_.emplace(separation_->residual(), span_, separation_->maternal_times(), tracker_);
+      if (!search_)
+        search_.emplace(separation_->residual(), span_, separation_->maternal_times(), tracker_);
       if (search_->step()) return true;
       fetus_ = search_->best();
       search_.reset();
       break;
     case Stage::refit:
-      if (total_support(fetus_.beats, fetus_.rhythm, separation_->maternal_times()) > kWorthRefit) separation_->refit(fetus_.beats);
+      if (total_support(fetus_.beats, fetus_.rhythm, separation_->maternal_times()) > kWorthRefit)
+        separation_->refit(fetus_.beats);
       break;
     case Stage::judge:
       fetus_ = follow(separation_->residual(), fetus_, span_, tracker_);
@@ -66,10 +68,12 @@ bool Reader::is_mother() {
   const bool alone = mother_.normal.empty();
   if (band_.chest_is_sound && !alone) return false;
   const Vector<float> times = likely_times();
-  const Traits mother{qrs_frequency(leads_.signal, leads_.abdominal, band_, mother_.normal), median_interval(mother_.normal)};
+  const Traits mother{qrs_frequency(leads_.signal, leads_.abdominal, band_, mother_.normal),
+                      median_interval(mother_.normal)};
   const Traits fetus{frequency_of(separation_->mean_of(fetus_.beats)), median_interval(times)};
   // A lone rhythm cannot be told from the mother's, so it is taken for hers.
-  if ((alone || (may_swap_ && are_swapped(mother, fetus))) && times.size() * kLongestMaternal >= leads_.length()) {
+  if ((alone || (may_swap_ && are_swapped(mother, fetus))) &&
+      times.size() * kLongestMaternal >= leads_.length()) {
     may_swap_ = alone;
     return true;
   }

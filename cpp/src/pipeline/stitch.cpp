@@ -26,7 +26,7 @@ void break_before(FetalBeat& beat) { beat.follows = false; }
 // that none is lost or doubled. Failing that, it hands over at the border itself.
 template <class Beat>
 Vector<Beat> join(const std::vector<Window>& windows, Vector<Beat> Findings::* member,
-                       double apart) {
+                  double apart) {
   Vector<Beat> all;
   for (const Window& window : windows) {
     Vector<Beat> next = window.findings.*member;

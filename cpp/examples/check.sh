@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Builds, tests and installs the C++ library, builds the examples outside the tree against it (and
+# once more through add_subdirectory), and checks that they find the same beats as Python.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/../.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+jobs=$(getconf _NPROCESSORS_ONLN)
+
+cmake -S "$root" -B "$work/library" -DFECG_WERROR=ON -DFECG_TESTS=ON \
+  -DCMAKE_DISABLE_FIND_PACKAGE_Python=ON -DCMAKE_INSTALL_PREFIX="$work/prefix" >/dev/null
+cmake --build "$work/library" -j "$jobs" >/dev/null
+(cd "$work/library" && ctest --output-on-failure)
+cmake --install "$work/library" >/dev/null
+
+cp -r "$root/cpp/examples" "$work/examples"
+cmake -S "$work/examples" -B "$work/installed" -DCMAKE_PREFIX_PATH="$work/prefix" \
+  -DCMAKE_DISABLE_FIND_PACKAGE_Eigen3=ON --no-warn-unused-cli >/dev/null
+cmake --build "$work/installed" -j "$jobs" >/dev/null
+
+mkdir "$work/parent"
+cat >"$work/parent/CMakeLists.txt" <<END
+cmake_minimum_required(VERSION 3.18)
+project(parent LANGUAGES C CXX)
+add_subdirectory("$root" fecg)
+add_subdirectory("$work/examples" examples)
+END
+cmake -S "$work/parent" -B "$work/embedded" -DCMAKE_BUILD_TYPE=Release -DBUILD_SHARED_LIBS=ON >/dev/null
+cmake --build "$work/embedded" -j "$jobs" >/dev/null
+
+python "$root/cpp/examples/compare.py" "$work/installed" "$work/embedded/examples"

@@ -1,0 +1,120 @@
+/* The C API, for C, Rust, Swift and C# callers. It mirrors analyze.hpp and monitor.hpp, which
+ * describe each value. No exception crosses it. Times are seconds since the first sample. */
+#ifndef FECG_FECG_H
+#define FECG_FECG_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef int32_t fecg_status;
+enum {
+  FECG_OK = 0,
+  FECG_INVALID_ARGUMENT = 1,
+  FECG_STREAM_ENDED = 2, /* a push after a flush */
+  FECG_OUT_OF_MEMORY = 3,
+  FECG_INTERNAL_ERROR = 4
+};
+
+enum {
+  FECG_FLOAT32,
+  FECG_FLOAT64,
+  FECG_INT8,
+  FECG_INT16,
+  FECG_INT32,
+  FECG_INT64,
+  FECG_UINT8,
+  FECG_UINT16,
+  FECG_UINT32,
+  FECG_UINT64
+};
+enum { FECG_ABDOMINAL, FECG_CHEST, FECG_IGNORED };
+enum { FECG_LEARNING, FECG_TRACKING, FECG_SIGNAL_LOST };
+enum {
+  FECG_NO_SIGNAL,
+  FECG_NO_MOTHER,
+  FECG_NO_RHYTHM,
+  FECG_FOLLOWS_MOTHER,
+  FECG_AMBIGUOUS,
+  FECG_LOW_CONFIDENCE
+};
+
+/* Sample i of channel c is element c * channel_stride + i * sample_stride of `data`. */
+typedef struct fecg_signals {
+  const void* data;
+  int32_t type; /* FECG_FLOAT32 and so on */
+  size_t channels, samples;
+  ptrdiff_t channel_stride, sample_stride;
+} fecg_signals;
+
+/* Start from fecg_default_options(). Wherever options are taken, NULL means the defaults. */
+typedef struct fecg_options {
+  const int32_t* roles; /* one a channel, FECG_ABDOMINAL and so on; NULL if all are abdominal */
+  double min_confidence;
+  uint32_t threads;     /* fecg_analyze only; 0 for all cores */
+  double delay;         /* monitors only */
+  double longest_block; /* monitors only */
+} fecg_options;
+
+/* The arrays belong to the handle that gave them. */
+typedef struct fecg_beats {
+  size_t fetal_count, maternal_count;
+  const double* fetal_times;
+  const double* confidence;
+  const double* fetal_intervals; /* since the beat before; NaN if one may have been missed */
+  const double* maternal_times;
+} fecg_beats;
+
+typedef struct fecg_gap {
+  double start, stop;
+  int32_t reason;          /* FECG_NO_SIGNAL and so on */
+  const char* description; /* lives as long as the program */
+} fecg_gap;
+
+typedef struct fecg_findings {
+  fecg_beats beats;
+  size_t gap_count, leads, seconds;
+  const fecg_gap* gaps;
+  const double* lead_quality; /* `seconds` values for each abdominal lead in turn */
+} fecg_findings;
+
+typedef struct fecg_monitor_status {
+  int32_t state; /* FECG_LEARNING and so on */
+  double time, fetal_rate, maternal_rate;
+  size_t leads;
+  const double* lead_quality;
+} fecg_monitor_status;
+
+typedef struct fecg_analysis fecg_analysis;
+typedef struct fecg_monitor fecg_monitor;
+
+const char* fecg_version(void);
+
+/* What went wrong in this thread's latest failed call. */
+const char* fecg_last_error(void);
+
+fecg_options fecg_default_options(void);
+
+/* On failure *analysis is NULL. Findings are valid until the analysis is destroyed. */
+fecg_status fecg_analyze(const fecg_signals* signals, double fs, const fecg_options* options,
+                         fecg_analysis** analysis);
+fecg_status fecg_analysis_get(const fecg_analysis* analysis, fecg_findings* findings);
+void fecg_analysis_destroy(fecg_analysis* analysis);
+
+/* On failure *monitor is NULL. Beats are valid until its next push, flush or reset. */
+fecg_status fecg_monitor_create(double fs, size_t channels, const fecg_options* options,
+                                fecg_monitor** monitor);
+fecg_status fecg_monitor_push(fecg_monitor* monitor, const fecg_signals* block, fecg_beats* beats);
+fecg_status fecg_monitor_flush(fecg_monitor* monitor, fecg_beats* beats);
+fecg_status fecg_monitor_reset(fecg_monitor* monitor);
+fecg_status fecg_monitor_get(const fecg_monitor* monitor, fecg_monitor_status* status);
+void fecg_monitor_destroy(fecg_monitor* monitor);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
