@@ -38,7 +38,8 @@ def _extents(times: Floats) -> Floats:
     begin = np.maximum(0, BEFORE - nearest(np.r_[BEFORE, 0.35 * intervals + FADE / 2]))
     end = np.minimum(BEAT, BEFORE + nearest(np.r_[0.65 * intervals + FADE / 2, AFTER]))
     middles = np.arange(BEAT) + 0.5
-    return np.clip(np.minimum(middles - begin[:, None], end[:, None] - middles) / FADE, 0, 1)
+    inside: Floats = np.minimum(middles - begin[:, None], end[:, None] - middles)
+    return np.clip(inside / FADE, 0, 1)
 
 
 def _average(beats: Floats, own: Samples, weights: Floats) -> Floats:
@@ -50,7 +51,8 @@ def _average(beats: Floats, own: Samples, weights: Floats) -> Floats:
 def _discount_outliers(beats: Floats, own: Samples, weights: Floats) -> Floats:
     distance: Floats = (own * (beats - _average(beats, own, weights)) ** 2).sum(axis=1) + 1e-20
     limit = OUTLIER * quantile(distance[weights > 0.5], 0.5)
-    return weights * np.minimum(1.0, limit / distance) ** 2
+    discounted: Floats = weights * np.minimum(1.0, limit / distance) ** 2
+    return discounted
 
 
 def _learn_shapes(deviations: Floats, mean: Floats, weights: Floats) -> Floats:

@@ -48,4 +48,4 @@ def _kin_of(band: MaternalBand, odd: Floats, model: Floats) -> Floats:
     best = fit[:, 1:-1].argmax(axis=1)
     triples = sliding(fit, 3)[np.arange(len(odd)), best]
     times: Floats = nearest(odd) + best + 1 - SLIDE + np.clip(vertex(triples)[0], -1, 1)
-    return times[-triples[:, 1] < ALIKE]
+    return times[np.flatnonzero(-triples[:, 1] < ALIKE)]

@@ -18,7 +18,7 @@ EDGE = 3  # samples at each end where the resampler distorts hum
 
 def remove_mains(x: Floats, missing: Samples, fs: float) -> Floats:
     """One lead without its hum. `fs`, the rate it was recorded at, decides where hum aliased to."""
-    whole = ~frames(missing, FRAME).any(axis=1)
+    whole: Samples = np.asarray(~frames(missing, FRAME).any(axis=1))
     whole[(len(x) - 1) // FRAME :] = False
     for mains in (50.0, 60.0):
         if (omega := _tune(x, whole, mains)) is None:
@@ -32,7 +32,8 @@ def remove_mains(x: Floats, missing: Samples, fs: float) -> Floats:
 
 
 def _wave(omega: float) -> Samples:
-    return np.exp(1j * omega * (np.arange(FRAME) - FRAME // 2))
+    wave: Samples = np.exp(1j * omega * (np.arange(FRAME) - FRAME // 2))
+    return wave
 
 
 def _demodulate(x: Floats, omega: float) -> tuple[Samples, Floats]:

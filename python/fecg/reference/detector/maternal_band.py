@@ -47,8 +47,9 @@ def smooth(x: Floats, width: int) -> Floats:
 
 def stretch_tops(x: Floats) -> Floats:
     """The tallest sample of each whole stretch."""
-    tops: Floats = frames(np.abs(x), CELL).max(axis=1)
-    return tops[: len(tops) // STRETCH * STRETCH].reshape(-1, STRETCH).max(axis=1)
+    cells = frames(np.abs(x), CELL).max(axis=1)
+    tops: Floats = frames(cells, STRETCH).max(axis=1)
+    return tops[: len(cells) // STRETCH]
 
 
 def maternal_band(leads: Leads) -> MaternalBand:

@@ -69,5 +69,6 @@ def _quality_each_second(window: Window) -> Floats:
     starts = np.array(window.core[::RATE]) - window.span.start
     first, last = starts // CELL, (np.minimum(starts + RATE, len(window.span)) - 1) // CELL
     cells = np.arange(window.findings.quality.shape[1])[:, None]
-    means: Floats = window.findings.quality @ ((cells >= first) & (cells <= last))
-    return means / (last - first + 1)
+    shares = ((cells >= first) & (cells <= last)) / (last - first + 1)
+    means: Floats = window.findings.quality @ shares
+    return means

@@ -24,4 +24,5 @@ def distance_to(times: Floats, others: Floats) -> Floats:
     """How far each of `others` is from the nearest of the sorted `times`."""
     bounded = np.r_[-np.inf, times, np.inf]
     after = np.searchsorted(bounded, others)
-    return np.minimum(bounded[after] - others, others - bounded[after - 1])
+    distances: Floats = np.minimum(bounded[after] - others, others - bounded[after - 1])
+    return distances

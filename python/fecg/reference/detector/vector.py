@@ -64,7 +64,8 @@ def quantile(values: Floats, share: float) -> float:
 def ramp(width: int, fade: float) -> Floats:
     """A window that rises to 1 over `fade` samples at each end."""
     middles = np.arange(width) + 0.5
-    return np.minimum(1.0, np.minimum(middles, width - middles) / fade)
+    window: Floats = np.minimum(1.0, np.minimum(middles, width - middles) / fade)
+    return window
 
 
 def _between_samples(wide: Floats, fractions: Floats) -> Floats:

@@ -1,0 +1,115 @@
+"""The default detector: beside its twin, in each CPU build, across threads and over length."""
+
+import functools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fecg
+
+FS = 1000.0
+CONTENDERS = {"fecg": functools.partial(fecg.analyze, threads=1), "twin": fecg.reference.analyze}
+BUILDS = fecg._core.available_builds()
+
+# Prints the bytes by which analysing a saved array raises the peak of a fresh process. On Linux
+# getrusage would start from the parent's peak, and /proc does not.
+PEAK_MEMORY = """
+import sys, numpy, fecg
+
+def peak():
+    if sys.platform == "linux":
+        with open("/proc/self/status") as status:
+            return 1024 * int(next(line for line in status if "VmHWM" in line).split()[1])
+    import resource
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+signals = numpy.load(sys.argv[1])
+before = peak()
+fecg.analyze(signals, float(sys.argv[2]), threads=1)
+print(peak() - before)
+"""
+
+
+@functools.lru_cache(maxsize=1)
+def simulated(minutes, leads=4):
+    """About as noisy as the Challenge 2013 records."""
+    return fecg.simulate(60 * minutes, FS, leads=leads, snr=-3, white_snr=4, dtype=np.float32)
+
+
+def assert_right(truth, found):
+    assert fecg.score(truth, found).f1 > 0.99
+
+
+def time_beside_twin(benchmark, contender, recording, truth):
+    benchmark.extra_info["contender"] = contender
+    rounds = 3 if contender == "twin" else 50
+    found = benchmark.pedantic(CONTENDERS[contender], [recording], rounds=rounds, warmup_rounds=1)
+    assert_right(truth, found.fetal_times)
+    assert_allclose(found.fetal_times, fecg.analyze(recording).fetal_times, rtol=0, atol=5e-4)
+
+
+@pytest.mark.benchmark(group="Detector: a simulated minute of 4 leads")
+@pytest.mark.parametrize("contender", CONTENDERS)
+def test_four_leads(benchmark, contender):
+    case = simulated(1)
+    time_beside_twin(benchmark, contender, case.recording, case.fetal_times)
+
+
+@pytest.mark.benchmark(group="Detector: a simulated minute of 32 leads")
+@pytest.mark.parametrize("contender", CONTENDERS)
+def test_many_leads(benchmark, contender):
+    case = simulated(1, leads=32)
+    time_beside_twin(benchmark, contender, case.recording, case.fetal_times)
+
+
+@pytest.mark.benchmark(group="Detector: Challenge 2013 record a01")
+@pytest.mark.parametrize("contender", CONTENDERS)
+def test_real_record(benchmark, data, contender):
+    path = data / "cinc2013" / "a01"
+    time_beside_twin(benchmark, contender, fecg.read(path), fecg.read_beats(path))
+
+
+@pytest.mark.benchmark(group="Detector: a minute of 4 leads in each CPU build")
+@pytest.mark.parametrize("build", BUILDS)
+def test_builds(benchmark, build):
+    benchmark.extra_info["contender"] = "fecg" if build == BUILDS[0] else f"{build} build"
+    case, core = simulated(1), fecg._core.load(build).detector
+    arguments = case.recording.signals, FS, case.recording.roles, core.DEFAULT_MIN_CONFIDENCE, 1
+    found = benchmark.pedantic(core.analyze, arguments, rounds=50, warmup_rounds=1)
+    assert_right(case.fetal_times, found[0])
+
+
+@pytest.mark.benchmark(group="Detector: an hour of 4 leads on two threads and on one")
+@pytest.mark.parametrize("threads", [2, 1])
+def test_threads(benchmark, threads):
+    benchmark.extra_info.update(contender="fecg" if threads == 2 else "one thread", threads=threads)
+    case = simulated(60)
+    found = benchmark.pedantic(fecg.analyze, [case.recording], {"threads": threads}, rounds=7)
+    assert_right(case.fetal_times, found.fetal_times)
+
+
+@pytest.mark.parametrize(
+    "minutes",
+    [
+        pytest.param(n, marks=pytest.mark.benchmark(group=f"Detector: {n} min of 4 leads"))
+        for n in (1, 10, 100)
+    ],
+)
+def test_length(benchmark, tmp_path, minutes):
+    benchmark.extra_info.update(contender="fecg", minutes=minutes)
+    case = simulated(minutes)
+    found = benchmark.pedantic(CONTENDERS["fecg"], [case.recording], rounds=3 + 50 // minutes)
+    assert_right(case.fetal_times, found.fetal_times)
+    if sys.platform == "win32":  # which has neither way to read the peak
+        return
+    path = tmp_path / "signals.npy"
+    np.save(path, case.recording.signals)
+    peak = int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, path, str(FS)]))
+    path.unlink()
+    benchmark.extra_info.update(
+        peak_memory_mb=peak / 1e6, input_mb=case.recording.signals.nbytes / 1e6
+    )
+    assert peak < 20e6  # a fifth of the longest input
