@@ -49,6 +49,11 @@ eigen_dir() {
   dirname "$(find "$work/main" -name Eigen3Config.cmake -print -quit)"
 }
 
+# Prints the name of the CPU build that this processor runs by default.
+chosen_build() {
+  "$work/main/bin/python" -c 'import fecg._core as core; print(core.build)'
+}
+
 # build_package NAME ARGUMENTS...: `pip install`, with warnings as errors. pip's build environment
 # has a new path each time, so Eigen is taken from a fixed one, which lets ccache match.
 build_package() {
@@ -56,7 +61,7 @@ build_package() {
   shift
   rm -rf "$build"
   pip install --quiet --config-settings=build-dir="$build" \
-    --config-settings=cmake.define.FECG_WERROR=ON \
+    --config-settings=cmake.define.FECG_WERROR="${werror:-ON}" \
     --config-settings=cmake.define.CMAKE_CXX_COMPILER_LAUNCHER=ccache \
     --config-settings=cmake.define.Eigen3_DIR="$(eigen_dir)" "$@"
 }
