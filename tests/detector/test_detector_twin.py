@@ -9,11 +9,11 @@ import fecg
 from fecg.simulation import Heart
 
 
-def agreed(*arguments, has_fetus=True, **options):
+def agreed(*arguments, has_fetus=True, tolerance=5e-4, **options):
     """The twin's result, once it is known to be the core's."""
     core, twin = fecg.analyze(*arguments, **options), fecg.reference.analyze(*arguments, **options)
     if has_fetus:
-        assert_same_beats(core, twin)
+        assert_same_beats(core, twin, tolerance)
     else:
         assert len(core.fetal_times) == len(twin.fetal_times) == 0
         assert_allclose(core.maternal_times, twin.maternal_times, rtol=0, atol=5e-4)
@@ -95,7 +95,8 @@ def test_challenge_records_in_each_condition(data, name, condition):
 
 @pytest.mark.parametrize("name", ["ninfea/9", "ninfea/12", "daisy/foetal_ecg.dat"])
 def test_real_recordings_with_chest_leads(data, name):
-    agreed(fecg.read(data / name))
+    # A faint fetus is found by a late start, and an eigenvector's arbitrary sign orders those.
+    agreed(fecg.read(data / name), tolerance=1e-3)
 
 
 def test_the_twin_refuses_what_the_core_refuses():
