@@ -95,7 +95,7 @@ def test_challenge_records_in_each_condition(data, name, condition):
 
 @pytest.mark.parametrize("name", ["ninfea/9", "ninfea/12", "daisy/foetal_ecg.dat"])
 def test_real_recordings_with_chest_leads(data, name):
-    # A faint fetus is found by a late start, and an eigenvector's arbitrary sign orders those.
+    # Record 12 is so faint that rounding alone moves its last beats by 0.8 ms, in either version.
     agreed(fecg.read(data / name), tolerance=1e-3)
 
 
