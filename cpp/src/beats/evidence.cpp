@@ -14,10 +14,12 @@ using dsp::Pack;
 
 constexpr float kLasting = 0.02f;       // weight of a beat however far, so a template never dies
 constexpr float kLeastPeak = 0.01f;     // of the output, over a whole beat's in quiet noise
+constexpr float kLeastVariance = 1e-6f;  // of the output, under which every channel is off
 constexpr float kLeastShare = 0.05f;    // of a candidate's height, over the expected
 constexpr float kShapeSlack = 1.1f;     // a beat has this much more energy than the template finds
-constexpr float kCalm = 1.5f;           // unexplained power that chance often gives
+
 constexpr float kHeightSpread = 0.15f;  // of a beat's height, as a share of it
+constexpr float kClearest = 14;  // height past which a beat's own P and T waves are the noise
 constexpr float kTails = 30;            // degrees of freedom of the noise
 constexpr float kHopeless = 0.65f;      // a log-likelihood ratio of about −7
 
@@ -61,6 +63,17 @@ dsp::Rows local_templates(const Residual& residual, const Vector<Beat>& beats, f
 
 float window_sum(const float* x) { return (load(x) + load(x + 8)).sum(); }
 
+float excess_between(const Vector<Beat>& beats, Vector<float> probes) {
+  for (const Beat& beat : beats) {
+    const int before = static_cast<int>(std::floor(beat.time / kProbeStep));
+    for (const int probe : {before, before + 1}) {
+      if (probe >= 0 && probe < static_cast<int>(probes.size())) probes[probe] = -1;
+    }
+  }
+  probes.erase(std::remove(probes.begin(), probes.end(), -1.0f), probes.end());
+  return dsp::quantile(probes.data(), static_cast<int>(probes.size()), 0.5f) / kMedianSquare;
+}
+
 void measure_gain(Evidence& evidence, const Vector<Beat>& beats) {
   float seen = 0, expected = 1e-9f, mass = 1e-9f;
   auto next = evidence.candidates.begin();
@@ -79,6 +92,13 @@ void measure_gain(Evidence& evidence, const Vector<Beat>& beats) {
 
 }  // namespace
 
+float calm_at(const Residual& residual, int time, float explained) {
+  constexpr float kChance = 1.5f;  // unexplained power that chance often gives
+  const float rest = window_sum(residual.energy[0] + time - kMatchedLead) - explained;
+  const float usual = kChance * std::max(window_sum(residual.energy[1] + time - kMatchedLead), 1.0f);
+  return usual / std::max(usual, rest);
+}
+
 void MatchedFilter::set(const float* shape, std::ptrdiff_t stride, int channels,
                         const float* whitening) {
   channels_ = channels;
@@ -87,31 +107,37 @@ void MatchedFilter::set(const float* shape, std::ptrdiff_t stride, int channels,
   energy_ = dsp::sum(squares_, channels * kMatched);
 }
 
-void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>& found) const {
+float MatchedFilter::variance_at(const Residual& residual, int time) const {
+  Pack packed = Pack::Zero();
+  for (int c = 0; c < channels_; ++c) {
+    const float *precision = residual.precision[c] + time - kMatchedLead, *squares = squares_ + c * kMatched;
+    packed += load(precision) * load(squares) + load(precision + 8) * load(squares + 8);
+  }
+  return packed.sum();
+}
+
+void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>& found, float* probes) const {
   const int start = span.begin - 1;  // one sample more at each end shows a peak on the border
   float output[kBlock + 2];
   int peaks[kBlock / 2 + 2];
   dsp::correlate(residual.weighted[0] + start - kMatchedLead, residual.weighted.stride(), channels_,
                  taps_, kMatched, output, span.size() + 2);
+  for (int probe = (span.begin + kProbeStep - 1) / kProbeStep; probe * kProbeStep < span.end; ++probe) {
+    const float variance = variance_at(residual, probe * kProbeStep);
+    probes[probe] = variance > kLeastVariance ? squared(output[probe * kProbeStep - start]) / variance : -1;
+  }
   const int count = dsp::find_peaks(output, 1, span.size() + 1, kLeastPeak * energy_, peaks);
   for (int p = 0; p < count; ++p) {
-    const int window = start + peaks[p] - kMatchedLead;
-    Pack packed = Pack::Zero();
-    for (int c = 0; c < channels_; ++c) {
-      const float *precision = residual.precision[c] + window, *squares = squares_ + c * kMatched;
-      packed += load(precision) * load(squares) + load(precision + 8) * load(squares + 8);
-    }
-    const float variance = packed.sum();
+    
+    const float variance = variance_at(residual, start + peaks[p]);
     const auto [offset, top] = dsp::vertex(output + peaks[p]);
     const float time = start + peaks[p] + offset;
-    if (!(variance > 1e-6f) || top < kLeastShare * variance ||
+    if (!(variance > kLeastVariance) || top < kLeastShare * variance ||
         (!found.empty() && time <= found.back().time))
       continue;
-    // What the template cannot explain of the window shows how loud the noise is just here.
+    
     const float explained = top * top / variance;
-    const float rest = window_sum(residual.energy[0] + window) - kShapeSlack * explained;
-    const float usual = kCalm * std::max(window_sum(residual.energy[1] + window), 1.0f);
-    const float calm = usual / std::max(usual, rest);
+    const float calm = calm_at(residual, start + peaks[p], kShapeSlack * explained);
     found.push_back({time, std::sqrt(explained * calm), std::sqrt(variance * calm)});
   }
 }
@@ -120,21 +146,25 @@ Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span s
   const dsp::Rows templates = local_templates(residual, beats, memory);
   Evidence evidence;
   evidence.candidates.reserve(span.size() / 6);
+  Vector<float> probes(residual.length() / kProbeStep + 1, -1);
   MatchedFilter filter;
   for (int b = span.begin / kBlock; b * kBlock < span.end; ++b) {
     filter.set(templates[b], kEntry, residual.channels(), residual.filters[b]);
     filter.find(residual, {std::max(span.begin, b * kBlock), std::min(span.end, (b + 1) * kBlock)},
-                evidence.candidates);
+                evidence.candidates, probes.data());
   }
+  evidence.excess = excess_between(beats, std::move(probes));
+  for (Candidate& candidate : evidence.candidates) candidate.deflate(evidence.excess);
   measure_gain(evidence, beats);
   return evidence;
 }
 
 void weigh(const Candidate& candidate, float gain, Tracker& tracker) {
-  const float expected = gain * candidate.expected,
-              variance = 1 + squared(kHeightSpread * expected);
-  const float misfit = squared(candidate.height - expected) / variance;
-  const float ratio = (kTails + squared(candidate.height)) / (kTails + misfit);
+  const float shrink = std::min(1.0f, kClearest / (gain * candidate.expected));
+  const float height = shrink * candidate.height, expected = shrink * gain * candidate.expected;
+  const float variance = 1 + squared(kHeightSpread * expected);
+  const float misfit = squared(height - expected) / variance;
+  const float ratio = (kTails + squared(height)) / (kTails + misfit);
   if (ratio < kHopeless) return;
   tracker.add(candidate.time, (kTails + 1) / 2 * std::log(ratio) - std::log(variance) / 2, misfit);
 }

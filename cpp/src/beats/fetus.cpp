@@ -41,7 +41,7 @@ Fetus refine(const Residual& residual, Vector<Beat> beats, Span span, float memo
   if (beats.size() < 4) return {};
   centre(residual, beats, 1);
   const Evidence evidence = match_beats(residual, beats, span, memory);
-  Fetus fetus{{}, fetal_rhythm(evidence.strength), evidence.strength};
+  Fetus fetus{{}, fetal_rhythm(evidence.strength), evidence.strength, evidence.excess};
   fetus.rhythm.spread = spread_of(beats);
   tracker.reset(fetus.rhythm, static_cast<float>(span.begin));
   for (const Candidate& candidate : evidence.candidates) weigh(candidate, evidence.gain, tracker);
@@ -53,7 +53,7 @@ Fetus refine(const Residual& residual, Vector<Beat> beats, Span span, float memo
 void doubt_pauses(const Residual& residual, Fetus& fetus) {
   for (std::size_t i = 2; i < fetus.beats.size(); ++i) {
     const float last = fetus.beats[i - 1].time, usual = last - fetus.beats[i - 2].time;
-    if (could_hide_beat(residual.precision, last, fetus.beats[i].time, usual, fetus.strength))
+    if (could_hide_beat(residual, last, fetus.beats[i].time, usual, fetus.strength))
       fetus.beats[i].unseen = 1;
   }
 }
@@ -87,14 +87,16 @@ float template_memory(float strength, int channels) {
   return std::max(samples(2), samples(120) * channels / squared(strength + 0.1f));
 }
 
-bool could_hide_beat(const dsp::Rows& precision, float last, float next, float usual,
+bool could_hide_beat(const Residual& residual, float last, float next, float usual,
                      float strength) {
   constexpr int kReach = 4;
+  const dsp::Rows& precision = residual.precision;
   constexpr float kPlainPause = 5;  // standard deviations by which a missing beat would have shown
   for (float due = last + usual; due < next - 0.6f * usual; due += usual) {
     float total = 0;
     for (int c = 0; c < precision.rows(); ++c)
       total += dsp::sum(precision[c] + nearest(due) - kReach, 2 * kReach);
+    total *= calm_at(residual, nearest(due), 0);
     if (strength * std::sqrt(total / (2 * kReach * precision.rows())) < kPlainPause) return true;
   }
   return false;

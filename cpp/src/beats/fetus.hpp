@@ -11,6 +11,7 @@ struct Fetus {
   Vector<Beat> beats;
   Rhythm rhythm{};
   float strength = 0;  ///< The beats' typical height, in standard deviations of the noise.
+  float excess = 1;    ///< See Evidence.
 };
 
 /// What is expected of the intervals between fetal beats of this strength.
@@ -27,7 +28,7 @@ inline float spread_for(float change) { return std::clamp(0.85f * change, 0.009f
 float template_memory(float strength, int channels);
 
 /// Whether a beat due between `last` and `next`, at the `usual` interval, could have gone unseen.
-bool could_hide_beat(const dsp::Rows& precision, float last, float next, float usual,
+bool could_hide_beat(const Residual& residual, float last, float next, float usual,
                      float strength);
 
 /// Finds a rhythm within a span from nothing, a short step at a time.

@@ -143,9 +143,11 @@ void model_noise(Residual& residual, const dsp::Rows& noise, const dsp::Rows& pr
     follow_bursts(x, n, precision);
     std::fill_n(precision + n, kBurstCell, 0.0f);
     for (int cell = 0; cell < cell_count(n); ++cell) {
-      if (present[c][cell] <= 0 || residual.trust[c][cell / kCellsInBlock] <= 0)
+      if ( residual.trust[c][cell / kCellsInBlock] <= 0)
         std::fill_n(precision + cell * kCell, kCell, 0.0f);
     }
+    const float* raw = residual.raw[c];
+    for (int t = 0; t < n; ++t) precision[t] = raw[t] == 0 ? 0 : precision[t];  // blanked
     discount_maternal_cycle(x, maternal_times, precision);
     apply_precision(precision, x, residual.energy[0], residual.energy[1], n);
   }

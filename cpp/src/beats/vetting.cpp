@@ -25,19 +25,10 @@ float around(const Vector<Beat>& beats, const Vector<float>& values, int index, 
   return sum / mass;
 }
 
-}  // namespace
-
-float echo(const Vector<Beat>& beats, int index, const Vector<float>& maternal_times) {
+// The echo, with the beat's point of the cycle measured from her beat number `own`.
+float echo_from(int own, const Vector<Beat>& beats, int index, const Vector<float>& maternal_times) {
   const int count = static_cast<int>(maternal_times.size());
-  if (count < 3) return 0;
-  const float time = beats[index].time;
-  // Her P wave and QRS keep step with the beat ahead, her T wave with the one behind.
-  int own = static_cast<int>(std::lower_bound(maternal_times.begin(), maternal_times.end(), time) -
-                             maternal_times.begin());
-  if (own == count || (own > 0 && maternal_times[own] - time >
-                                      0.35f * (maternal_times[own] - maternal_times[own - 1])))
-    --own;
-  const float lag = time - maternal_times[own];
+  const float lag = beats[index].time - maternal_times[own];
   int hits = 0, cycles = 0;
   for (const int direction : {-1, 1}) {
     const int last = direction > 0 ? static_cast<int>(beats.size()) - 1 : 0;
@@ -53,6 +44,20 @@ float echo(const Vector<Beat>& beats, int index, const Vector<float>& maternal_t
     }
   }
   return static_cast<float>(hits) / std::max(cycles, kCycles / 2);
+}
+
+}  // namespace
+
+float echo(const Vector<Beat>& beats, int index, const Vector<float>& maternal_times) {
+  const int count = static_cast<int>(maternal_times.size());
+  if (count < 3) return 0;
+  const float time = beats[index].time;
+  const auto next = static_cast<int>(std::lower_bound(maternal_times.begin(), maternal_times.end(), time) - maternal_times.begin());
+  if (next == 0 || next == count) return echo_from(std::min(next, count - 1), beats, index, maternal_times);
+  // Her T wave keeps step with the beat behind and her P wave with the one ahead. Between them it
+  // could be either.
+  const float phase = (time - maternal_times[next - 1]) / (maternal_times[next] - maternal_times[next - 1]);
+  return std::max(phase < 0.8f ? echo_from(next - 1, beats, index, maternal_times) : 0, phase > 0.5f ? echo_from(next, beats, index, maternal_times) : 0);
 }
 
 float support(const Vector<Beat>& beats, int index, const Rhythm& rhythm) {

@@ -16,6 +16,9 @@ constexpr float kRecent = 0.94f;   // a beat: heights are averaged over 16
 // in the rhythm is its recent support, with a threshold to lose it and a higher one to regain it.
 constexpr float kBeliefMemory = 0.95f;  // a beat
 constexpr float kFirstCredit = 10, kDoubtBelow = -8, kBelieveAbove = 12;
+constexpr float kBeyondDoubt = 4.5f;  // strength that no rhythm found in noise has
+constexpr float kLeastExcess = 0.5f;  // so that the running median can climb back quickly
+constexpr float kRecentring = 0.3f;  // share of the template's offset that each beat takes back
 constexpr float kLongestAlone = samples(3);  // since her last beat; without her nothing is vetted
 
 }  // namespace
@@ -24,6 +27,7 @@ FetalStream::FetalStream(const ResidualStream& stream, const MaternalStream& mot
     : stream_(stream),
       mother_(mother),
       sums_(stream.residual().channels(), kTemplate + 1, 0),
+      probes_(1, kLength / kProbeStep, 0),
       tracker_(kShift) {}
 
 // Adds a beat to the template, each channel weighted by the inverse of its noise there.
@@ -46,17 +50,23 @@ void FetalStream::absorb(const Beat& beat, int known) {
 void FetalStream::adopt(const Fetus& fetus, int offset, int from) {
   sums_.shift_rows(sums_.rows());
   beats_.clear(), candidates_.clear();
-  tally_ = {};
+  
   for (Beat beat : fetus.beats) {
     beat.time += offset;
     absorb(beat, offset + nearest(fetus.beats.back().time) + kTemplate);
     if (beat.time < from) beats_.push_back(beat);
   }
   strength_ = fetus.strength, mass_ = 2, seen_ = expected_ = mass_ * strength_;
+  excess_ = std::max(fetus.excess, kLeastExcess);
+  probes_.shift_rows(1);
   rhythm_ = fetus.rhythm, change_ = rhythm_.spread;
   horizon_ = static_cast<float>(from), lock_ = 0;
-  tally_.add({0, 0, 1, 1, 0, 1}, kFirstCredit);
-  convinced_ = true;
+  // The learner tries again and again, so noise passes it now and then. A faint rhythm must
+  // therefore prove itself on signal that it was not learnt from.
+  convinced_ = strength_ > kBeyondDoubt;
+  if (convinced_ || tally_.net() < 0) tally_ = {};
+  if (convinced_) tally_.add({0, 0, 1, 1, 0, 1}, kFirstCredit);
+  learnt_until_ = offset + fetus.beats.back().time + rhythm_.shortest;
   tracker_.reset(rhythm_, horizon_);
 }
 
@@ -74,7 +84,10 @@ void FetalStream::learn(const Beat& beat, int known) {
         dsp::scale(sums_[c], decay, kTemplate + 1);
     }
   }
-  absorb(beat, known);
+  // A template that learns from its own beats would wander over the hours.
+  Beat centred = beat;
+  centred.time += kRecentring * centre_of(mean_beat());
+  absorb(centred, known);
   const auto own = std::find_if(candidates_.begin(), candidates_.end(), [&](const Candidate& c) {
     return std::abs(c.time - beat.time) < 0.01f;
   });
@@ -101,17 +114,32 @@ void FetalStream::match(int end) {
   for (int c = 0; c < sums_.rows(); ++c) write_template(c, shape + c * kTemplate);
   filter_.set(shape, kTemplate, sums_.rows(), residual.filters[end / kCell - 1]);
   const std::size_t before = candidates_.size();
-  filter_.find(residual, {end - kCell - kReach, end - kReach}, candidates_);
-  for (std::size_t i = before; i < candidates_.size(); ++i)
+  filter_.find(residual, {end - kCell - kReach, end - kReach}, candidates_, probes_[0]);
+  for (std::size_t i = before; i < candidates_.size(); ++i) {
+    candidates_[i].deflate(excess_);
     weigh(candidates_[i], seen_ / expected_, tracker_);
+  }
+}
+
+// Learns from the probes that a new horizon has put out of reach of any beat still to come.
+void FetalStream::probe(float horizon) {
+  for (int k = static_cast<int>(horizon_) / kProbeStep; k < static_cast<int>(horizon) / kProbeStep; ++k) {
+    const bool on_beat = !beats_.empty() && std::abs(k * kProbeStep - beats_.back().time) < kProbeStep;
+    if (on_beat || probes_[0][k] <= 0) continue;
+    excess_ = std::max(kLeastExcess, excess_ * (probes_[0][k] > kMedianSquare * excess_ ? 1.01f : 1 / 1.01f));
+  }
+}
+
+dsp::Rows FetalStream::mean_beat() const {
+  dsp::Rows mean(sums_.rows(), kMeanBeat, 8);
+  for (int c = 0; c < sums_.rows(); ++c) write_template(c, mean[c] + kMeanBeat / 2 - kTemplateLead);
+  return mean;
 }
 
 bool FetalStream::might_be_mother() const {
   if (beats_.size() < 2 || mother_.chest_is_sound()) return false;
-  dsp::Rows mean(sums_.rows(), kMeanBeat, 8);
-  for (int c = 0; c < sums_.rows(); ++c) write_template(c, mean[c]);
   const float interval = (beats_.back().time - beats_.front().time) / (beats_.size() - 1);
-  return are_ambiguous(mother_.traits(), {frequency_of(mean), interval});
+  return are_ambiguous(mother_.traits(), {frequency_of(mean_beat()), interval});
 }
 
 // beats_ holds the final beats, then the one at `index`, then those still pending.
@@ -128,15 +156,17 @@ FinalBeat FetalStream::judge(int index) {
   lock_ += (echo(beats_, index, hers) - lock_) / kLockReach;
   const bool vetted = lock_ < kLocked && hers.size() > 1 &&
                       beat.time - hers.back() < kLongestAlone && !might_be_mother();
-  tally_.fade(kBeliefMemory);
-  tally_.add(beat, vetted ? support(beats_, index, rhythm_) : -1);
+  if (convinced_ || beat.time > learnt_until_) {
+    tally_.fade(kBeliefMemory);
+    tally_.add(beat, vetted ? support(beats_, index, rhythm_) : -1);
+  }
   convinced_ = tally_.net() > (convinced_ ? kDoubtBelow : kBelieveAbove);
 
   bool follows =
       index > 0 && beat.unseen < 0.5f && beat.time - beats_[index - 1].time < rhythm_.longest;
   if (follows && index > 1) {
     const float last = beats_[index - 1].time;
-    follows = !could_hide_beat(stream_.residual().precision, last, beat.time,
+    follows = !could_hide_beat(stream_.residual(), last, beat.time,
                                last - beats_[index - 2].time, strength_);
   }
   return {beat.time, vetted && convinced_ ? confidence(beat.chance, nearby / neighbours) : 0,
@@ -158,6 +188,7 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
     if (final_.back().confidence >= pipeline::kSure) learn(*beat, end);
     beats_.push_back(*beat);
   }
+  probe(horizon);
   horizon_ = horizon;
   tracker_.forget(horizon - rhythm_.longest, 0);
   // Silence wears belief away too, so that a rhythm must earn it again after a loss.
@@ -174,7 +205,8 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
 
 void FetalStream::shift() {
   tracker_.forget(0, kShift);
-  horizon_ -= kShift;
+  probes_.shift(kShift / kProbeStep);
+  horizon_ -= kShift, learnt_until_ -= kShift;
   for (Candidate& candidate : candidates_) candidate.time -= kShift;
   beats_.erase(beats_.begin(), std::find_if(beats_.begin(), beats_.end(),
                                             [](const Beat& b) { return b.time >= kShift; }));

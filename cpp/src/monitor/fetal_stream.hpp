@@ -31,7 +31,9 @@ class FetalStream {
   void learn(const beats::Beat& beat, int known);
   void write_template(int channel, float* out) const;
   void match(int end);
+  dsp::Rows mean_beat() const;
   bool might_be_mother() const;
+  void probe(float horizon);
   FinalBeat judge(int index);
 
   const ResidualStream& stream_;
@@ -39,7 +41,9 @@ class FetalStream {
   dsp::Rows sums_;  // for each channel, a weighted sum of beats followed by their weight
   float seen_ = 0, expected_ = 0, mass_ = 0, strength_ = 0;  // decaying sums over recent beats
   float change_ = 0;  // running median of the change of interval, as a share
-  float horizon_ = 0, lock_ = 0;
+  dsp::Rows probes_;
+  float excess_ = 1;  // running median of the probes between beats, over what it should be
+  float horizon_ = 0, learnt_until_ = 0, lock_ = 0;
   beats::Tally tally_;
   bool convinced_ = false;
   beats::Rhythm rhythm_{};

@@ -2,7 +2,7 @@
 
 #include "beats/conditioning.hpp"
 #include "beats/mains.hpp"
-#include "dsp/biquad.hpp"
+
 #include "dsp/vector.hpp"
 
 namespace fecg::monitor {
@@ -43,7 +43,9 @@ int LeadInput::lookahead(const dsp::Resampler& resampler) {
   return static_cast<int>(kBridge * kRate * resampler.step());
 }
 
-LeadInput::LeadInput(const dsp::Resampler& resampler)
+dsp::Biquad LeadInput::high_pass() { return dsp::high_pass(2, kCutoff, kRate)[0]; }
+
+LeadInput::LeadInput(const dsp::Resampler& resampler, const dsp::Biquad& section)
     : resampler_(&resampler),
       bridge_(lookahead(resampler)),
       longest_flat_(static_cast<int>(kFlat * kRate * resampler.step())),
@@ -53,7 +55,7 @@ LeadInput::LeadInput(const dsp::Resampler& resampler)
   const double fs = kRate * resampler.step();
   const double lines[] = {50, 60, beats::second_harmonic(50, fs), beats::second_harmonic(60, fs)};
   for (std::size_t line = 0; line < hum_.size(); ++line) hum_[line].tune(lines[line]);
-  const dsp::Biquad section = dsp::high_pass(2, kCutoff, kRate)[0];
+  
   a1_ = static_cast<float>(section.a1), a2_ = static_cast<float>(section.a2),
   b0_ = static_cast<float>(section.b0);
 }

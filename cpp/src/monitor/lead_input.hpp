@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 
+#include "dsp/biquad.hpp"
 #include "dsp/resampler.hpp"
 #include "monitor/timeline.hpp"
 
@@ -26,7 +27,9 @@ class HumTracker {
 /// Conditions one lead causally: the counterpart of beats::condition.
 class LeadInput {
  public:
-  explicit LeadInput(const dsp::Resampler& resampler);
+  /// `section` is `high_pass()`, designed beforehand because that takes from the heap.
+  LeadInput(const dsp::Resampler& resampler, const dsp::Biquad& section);
+  static dsp::Biquad high_pass();
 
   /// The input samples held back, so that a short run of missing ones can be bridged.
   static int lookahead(const dsp::Resampler& resampler);

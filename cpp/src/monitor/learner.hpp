@@ -18,6 +18,7 @@ class Learner {
   /// True when an attempt has just finished. Its result stands until `clear`.
   bool step();
 
+  void rest(double until) { rest_until_ = until; }
   void clear() { reader_.reset(); }
   void shift() { offset_ -= kShift, rest_until_ -= kShift; }
 

@@ -12,6 +12,7 @@ constexpr int kHalfShape = kMaternalShape / 2;
 constexpr int kRound = 8;         // cells in which every lead's model is renewed once
 constexpr int kFewestBeats = 3;   // to learn from
 constexpr float kLoud = 1.5f;     // a cell's power, over her QRS height², that cannot be her
+constexpr float kOffCentre = 4, kRecentring = 0.1f;  // samples; a step too small to upset the fit
 constexpr int kLatestChange = 8;  // samples by which a beat may move back across the horizon
 
 }  // namespace
@@ -54,15 +55,19 @@ Standing MaternalStream::standing(int lead, int cell) const {
                          lead >= history_.abdominal);
 }
 
-Traits MaternalStream::traits() const {
-  dsp::Rows mean(history_.abdominal, kMeanBeat, 8);
+dsp::Rows MaternalStream::mean_beat(int leads) const {
+  dsp::Rows mean(leads, kMeanBeat, 8);
   for (int lead = 0; lead < mean.rows(); ++lead) {
     const Lead& own = leads_[lead];
     dsp::add_scaled(mean[lead], own.model.mean.data() + kBefore - kMeanBeat / 2,
                     1 / std::sqrt(own.quiet + 1e-12f), kMeanBeat);
   }
+  return mean;
+}
+
+Traits MaternalStream::traits() const {
   const auto intervals = static_cast<std::ptrdiff_t>(std::min<std::size_t>(times_.size() - 1, 8));
-  return {frequency_of(mean), (times_.back() - times_.rbegin()[intervals]) / intervals};
+  return {frequency_of(mean_beat(history_.abdominal)), (times_.back() - times_.rbegin()[intervals]) / intervals};
 }
 
 void MaternalStream::learn(int lead, const Vector<float>& times, int end) {
@@ -75,7 +80,7 @@ void MaternalStream::learn(int lead, const Vector<float>& times, int end) {
   int trusted = 0;
   for (const float time : times) {
     if (time + kAfter >= end) break;
-    whole.push_back(time);
+    whole.push_back(time + recentring_);
     trusted += trust[slot(time, kCell, end / kCell)] > 0.5f;
   }
   if (trusted < kFewestBeats) return;
@@ -162,6 +167,10 @@ void MaternalStream::advance(int end) {
     chest_is_sound_ |= standing(lead, end / kCell - 1).quality > 0.75f;
   for (int lead = next_to_learn_; lead < history_.leads(); lead += kRound) learn(lead, times_, end);
   next_to_learn_ = (next_to_learn_ + 1) % kRound;
+  if (next_to_learn_ > 0) return;
+  // A model that learns from its own beats would wander over the hours.
+  const float offset = centre_of(mean_beat(history_.leads()));
+  recentring_ = std::abs(offset) > kOffCentre ? std::copysign(kRecentring, offset) : 0;
 }
 
 void MaternalStream::shift() {

@@ -43,11 +43,13 @@ class MaternalStream {
   };
 
   void learn(int lead, const Vector<float>& times, int end);
+  dsp::Rows mean_beat(int leads) const;
   void match(int end);
   void decide(int end);
 
   const History& history_;
   int lag_, next_to_learn_ = 0;
+  float recentring_ = 0;  // added to the times that this round of models is learnt from
   bool known_ = false, chest_is_sound_ = false;
   Vector<float> smoothing_;
   Vector<Lead> leads_;

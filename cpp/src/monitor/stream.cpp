@@ -10,6 +10,7 @@ using beats::samples;
 
 constexpr double kLongestBlock = 0.05;  // s for which the delay is kept
 constexpr float kRunIn = samples(1.5);  // that the stages get, after adopting, before a beat counts
+constexpr float kProbation = samples(3);  // that an adopted fetus gets to prove itself
 constexpr int kCatchUp = 4;             // cells a hop, while they are behind
 constexpr double kLostAfter = samples(2);  // without a beat; longer than any interval
 constexpr double kApart = samples(0.16);   // no two beats of one heart are closer
@@ -30,7 +31,7 @@ Stream::Stream(const Settings& settings, Beats& beats, std::vector<double>& qual
     : settings_(settings),
       beats_(beats),
       quality_(quality),
-      inputs_(settings.channels.indices.size(), LeadInput(settings.resampler)),
+      inputs_(settings.channels.indices.size(), LeadInput(settings.resampler, settings.high_pass)),
       history_{sample_rows(static_cast<int>(inputs_.size())),
                cell_rows(static_cast<int>(inputs_.size())), settings.channels.abdominal},
       mother_(history_, settings.lags.mother),
@@ -163,6 +164,7 @@ void Stream::adopt(bool fetus_too) {
     return;
   }
   has_fetus_ = true, unbroken_ = false;
+  learner_.rest(measured_ + lags.final + kProbation);
   residual_.adopt(learner_.result().separation(), offset, from);
   fetus_.adopt(learner_.result().fetus(), offset, from);
 }

@@ -23,6 +23,7 @@ struct Lags {
 struct Settings {
   pipeline::Channels channels;
   dsp::Resampler resampler;
+  dsp::Biquad high_pass;
   Lags lags;
   double min_confidence;
 };
