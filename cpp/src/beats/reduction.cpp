@@ -11,6 +11,8 @@ namespace fecg::beats {
 namespace {
 
 constexpr int kMostSamples = 6000;  // that the weights are learnt from
+constexpr int kSamplesPerDirection = 60;  // with fewer, some direction of noise is the spikiest
+constexpr int kFewestDirections = 24;
 constexpr int kRounds = 15;
 constexpr int kQrsReach = 14;      // samples on each side of a maternal beat that are left out
 constexpr double kWeakest = 1e-6;  // variance, over the largest, of a direction worth keeping
@@ -85,7 +87,8 @@ dsp::Rows spikiest_mixtures(const dsp::Rows& leads, int count,
   Vector<float> weight(n, 1.0f / std::max(n, 1));
   const dsp::Axes spread = dsp::principal_axes({&training}, weight);
   int rank = 0;
-  while (rank < size && spread.variances[rank] > kWeakest * spread.variances[0]) ++rank;
+  const int most = std::min(size, std::max(kFewestDirections, n / kSamplesPerDirection));
+  while (rank < most && spread.variances[rank] > kWeakest * spread.variances[0]) ++rank;
   if (rank == 0) return dsp::Rows(1, size, 0);
   dsp::Rows whitener(rank, size, 0);
   for (int row = 0; row < rank; ++row) {

@@ -93,15 +93,17 @@ bool Tally::convinces(int length, int channels) const {
   return net() > needed;
 }
 
-// A logistic regression, fitted on the Challenge 2013 records under six conditions. Its ceiling is
-// the share of the plainest beats that the reference confirms. Its floor is high because within a
-// true rhythm even a guess is often within 50 ms.
+// A score from logistic regression, and the share of right beats at each score, both fitted on the
+// Challenge 2013 records under six conditions. The floor is high because within a true rhythm even
+// a guess is often within 50 ms; the ceiling is what the reference confirms of the plainest beats.
 float confidence(float chance, float nearby_support) {
-  constexpr float kFloor = 0.42f, kCeiling = 0.998f;
+  constexpr float kScores[] = {-2.4f, -0.9f, 0.1f, 2.1f, 3.2f, 4.1f, 5.1f, 6.1f, 7.6f};
+  constexpr float kShares[] = {0.42f, 0.5f, 0.72f, 0.77f, 0.85f, 0.945f, 0.985f, 0.995f, 0.998f};
   const float bounded = std::clamp(chance, 0.02f, 0.998f);
-  const float log_odds = 0.83f * std::log(bounded / (1 - bounded)) +
-                         0.75f * std::clamp(nearby_support, -2.0f, 4.0f) - 1.6f;
-  return kFloor + (kCeiling - kFloor) / (1 + std::exp(-log_odds));
+  const float score = 0.83f * std::log(bounded / (1 - bounded)) + 0.75f * std::clamp(nearby_support, -2.0f, 4.0f);
+  const auto above = std::upper_bound(std::begin(kScores) + 1, std::end(kScores) - 1, score) - kScores;
+  const float along = std::clamp((score - kScores[above - 1]) / (kScores[above] - kScores[above - 1]), 0.0f, 1.0f);
+  return kShares[above - 1] + along * (kShares[above] - kShares[above - 1]);
 }
 
 Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
