@@ -12,16 +12,16 @@ namespace {
 using dsp::load;
 using dsp::Pack;
 
-constexpr float kLasting = 0.02f;       // weight of a beat however far, so a template never dies
-constexpr float kLeastPeak = 0.01f;     // of the output, over a whole beat's in quiet noise
+constexpr float kLasting = 0.02f;        // weight of a beat however far, so a template never dies
+constexpr float kLeastPeak = 0.01f;      // of the output, over a whole beat's in quiet noise
 constexpr float kLeastVariance = 1e-6f;  // of the output, under which every channel is off
-constexpr float kLeastShare = 0.05f;    // of a candidate's height, over the expected
-constexpr float kShapeSlack = 1.1f;     // a beat has this much more energy than the template finds
+constexpr float kLeastShare = 0.05f;     // of a candidate's height, over the expected
+constexpr float kShapeSlack = 1.1f;      // a beat has this much more energy than the template finds
 
 constexpr float kHeightSpread = 0.15f;  // of a beat's height, as a share of it
-constexpr float kClearest = 14;  // height past which a beat's own P and T waves are the noise
-constexpr float kTails = 30;            // degrees of freedom of the noise
-constexpr float kHopeless = 0.65f;      // a log-likelihood ratio of about −7
+constexpr float kClearest = 14;     // height past which a beat's own P and T waves are the noise
+constexpr float kTails = 30;        // degrees of freedom of the noise
+constexpr float kHopeless = 0.65f;  // a log-likelihood ratio of about −7
 
 // For each block, each channel's template followed by its weight, padded to whole packs.
 constexpr int kEntry = kTemplate + 8;
@@ -95,7 +95,8 @@ void measure_gain(Evidence& evidence, const Vector<Beat>& beats) {
 float calm_at(const Residual& residual, int time, float explained) {
   constexpr float kChance = 1.5f;  // unexplained power that chance often gives
   const float rest = window_sum(residual.energy[0] + time - kMatchedLead) - explained;
-  const float usual = kChance * std::max(window_sum(residual.energy[1] + time - kMatchedLead), 1.0f);
+  const float usual =
+      kChance * std::max(window_sum(residual.energy[1] + time - kMatchedLead), 1.0f);
   return usual / std::max(usual, rest);
 }
 
@@ -110,32 +111,35 @@ void MatchedFilter::set(const float* shape, std::ptrdiff_t stride, int channels,
 float MatchedFilter::variance_at(const Residual& residual, int time) const {
   Pack packed = Pack::Zero();
   for (int c = 0; c < channels_; ++c) {
-    const float *precision = residual.precision[c] + time - kMatchedLead, *squares = squares_ + c * kMatched;
+    const float *precision = residual.precision[c] + time - kMatchedLead,
+                *squares = squares_ + c * kMatched;
     packed += load(precision) * load(squares) + load(precision + 8) * load(squares + 8);
   }
   return packed.sum();
 }
 
-void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>& found, float* probes) const {
+void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>& found,
+                         float* probes) const {
   const int start = span.begin - 1;  // one sample more at each end shows a peak on the border
   float output[kBlock + 2];
   int peaks[kBlock / 2 + 2];
   dsp::correlate(residual.weighted[0] + start - kMatchedLead, residual.weighted.stride(), channels_,
                  taps_, kMatched, output, span.size() + 2);
-  for (int probe = (span.begin + kProbeStep - 1) / kProbeStep; probe * kProbeStep < span.end; ++probe) {
+  for (int probe = (span.begin + kProbeStep - 1) / kProbeStep; probe * kProbeStep < span.end;
+       ++probe) {
     const float variance = variance_at(residual, probe * kProbeStep);
-    probes[probe] = variance > kLeastVariance ? squared(output[probe * kProbeStep - start]) / variance : -1;
+    probes[probe] =
+        variance > kLeastVariance ? squared(output[probe * kProbeStep - start]) / variance : -1;
   }
   const int count = dsp::find_peaks(output, 1, span.size() + 1, kLeastPeak * energy_, peaks);
   for (int p = 0; p < count; ++p) {
-    
     const float variance = variance_at(residual, start + peaks[p]);
     const auto [offset, top] = dsp::vertex(output + peaks[p]);
     const float time = start + peaks[p] + offset;
     if (!(variance > kLeastVariance) || top < kLeastShare * variance ||
         (!found.empty() && time <= found.back().time))
       continue;
-    
+
     const float explained = top * top / variance;
     const float calm = calm_at(residual, start + peaks[p], kShapeSlack * explained);
     found.push_back({time, std::sqrt(explained * calm), std::sqrt(variance * calm)});

@@ -28,8 +28,7 @@ inline float spread_for(float change) { return std::clamp(0.85f * change, 0.009f
 float template_memory(float strength, int channels);
 
 /// Whether a beat due between `last` and `next`, at the `usual` interval, could have gone unseen.
-bool could_hide_beat(const Residual& residual, float last, float next, float usual,
-                     float strength);
+bool could_hide_beat(const Residual& residual, float last, float next, float usual, float strength);
 
 /// Finds a rhythm within a span from nothing, a short step at a time.
 class Search {

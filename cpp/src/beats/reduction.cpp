@@ -10,9 +10,9 @@
 namespace fecg::beats {
 namespace {
 
-constexpr int kMostSamples = 6000;  // that the weights are learnt from
-constexpr int kSamplesPerDirection = 60;  // with fewer, some direction of noise is the spikiest
-constexpr int kFewestDirections = 24;
+constexpr int kMostSamples = 6000;         // that the weights are learnt from
+constexpr int kSamplesPerDirection = 100;  // with fewer, some direction of noise is the spikiest
+constexpr int kFewestDirections = 12;
 constexpr int kRounds = 15;
 constexpr int kQrsReach = 14;      // samples on each side of a maternal beat that are left out
 constexpr double kWeakest = 1e-6;  // variance, over the largest, of a direction worth keeping

@@ -143,7 +143,7 @@ void model_noise(Residual& residual, const dsp::Rows& noise, const dsp::Rows& pr
     follow_bursts(x, n, precision);
     std::fill_n(precision + n, kBurstCell, 0.0f);
     for (int cell = 0; cell < cell_count(n); ++cell) {
-      if ( residual.trust[c][cell / kCellsInBlock] <= 0)
+      if (residual.trust[c][cell / kCellsInBlock] <= 0)
         std::fill_n(precision + cell * kCell, kCell, 0.0f);
     }
     const float* raw = residual.raw[c];

@@ -21,13 +21,16 @@ enum Work { kEven, kOdd, kOutput, kWorkRows };
 void add_peaks(const float* x, Span span, const Blind& blind, Tracker& tracker) {
   Vector<int> peaks(span.size() / 2 + 2);
   peaks.resize(dsp::find_peaks(x, 0, span.size(), blind.floor, peaks.data()));
-  // On a very clean lead the P and T waves stand out too, so heights are judged against the tallest.
+  // On a very clean lead the P and T waves stand out too, so heights are judged against the
+  // tallest.
   Vector<float> tops((span.size() + kSureOfBeat - 1) / kSureOfBeat);
   for (const int t : peaks) tops[t / kSureOfBeat] = std::max(tops[t / kSureOfBeat], x[t]);
-  const float gain = kTall / std::max(kTall, dsp::quantile(tops.data(), static_cast<int>(tops.size()), 0.5f));
+  const float gain =
+      kTall / std::max(kTall, dsp::quantile(tops.data(), static_cast<int>(tops.size()), 0.5f));
   for (const int t : peaks) {
     const auto [offset, height] = dsp::vertex(x + t);
-    if (gain * x[t] > blind.floor) tracker.add(span.begin + t + offset, blind.evidence(gain * height));
+    if (gain * x[t] > blind.floor)
+      tracker.add(span.begin + t + offset, blind.evidence(gain * height));
   }
 }
 

@@ -26,7 +26,8 @@ float around(const Vector<Beat>& beats, const Vector<float>& values, int index, 
 }
 
 // The echo, with the beat's point of the cycle measured from her beat number `own`.
-float echo_from(int own, const Vector<Beat>& beats, int index, const Vector<float>& maternal_times) {
+float echo_from(int own, const Vector<Beat>& beats, int index,
+                const Vector<float>& maternal_times) {
   const int count = static_cast<int>(maternal_times.size());
   const float lag = beats[index].time - maternal_times[own];
   int hits = 0, cycles = 0;
@@ -52,12 +53,17 @@ float echo(const Vector<Beat>& beats, int index, const Vector<float>& maternal_t
   const int count = static_cast<int>(maternal_times.size());
   if (count < 3) return 0;
   const float time = beats[index].time;
-  const auto next = static_cast<int>(std::lower_bound(maternal_times.begin(), maternal_times.end(), time) - maternal_times.begin());
-  if (next == 0 || next == count) return echo_from(std::min(next, count - 1), beats, index, maternal_times);
+  const auto next =
+      static_cast<int>(std::lower_bound(maternal_times.begin(), maternal_times.end(), time) -
+                       maternal_times.begin());
+  if (next == 0 || next == count)
+    return echo_from(std::min(next, count - 1), beats, index, maternal_times);
   // Her T wave keeps step with the beat behind and her P wave with the one ahead. Between them it
   // could be either.
-  const float phase = (time - maternal_times[next - 1]) / (maternal_times[next] - maternal_times[next - 1]);
-  return std::max(phase < 0.8f ? echo_from(next - 1, beats, index, maternal_times) : 0, phase > 0.5f ? echo_from(next, beats, index, maternal_times) : 0);
+  const float phase =
+      (time - maternal_times[next - 1]) / (maternal_times[next] - maternal_times[next - 1]);
+  return std::max(phase < 0.8f ? echo_from(next - 1, beats, index, maternal_times) : 0,
+                  phase > 0.5f ? echo_from(next, beats, index, maternal_times) : 0);
 }
 
 float support(const Vector<Beat>& beats, int index, const Rhythm& rhythm) {
@@ -100,9 +106,12 @@ float confidence(float chance, float nearby_support) {
   constexpr float kScores[] = {-2.4f, -0.9f, 0.1f, 2.1f, 3.2f, 4.1f, 5.1f, 6.1f, 7.6f};
   constexpr float kShares[] = {0.42f, 0.5f, 0.72f, 0.77f, 0.85f, 0.945f, 0.985f, 0.995f, 0.998f};
   const float bounded = std::clamp(chance, 0.02f, 0.998f);
-  const float score = 0.83f * std::log(bounded / (1 - bounded)) + 0.75f * std::clamp(nearby_support, -2.0f, 4.0f);
-  const auto above = std::upper_bound(std::begin(kScores) + 1, std::end(kScores) - 1, score) - kScores;
-  const float along = std::clamp((score - kScores[above - 1]) / (kScores[above] - kScores[above - 1]), 0.0f, 1.0f);
+  const float score =
+      0.83f * std::log(bounded / (1 - bounded)) + 0.75f * std::clamp(nearby_support, -2.0f, 4.0f);
+  const auto above =
+      std::upper_bound(std::begin(kScores) + 1, std::end(kScores) - 1, score) - kScores;
+  const float along =
+      std::clamp((score - kScores[above - 1]) / (kScores[above] - kScores[above - 1]), 0.0f, 1.0f);
   return kShares[above - 1] + along * (kShares[above] - kShares[above - 1]);
 }
 

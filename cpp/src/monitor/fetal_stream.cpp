@@ -18,7 +18,7 @@ constexpr float kBeliefMemory = 0.95f;  // a beat
 constexpr float kFirstCredit = 10, kDoubtBelow = -8, kBelieveAbove = 12;
 constexpr float kBeyondDoubt = 4.5f;  // strength that no rhythm found in noise has
 constexpr float kLeastExcess = 0.5f;  // so that the running median can climb back quickly
-constexpr float kRecentring = 0.3f;  // share of the template's offset that each beat takes back
+constexpr float kRecentring = 0.3f;   // share of the template's offset that each beat takes back
 constexpr float kLongestAlone = samples(3);  // since her last beat; without her nothing is vetted
 
 }  // namespace
@@ -50,7 +50,7 @@ void FetalStream::absorb(const Beat& beat, int known) {
 void FetalStream::adopt(const Fetus& fetus, int offset, int from) {
   sums_.shift_rows(sums_.rows());
   beats_.clear(), candidates_.clear();
-  
+
   for (Beat beat : fetus.beats) {
     beat.time += offset;
     absorb(beat, offset + nearest(fetus.beats.back().time) + kTemplate);
@@ -123,10 +123,13 @@ void FetalStream::match(int end) {
 
 // Learns from the probes that a new horizon has put out of reach of any beat still to come.
 void FetalStream::probe(float horizon) {
-  for (int k = static_cast<int>(horizon_) / kProbeStep; k < static_cast<int>(horizon) / kProbeStep; ++k) {
-    const bool on_beat = !beats_.empty() && std::abs(k * kProbeStep - beats_.back().time) < kProbeStep;
+  for (int k = static_cast<int>(horizon_) / kProbeStep; k < static_cast<int>(horizon) / kProbeStep;
+       ++k) {
+    const bool on_beat =
+        !beats_.empty() && std::abs(k * kProbeStep - beats_.back().time) < kProbeStep;
     if (on_beat || probes_[0][k] <= 0) continue;
-    excess_ = std::max(kLeastExcess, excess_ * (probes_[0][k] > kMedianSquare * excess_ ? 1.01f : 1 / 1.01f));
+    excess_ = std::max(kLeastExcess,
+                       excess_ * (probes_[0][k] > kMedianSquare * excess_ ? 1.01f : 1 / 1.01f));
   }
 }
 
@@ -166,8 +169,8 @@ FinalBeat FetalStream::judge(int index) {
       index > 0 && beat.unseen < 0.5f && beat.time - beats_[index - 1].time < rhythm_.longest;
   if (follows && index > 1) {
     const float last = beats_[index - 1].time;
-    follows = !could_hide_beat(stream_.residual(), last, beat.time,
-                               last - beats_[index - 2].time, strength_);
+    follows = !could_hide_beat(stream_.residual(), last, beat.time, last - beats_[index - 2].time,
+                               strength_);
   }
   return {beat.time, vetted && convinced_ ? confidence(beat.chance, nearby / neighbours) : 0,
           follows};

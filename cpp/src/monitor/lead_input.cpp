@@ -55,7 +55,7 @@ LeadInput::LeadInput(const dsp::Resampler& resampler, const dsp::Biquad& section
   const double fs = kRate * resampler.step();
   const double lines[] = {50, 60, beats::second_harmonic(50, fs), beats::second_harmonic(60, fs)};
   for (std::size_t line = 0; line < hum_.size(); ++line) hum_[line].tune(lines[line]);
-  
+
   a1_ = static_cast<float>(section.a1), a2_ = static_cast<float>(section.a2),
   b0_ = static_cast<float>(section.b0);
 }

@@ -9,9 +9,9 @@ namespace {
 using namespace beats;
 
 constexpr int kHalfShape = kMaternalShape / 2;
-constexpr int kRound = 8;         // cells in which every lead's model is renewed once
-constexpr int kFewestBeats = 3;   // to learn from
-constexpr float kLoud = 1.5f;     // a cell's power, over her QRS height², that cannot be her
+constexpr int kRound = 8;        // cells in which every lead's model is renewed once
+constexpr int kFewestBeats = 3;  // to learn from
+constexpr float kLoud = 1.5f;    // a cell's power, over her QRS height², that cannot be her
 constexpr float kOffCentre = 4, kRecentring = 0.1f;  // samples; a step too small to upset the fit
 constexpr int kLatestChange = 8;  // samples by which a beat may move back across the horizon
 
@@ -67,7 +67,8 @@ dsp::Rows MaternalStream::mean_beat(int leads) const {
 
 Traits MaternalStream::traits() const {
   const auto intervals = static_cast<std::ptrdiff_t>(std::min<std::size_t>(times_.size() - 1, 8));
-  return {frequency_of(mean_beat(history_.abdominal)), (times_.back() - times_.rbegin()[intervals]) / intervals};
+  return {frequency_of(mean_beat(history_.abdominal)),
+          (times_.back() - times_.rbegin()[intervals]) / intervals};
 }
 
 void MaternalStream::learn(int lead, const Vector<float>& times, int end) {

@@ -21,15 +21,16 @@ monitor::Settings checked_settings(double fs, std::size_t channels, const Monito
           "longest_block is ", options.longest_block, " s; it must be from 0 to ",
           kLongestBlockLimit, " s");
   const dsp::Resampler resampler(fs, beats::kRate, beats::kBandTop);
-  return {pipeline::select_channels(channels, options.roles), resampler, monitor::LeadInput::high_pass(), monitor::Lags(options.delay, resampler), options.min_confidence};
+  return {pipeline::select_channels(channels, options.roles), resampler,
+          monitor::LeadInput::high_pass(), monitor::Lags(options.delay, resampler),
+          options.min_confidence};
 }
 
 // What the stages and the learner hold at their fullest, counted in rows, with a fifth to spare.
 std::size_t pool_bytes(const monitor::Settings& settings) {
   const std::size_t leads = settings.channels.indices.size();
   const std::size_t channels = std::min<std::size_t>(leads, beats::kMostChannels);
-  const std::size_t rows =
-      34 + (leads > channels ? 9 : 6) * leads + 9 * channels;
+  const std::size_t rows = 34 + (leads > channels ? 9 : 6) * leads + 9 * channels;
   return rows * sizeof(float) * (monitor::kLength + 2 * beats::kMargin);
 }
 

@@ -10,8 +10,8 @@ using beats::samples;
 
 constexpr double kLongestBlock = 0.05;  // s for which the delay is kept
 constexpr float kRunIn = samples(1.5);  // that the stages get, after adopting, before a beat counts
-constexpr float kProbation = samples(3);  // that an adopted fetus gets to prove itself
-constexpr int kCatchUp = 4;             // cells a hop, while they are behind
+constexpr float kProbation = samples(3);   // that an adopted fetus gets to prove itself
+constexpr int kCatchUp = 4;                // cells a hop, while they are behind
 constexpr double kLostAfter = samples(2);  // without a beat; longer than any interval
 constexpr double kApart = samples(0.16);   // no two beats of one heart are closer
 constexpr int kQualityCells = 8;
