@@ -44,6 +44,26 @@ float bell(float change, float sharpness) {
 float steady_weight(const Rhythm& rhythm) { return (1 - rhythm.irregular) * kStudentPeak; }
 float flushed(float weight) { return weight < kSmallest ? 0 : weight; }
 
+// The heaviest few of `n` weights, each with its index in its low byte; positive floats order as
+// their bits do. One pass a place over whole packs is faster than insertion, which mispredicts.
+std::array<std::int32_t, Tracker::kStates> heaviest(const float* weights, int n) {
+  std::int32_t keys[kMostPredecessors];
+  const int padded = (n + kLanes - 1) & -kLanes;
+  for (int k = 0; k < padded; ++k) {
+    std::int32_t bits;
+    std::memcpy(&bits, weights + k, sizeof bits);
+    keys[k] = ((bits & ~0xff) | k) & -(k < n);
+  }
+  std::array<std::int32_t, Tracker::kStates> best;
+  std::int32_t ceiling = INT32_MAX;
+  for (std::int32_t& place : best) {
+    std::int32_t top = 0;
+    for (int k = 0; k < padded; ++k) top = std::max(top, keys[k] & -(keys[k] < ceiling));
+    place = ceiling = top;
+  }
+  return best;
+}
+
 }  // namespace
 
 float Rhythm::step(float interval, float previous) const {
@@ -110,18 +130,7 @@ void Tracker::add(float time, float evidence, float misfit) {
                          (steady * regular + any * (1 / kAnyInterval));
   }
 
-  // Positive floats order as their bits do, so weight and index sort as one integer, unbranched.
-  std::array<std::int32_t, kStates> best{};
-  for (int k = 0; k < n; ++k) {
-    std::int32_t key;
-    std::memcpy(&key, reach + k, sizeof key);
-    key = (key & ~0xff) | k;
-    for (std::int32_t& kept : best) {
-      const std::int32_t higher = std::max(kept, key);
-      key = std::min(kept, key);
-      kept = higher;
-    }
-  }
+  const std::array<std::int32_t, kStates> best = heaviest(reach, n);
 
   Node& node = nodes_[i];
   node.evidence = evidence, node.misfit = misfit;
