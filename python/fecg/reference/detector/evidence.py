@@ -4,23 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fecg._typing import Floats, Indices
+from fecg._typing import Floats, Indices, Samples
 from fecg.reference.detector.residual import Residual
 from fecg.reference.detector.timebase import BLOCK, at_times
 from fecg.reference.detector.tracker import Beats
-from fecg.reference.detector.vector import interpolate, is_peak, sliding, vertex, windows
+from fecg.reference.detector.vector import interpolate, is_peak, quantile, sliding, vertex, windows
 from fecg.reference.detector.whitening import ORDER, apply_filters
 
 MATCHED = 16  # whitened samples of a fetal QRS
 MATCHED_LEAD = 7  # of them, those before the beat
 LASTING = 0.02  # weight of a beat however far, so a template never dies
 LEAST_PEAK = 0.01  # of the output, over a whole beat's in quiet noise
+LEAST_VARIANCE = 1e-6  # of the output, under which every channel is off
 LEAST_SHARE = 0.05  # of a candidate's height, over the expected
 SHAPE_SLACK = 1.1  # a beat has this much more energy than the template finds
 CALM = 1.5  # unexplained power that chance often gives
 HEIGHT_SPREAD = 0.15  # of a beat's height, as a share of it
+CLEAREST = 14.0  # height past which a beat's own P and T waves are the noise
 TAILS = 30  # degrees of freedom of the noise
 HOPELESS = 0.65  # a log-likelihood ratio of about −7
+PROBE_STEP = 8  # samples; also how far from a beat a probe must be
+MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
 @dataclass(frozen=True)
@@ -40,22 +44,34 @@ def match_beats(residual: Residual, beats: Beats, span: range, memory: float) ->
     stretches = windows(residual.weighted, blocks * BLOCK - 1 - MATCHED_LEAD, BLOCK + MATCHED + 1)
     output = np.einsum("cbtk,bck->bt", sliding(stretches, MATCHED), taps)
     samples = blocks[:, None] * BLOCK + np.arange(BLOCK)
-    peaks = is_peak(output, LEAST_PEAK * (taps**2).sum(axis=(1, 2))[:, None])
-    peaks &= (samples >= span.start) & (samples < span.stop)
+    inside = (samples >= span.start) & (samples < span.stop)
 
+    def variance_at(chosen: Samples) -> Floats:
+        precision = windows(residual.precision, samples[chosen] - MATCHED_LEAD, MATCHED)
+        variance: Floats = np.einsum("cpk,pck->p", precision, (taps**2)[chosen.nonzero()[0]])
+        return variance
+
+    probes = inside & (samples % PROBE_STEP == 0)
+    probes &= ~np.isin(samples // PROBE_STEP, beats.time[:, None] // PROBE_STEP + [0, 1])
+    excess = _excess(output[:, 1:-1][probes], variance_at(probes))
+
+    peaks = inside & is_peak(output, LEAST_PEAK * (taps**2).sum(axis=(1, 2))[:, None])
     offset, top = vertex(sliding(output, 3)[peaks])
-    time, first = samples[peaks] + offset, samples[peaks] - MATCHED_LEAD
-    precision = windows(residual.precision, first, MATCHED)
-    variance = np.einsum("cpk,pck->p", precision, (taps**2)[peaks.nonzero()[0]])
-    kept = np.flatnonzero((variance > 1e-6) & (top >= LEAST_SHARE * variance))
+    time, variance = samples[peaks] + offset, variance_at(peaks)
+    kept = np.flatnonzero((variance > LEAST_VARIANCE) & (top >= LEAST_SHARE * variance))
     kept = kept[np.diff(time[kept], prepend=-np.inf) > 0]
 
-    # What the template cannot explain of the window shows how loud the noise is just there.
     explained = top[kept] ** 2 / variance[kept]
-    energy, on = windows(residual.energy, first[kept], MATCHED).sum(axis=2)
-    usual = CALM * np.maximum(on, 1)
-    calm = usual / np.maximum(usual, energy - SHAPE_SLACK * explained)
+    calm = calm_at(residual, samples[peaks][kept], SHAPE_SLACK * explained) / excess
     return Candidates(time[kept], np.sqrt(explained * calm), np.sqrt(variance[kept] * calm))
+
+
+def calm_at(residual: Residual, times: Indices, explained: Floats | float) -> Floats:
+    """The precision, at most 1, left by what a template cannot explain of each time's window."""
+    energy, on = windows(residual.energy, times - MATCHED_LEAD, MATCHED).sum(axis=2)
+    usual = CALM * np.maximum(on, 1)
+    calm: Floats = usual / np.maximum(usual, energy - explained)
+    return calm
 
 
 def measure_gain(candidates: Candidates, beats: Beats) -> tuple[float, float]:
@@ -70,13 +86,24 @@ def measure_gain(candidates: Candidates, beats: Beats) -> tuple[float, float]:
 
 def weigh(candidates: Candidates, gain: float) -> tuple[Floats, Floats, Floats]:
     """Time, log-likelihood ratio against heavy-tailed noise, and misfit, of all that have hope."""
-    expected = gain * candidates.expected
+    shrink = CLEAREST / np.maximum(CLEAREST, gain * candidates.expected)
+    height, expected = shrink * candidates.height, shrink * gain * candidates.expected
     variance = 1 + (HEIGHT_SPREAD * expected) ** 2
-    misfit = (candidates.height - expected) ** 2 / variance
-    ratio = (TAILS + candidates.height**2) / (TAILS + misfit)
+    misfit = (height - expected) ** 2 / variance
+    ratio = (TAILS + height**2) / (TAILS + misfit)
     evidence = (TAILS + 1) / 2 * np.log(ratio) - np.log(variance) / 2
     hopeful = ratio >= HOPELESS
     return candidates.time[hopeful], evidence[hopeful], misfit[hopeful]
+
+
+def _excess(output: Floats, variance: Floats) -> float:
+    """The output's variance between beats over the modelled, and at least 1.
+
+    Whitening cannot flatten a lead that was low-passed or sampled slowly, and heights then come
+    out too large.
+    """
+    on = variance > LEAST_VARIANCE
+    return max(1.0, quantile(output[on] ** 2 / variance[on], 0.5) / MEDIAN_SQUARE)
 
 
 def _templates(residual: Residual, beats: Beats, blocks: Indices, memory: float) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fecg._typing import Floats
-from fecg.reference.detector.evidence import match_beats, measure_gain, weigh
+from fecg.reference.detector.evidence import calm_at, match_beats, measure_gain, weigh
 from fecg.reference.detector.mean_beat import centre_of, mean_beat
 from fecg.reference.detector.residual import Residual
 from fecg.reference.detector.starts import starts
@@ -102,6 +102,7 @@ def _doubt_pauses(residual: Residual, fetus: Fetus) -> Beats:
         usual = intervals[i]
         due = np.arange(times[i + 1] + usual, times[i + 2] - 0.6 * usual, usual)
         local = windows(precision, nearest(due) - PAUSE_REACH, 2 * PAUSE_REACH).mean(axis=1)
+        local *= calm_at(residual, nearest(due), 0)
         if (fetus.strength * np.sqrt(local) < PLAIN_PAUSE).any():
             unseen[i + 2] = 1
     return replace(fetus.beats, unseen=unseen)

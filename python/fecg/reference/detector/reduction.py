@@ -14,6 +14,8 @@ from fecg.reference.detector.vector import (
 )
 
 MOST_SAMPLES = 6000  # that the weights are learnt from
+SAMPLES_PER_DIRECTION = 100  # with fewer, some direction of noise is the spikiest
+FEWEST_DIRECTIONS = 12
 ROUNDS = 15
 QRS_REACH = 14  # samples on each side of a maternal beat that are left out
 WEAKEST = 1e-6  # variance, over the largest, of a direction worth keeping
@@ -24,6 +26,7 @@ def spikiest_mixtures(leads: Floats, count: int, maternal_times: Floats) -> Floa
     training = _training_samples(leads, maternal_times)
     variances, axes = principal_axes(training, np.array(1 / max(training.shape[1], 1)))
     kept = variances > WEAKEST * variances[0]
+    kept[max(FEWEST_DIRECTIONS, training.shape[1] // SAMPLES_PER_DIRECTION) :] = False
     if not kept.any():
         return np.zeros((1, len(leads)))
     whitener: Floats = axes[kept] / np.sqrt(variances[kept, None])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fecg._typing import Floats
 from fecg.reference.detector import whitening
-from fecg.reference.detector.timebase import BLOCK, CELL, nearest
+from fecg.reference.detector.timebase import BLOCK, nearest
 from fecg.reference.detector.vector import cell_power, pad, quantile, rank_filter, spread, windows
 
 BURST_CELL = 16  # samples of one power in the running median
@@ -37,7 +37,7 @@ def model_noise(raw: Floats, noise: Floats, present: Floats, maternal_times: Flo
     trust = np.array([_trust(channel) for channel in power.T])
 
     white = whitening.whiten(raw, filters)
-    on = spread(present > 0, CELL, length) & spread(trust > 0, BLOCK, length)
+    on = (raw != 0) & spread(trust > 0, BLOCK, length)  # a blanked sample is exactly zero
     precision = on * _burst_precision(white)
     for channel in zip(white, precision, strict=True):
         _discount_maternal_cycle(*channel, maternal_times)

@@ -9,11 +9,13 @@ import numpy as np
 from fecg._typing import Floats
 from fecg.reference.detector.residual import Residual
 from fecg.reference.detector.timebase import RATE
-from fecg.reference.detector.vector import correlate, find_peaks, principal_axes
+from fecg.reference.detector.vector import correlate, find_peaks, principal_axes, quantile
 
 WAVELET = 13  # samples
 WAVELET_FREQUENCY = 35.0  # Hz
 WAVELET_WIDTH = 0.009  # s, the deviation of its Gaussian envelope
+SURE_OF_BEAT = 384  # samples (1.5 s) that hold a beat at any rate
+TALL = 7.0  # standard deviations to which taller beats are scaled down
 
 
 class Blind(NamedTuple):
@@ -25,7 +27,13 @@ class Blind(NamedTuple):
     cap: float
 
     def candidates(self, x: Floats, span: range) -> tuple[Floats, Floats]:
-        _, times, heights = find_peaks(x, self.floor)
+        peaks, times, heights = find_peaks(x, self.floor)
+        # On a very clean lead the P and T waves stand out too, so the tallest set the scale.
+        tops = np.zeros(-(-len(x) // SURE_OF_BEAT))
+        np.maximum.at(tops, peaks // SURE_OF_BEAT, x[peaks])
+        scale = TALL / max(TALL, quantile(tops, 0.5))
+        kept = scale * x[peaks] > self.floor
+        times, heights = times[kept], scale * heights[kept]
         size = np.minimum(heights, self.cap) + 0.1 * np.minimum(heights, 3 * self.cap)
         return span.start + times, self.gain * (size - self.threshold)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from fecg._typing import Floats, Samples
+from fecg._typing import Floats, Indices, Samples
 from fecg.reference.detector.timebase import RATE, distance_to
 from fecg.reference.detector.tracker import Beats, Rhythm
 from fecg.reference.detector.vector import pad
@@ -16,15 +16,28 @@ FIRST_TIMING = -2.0  # what a steady interval costs, charged where none came bef
 LEAST_SUPPORT, MOST_SUPPORT = -4.0, 10.0
 SUPPORT_REACH = 3  # beats on each side whose support bears on a confidence
 SEARCH_BONUS = 1.5  # a beat, so that faint first guesses rank by their length
-FLOOR, CEILING = 0.42, 0.998  # of the confidence of a beat in a convincing rhythm
+# A beat's score, and the share of right beats at that score.
+SCORES = (-2.4, -0.9, 0.1, 2.1, 3.2, 4.1, 5.1, 6.1, 7.6)
+SHARES = (0.42, 0.5, 0.72, 0.77, 0.85, 0.945, 0.985, 0.995, 0.998)
 
 
 def echoes(times: Floats, maternal: Floats) -> Floats:
     """For each beat, the share of her nearby cycles that hold another at the same point."""
     if len(maternal) < 3 or not len(times):
         return np.zeros(len(times))
-    # Her P wave and QRS keep step with the beat ahead, her T wave with the one behind.
-    own = np.searchsorted(maternal[1:] - 0.35 * np.diff(maternal), times, "right")
+    # Her T wave keeps step with the beat behind and her P wave with the one ahead. Between them
+    # it could be either.
+    ahead = np.searchsorted(maternal, times).clip(1, len(maternal) - 1)
+    phase = (times - maternal[ahead - 1]) / (maternal[ahead] - maternal[ahead - 1])
+    shares: Floats = np.maximum(
+        (phase < 0.8) * _echoes_from(ahead - 1, times, maternal),
+        (phase > 0.5) * _echoes_from(ahead, times, maternal),
+    )
+    return shares
+
+
+def _echoes_from(own: Indices, times: Floats, maternal: Floats) -> Floats:
+    """The echoes, with each beat's point of the cycle measured from her beat number `own`."""
     cycles = own[:, None] + np.r_[-CYCLES:0, 1 : CYCLES + 1]
     due = maternal.take(cycles, mode="clip") + (times - maternal[own])[:, None]
     counted = (cycles >= 0) & (cycles < len(maternal))
@@ -62,8 +75,8 @@ def vet(
     if not weight @ support - 2 * excess_misfit > 25 + 3 * channels + 0.35 * length / RATE:
         return np.zeros(len(beats)), locked
     nearby = np.clip(_around(beats.time, support, SUPPORT_REACH), -2, 4)
-    log_odds = 0.83 * special.logit(np.clip(beats.chance, 0.02, 0.998)) + 0.75 * nearby - 1.6
-    return ~locked * (FLOOR + (CEILING - FLOOR) * special.expit(log_odds)), locked
+    score = 0.83 * special.logit(np.clip(beats.chance, 0.02, 0.998)) + 0.75 * nearby
+    return ~locked * np.interp(score, SCORES, SHARES), locked
 
 
 def _around(times: Floats, values: Floats, reach: int) -> Floats:

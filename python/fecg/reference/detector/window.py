@@ -42,20 +42,18 @@ def _traits(reading: Reading) -> tuple[Traits, Traits]:
 
 def _tell_apart(leads: Leads, band: MaternalBand) -> Reading:
     """Settles which rhythm is whose, reading the window again where the first choice was wrong."""
-
-    def with_fetus_as_mother(reading: Reading) -> Reading:
-        times = reading.fetal_times(LIKELY)
-        too_few = len(times) * LONGEST_MATERNAL < leads.length
-        return reading if too_few else read_window(leads, band, Mother(times))
-
-    reading = read_window(leads, band, find_mother(leads, band))
-    if len(reading.mother.normal) and band.chest_is_sound:
-        return reading
-    if not len(reading.mother.normal):  # a lone rhythm is taken for hers
-        reading = with_fetus_as_mother(reading)
-    if are_swapped(*_traits(reading)):
-        reading = with_fetus_as_mother(reading)
-    if not len(reading.mother.normal) or are_ambiguous(*_traits(reading)):
+    mother, may_swap = find_mother(leads, band), True
+    while True:
+        reading, alone = read_window(leads, band, mother), not len(mother.normal)
+        if band.chest_is_sound and not alone:
+            return reading
+        times, traits = reading.fetal_times(LIKELY), _traits(reading)
+        # A lone rhythm cannot be told from the mother's, so it is taken for hers.
+        is_hers = alone or (may_swap and are_swapped(*traits))
+        if not is_hers or len(times) * LONGEST_MATERNAL < leads.length:
+            break
+        mother, may_swap = Mother(times), alone
+    if alone or are_ambiguous(*traits):
         for beat in reading.fetal:
             if beat.doubt is Reason.LOW_CONFIDENCE:
                 beat.doubt = Reason.AMBIGUOUS
