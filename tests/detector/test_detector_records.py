@@ -9,7 +9,7 @@ from detector_cases import BENCHMARKS, assert_same_beats, assert_sound, between,
 
 import fecg
 
-WELL_FILLED = 400  # beats, at which 0.05 is two standard errors of a share
+WELL_FILLED = 100  # beats in a tenth, from which it must be within 0.05
 # Pooled F1 and precision.
 FLOORS = {
     "Four leads": (0.995, 0.995),
