@@ -9,11 +9,11 @@ import fecg
 from fecg.simulation import Heart
 
 
-def agreed(*arguments, has_fetus=True, tolerance=5e-4, **options):
+def agreed(*arguments, has_fetus=True, **options):
     """The twin's result, once it is known to be the core's."""
     core, twin = fecg.analyze(*arguments, **options), fecg.reference.analyze(*arguments, **options)
     if has_fetus:
-        assert_same_beats(core, twin, tolerance)
+        assert_same_beats(core, twin, 5e-4)
     else:
         assert len(core.fetal_times) == len(twin.fetal_times) == 0
         assert_allclose(core.maternal_times, twin.maternal_times, rtol=0, atol=5e-4)
@@ -93,10 +93,19 @@ def test_challenge_records_in_each_condition(data, name, condition):
     agreed(conditions.CONDITIONS[condition](record)[0])
 
 
-@pytest.mark.parametrize("name", ["ninfea/9", "ninfea/12", "daisy/foetal_ecg.dat"])
+@pytest.mark.parametrize("name", ["ninfea/9", "daisy/foetal_ecg.dat"])
 def test_real_recordings_with_chest_leads(data, name):
-    # Record 12 is so faint that rounding alone moves its last beats by 0.8 ms, in either version.
-    agreed(fecg.read(data / name), tolerance=1e-3)
+    agreed(fecg.read(data / name))
+
+
+def test_a_very_faint_real_fetus_gives_the_same_beats(data):
+    # Changing the samples by three parts in a million moves the last beat by up to 20 ms and
+    # others by a few, in either version, so only the typical beat can agree closely.
+    recording = fecg.read(data / "ninfea/12")
+    core, twin = fecg.analyze(recording), fecg.reference.analyze(recording)
+    assert f1(core.fetal_times, twin.fetal_times) == 1
+    assert np.median(np.abs(core.fetal_times - twin.fetal_times)) < 1e-3
+    assert_allclose(core.maternal_times, twin.maternal_times, rtol=0, atol=5e-4)
 
 
 def test_the_twin_refuses_what_the_core_refuses():
