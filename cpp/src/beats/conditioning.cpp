@@ -129,7 +129,9 @@ Vector<Span> read_slope(const Signals& signals, int channel, const dsp::Resample
   const auto working = [&](int i) {
     return static_cast<int>((begin + i) / resampler.step() - first);
   };
-  const int smear = static_cast<int>(std::ceil(kSmear / std::min(1.0, resampler.step())));
+  const int smear = resampler.step() < 1
+                        ? static_cast<int>(std::ceil(resampler.width() / 2 / resampler.step()))
+                        : kSmear;
   for (Span& span : lost) {
     span = {std::max(0, working(span.begin) - smear), std::min(length, working(span.end) + smear)};
   }

@@ -12,23 +12,27 @@ inline constexpr float kNarrowest = 42;   // Hz: past any QRS of hers
 inline constexpr float kWide = 20;        // Hz: under any fetal QRS that was not low-passed
 inline constexpr float kClearly = 1.15f;  // ratio of frequencies that settles it
 
+inline constexpr float kFetalInterval = samples(0.55);  // 109 bpm: the longest of a normal fetus
+
 struct Traits {
   float frequency;  ///< Hz
   float interval;   ///< Working samples.
 };
 
-/// Whether the supposed fetus is clearly the wider of the two, and so is the mother.
+/// Whether the supposed fetus is wide, and clearly the wider of the two, and so is the mother.
 inline bool are_swapped(Traits mother, Traits fetus) {
-  return mother.frequency > kClearly * fetus.frequency;
+  return fetus.frequency < kNarrow && mother.frequency > kClearly * fetus.frequency;
 }
 
-/// Whether the supposed fetus might be the mother: it is not clearly the narrower, and either it is
-/// wide or the other rhythm is narrow, fast and the faster.
+/// Whether the supposed fetus might be the mother. It cannot be if it is clearly the narrower.
 inline bool are_ambiguous(Traits mother, Traits fetus) {
   if (fetus.frequency >= kClearly * mother.frequency) return false;
+  const bool wider_and_slow =
+      mother.frequency > kClearly * fetus.frequency && fetus.interval > kFetalInterval;
   const bool passes_for_fetus =
-      mother.frequency > kNarrow && mother.interval < std::min(samples(0.55), fetus.interval);
-  return are_swapped(mother, fetus) || fetus.frequency < kWide || passes_for_fetus;
+      mother.frequency > kNarrow && mother.interval < std::min(kFetalInterval, fetus.interval);
+  return are_swapped(mother, fetus) || fetus.frequency < kWide || wider_and_slow ||
+         passes_for_fetus;
 }
 
 }  // namespace fecg::beats

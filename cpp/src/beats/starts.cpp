@@ -61,7 +61,9 @@ Starts::Starts(const Residual& residual, Span span)
   }
 }
 
-int Starts::count() const { return 1 + (channels_ > 1 ? channels_ : 0) + kPhases; }
+int Starts::count() const {
+  return 1 + (channels_ > 1 ? channels_ : 0) + kPhases * std::min(channels_, 2);
+}
 
 void Starts::project(int source) {
   const int n = span_.size();
@@ -81,7 +83,7 @@ void Starts::project(int source) {
 }
 
 void Starts::propose(int index, Tracker& tracker) {
-  const int n = span_.size(), sources = count() - 1 - kPhases;
+  const int n = span_.size(), sources = channels_ > 1 ? channels_ : 0;
   float *out = work_[kOutput], *even = work_[kEven], *odd = work_[kOdd];
   if (index == 0) {
     std::fill_n(out, n, 0.0f);
@@ -98,7 +100,7 @@ void Starts::propose(int index, Tracker& tracker) {
     for (int t = 0; t < n; ++t) out[t] = std::sqrt(even[t] * even[t] + odd[t] * odd[t]);
     return add_peaks(out, span_, kEnvelope, tracker);
   }
-  if (index == sources + 1) project(0);
+  if ((index - sources - 1) % kPhases == 0) project((index - sources - 1) / kPhases);
   const double phase = (index - sources - 1) * dsp::kPi / 2;
   const auto a = static_cast<float>(std::cos(phase)), b = static_cast<float>(std::sin(phase));
   for (int t = 0; t < n; ++t) out[t] = a * even[t] + b * odd[t];

@@ -25,7 +25,7 @@ inline constexpr Blind kEnvelope{1, 2.5f, 1.9f, 4.5f};  // of a wavelet and its 
 inline constexpr Blind kCoherent{0.3f, 1.7f, 1.1f, 4};  // of one wavelet, sign and all
 
 /// First guesses at the fetal beats, made without knowing their shape: the envelope of all
-/// channels, that along each spiky direction, and four phases along the spikiest.
+/// channels, that along each spiky direction, and four phases along the two spikiest.
 class Starts {
  public:
   Starts(const Residual& residual, Span span);

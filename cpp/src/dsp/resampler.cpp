@@ -16,7 +16,8 @@ constexpr double kPhasesAtOne = 256;  // keeps timing errors under 1/512 of an o
 }  // namespace
 
 Resampler::Resampler(double from, double to, double cutoff) : step_(from / to) {
-  const double span = kSpan * std::max(1.0, step_), band = std::min(cutoff / from, 0.45);
+  // Upsampling needs a sharper edge, or images make the noise differ from sample to sample.
+  const double span = step_ < 1 ? 2 * kSpan : kSpan * step_, band = std::min(cutoff / from, 0.42);
   width_ = static_cast<int>(std::ceil(span / kLanes)) * kLanes;
   phases_ = step_ == std::floor(step_) ? 0 : static_cast<int>(std::ceil(kPhasesAtOne / step_));
   taps_.resize(static_cast<std::size_t>(phases_ + 1) * width_);
