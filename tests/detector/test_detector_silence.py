@@ -1,4 +1,4 @@
-"""No rate is better than a wrong one: filtered input, hidden beats and echoes of the mother."""
+"""No rate is better than a wrong one: filtered input, hidden beats and slow, clean hearts."""
 
 import numpy as np
 import pytest
@@ -21,12 +21,35 @@ def without_fetus(fs, seed):
     return mother, np.random.default_rng(seed).normal(size=mother.shape)
 
 
+@pytest.mark.parametrize("fs", [125, 128, 160, 180])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_low_sampling_rate_invents_no_fetus(seed, fs):
+    for signals in without_fetus(fs, seed):
+        assert not len(fecg.analyze(signals, fs).fetal_times)
+
+
 @pytest.mark.parametrize(("order", "hertz"), [(4, 25), (2, 35), (4, 45), (8, 45), (8, 70)])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_low_pass_filter_invents_no_fetus(seed, order, hertz):
     low_pass = signal.butter(order, hertz, fs=FS, output="sos")
     for signals in without_fetus(FS, seed):
         assert not len(fecg.analyze(signal.sosfilt(low_pass, signals), FS).fetal_times)
+
+
+@pytest.mark.parametrize("snr", [3, 10, 20, 30])
+@pytest.mark.parametrize("rate", [50, 55, 60])
+def test_a_slow_fetus_is_found_however_clean_the_leads(rate, snr):
+    for seed in SEEDS:
+        case = simulate(60, seed=seed, fetus=Heart(rate=rate), snr=snr, white_snr=snr + 5)
+        assert f1(case.fetal_times, fecg.analyze(case.recording).fetal_times) > 0.97, seed
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_pops_in_all_leads_never_halve_the_rate(seed):
+    signals = simulate(60, seed=seed).recording.signals
+    since = np.arange(signals.shape[1]) / FS - np.array([[7.3], [19.9], [31.1], [44.6], [52.2]])
+    pops = 30 * np.abs(signals).max() * ((since >= 0) * np.exp(-abs(since) / 0.2)).sum(axis=0)
+    assert np.nanmin(fecg.analyze(signals + pops, FS).heart_rate()) > 110
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -96,7 +96,9 @@ bool could_hide_beat(const Residual& residual, float last, float next, float usu
     float total = 0;
     for (int c = 0; c < precision.rows(); ++c)
       total += dsp::sum(precision[c] + nearest(due) - kReach, 2 * kReach);
-    total *= calm_at(residual, nearest(due), 0);
+    const float calm = calm_at(residual, nearest(due), 0);
+    if (calm <= 0.5f) return true;  // something is there that was not taken for a beat
+    total *= calm;
     if (strength * std::sqrt(total / (2 * kReach * precision.rows())) < kPlainPause) return true;
   }
   return false;

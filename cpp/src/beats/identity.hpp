@@ -14,6 +14,9 @@ inline constexpr float kClearly = 1.15f;  // ratio of frequencies that settles i
 
 inline constexpr float kFetalInterval = samples(0.55);  // 109 bpm: the longest of a normal fetus
 
+/// A strength that no rhythm found in noise has. Nothing fainter may take the mother's place.
+inline constexpr float kBeyondDoubt = 4.5f;
+
 struct Traits {
   float frequency;  ///< Hz
   float interval;   ///< Working samples.

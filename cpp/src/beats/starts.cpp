@@ -15,7 +15,7 @@ constexpr double kWaveletFrequency = 35;  // Hz, where a fetal QRS best stands o
 constexpr double kWaveletWidth = 0.009;   // s, the deviation of its Gaussian envelope
 constexpr int kPhases = 4;
 constexpr int kSureOfBeat = 384;  // samples (1.5 s) that hold a beat at any rate
-constexpr float kTall = 7;        // standard deviations to which taller beats are scaled down
+constexpr float kTall = 5;        // standard deviations to which taller beats are scaled down
 enum Work { kEven, kOdd, kOutput, kWorkRows };
 
 void add_peaks(const float* x, Span span, const Blind& blind, Tracker& tracker) {

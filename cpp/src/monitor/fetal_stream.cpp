@@ -16,7 +16,7 @@ constexpr float kRecent = 0.94f;   // a beat: heights are averaged over 16
 // in the rhythm is its recent support, with a threshold to lose it and a higher one to regain it.
 constexpr float kBeliefMemory = 0.95f;  // a beat
 constexpr float kFirstCredit = 10, kDoubtBelow = -8, kBelieveAbove = 12;
-constexpr float kBeyondDoubt = 4.5f;  // strength that no rhythm found in noise has
+
 constexpr float kLeastExcess = 0.5f;  // so that the running median can climb back quickly
 constexpr float kRecentring = 0.3f;   // share of the template's offset that each beat takes back
 constexpr float kLongestAlone = samples(3);  // since her last beat; without her nothing is vetted

@@ -72,7 +72,7 @@ bool Reader::is_mother() {
                       median_interval(mother_.normal)};
   const Traits fetus{frequency_of(separation_->mean_of(fetus_.beats)), median_interval(times)};
   // A lone rhythm cannot be told from the mother's, so it is taken for hers.
-  if ((alone || (may_swap_ && are_swapped(mother, fetus))) &&
+  if ((alone || (may_swap_ && fetus_.strength > kBeyondDoubt && are_swapped(mother, fetus))) &&
       times.size() * kLongestMaternal >= leads_.length()) {
     may_swap_ = alone;
     return true;

@@ -88,7 +88,7 @@ def _read_slope(channel: Samples, resampler: Resampler, window: range) -> tuple[
 
     x = resampler.run(np.pad(x, (begin - needed.start, needed.stop - end), "edge"), window)
     missing = np.zeros(len(x), bool)
-    smear = math.ceil(SMEAR / min(1.0, resampler.step))
+    smear = math.ceil(resampler.width / 2 / resampler.step) if resampler.step < 1 else SMEAR
     for start, stop in ((begin + np.r_[gaps, flats]) / resampler.step - window.start).astype(int):
         missing[max(0, start - smear) : max(0, stop + smear)] = True
     return np.diff(x, append=x[-1]) * ~missing, missing

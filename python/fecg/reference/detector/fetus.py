@@ -102,7 +102,7 @@ def _doubt_pauses(residual: Residual, fetus: Fetus) -> Beats:
         usual = intervals[i]
         due = np.arange(times[i + 1] + usual, times[i + 2] - 0.6 * usual, usual)
         local = windows(precision, nearest(due) - PAUSE_REACH, 2 * PAUSE_REACH).mean(axis=1)
-        local *= calm_at(residual, nearest(due), 0)
-        if (fetus.strength * np.sqrt(local) < PLAIN_PAUSE).any():
+        calm = calm_at(residual, nearest(due), 0)
+        if ((calm <= 0.5) | (fetus.strength * np.sqrt(local * calm) < PLAIN_PAUSE)).any():
             unseen[i + 2] = 1
     return replace(fetus.beats, unseen=unseen)

@@ -8,6 +8,8 @@ NARROW = 22.0  # Hz: most fetal complexes are above it, most maternal below
 NARROWEST = 42.0  # Hz: past any QRS of hers
 WIDE = 20.0  # Hz: under any fetal QRS that was not low-passed
 CLEARLY = 1.15  # ratio of frequencies that settles it
+BEYOND_DOUBT = 4.5  # a strength that no rhythm found in noise has
+FETAL_INTERVAL = 0.55 * RATE  # 109 bpm: the longest of a normal fetus
 
 
 class Traits(NamedTuple):
@@ -16,14 +18,17 @@ class Traits(NamedTuple):
 
 
 def are_swapped(mother: Traits, fetus: Traits) -> bool:
-    """Whether the supposed fetus is clearly the wider of the two, and so is the mother."""
-    return mother.frequency > CLEARLY * fetus.frequency
+    """Whether the supposed fetus is wide, and clearly the wider, and so is the mother."""
+    return fetus.frequency < NARROW and mother.frequency > CLEARLY * fetus.frequency
 
 
 def are_ambiguous(mother: Traits, fetus: Traits) -> bool:
     """Whether the supposed fetus might be the mother."""
     if fetus.frequency >= CLEARLY * mother.frequency:
         return False
-    is_fast = mother.interval < min(0.55 * RATE, fetus.interval)
+    is_fast = mother.interval < min(FETAL_INTERVAL, fetus.interval)
     passes_for_fetus = mother.frequency > NARROW and is_fast
-    return are_swapped(mother, fetus) or fetus.frequency < WIDE or passes_for_fetus
+    is_wider = mother.frequency > CLEARLY * fetus.frequency
+    wider_and_slow = is_wider and fetus.interval > FETAL_INTERVAL
+    is_wide = are_swapped(mother, fetus) or fetus.frequency < WIDE
+    return is_wide or wider_and_slow or passes_for_fetus

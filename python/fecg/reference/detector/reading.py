@@ -47,6 +47,7 @@ class Reading:
     fetal: list[FetalBeat]
     maternal_frequency: float  # of each mean QRS, in hertz
     fetal_frequency: float
+    fetal_strength: float
 
     def fetal_times(self, confidence: float) -> Floats:
         """The times of the fetal beats that have at least this confidence."""
@@ -63,7 +64,8 @@ def read_window(leads: Leads, band: MaternalBand, mother: Mother) -> Reading:
     fetal = _judge(separation, fetus, whole)
     _fill_holes(separation, fetal, leads.length)
     hers = qrs_frequency(leads.signal[: leads.abdominal], band, mother.normal)
-    return Reading(mother, fetal, hers, frequency_of(separation.mean_of(fetus.beats)))
+    its = frequency_of(separation.mean_of(fetus.beats))
+    return Reading(mother, fetal, hers, its, fetus.strength)
 
 
 def _judge(separation: Separation, fetus: Fetus, span: range) -> list[FetalBeat]:

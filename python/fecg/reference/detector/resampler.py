@@ -9,7 +9,7 @@ from fecg.reference.detector.timebase import RATE
 from fecg.reference.detector.vector import sliding
 
 BAND_TOP = 100.0  # Hz
-SPAN = 8  # of the kernel, in samples of the lower rate
+SPAN = 8  # of the kernel, in samples of the lower rate; twice that for upsampling
 PHASES_AT_ONE = 256
 
 
@@ -18,7 +18,7 @@ class Resampler:
 
     def __init__(self, fs: float) -> None:
         self.fs, self.step = fs, fs / RATE
-        span, band = SPAN * max(1.0, self.step), min(BAND_TOP / fs, 0.45)
+        span, band = SPAN * (2 if self.step < 1 else self.step), min(BAND_TOP / fs, 0.42)
         self.width = 8 * math.ceil(span / 8)
         self.phases = 0 if self.step.is_integer() else math.ceil(PHASES_AT_ONE / self.step)
         delays = np.linspace(0, 1, self.phases + 1)[:, None]

@@ -15,7 +15,7 @@ WAVELET = 13  # samples
 WAVELET_FREQUENCY = 35.0  # Hz
 WAVELET_WIDTH = 0.009  # s, the deviation of its Gaussian envelope
 SURE_OF_BEAT = 384  # samples (1.5 s) that hold a beat at any rate
-TALL = 7.0  # standard deviations to which taller beats are scaled down
+TALL = 5.0  # standard deviations to which taller beats are scaled down
 
 
 class Blind(NamedTuple):
@@ -65,5 +65,6 @@ def starts(residual: Residual, span: range) -> Iterator[tuple[Floats, Floats]]:
     if len(axes) > 1:
         for envelope in np.hypot(even, odd):
             yield ENVELOPE.candidates(envelope, span)
-    for phase in (even[0], odd[0], -even[0], -odd[0]):
-        yield COHERENT.candidates(phase, span)
+    for a, b in zip(even[:2], odd[:2], strict=True):
+        for phase in (a, b, -a, -b):
+            yield COHERENT.candidates(phase, span)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fecg._typing import Floats
 from fecg.reference.detector.conditioning import Leads
-from fecg.reference.detector.identity import Traits, are_ambiguous, are_swapped
+from fecg.reference.detector.identity import BEYOND_DOUBT, Traits, are_ambiguous, are_swapped
 from fecg.reference.detector.maternal_band import MaternalBand, maternal_band
 from fecg.reference.detector.mother import Mother, find_mother
 from fecg.reference.detector.reading import FetalBeat, Reading, Reason, read_window
@@ -49,7 +49,8 @@ def _tell_apart(leads: Leads, band: MaternalBand) -> Reading:
             return reading
         times, traits = reading.fetal_times(LIKELY), _traits(reading)
         # A lone rhythm cannot be told from the mother's, so it is taken for hers.
-        is_hers = alone or (may_swap and are_swapped(*traits))
+        is_plain = reading.fetal_strength > BEYOND_DOUBT
+        is_hers = alone or (may_swap and is_plain and are_swapped(*traits))
         if not is_hers or len(times) * LONGEST_MATERNAL < leads.length:
             break
         mother, may_swap = Mother(times), alone
