@@ -98,3 +98,23 @@ def test_ambiguous_beats_are_refused(tmp_path, text, message):
     (tmp_path / "beats.txt").write_text(text)
     with pytest.raises(ValueError, match=message):
         fecg.read_beats(tmp_path / "beats.txt", fs=500)
+
+
+@pytest.mark.parametrize("row", range(5))
+@pytest.mark.parametrize("spoilt", ["#N/A", "#VALUE!", "Err:502", "about {}", "ca.{}"])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [("", "{}"), ("time_s\n", "{}"), ("time_s,note\n", "{},ok"), ("heart;time_s\n", "fetal;{}")],
+)
+def test_a_spoilt_time_is_refused_with_its_line(tmp_path, header, form, spoilt, row):
+    cells = [spoilt.format(time) if i == row else time for i, time in enumerate([*BEATS, 2.2])]
+    (tmp_path / "beats.csv").write_text(header + "\n".join(map(form.format, cells)) + "\n")
+    with pytest.raises(ValueError, match=f"line {row + 1 + bool(header)} "):
+        fecg.read_beats(tmp_path / "beats.csv")
+
+
+@pytest.mark.parametrize("title", ["Fetus 1", "a01", "Rate 1000", "# about 100"])
+def test_a_title_with_a_number_is_not_a_spoilt_time(tmp_path, title):
+    rows = "".join(f"N,{sample}\n" for sample in (250, 450, 650, 875))
+    (tmp_path / "beats.txt").write_text(f"{title}\nkind,sample\n{rows}End\n")
+    assert fecg.read_beats(tmp_path / "beats.txt", fs=500).tolist() == BEATS

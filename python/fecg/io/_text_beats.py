@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from fecg._typing import Floats
+from fecg.io._cells import is_number, is_remark, number, split
 from fecg.io._columns import names_counter, names_time, stated_seconds
 from fecg.io._encoding import head_text, open_text
 from fecg.io._layout import Layout, NoRowsError, find_layout
@@ -22,6 +23,10 @@ _NOT_A_TIME = re.compile(r"\b(?:rr|ibi|intervals?|durations?|confidence|bpm|rate
 _SAMPLE = re.compile(r"\bsamples?\b")
 # WFDB's other symbols, as rdann prints them, and a spreadsheet's closing rows.
 _NOT_A_BEAT = re.compile(r'[+~|"!\[\]()xptu^]|(?i:total|sum|mean|average):?')
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|Err:\d{3}", re.I)
+# A lone digit is left alone, because it numbers a column, as in "Fetus 1".
+_WORD_AND_NUMBER = re.compile(r"(?P<word>\D+?)\s*(?P<number>\d[\d.,]{0,30}\d)")
+_NEIGHBOURHOOD = 3  # usual intervals beyond the first or last beat, within which a number is a beat
 _SHORTEST_INTERVAL = 0.02  # s: closer times are the samples of a recording
 _LONGEST_INTERVAL = 10.0  # s: numbers that are usually further apart are not seconds
 
@@ -45,11 +50,20 @@ def text_beats(
     skipped = len(layout.preamble)
     rows = list(split_rows(text.split("\n", skipped)[-1], layout, skipped + 1))
     column = _beat_column(layout, label)
+    outside = _lines_outside(text, skipped, rows[-1][0] if rows else skipped)
     rows = _beat_rows(rows, layout, None if label in layout.names else label)
+    for line, row in rows:
+        if _SPREADSHEET_ERROR.fullmatch(row[column]):
+            raise _spoilt(line, row[column])
     values = np.array([cell_value(row[column], column, layout, line) for line, row in rows])
     values = values[~np.isnan(values)]
     if np.isinf(values).any():
         raise ValueError("it holds an infinite time; remove that line")
+    for line, content in outside:
+        cells = split(content, layout.delimiter)
+        cell = cells[column] if len(cells) == len(layout.kinds) else content.strip()
+        if _is_spoilt_beat(cell, values, layout.decimal, above=line <= skipped):
+            raise _spoilt(line, cell)
     times = _in_seconds(values, layout, column, rate) if len(values) else values
     if (spacing := _spacing(times)) < _SHORTEST_INTERVAL:
         raise ValueError(
@@ -57,6 +71,34 @@ def text_beats(
             "fecg.read, or head the column with its unit"
         )
     return times
+
+
+def _lines_outside(text: str, skipped: int, last_row: int) -> list[tuple[int, str]]:
+    """The numbered lines that were taken for titles or a closing remark."""
+    lines = list(enumerate(text.split("\n"), 1))
+    return [pair for pair in lines[:skipped] + lines[last_row:] if not is_remark(pair[1])]
+
+
+def _is_spoilt_beat(cell: str, values: Floats, decimal: str, *, above: bool) -> bool:
+    """Whether a would-be title or remark is an error, or a word before a time next to the rest."""
+    if _SPREADSHEET_ERROR.fullmatch(cell):
+        return True
+    match = _WORD_AND_NUMBER.fullmatch(cell)
+    if not match or not len(values) or not is_number(match["number"], decimal):
+        return False
+    if len(match["word"]) > 1 and _NOT_A_BEAT.fullmatch(match["word"]):
+        return False
+    value, reach = number(match["number"], decimal, grouped=True), _NEIGHBOURHOOD * _spacing(values)
+    beyond = values.min() - value if above else value - values.max()
+    is_name = match["number"].isdigit() and (match["number"][0] == "0" or np.any(values % 1))
+    return not is_name and bool(0 < beyond <= reach)
+
+
+def _spoilt(line: int, cell: str) -> ValueError:
+    return ValueError(
+        f"line {line} has {cell[:40]!r} where a beat's time belongs; mend or remove the line, or "
+        "begin it with '# ' if it is a remark"
+    )
 
 
 def _spacing(values: Floats) -> float:
