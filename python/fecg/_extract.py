@@ -45,7 +45,8 @@ def extract(
             seconds, in place of the beats that it would find itself.
 
     Returns:
-        Both waveforms. Where no fetus is visible `fetal` is zero, and `gaps` says why.
+        Both waveforms. Where no fetus is visible `fetal` is zero, and `gaps` says why. The
+        exception is "cp": its `fetal` is the true residue throughout, even within `gaps`.
     """
     separate = _methods.find(METHODS, method, options)
     recording = usable_recording(data, fs, leads)

@@ -38,7 +38,8 @@ class Extraction:
 
     Attributes:
         fetal: (leads, samples), in the input's units. Zero within `gaps`, and NaN where the input
-            is missing, unless the method predicts missing samples.
+            is missing, unless the method predicts missing samples. From "cp" it is the true
+            residue, the input less `maternal`, and is not zeroed within `gaps`.
         maternal: (leads, samples), in the input's units.
         fs: Sampling rate in hertz.
         leads_used: The name of each row.
