@@ -6,12 +6,15 @@ import math
 
 from matplotlib.figure import Figure
 
+from fecg.plots._views import FETAL_COLOUR, MATERNAL_COLOUR
 from fecg.separation import CyclicCoherence, Subspaces
 from fecg.separation._subspaces import peak_thresholds
 
+__all__: list[str] = []
+
 COLUMNS = 4
-FETAL_COLOURS = ("#d55e00", "#009e73", "#cc79a7")
-MATERNAL_COLOUR, NOISE_COLOUR = "#0072b2", "#666666"
+FETAL_COLOURS = (FETAL_COLOUR, "#009e73", "#cc79a7")
+NOISE_COLOUR = "#666666"
 
 
 def plot_coherence(coherence: CyclicCoherence, subspaces: Subspaces | None = None) -> Figure:
