@@ -1,0 +1,102 @@
+"""Blocks of (channels, samples) from a pipe as they arrive, or from a recording on the clock."""
+
+from __future__ import annotations
+
+import codecs
+import itertools
+import math
+import re
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from fecg._recording import Recording
+from fecg._typing import Samples
+
+REPLAY_BLOCK = 0.04  # s, short enough for the monitor to keep its delay
+LONGEST_LINE = 1 << 20  # characters; stops binary input with no line ends from filling the memory
+MISSING = frozenset({"", "-", "na", "n/a", "null", "none"})
+
+
+def replay(recording: Recording, speed: float) -> Iterator[Samples]:
+    """Each block once it would have been recorded, at `speed` times real time."""
+    step, began = max(1, int(REPLAY_BLOCK * recording.fs)), time.monotonic()
+    for first in range(0, recording.signals.shape[1], step):
+        block = recording.signals[:, first : first + step]
+        due = began + (first + block.shape[1]) / recording.fs / speed
+        if (early := due - time.monotonic()) > 0:
+            time.sleep(early)
+        yield block
+
+
+def binary_blocks(
+    chunks: Iterable[bytes], dtype: np.dtype[Any], channels: int
+) -> Iterator[Samples]:
+    """The whole frames of each chunk of interleaved samples."""
+    frame, rest = channels * dtype.itemsize, b""
+    for chunk in chunks:
+        rest += chunk
+        whole = len(rest) // frame * frame
+        yield np.frombuffer(rest[:whole], dtype).reshape(-1, channels).T
+        rest = rest[whole:]
+    if rest:
+        raise ValueError(
+            f"standard input ends {len(rest)} bytes into a frame of {frame}; "
+            "check --dtype and --channels"
+        )
+
+
+def text_blocks(
+    chunks: Iterable[bytes], channels: int | None, encoding: str, decimal: str
+) -> Iterator[Samples]:
+    """The whole rows of each chunk. The rows before a faulty one are still handed on."""
+    count = 0
+    for lines in _lines(chunks, encoding):
+        rows, fault = [], None
+        for line in lines:
+            count += 1
+            if not line.strip(" \r") or line.lstrip().startswith("#"):
+                continue
+            try:
+                rows.append(_row(line, channels, decimal))
+            except ValueError as error:
+                fault = f"line {count} of standard input {error}"
+                break
+            channels = len(rows[-1])
+        if rows:
+            yield np.array(rows).T
+        if fault:
+            raise ValueError(fault)
+
+
+def _lines(chunks: Iterable[bytes], encoding: str) -> Iterator[list[str]]:
+    try:
+        b"\n".decode(encoding, "replace")  # refuses codecs that are not for text
+    except LookupError:
+        raise ValueError(f"--encoding is {encoding!r}; it must name a text encoding") from None
+    rest = ""
+    for text in itertools.chain(codecs.iterdecode(chunks, encoding, "replace"), "\n"):
+        *lines, rest = (rest + text).split("\n")
+        yield lines
+        if len(rest) > LONGEST_LINE:
+            raise ValueError("standard input has no line ends; for binary samples give --dtype")
+
+
+def _row(line: str, channels: int | None, decimal: str) -> list[float]:
+    separator = re.search("[;,]" if decimal == "." else ";", line) or re.search("\t", line)
+    fields = line.split(separator[0] if separator else None)
+    if channels is not None and len(fields) != channels:
+        raise ValueError(f"has {len(fields)} values; each row must have {channels}")
+    return [_value(field.strip(), decimal) for field in fields]
+
+
+def _value(field: str, decimal: str) -> float:
+    try:
+        return math.nan if field.lower() in MISSING else float(field.replace(decimal, "."))
+    except ValueError:
+        raise ValueError(
+            f"holds {field[:20]!r}; a value is a number, or empty or nan if missing "
+            "(start a heading with #, and give --dtype for binary samples)"
+        ) from None
