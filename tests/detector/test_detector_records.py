@@ -68,6 +68,12 @@ def test_labours_agree_with_the_scalp_electrode(data):
     assert np.mean([score.rr_error for score in scores]) < 1e-3
 
 
+def test_a_beat_on_the_border_between_two_filters_is_kept(data):
+    result = fecg.analyze(fecg.read(data / "cinc2013" / "a10"))
+    assert np.abs(result.fetal_times - 42.49).min() < 0.02
+    assert not result.gaps
+
+
 @pytest.mark.parametrize("name", ["a02", "a10", "a18", "a22"])
 def test_real_beats_do_not_change_with_scale_sign_offset_or_lead_order(data, name):
     signals = fecg.read(data / "cinc2013" / name).signals.astype(float)

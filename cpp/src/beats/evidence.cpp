@@ -120,24 +120,26 @@ float MatchedFilter::variance_at(const Residual& residual, int time) const {
 
 void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>& found,
                          float* probes) const {
-  const int start = span.begin - 1;  // one sample more at each end shows a peak on the border
-  float output[kBlock + 2];
-  int peaks[kBlock / 2 + 2];
+  // Spans overlap by a sample, or two filters could each see a peak on the other's side of a
+  // border.
+  const int start = span.begin - 2;
+  float output[kBlock + 3];
+  int peaks[kBlock / 2 + 3];
   dsp::correlate(residual.weighted[0] + start - kMatchedLead, residual.weighted.stride(), channels_,
-                 taps_, kMatched, output, span.size() + 2);
+                 taps_, kMatched, output, span.size() + 3);
   for (int probe = (span.begin + kProbeStep - 1) / kProbeStep; probe * kProbeStep < span.end;
        ++probe) {
     const float variance = variance_at(residual, probe * kProbeStep);
     probes[probe] =
         variance > kLeastVariance ? squared(output[probe * kProbeStep - start]) / variance : -1;
   }
-  const int count = dsp::find_peaks(output, 1, span.size() + 1, kLeastPeak * energy_, peaks);
+  const int count = dsp::find_peaks(output, 1, span.size() + 2, kLeastPeak * energy_, peaks);
   for (int p = 0; p < count; ++p) {
     const float variance = variance_at(residual, start + peaks[p]);
     const auto [offset, top] = dsp::vertex(output + peaks[p]);
     const float time = start + peaks[p] + offset;
     if (!(variance > kLeastVariance) || top < kLeastShare * variance ||
-        (!found.empty() && time <= found.back().time))
+        (!found.empty() && time <= found.back().time + 1))
       continue;
 
     const float explained = top * top / variance;

@@ -40,18 +40,18 @@ def match_beats(residual: Residual, beats: Beats, span: range, memory: float) ->
     """Each block's template leaves out its own beats, and forgets others over `memory` samples."""
     blocks = np.arange(span.start // BLOCK, -(-span.stop // BLOCK))
     taps = apply_filters(residual.filters[blocks], _templates(residual, beats, blocks, memory))
-    # One sample more at each end of a block shows a peak on its border.
-    stretches = windows(residual.weighted, blocks * BLOCK - 1 - MATCHED_LEAD, BLOCK + MATCHED + 1)
+    # Blocks overlap by a sample, so that a peak on a border is seen from one side at least.
+    stretches = windows(residual.weighted, blocks * BLOCK - 2 - MATCHED_LEAD, BLOCK + MATCHED + 2)
     output = np.einsum("cbtk,bck->bt", sliding(stretches, MATCHED), taps)
-    samples = blocks[:, None] * BLOCK + np.arange(BLOCK)
-    inside = (samples >= span.start) & (samples < span.stop)
+    samples = blocks[:, None] * BLOCK + np.arange(-1, BLOCK)
+    inside = (samples >= span.start - 1) & (samples < span.stop)
 
     def variance_at(chosen: Samples) -> Floats:
         precision = windows(residual.precision, samples[chosen] - MATCHED_LEAD, MATCHED)
         variance: Floats = np.einsum("cpk,pck->p", precision, (taps**2)[chosen.nonzero()[0]])
         return variance
 
-    probes = inside & (samples % PROBE_STEP == 0)
+    probes = inside & (samples >= span.start) & (samples % PROBE_STEP == 0)
     probes &= ~np.isin(samples // PROBE_STEP, beats.time[:, None] // PROBE_STEP + [0, 1])
     excess = _excess(output[:, 1:-1][probes], variance_at(probes))
 
@@ -59,7 +59,7 @@ def match_beats(residual: Residual, beats: Beats, span: range, memory: float) ->
     offset, top = vertex(sliding(output, 3)[peaks])
     time, variance = samples[peaks] + offset, variance_at(peaks)
     kept = np.flatnonzero((variance > LEAST_VARIANCE) & (top >= LEAST_SHARE * variance))
-    kept = kept[np.diff(time[kept], prepend=-np.inf) > 0]
+    kept = kept[np.diff(time[kept], prepend=-np.inf) > 1]
 
     explained = top[kept] ** 2 / variance[kept]
     calm = calm_at(residual, samples[peaks][kept], SHAPE_SLACK * explained) / excess
