@@ -9,13 +9,13 @@ namespace fecg::waveform {
 /// Where each sample of one band falls in a heart's averaged beat. That beat is a "shape": a plane
 /// of `nodes` + 1 columns over one median interval, whose last column repeats the first.
 struct Phases {
-  Index nodes;
-  double fs;            ///< Of the band.
-  bool repeats;         ///< False in a band below the heart's rate, where a fit would alias noise.
-  double node_rate;     ///< Nodes a second.
-  Eigen::ArrayXi node;  ///< The node at or before the sample.
-  Weights fraction;     ///< The way on to the next node.
-  Weights size;         ///< The beat's size against the average; 0 where the heart is unseen.
+  Index nodes = 0;
+  double fs = 0;         ///< Of the band.
+  bool repeats = false;  ///< False in a band below the heart's rate: a fit would alias noise.
+  double node_rate = 0;  ///< Nodes a second.
+  Eigen::ArrayXi node;   ///< The node at or before the sample.
+  Weights fraction;      ///< The way on to the next node.
+  Weights size;          ///< The beat's size against the average; 0 where the heart is unseen.
 
   /// The shape at sample i, without the beat's size.
   Lanes read(const Plane& shape, Index i) const {
