@@ -120,6 +120,11 @@ def real_array(values: ArrayLike, name: str = "signals") -> Samples:
         array = np.asanyarray(values)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if array.dtype == object and array.ndim == 0:
+        raise TypeError(
+            f"{name} is of type {type(values).__name__}, not an array of real numbers; from a "
+            "result, pass one field, such as .recording or .fetal_times"
+        )
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} has dtype {array.dtype}; it must hold real numbers")
     if isinstance(array, np.ma.MaskedArray):

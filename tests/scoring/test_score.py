@@ -87,3 +87,11 @@ def test_any_input_gives_a_score_or_a_clear_error(reference, detected, tolerance
         return
     assert 0 <= score.event4 < math.inf
     assert 0 <= score.event5 < math.inf
+
+
+def test_a_whole_result_in_place_of_its_field_is_named():
+    made = fecg.simulate(5, 250)
+    with pytest.raises(TypeError, match=r"reference is of type Simulation.*\.fetal_times"):
+        fecg.score(made, made.fetal_times)
+    with pytest.raises(TypeError, match=r"data is of type Simulation.*\.recording"):
+        fecg.analyze(made)
