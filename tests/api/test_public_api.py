@@ -17,7 +17,7 @@ MODULES = ["fecg", *(f"fecg.{name}" for name in (*fecg._SUBMODULES, *TWINS))]
 
 
 def signature(function):
-    """Names, kinds and plain defaults; annotations print differently from one Python to the next."""
+    """Names, kinds and plain defaults; annotations print differently in each Python."""
 
     def bare(parameter):
         default = parameter.default

@@ -138,14 +138,8 @@ Vector<float> cell_noise(const float* match, int n) {
 
 // Noise has a best rhythm too, but it is either faint or erratic.
 bool is_heart(const Vector<float>& times, float strength) {
-  if (times.size() < 4) return false;
-  Vector<float> changes;
-  for (std::size_t i = 2; i < times.size(); ++i) {
-    changes.push_back(
-        std::abs(std::log((times[i] - times[i - 1]) / (times[i - 1] - times[i - 2]))));
-  }
-  const float change = dsp::quantile(changes.data(), static_cast<int>(changes.size()), 0.5f);
-  return strength > kVisible && (change < kErratic || strength > kUnmistakable);
+  return times.size() >= 4 && strength > kVisible &&
+         (!is_erratic(times) || strength > kUnmistakable);
 }
 
 }  // namespace
@@ -159,6 +153,15 @@ Vector<float> Mother::times() const {
 void noise_between(const float* powers, float* noise, int count) {
   dsp::rank_filter(powers, kNoiseCells, 4, noise, count);
   dsp::scale(noise, 2, count);  // the fifth least of fifteen is about half the mean
+}
+
+bool is_erratic(const Vector<float>& times) {
+  Vector<float> changes;
+  for (std::size_t i = 2; i < times.size(); ++i) {
+    changes.push_back(
+        std::abs(std::log((times[i] - times[i - 1]) / (times[i - 1] - times[i - 2]))));
+  }
+  return dsp::quantile(changes.data(), static_cast<int>(changes.size()), 0.5f) >= kErratic;
 }
 
 Rhythm maternal_rhythm() {

@@ -17,6 +17,9 @@ struct Mother {
 float qrs_frequency(const dsp::Rows& signal, int count, const MaternalBand& band,
                     const Vector<float>& times);
 
+/// Whether most of the intervals between these beats differ from the one before by over a tenth.
+bool is_erratic(const Vector<float>& times);
+
 /// What is expected of the intervals between her beats.
 Rhythm maternal_rhythm();
 

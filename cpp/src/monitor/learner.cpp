@@ -10,6 +10,7 @@ constexpr float kNear = samples(9);            // what a fetus that is just back
 constexpr float kEagerFor = samples(20);       // after a loss; then attempts thin out to save time
 constexpr float kEagerRest = samples(0.75), kLazyRest = samples(2.5);
 constexpr float kStillBeating = samples(2);
+constexpr float kPlain = 7;  // standard deviations at which a fetus needs no steady mother
 constexpr int kFewestSure = 4;
 
 }  // namespace
@@ -54,6 +55,9 @@ bool Learner::found_fetus() const {
     if (beat.doubt == Reason::low_confidence && beat.confidence >= pipeline::kSure)
       ++sure, last = beat.time;
   }
+  // Once in many attempts, spikes of noise pass for two hearts. The mother's then keeps no time.
+  if (reader_->fetus().strength < kPlain && beats::is_erratic(reader_->mother().normal))
+    return false;
   return sure >= kFewestSure && last > leads_.length() - kStillBeating;
 }
 
