@@ -25,7 +25,7 @@ def beats():
     rng, shape = np.random.default_rng(0), (4, 78, 780)
     truth, start = ([rng.standard_normal((size, 2)) for size in shape] for _ in range(2))
     values = np.einsum("ir,jr,kr->ijk", *truth) + 0.3 * rng.standard_normal(shape)
-    model = tensor_twin.cp_als(values, 2, start=start, max_iterations=50, tolerance=0)
+    model = tensor_twin.cp_als(values, 2, init=start, max_iterations=50, tolerance=0)
     return values, start, model.to_tensor()
 
 
@@ -46,7 +46,7 @@ def plane(channel):
 @pytest.mark.parametrize("contender", ["fecg", "twin", "TensorLy"])
 def test_cp_als(benchmark, beats, contender):
     values, start, expected = beats
-    options = {"start": start, "max_iterations": 50, "tolerance": 0}
+    options = {"init": start, "max_iterations": 50, "tolerance": 0}
     call, rounds = {
         "fecg": (lambda: tensor.cp_als(values, 2, **options), 100),
         "twin": (lambda: tensor_twin.cp_als(values, 2, **options), 15),

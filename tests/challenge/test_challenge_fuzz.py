@@ -52,7 +52,7 @@ TIMES = st.sampled_from(
     st.sampled_from(["svd", "random"]),
 )
 def test_cp_als(values, rank, start):
-    finite_or_refused(lambda: tensor.cp_als(values, rank, start=start, max_iterations=9).weights)
+    finite_or_refused(lambda: tensor.cp_als(values, rank, init=start, max_iterations=9).weights)
 
 
 @QUICK

@@ -27,7 +27,7 @@ def true_fit(values, model):
 def test_planted_factors_are_recovered(shape, rank, dtype, start):
     values, factors = planted(shape, rank, noise=0.01)
     seeds = range(3 if start == "random" else 1)  # a random start can end in a local minimum
-    tries = [tensor.cp_als(values.astype(dtype), rank, start=start, seed=seed) for seed in seeds]
+    tries = [tensor.cp_als(values.astype(dtype), rank, init=start, seed=seed) for seed in seeds]
     found = max(tries, key=lambda each: each.fit)
     assert found.converged
     assert found.weights.dtype == found.factors[2].dtype == dtype
@@ -39,7 +39,7 @@ def test_planted_factors_are_recovered(shape, rank, dtype, start):
 @pytest.mark.parametrize(("shape", "rank"), [((4, 20, 50), 2), ((7, 5, 3), 5), ((1, 9, 11), 1)])
 def test_iterates_equal_tensorlys_and_the_twins(shape, rank):
     values, start = planted(shape, rank, noise=1.0)[0], planted(shape, rank, seed=1)[1]
-    options = {"start": start, "max_iterations": 12, "tolerance": 0}
+    options = {"init": start, "max_iterations": 12, "tolerance": 0}
     ours, theirs = tensor.cp_als(values, rank, **options), twin.cp_als(values, rank, **options)
     peer = parafac(values, rank, n_iter_max=12, tol=0, init=CPTensor((np.ones(rank), start)))
     np.testing.assert_allclose(ours.to_tensor(), peer.to_tensor(), atol=1e-7)
@@ -74,7 +74,7 @@ def test_the_result_is_normalised_and_its_history_is_true():
 
 def test_the_seed_fixes_the_random_start():
     values = planted((5, 6, 7), 3, noise=1.0)[0]
-    a, b, c = (tensor.cp_als(values, 3, start="random", seed=seed).fits[0] for seed in (1, 1, 2))
+    a, b, c = (tensor.cp_als(values, 3, init="random", seed=seed).fits[0] for seed in (1, 1, 2))
     assert a == b != c
 
 
@@ -83,7 +83,7 @@ def test_the_seed_fixes_the_random_start():
 @pytest.mark.parametrize("shape", [(4, 9, 12), (1, 1, 1), (1, 5, 1), (2, 2, 2)])
 def test_a_rank_above_the_tensors_still_fits_it(shape, dtype, start):
     values = planted(shape, 1)[0].astype(dtype)
-    found = tensor.cp_als(values, 6, start=start)
+    found = tensor.cp_als(values, 6, init=start)
     assert true_fit(values, found.to_tensor()) > 0.999
     assert found.weights.max() < 100 * np.linalg.norm(values)
 
@@ -116,8 +116,8 @@ def test_a_long_decomposition_stops_on_an_interrupt():
         (np.full((2, 2, 2), np.nan), {}, "tensor holds NaN"),
         (np.full((2, 2, 2), 1e308), {}, "weights overflow"),
         (np.broadcast_to(1.0, (10**4,) * 3), {}, "tensor has shape"),
-        (np.ones((2, 2, 2)), {"start": "qr"}, "start is 'qr'"),
-        (np.ones((2, 2, 2)), {"start": [np.ones((2, 2))] * 3}, "start has shapes"),
+        (np.ones((2, 2, 2)), {"init": "qr"}, "init is 'qr'"),
+        (np.ones((2, 2, 2)), {"init": [np.ones((2, 2))] * 3}, "init has shapes"),
         (np.ones((2, 2, 2)), {"max_iterations": 0}, "max_iterations is 0"),
         (np.ones((2, 2, 2)), {"tolerance": np.nan}, "tolerance is nan"),
     ],

@@ -140,7 +140,6 @@ def test_noise_gives_no_fetus(leads, seed):
         assert not len(stream(noise).fetal_times)
 
 
-@pytest.mark.xfail(strict=True, reason="the monitor finds short rhythms in spiky noise")
 def test_spiky_noise_gives_no_fetus():
     for leads, seed in [(1, 1), (4, 0)]:
         spikes = np.random.default_rng(seed).standard_normal((leads, 120 * FS)) ** 3

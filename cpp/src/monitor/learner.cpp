@@ -11,6 +11,7 @@ constexpr float kEagerFor = samples(20);       // after a loss; then attempts th
 constexpr float kEagerRest = samples(0.75), kLazyRest = samples(2.5);
 constexpr float kStillBeating = samples(2);
 constexpr float kPlain = 7;  // standard deviations at which a fetus needs no steady mother
+constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her intervals, and of the copy
 constexpr int kFewestSure = 4;
 
 }  // namespace
@@ -48,6 +49,17 @@ void Learner::consider(const History& history, int end, double lost_for) {
 
 bool Learner::step() { return reader_ && !reader_->step(); }
 
+bool Learner::is_steady(const Vector<float>& times) const {
+  if (times.size() < 2 || beats::is_erratic(times)) return false;
+  // Stretches in which she is not seen do not count as covered.
+  float covered = 0;
+  for (std::size_t i = 2; i < times.size(); ++i) {
+    const float interval = times[i] - times[i - 1];
+    if (std::abs(interval / (times[i - 1] - times[i - 2]) - 1) < kSteadyChange) covered += interval;
+  }
+  return covered > kSteadyShare * leads_.length();
+}
+
 bool Learner::found_fetus() const {
   int sure = 0;
   double last = 0;
@@ -55,9 +67,9 @@ bool Learner::found_fetus() const {
     if (beat.doubt == Reason::low_confidence && beat.confidence >= pipeline::kSure)
       ++sure, last = beat.time;
   }
-  // Once in many attempts, spikes of noise pass for two hearts. The mother's then keeps no time.
-  if (reader_->fetus().strength < kPlain && beats::is_erratic(reader_->mother().normal))
-    return false;
+  // Once in many attempts, spikes of noise pass for two hearts. Then the mother's keeps no time,
+  // or shows only now and then.
+  if (reader_->fetus().strength < kPlain && !is_steady(reader_->mother().normal)) return false;
   return sure >= kFewestSure && last > leads_.length() - kStillBeating;
 }
 

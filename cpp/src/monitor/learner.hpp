@@ -30,6 +30,7 @@ class Learner {
   bool found_fetus() const;
 
  private:
+  bool is_steady(const Vector<float>& times) const;
   void copy(const History& history, int end);
 
   beats::Leads leads_;

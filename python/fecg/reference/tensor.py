@@ -18,13 +18,13 @@ def cp_als(
     tensor: ArrayLike,
     rank: int,
     *,
-    start: _als.Start = "svd",
+    init: _als.Start = "svd",
     seed: int = 0,
     max_iterations: int = 500,
     tolerance: float = 1e-8,
 ) -> _als.Decomposition:
     """The twin of `fecg.tensor.cp_als`. Its "svd" start is exact, where the kernel's iterates."""
-    return _als.decompose(tensor, rank, start, seed, max_iterations, tolerance, TWINS)
+    return _als.decompose(tensor, rank, init, seed, max_iterations, tolerance, TWINS)
 
 
 def peak_search(signal: ArrayLike, fs: float, *, window: float) -> Floats:

@@ -60,7 +60,7 @@ def cp_als(
     tensor: ArrayLike,
     rank: int,
     *,
-    start: Start = "svd",
+    init: Start = "svd",
     seed: int = 0,
     max_iterations: int = 500,
     tolerance: float = 1e-8,
@@ -73,19 +73,19 @@ def cp_als(
     Args:
         tensor: Finite, with up to 2²⁸ values. float32 is worked on as such, all else as float64.
         rank: The number of components, from 1 to 512.
-        start: "svd" for the leading singular vectors (a sequentially truncated HOSVD), "random",
+        init: "svd" for the leading singular vectors (a sequentially truncated HOSVD), "random",
             or three matrices shaped like `Decomposition.factors`.
         seed: Of the random start, and of the columns for which "svd" has no singular vector.
         max_iterations: At most this many are run.
         tolerance: Stop once an iteration raises the fit by less; 0 runs them all.
     """
-    return decompose(tensor, rank, start, seed, max_iterations, tolerance, COMPILED)
+    return decompose(tensor, rank, init, seed, max_iterations, tolerance, COMPILED)
 
 
 def decompose(
     tensor: ArrayLike,
     rank: int,
-    start: Start,
+    init: Start,
     seed: int,
     max_iterations: int,
     tolerance: float,
@@ -104,8 +104,8 @@ def decompose(
         values = np.ascontiguousarray(values, dtype)
     weights, factors, fits, converged = kernels.cp_als(
         values,
-        _first_factors(start, values.shape, rank, whole_number("seed", seed, 0, 2**64 - 1)),
-        isinstance(start, str) and start == "svd",
+        _first_factors(init, values.shape, rank, whole_number("seed", seed, 0, 2**64 - 1)),
+        isinstance(init, str) and init == "svd",
         whole_number("max_iterations", max_iterations, 1, MAX_ITERATIONS),
         number("tolerance", tolerance, 0, 1),
     )
@@ -113,15 +113,15 @@ def decompose(
     return Decomposition(weights.astype(dtype, copy=False), (a, b, c), fits, converged)
 
 
-def _first_factors(start: Start, shape: tuple[int, ...], rank: int, seed: int) -> list[Floats]:
-    if isinstance(start, str) and start in ("svd", "random"):
+def _first_factors(init: Start, shape: tuple[int, ...], rank: int, seed: int) -> list[Floats]:
+    if isinstance(init, str) and init in ("svd", "random"):
         rng = np.random.default_rng(seed)
         return [rng.standard_normal((rank, size)) for size in shape]
-    if isinstance(start, str) or not isinstance(start, Sequence) or len(start) != 3:
-        shown = repr(start) if isinstance(start, str) else f"a {type(start).__name__}"
-        raise ValueError(f"start is {shown}; it must be 'svd', 'random' or a list of 3 matrices")
-    factors = [finite("start", factor, "size", "rank") for factor in start]
+    if isinstance(init, str) or not isinstance(init, Sequence) or len(init) != 3:
+        shown = repr(init) if isinstance(init, str) else f"a {type(init).__name__}"
+        raise ValueError(f"init is {shown}; it must be 'svd', 'random' or a list of 3 matrices")
+    factors = [finite("init", factor, "size", "rank") for factor in init]
     given, wanted = [factor.shape for factor in factors], [(size, rank) for size in shape]
     if given != wanted:
-        raise ValueError(f"start has shapes {given}; this tensor and rank need {wanted}")
+        raise ValueError(f"init has shapes {given}; this tensor and rank need {wanted}")
     return [factor.T for factor in factors]
