@@ -93,7 +93,7 @@ def test_challenge_records_in_each_condition(data, name, condition):
     agreed(conditions.CONDITIONS[condition](record)[0])
 
 
-# Which mixtures of NInFEA's 24 leads are chosen turns on rounding, and moves beats by a millisecond.
+# Rounding sways the choice of mixtures of NInFEA's 24 leads, and so its beats by a millisecond.
 @pytest.mark.parametrize(
     ("name", "tolerance"), [("ninfea/9", 3e-3), ("daisy/foetal_ecg.dat", 5e-4)]
 )
