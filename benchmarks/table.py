@@ -1,4 +1,4 @@
-"""Runs the pytest benchmarks and prints each contender's median time and its ratio to fecg's.
+"""Runs the pytest benchmarks and prints each contender's best time and its ratio to fecg's.
 
 python benchmarks/table.py DATA [PYTEST OPTIONS]
 """
@@ -40,8 +40,8 @@ def table(runs: list[Run]) -> str:
     for work, contenders in sorted(groups.items()):
         if (own := contenders.pop("fecg", None)) is None:
             continue
-        time = own["stats"]["median"]
-        notes = [f"{name} {r['stats']['median'] / time:.3g}×" for name, r in contenders.items()]
+        time = own["stats"]["min"]
+        notes = [f"{name} {r['stats']['min'] / time:.3g}×" for name, r in contenders.items()]
         if memory := own["extra_info"].get("peak_memory_mb"):
             notes.append(f"(peak memory {memory:.1f} MB beyond the input)")
         lines.append(f"| {work} | {duration(time)} | {'; '.join(notes)} |")
