@@ -26,9 +26,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fecg._results import store
+from fecg._results._archive import HEADER
 from fecg.report import write_report
-from fecg.results import store
-from fecg.results._archive import HEADER
 
 SAMPLE = Path(__file__).parents[1] / "tests" / "results" / "format_1.fecg"
 SLOWEST = 10.0  # s of CPU; a header may claim 72 h, whose report takes a second or two

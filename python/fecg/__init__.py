@@ -21,9 +21,9 @@ _HOMES = {
     "Monitor": "fecg._monitor",
     "Score": "fecg._score",
     "Simulation": "fecg.simulation",
-    "analyze_many": "fecg.cohort",
+    "analyze_many": "fecg._cohort",
     "extract": "fecg._extract",
-    "load": "fecg.results.store",
+    "load": "fecg._results.store",
     "read": "fecg.io",
     "read_beats": "fecg.io",
     "score": "fecg._score",
@@ -62,13 +62,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from fecg._cohort import analyze_many
     from fecg._extract import extract
     from fecg._extraction import Extraction
     from fecg._monitor import Monitor
+    from fecg._results.store import load
     from fecg._score import Score, score
-    from fecg.cohort import analyze_many
     from fecg.io import read, read_beats
-    from fecg.results.store import load
     from fecg.simulation import Simulation, simulate
 else:
 

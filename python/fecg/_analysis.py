@@ -110,24 +110,24 @@ class Analysis:
 
     def plot(self, recording: Recording | None = None) -> Figure:
         """Both heart rates and, given the recording, a strip of it with the beats marked."""
-        from fecg.plots.analysis import plot_analysis
+        from fecg._plots.analysis import plot_analysis
 
         return plot_analysis(self, recording)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes everything to one versioned file, which `fecg.load` opens."""
-        from fecg.results.store import save
+        from fecg._results.store import save
 
         save(self, path)
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Writes the beats as CSV, JSON or WFDB annotations, by the extension of `path`."""
-        from fecg.results.export import export
+        from fecg._results.export import export
 
         export(self, path)
 
     def __repr__(self) -> str:
-        from fecg.results.summary import summary
+        from fecg._results.summary import summary
 
         return summary(self)
 

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.image import imread
 
 import fecg
-from fecg.cli import analyze, main
+from fecg.cli import _analyze, main
 from fecg.io import write
 
 
@@ -126,7 +126,7 @@ def test_a_malformed_line_gets_the_usage(line, capsys):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_scheduler_that_does_not_answer_is_named(command, monkeypatch):
-    monkeypatch.setattr(analyze, "CONNECT_TIMEOUT", 0.2)
+    monkeypatch.setattr(_analyze, "CONNECT_TIMEOUT", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{deaf.getsockname()[1]}"

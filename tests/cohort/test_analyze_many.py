@@ -10,8 +10,8 @@ from contextlib import closing
 import pytest
 
 import fecg
-from fecg.cohort._names import named_recordings
-from fecg.cohort._pool import ProcessPool
+from fecg._cohort._names import named_recordings
+from fecg._cohort._pool import ProcessPool
 
 RATES = {"=2+3": 170, "a/r1": 120, "b/r1_edf": 150, "b/r1_hea": 130, "bad": None}
 

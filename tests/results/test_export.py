@@ -6,8 +6,8 @@ import pytest
 from known_beats import analysis_of
 
 import fecg
+from fecg._results.export import export
 from fecg.report import write_report
-from fecg.results.export import export
 
 RESULT = analysis_of([0.1001, 0.5001, 1.0001, 300.0], 400, [(2, 299)], options={"x": np.ones(3)})
 

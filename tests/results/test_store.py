@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from known_beats import analysis_of
 
 import fecg
-from fecg.results import store
+from fecg._results import store
 
 FORMAT_1 = Path(__file__).with_name("format_1.fecg")
 HEADER = "fecg-analysis.json"

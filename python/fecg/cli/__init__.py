@@ -1,4 +1,4 @@
-"""The `fecg` command. Each subcommand is a module with `add_parser(subparsers)`."""
+"""The `fecg` command. Each subcommand is a private module with `add_parser(subparsers)`."""
 
 from __future__ import annotations
 
@@ -53,5 +53,5 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--traceback", action="store_true", help="show where an error arose")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in SUBCOMMANDS:
-        importlib.import_module(f"{__name__}.{name}").add_parser(subparsers)
+        importlib.import_module(f"{__name__}._{name}").add_parser(subparsers)
     return parser

@@ -44,7 +44,7 @@ class Tracking:
 
     def plot(self) -> Figure:
         """The plane with the path on its ridge, as in the paper's figure 3, above the SNR."""
-        from fecg.plots.matched_filter import plot_tracking
+        from fecg._plots.matched_filter import plot_tracking
 
         return plot_tracking(self)
 

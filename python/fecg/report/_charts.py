@@ -10,10 +10,10 @@ import numpy as np
 from fecg._analysis import Analysis
 from fecg._extraction import AverageBeat
 from fecg._heart_rate import RATE_FS
+from fecg._plots import _views
 from fecg._text import clock
 from fecg._typing import Floats
 from fecg.measures import Measures
-from fecg.plots import _views
 from fecg.report._svg import Chart
 
 ROW = 1800.0  # s; with 160 bpm upright, the shape of paper at 1 cm a minute and 20 bpm a cm

@@ -10,16 +10,16 @@ from fecg._analysis import Analysis
 from fecg._checks import LATEST_TIME, number
 from fecg._extract import extract
 from fecg._extraction import AverageBeat
+from fecg._plots import _views
 from fecg._recording import Recording
+from fecg._results._output import write_output
+from fecg._results.summary import MEASURE_LABELS, findings, measure_text, provenance
 from fecg._text import clock, counted, span
 from fecg.io._request import FilePath
 from fecg.measures import Measures, measure
-from fecg.plots import _views
 from fecg.report import _charts
 from fecg.report._style import STYLE
 from fecg.report._svg import escape
-from fecg.results._output import write_output
-from fecg.results.summary import MEASURE_LABELS, findings, measure_text, provenance
 
 SIGNATURE = b'<meta name="generator" content="fecg report">'
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"  # no script runs and nothing is fetched

@@ -1,6 +1,6 @@
 """The report's style sheet. A class sets a colour, and the kind of element decides its use."""
 
-from fecg.plots._views import COINCIDENCE_COLOUR, FETAL_COLOUR, GAP_COLOUR, MATERNAL_COLOUR
+from fecg._plots._views import COINCIDENCE_COLOUR, FETAL_COLOUR, GAP_COLOUR, MATERNAL_COLOUR
 
 _COLOURS = {
     "fetal": FETAL_COLOUR,

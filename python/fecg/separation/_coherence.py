@@ -67,7 +67,7 @@ class CyclicCoherence:
 
     def plot(self, subspaces: Subspaces | None = None) -> Figure:
         """Each row's map over (α, f) and its integrated curve, labelled by subspace if given."""
-        from fecg.plots.coherence import plot_coherence
+        from fecg._plots.coherence import plot_coherence
 
         return plot_coherence(self, subspaces)
 

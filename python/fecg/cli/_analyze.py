@@ -41,8 +41,8 @@ def add_parser(subparsers: _options.Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from fecg._results._output import output_folder
     from fecg.io import source_files
-    from fecg.results._output import output_folder
 
     options = _options.method_options(arguments)
     if arguments.min_confidence is not None:
@@ -57,8 +57,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _one(arguments: argparse.Namespace, folder: Path, options: dict[str, Any]) -> int:
-    from fecg.cohort._job import Job, Settings
-    from fecg.cohort._names import named_recordings
+    from fecg._cohort._job import Job, Settings
+    from fecg._cohort._names import named_recordings
 
     (name,) = named_recordings(arguments.recordings)
     reading = _options.read_options(arguments)
@@ -72,7 +72,7 @@ def _one(arguments: argparse.Namespace, folder: Path, options: dict[str, Any]) -
 
 
 def _many(arguments: argparse.Namespace, folder: Path, options: dict[str, Any]) -> int:
-    from fecg.cohort._table import NAME
+    from fecg._cohort._table import NAME
 
     with _cluster(arguments.scheduler) as executor:
         rows = fecg.analyze_many(

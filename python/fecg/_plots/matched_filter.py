@@ -10,8 +10,6 @@ from matplotlib.figure import Figure
 if TYPE_CHECKING:
     from fecg.matched_filter import Tracking
 
-__all__: list[str] = []
-
 
 def plot_tracking(tracking: Tracking) -> Figure:
     """The plane from above with the path on it, broken within gaps, and the SNR along the path."""

@@ -13,12 +13,10 @@ import numpy as np
 
 from fecg._analysis import Analysis
 from fecg._heart_rate import RATE_FS
+from fecg._results import _options
+from fecg._results._output import write_output
 from fecg._typing import Floats, Indices
 from fecg.io._request import FilePath, as_path
-from fecg.results import _options
-from fecg.results._output import write_output
-
-__all__: list[str] = []
 
 CSV_HEADER = "time_s,sample,confidence,interval_s,rate_bpm"
 JSON_FORMAT = "fecg beats 1"

@@ -52,8 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _beats(path: Path, fs: float | None, label: str | None) -> Floats:
-    from fecg.results import store
-    from fecg.results._output import is_signed
+    from fecg._results import store
+    from fecg._results._output import is_signed
 
     if is_signed(path, store.SIGNATURE):
         stored = store.load_stored(path)

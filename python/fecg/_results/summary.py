@@ -7,11 +7,9 @@ from collections import defaultdict
 import numpy as np
 
 from fecg._analysis import Analysis
+from fecg._results._options import describe
 from fecg._text import counted, printable, span
 from fecg.measures import Measures
-from fecg.results._options import describe
-
-__all__: list[str] = []
 
 NAMED_LEADS = 8  # more are counted, not listed
 LISTED_REASONS = 5

@@ -12,12 +12,12 @@ from typing import Any
 from fecg import _core
 from fecg._analysis import Analysis
 from fecg._analyze import analyze
+from fecg._results import _options, export, store
+from fecg._results._output import check_replaceable, is_signed
 from fecg._typing import Samples
 from fecg.io import read, source_files
 from fecg.report._page import SIGNATURE as REPORT_SIGNATURE
 from fecg.report._page import write_report
-from fecg.results import _options, export, store
-from fecg.results._output import check_replaceable, is_signed
 
 STORED, REPORT = ".fecg", ".html"
 EXPORTS = (".beats.csv", ".fetal", ".maternal")

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fecg._analysis import Analysis
+from fecg._results._output import write_output
+from fecg._results.summary import not_measured
 from fecg._text import printable, spreadsheet_text
-from fecg.results._output import write_output
-from fecg.results.summary import not_measured
 
 Row: TypeAlias = dict[str, Any]
 

@@ -12,15 +12,15 @@ from typing import Any
 
 from fecg import _methods
 from fecg._analyze import METHODS
+from fecg._cohort import _table
+from fecg._cohort._job import Job, Settings
+from fecg._cohort._names import named_recordings
+from fecg._cohort._pool import ProcessPool
+from fecg._cohort._progress import Progress
+from fecg._cohort._table import Row
 from fecg._input import thread_count
-from fecg.cohort import _table
-from fecg.cohort._job import Job, Settings
-from fecg.cohort._names import named_recordings
-from fecg.cohort._pool import ProcessPool
-from fecg.cohort._progress import Progress
-from fecg.cohort._table import Row
+from fecg._results._output import check_replaceable, output_folder
 from fecg.io._request import FilePath, Request, as_path
-from fecg.results._output import check_replaceable, output_folder
 
 
 def analyze_many(

@@ -1,3 +1,1 @@
 """Results in files and in words. Callers reach them through `Analysis` and `fecg.load`."""
-
-__all__: list[str] = []

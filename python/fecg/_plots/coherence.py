@@ -6,11 +6,9 @@ import math
 
 from matplotlib.figure import Figure
 
-from fecg.plots._views import FETAL_COLOUR, MATERNAL_COLOUR
+from fecg._plots._views import FETAL_COLOUR, MATERNAL_COLOUR
 from fecg.separation import CyclicCoherence, Subspaces
 from fecg.separation._subspaces import peak_thresholds
-
-__all__: list[str] = []
 
 COLUMNS = 4
 FETAL_COLOURS = (FETAL_COLOUR, "#009e73", "#cc79a7")
