@@ -47,6 +47,22 @@ def test_coherence_matches_equation_2_and_its_twin(duration, fs, options):
         )
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_coherence_matches_equation_2_on_any_grid(seed):
+    rng = np.random.default_rng(seed)
+    window = 4 * rng.choice([1, 2, 7, 13, 32, 53, 101])  # the last two take Bluestein's transform
+    x = fecg.simulate(window * rng.uniform(4, 200) / 500 + 2, 500, leads=1, seed=seed)
+    x, widest = x.recording.signals[0], 2 * 500 / window
+    first, last = (0, widest) if seed % 3 == 0 else np.sort(rng.uniform(0, widest, 2))
+    options = {"alpha_step": (last - first) / rng.integers(1, 700), "max_frequency": None}
+    found = separation.cyclic_coherence(
+        x[None], 500, alpha_range=(first, last), window=window / 500, **options
+    )
+    for index in 0, len(found.alphas) // 3, -1:
+        exact = by_definition(x, 500, found.alphas[index], window)
+        np.testing.assert_allclose(found.values[0, index], exact[: window // 2 + 1], atol=1e-3)
+
+
 def test_coherence_does_not_depend_on_the_thread_count():
     signals = np.random.default_rng(0).standard_normal((5, 2000))
     one, three = (separation.cyclic_coherence(signals, 250, threads=n).values for n in (1, 3))

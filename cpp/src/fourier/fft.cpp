@@ -1,18 +1,25 @@
 #include "fourier/fft.hpp"
 
-#define POCKETFFT_CACHE_SIZE 16
-#define POCKETFFT_NO_MULTITHREADING
-#include <pocketfft.hpp>
-
 namespace fecg::fourier {
+namespace {
+
+#ifdef POCKETFFT_NO_VECTORS
+using Value = pocketfft::detail::cmplx<float>;
+#else
+using Value = pocketfft::detail::cmplx<pocketfft::detail::vtype_t<float> >;
+#endif
+static_assert(sizeof(Value) == sizeof(ComplexLanes) && alignof(Value) <= alignof(ComplexLanes));
+
+}  // namespace
 
 std::size_t fast_length(std::size_t n) { return pocketfft::detail::util::good_size_real(n); }
 
-void transform(const std::complex<float>* in, std::complex<float>* out, bool forward, std::size_t n,
-               std::size_t rows) {
-  const pocketfft::stride_t strides{static_cast<std::ptrdiff_t>(n * sizeof(*in)), sizeof(*in)};
-  pocketfft::c2c({rows, n}, strides, strides, {1}, forward, in, out,
-                 forward ? 1.0f : 1 / static_cast<float>(n));
+void Transform::forward(ComplexLanes* values) const {
+  plan_.exec(reinterpret_cast<Value*>(values), 1, true);
+}
+
+void Transform::backward(ComplexLanes* values) const {
+  plan_.exec(reinterpret_cast<Value*>(values), 1, false);
 }
 
 }  // namespace fecg::fourier

@@ -1,6 +1,7 @@
-// The averaged cyclic periodogram needs the short-time spectrum X(f − α) for every α. Within one
-// short window a shift by α is a smooth function of α, so a few shifts interpolate all the others,
-// and what remains, a sum over frames for each α, is a chirp-z transform.
+// The averaged cyclic periodogram needs the short-time spectrum X(f − α) for every α. Over the
+// narrow range of α, the turn e^(2πiαt) within a window is a mixture of its values at a few whole
+// hops, the nodes. So one spectrum for each node serves every α, and what remains, a sum over hops
+// for each α, is one chirp-z transform for each f.
 
 #include <algorithm>
 #include <cmath>
@@ -12,222 +13,266 @@
 #include "dsp/require.hpp"
 #include "fecg/kernels/separation.hpp"
 #include "fourier/fft.hpp"
+#include "separation/algebra.hpp"
 
 namespace fecg::separation {
 namespace {
 
 using Complex = std::complex<float>;
+using fourier::ComplexLanes;
+using fourier::kLanes;
+using fourier::Lanes;
 using std::size_t;
 
-constexpr double kAccuracy = 3e-4;  // bound on interpolation at the window's ends, where it is zero
+constexpr size_t kHops = 4;           // in a window
+constexpr double kAccuracy = 5e-5;    // of the windowed mixture, as a root mean square over α
+constexpr Index kMostNodes = 16;      // the widest range of α needs 11
 constexpr size_t kLeastFrames = 512;  // taken at once; bounds memory on long signals
 constexpr size_t kMaxWindow = 1 << 13;
 constexpr size_t kMaxPlane = 1 << 21;  // alphas times bins
-constexpr size_t kBinsAtOnce = 8;      // keeps the chirp-z transforms in the cache
-constexpr size_t kFramesAtOnce = 16;
 
-Complex turns(double count) {
-  return static_cast<Complex>(std::polar(1.0, 2 * dsp::kPi * (count - std::floor(count))));
+std::complex<double> turns(double count) {
+  return std::polar(1.0, 2 * dsp::kPi * (count - std::floor(count)));
 }
 
-/// a · b without the checks for infinity that keep std::complex from vectorising.
-Complex times(Complex a, Complex b) {
-  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+size_t whole_lanes(size_t count) { return (count + kLanes - 1) / kLanes * kLanes; }
+
+double hann(double way) { return 0.5 - 0.5 * std::cos(2 * dsp::kPi * way); }
+
+/// Hops from a node to the point `way` through the window. The nodes lie evenly about its middle.
+double from_node(double way, Index node, Index nodes) {
+  return kHops * (way - 0.5) - static_cast<double>(2 * node + 1 - nodes) / 2;
 }
 
-/// What every row shares.
+/// (nodes, window): the least-squares shares of the fewest nodes that reach `kAccuracy`, for turns
+/// of up to ±`angle` radians a hop.
+MatrixXd node_shares(Index window, double angle) {
+  const auto sinc = [&](double hops) {
+    return angle * hops == 0 ? 1 : std::sin(angle * hops) / (angle * hops);
+  };
+  const auto way = [&](Index t) { return static_cast<double>(t) / static_cast<double>(window); };
+  for (Index nodes = 1;; ++nodes) {
+    MatrixXd among(nodes, nodes), towards(nodes, window);
+    for (Index m = 0; m < nodes; ++m) {
+      for (Index n = 0; n < nodes; ++n) among(m, n) = sinc(static_cast<double>(m - n));
+      for (Index t = 0; t < window; ++t) towards(m, t) = sinc(from_node(way(t), m, nodes));
+    }
+    const MatrixXd whiten = inverse_cholesky(among), white = product(whiten, towards);
+    bool enough = true;
+    for (Index t = 0; t < window && enough; ++t) {
+      enough = (1 - white.col(t).squaredNorm()) * std::pow(hann(way(t)) / kAccuracy, 2) <= 1;
+    }
+    if (enough || nodes == kMostNodes) return product(transposed(whiten), white);
+  }
+}
+
+/// What every row shares. Cyclic frequencies are in turns a hop.
 struct Plan {
   Plan(const CyclicGrid& plane, size_t samples)
       : grid(plane),
-        hop(plane.window / 4),
+        hop(plane.window / kHops),
         frames((samples - plane.window) / hop + 1),
-        chunk(std::min(frames, std::max(kLeastFrames, std::min<size_t>(plane.alphas, 4096)))),
-        length(fourier::fast_length(chunk + plane.alphas - 1)) {
-    const std::vector<double> shifts = choose_shifts();
-    for (size_t p = 0; p <= nodes; ++p) {
-      for (size_t t = 0; t < grid.window; ++t) {
-        const double way = static_cast<double>(t) / static_cast<double>(grid.window);
-        const double hann = 0.5 - 0.5 * std::cos(2 * dsp::kPi * way),
-                     lag = (way - 0.5) * duration();
-        tapers.push_back(static_cast<float>(hann) * turns(p ? shifts[p - 1] * lag : 0));
+        chunk(whole_lanes(std::min(frames, std::clamp<size_t>(plane.alphas, kLeastFrames, 4096)))),
+        first_alpha(plane.first_alpha * static_cast<double>(hop) / plane.fs),
+        alpha_step(plane.alpha_step * static_cast<double>(hop) / plane.fs),
+        shares(node_shares(plane.window, dsp::kPi * (alpha(plane.alphas - 1) - first_alpha))),
+        nodes(shares.rows()),
+        reach(chunk + nodes - 1),
+        length(fourier::fast_length(reach + plane.alphas - 1)),
+        over_window(plane.window),
+        over_hops(length) {
+    make_tapers();
+    make_chirps();
+    for (size_t a = 0; a < grid.alphas; ++a) hop_turns.push_back(turns(alpha(a)));
+  }
+
+  double alpha(size_t a) const { return first_alpha + alpha_step * static_cast<double>(a); }
+
+  void make_tapers() {
+    const double middle = (first_alpha + alpha(grid.alphas - 1)) / 2;
+    tapers.resize((nodes + 1) * grid.window);
+    for (size_t t = 0; t < grid.window; ++t) {
+      const double way = static_cast<double>(t) / static_cast<double>(grid.window);
+      const double height = hann(way);
+      tapers[nodes * grid.window + t] = static_cast<float>(height);
+      for (size_t m = 0; m < nodes; ++m) {
+        tapers[m * grid.window + t] =
+            Complex(height * shares(m, t) * turns(middle * from_node(way, m, nodes)));
       }
     }
-    const double half_step = grid.alpha_step * duration() / 8;
-    response.resize(length);
-    for (size_t k = 0; k < std::max(chunk, grid.alphas); ++k) {
+  }
+
+  void make_chirps() {
+    std::vector<ComplexLanes> filter(length);
+    for (size_t k = 0; k < std::max(reach, grid.alphas); ++k) {
       const auto index = static_cast<double>(k);
-      const Complex chirp = turns(half_step * index * index);
-      if (k < chunk)
-        entry.push_back(turns(-grid.first_alpha * duration() / 4 * index) * std::conj(chirp));
-      if (k < grid.alphas) response[k] = chirp;
-      if (k > 0 && k < chunk) response[length - k] = chirp;
+      const double phase = alpha_step / 2 * index * index;
+      if (k < reach) entry.emplace_back(turns(-first_alpha * index - phase));
+      const Complex chirp(turns(phase) / static_cast<double>(length));
+      const ComplexLanes all{Lanes::Constant(chirp.real()), Lanes::Constant(chirp.imag())};
+      if (k < grid.alphas) filter[k] = all;
+      if (k > 0 && k < reach) filter[length - k] = all;
     }
-    fourier::transform(response.data(), response.data(), true, length);
-  }
-
-  double duration() const { return static_cast<double>(grid.window) / grid.fs; }
-  double alpha(size_t a) const {
-    return grid.first_alpha + grid.alpha_step * static_cast<double>(a);
-  }
-
-  /// Chebyshev nodes over the range of α, and each one's Lagrange weight at every α.
-  std::vector<double> choose_shifts() {
-    const double half = (alpha(grid.alphas - 1) - alpha(0)) / 2,
-                 angle = dsp::kPi * half * duration();
-    for (double bound = angle; bound > kAccuracy; bound *= angle / 2 / static_cast<double>(nodes))
-      ++nodes;
-    std::vector<double> shifts;
-    for (size_t p = 0; p < nodes; ++p) {
-      shifts.push_back(alpha(0) + half * (1 + std::cos(dsp::kPi * (static_cast<double>(p) + 0.5) /
-                                                       static_cast<double>(nodes))));
-    }
-    for (size_t p = 0; p < nodes; ++p) {
-      for (size_t a = 0; a < grid.alphas; ++a) {
-        double weight = 1;
-        for (size_t q = 0; q < nodes; ++q)
-          weight *= q == p ? 1 : (alpha(a) - shifts[q]) / (shifts[p] - shifts[q]);
-        weights.push_back(static_cast<float>(weight));
-      }
-    }
-    return shifts;
+    over_hops.forward(filter.data());
+    for (const ComplexLanes& value : filter) response.emplace_back(value.real[0], value.imag[0]);
   }
 
   CyclicGrid grid;
-  size_t hop, frames, chunk, length, nodes = 1;
-  std::vector<float> weights;            ///< (nodes, alphas).
-  std::vector<Complex> tapers;           ///< (1 + nodes, window); the first is not shifted.
-  std::vector<Complex> entry, response;  ///< The chirp-z transform's input chirp and filter.
+  size_t hop, frames, chunk;
+  double first_alpha, alpha_step;
+  MatrixXd shares;
+  size_t nodes;
+  size_t reach;  ///< The hops that a chunk's frames and their nodes fall on.
+  size_t length;
+  fourier::Transform over_window, over_hops;
+  std::vector<Complex> tapers;                  ///< (nodes + 1, window); the last is not shifted.
+  std::vector<Complex> entry, response;         ///< The chirp-z transform's input chirp and filter.
+  std::vector<std::complex<double>> hop_turns;  ///< e^(2πiα).
 };
 
 /// The sums for one row.
 class Periodogram {
  public:
-  explicit Periodogram(const Plan& plan) : plan_(plan), grid_(plan.grid), terms_(plan.nodes + 1) {}
+  explicit Periodogram(const Plan& plan) : plan_(plan), grid_(plan.grid), nodes_(plan.nodes) {}
 
   void run(const double* row, size_t samples, double* out, const std::function<void()>& poll) {
     cross_.assign(grid_.bins * grid_.alphas, 0);
-    powers_.assign(terms_ * terms_ * grid_.bins, 0);
-    double peak = std::numeric_limits<double>::min(), mean = 0;
-    for (size_t t = 0; t < samples; ++t) peak = std::max(peak, std::abs(row[t]));
-    const double scale = 1 / peak;
-    for (size_t t = 0; t < samples; ++t) mean += row[t] * scale - row[0] * scale;
+    powers_.assign(grid_.bins * (nodes_ + 1), 0);
+    work_.resize(std::max(grid_.window, plan_.length));
+    spectra_.resize(grid_.bins * (nodes_ + 1));
+    const auto x = Eigen::ArrayXd::Map(row, samples);
+    const double scale = 1 / std::max(x.abs().maxCoeff(), std::numeric_limits<double>::min());
+    const double mean = (x * scale - row[0] * scale).mean() + row[0] * scale;
     require(std::isfinite(mean), "signals holds NaN or infinity; every value must be finite");
-    mean = mean / static_cast<double>(samples) + row[0] * scale;
     for (size_t first = 0; first < plan_.frames; first += plan_.chunk) {
-      if (poll) poll();
       const size_t frames = std::min(plan_.chunk, plan_.frames - first);
-      centred_.resize((frames - 1) * plan_.hop + grid_.window);
-      for (size_t t = 0; t < centred_.size(); ++t) {
-        centred_[t] = static_cast<float>(row[first * plan_.hop + t] * scale - mean);
+      split_into_hops(row + first * plan_.hop, frames, scale, mean);
+      real_.setZero(plan_.reach, whole_lanes(grid_.bins));
+      imag_.setZero(plan_.reach, whole_lanes(grid_.bins));
+      for (size_t frame = 0; frame < frames; frame += kLanes) {
+        if (poll) poll();
+        take_spectra(frame, std::min(kLanes, frames - frame));
+        add_products(frame);
+        add_powers();
       }
-      take_spectra(frames);
-      add_cross_spectra(first, frames);
+      add_cross_spectra(first);
     }
     normalise(out);
   }
 
  private:
-  /// Fills `spectra_`, (frames, terms, bins), and adds each pair of terms' product to `powers_`.
-  void take_spectra(size_t frames) {
-    const size_t window = grid_.window, bins = grid_.bins;
-    spectra_.resize(frames * terms_ * bins), work_.resize(kFramesAtOnce * terms_ * window);
-    for (size_t first = 0; first < frames; first += kFramesAtOnce) {
-      const size_t rows = std::min(kFramesAtOnce, frames - first) * terms_;
-      for (size_t r = 0; r < rows; ++r) {
-        const float* __restrict x = &centred_[(first + r / terms_) * plan_.hop];
-        const float* __restrict taper =
-            reinterpret_cast<const float*>(&plan_.tapers[r % terms_ * window]);
-        float* __restrict to = reinterpret_cast<float*>(&work_[r * window]);
-        for (size_t t = 0; t < window; ++t)
-          to[2 * t] = x[t] * taper[2 * t], to[2 * t + 1] = x[t] * taper[2 * t + 1];
-      }
-      fourier::transform(work_.data(), work_.data(), true, window, rows);
-      for (size_t r = 0; r < rows; ++r)
-        std::copy_n(&work_[r * window], bins, &spectra_[(first * terms_ + r) * bins]);
+  /// One hop to a row, so that the same sample of neighbouring frames lies side by side.
+  void split_into_hops(const double* from, size_t frames, double scale, double mean) {
+    hops_.setZero(plan_.chunk + kHops - 1, plan_.hop);
+    for (size_t k = 0; k < frames + kHops - 1; ++k) {
+      for (size_t t = 0; t < plan_.hop; ++t)
+        hops_(k, t) = static_cast<float>(*from++ * scale - mean);
     }
-    std::vector<float> sums(2 * bins);
-    for (size_t p = 0; p < terms_; ++p) {
-      for (size_t q = p; q < (p ? terms_ : 1); ++q) {
-        std::fill(sums.begin(), sums.end(), 0.0f);
-        for (size_t k = 0; k < frames; ++k) {
-          const float* x = reinterpret_cast<const float*>(&spectra_[(k * terms_ + p) * bins]);
-          const float* y = reinterpret_cast<const float*>(&spectra_[(k * terms_ + q) * bins]);
-          float* __restrict to = sums.data();
-          for (size_t i = 0; i < 2 * bins; ++i) to[i] += x[i] * y[i];
+  }
+
+  /// Fills `spectra_` for `count` frames from `frame` on, and with zeros in the other lanes.
+  void take_spectra(size_t frame, size_t count) {
+    Lanes present = Lanes::Zero();
+    present.head(count) = 1;
+    const Complex* taper = plan_.tapers.data();
+    for (size_t m = 0; m <= nodes_; ++m) {
+      ComplexLanes* to = work_.data();
+      for (size_t k = frame; k < frame + kHops; ++k) {
+        const float* from = &hops_(k, 0);
+        for (size_t t = 0, hop = plan_.hop, stride = hops_.rows(); t < hop; ++t, ++taper) {
+          const Lanes x = Lanes::Map(from + t * stride);
+          *to++ = {x * taper->real(), x * taper->imag()};
         }
-        for (size_t f = 0; f < bins; ++f)
-          powers_[(f * terms_ + p) * terms_ + q] += sums[2 * f] + sums[2 * f + 1];
+      }
+      plan_.over_window.forward(work_.data());
+      for (size_t f = 0; f < grid_.bins; ++f) {
+        spectra_[f * (nodes_ + 1) + m] = {work_[f].real * present, work_[f].imag * present};
       }
     }
   }
 
-  void add_cross_spectra(size_t first_frame, size_t frames) {
-    const size_t nodes = plan_.nodes, length = plan_.length, alphas = grid_.alphas;
-    std::vector<Complex> delays(alphas), sum(alphas);
-    for (size_t a = 0; a < alphas; ++a) {
-      delays[a] = turns(-plan_.alpha(a) * plan_.duration() / 4 * static_cast<double>(first_frame));
+  /// Adds each node's product with the plain spectrum at the hop where that node falls.
+  void add_products(size_t frame) {
+    for (size_t m = 0; m < nodes_; ++m) {
+      for (size_t f = 0; f < grid_.bins; ++f) {
+        const ComplexLanes* own = &spectra_[f * (nodes_ + 1)];
+        const ComplexLanes term = fourier::times_conjugate(own[nodes_], own[m]);
+        Lanes::Map(&real_(frame + m, f)) += term.real;
+        Lanes::Map(&imag_(frame + m, f)) += term.imag;
+      }
     }
-    for (size_t low = 0; low < grid_.bins; low += kBinsAtOnce) {
-      const size_t count = std::min(kBinsAtOnce, grid_.bins - low), rows = count * nodes;
-      work_.assign(rows * length, 0);
-      for (size_t k = 0; k < frames; ++k) {
-        for (size_t f = 0; f < count; ++f) {
-          const Complex* terms = &spectra_[k * terms_ * grid_.bins + low + f];
-          const Complex plain = times(terms[0], plan_.entry[k]);
-          for (size_t p = 0; p < nodes; ++p) {
-            work_[(f * nodes + p) * length + k] =
-                times(plain, std::conj(terms[(p + 1) * grid_.bins]));
-          }
+  }
+
+  void add_powers() {
+    for (size_t f = 0; f < grid_.bins; ++f) {
+      const ComplexLanes* own = &spectra_[f * (nodes_ + 1)];
+      std::complex<double>* powers = &powers_[f * (nodes_ + 1)];
+      for (size_t lag = 0; lag < nodes_; ++lag) {
+        ComplexLanes sum;
+        for (size_t m = lag; m < nodes_; ++m) {
+          const ComplexLanes term = fourier::times_conjugate(own[m], own[m - lag]);
+          sum.real += term.real, sum.imag += term.imag;
         }
+        powers[lag] += std::complex<double>(sum.real.sum(), sum.imag.sum());
       }
-      fourier::transform(work_.data(), work_.data(), true, length, rows);
-      for (size_t r = 0; r < rows; ++r) {
-        Complex* __restrict to = &work_[r * length];
-        for (size_t i = 0; i < length; ++i) to[i] = times(to[i], plan_.response[i]);
+      powers[nodes_] += (own[nodes_].real.square() + own[nodes_].imag.square()).sum();
+    }
+  }
+
+  /// The transform's last chirp depends on α alone, so the magnitude does not need it.
+  void add_cross_spectra(size_t first_frame) {
+    for (size_t low = 0; low < grid_.bins; low += kLanes) {
+      for (size_t k = 0; k < plan_.reach; ++k) {
+        const ComplexLanes bins{real_.block<1, kLanes>(k, low), imag_.block<1, kLanes>(k, low)};
+        work_[k] = fourier::times(bins, plan_.entry[k]);
       }
-      fourier::transform(work_.data(), work_.data(), false, length, rows);
-      // The transform's last chirp depends on α alone, so the magnitude does not need it.
-      for (size_t f = 0; f < count; ++f) {
-        std::fill(sum.begin(), sum.end(), 0.0f);
-        for (size_t p = 0; p < nodes; ++p) {
-          const Complex* from = &work_[(f * nodes + p) * length];
-          for (size_t a = 0; a < alphas; ++a) sum[a] += plan_.weights[p * alphas + a] * from[a];
+      std::fill(work_.begin() + plan_.reach, work_.end(), ComplexLanes());
+      plan_.over_hops.forward(work_.data());
+      for (size_t i = 0; i < plan_.length; ++i)
+        work_[i] = fourier::times(work_[i], plan_.response[i]);
+      plan_.over_hops.backward(work_.data());
+      for (size_t a = 0; a < grid_.alphas; ++a) {
+        ComplexLanes sum = work_[a];
+        if (first_frame) {
+          sum = fourier::times(sum,
+                               Complex(turns(-plan_.alpha(a) * static_cast<double>(first_frame))));
         }
-        std::complex<double>* to = &cross_[(low + f) * alphas];
-        for (size_t a = 0; a < alphas; ++a) to[a] += times(sum[a], delays[a]);
+        for (size_t f = low; f < std::min(low + kLanes, grid_.bins); ++f) {
+          cross_[a * grid_.bins + f] += std::complex<double>(sum.real[f - low], sum.imag[f - low]);
+        }
       }
     }
   }
 
   void normalise(double* out) const {
-    const size_t alphas = grid_.alphas;
-    std::vector<double> shifted(alphas);
-    for (size_t f = 0; f < grid_.bins; ++f) {
-      const double* powers = &powers_[f * terms_ * terms_];
-      std::fill(shifted.begin(), shifted.end(), 0.0);
-      for (size_t p = 1; p < terms_; ++p) {
-        for (size_t q = p; q < terms_; ++q) {
-          const double power = powers[p * terms_ + q] * powers[0] * (p == q ? 1 : 2);
-          const float *x = &plan_.weights[(p - 1) * alphas], *y = &plan_.weights[(q - 1) * alphas];
-          for (size_t a = 0; a < alphas; ++a) shifted[a] += power * x[a] * y[a];
+    std::vector<std::complex<double>> turned(nodes_, 1);
+    for (size_t a = 0; a < grid_.alphas; ++a) {
+      for (size_t lag = 1; lag < nodes_; ++lag) turned[lag] = turned[lag - 1] * plan_.hop_turns[a];
+      for (size_t f = 0; f < grid_.bins; ++f) {
+        const std::complex<double>* powers = &powers_[f * (nodes_ + 1)];
+        double shifted = powers[0].real();
+        for (size_t lag = 1; lag < nodes_; ++lag) {
+          shifted += 2 * (powers[lag].real() * turned[lag].real() -
+                          powers[lag].imag() * turned[lag].imag());
         }
-      }
-      for (size_t a = 0; a < alphas; ++a) {
-        const std::complex<double> cross = cross_[f * alphas + a];
+        const std::complex<double> cross = cross_[a * grid_.bins + f];
         const double squared = cross.real() * cross.real() + cross.imag() * cross.imag();
-        out[a * grid_.bins + f] =
-            shifted[a] > 0 ? std::sqrt(std::min(1.0, squared / shifted[a])) : 0;
+        const double both = shifted * powers[nodes_].real();
+        *out++ = both > 0 ? std::sqrt(std::min(1.0, squared / both)) : 0;
       }
     }
   }
 
   const Plan& plan_;
   const CyclicGrid& grid_;
-  size_t terms_;
-  std::vector<float> centred_;
-  std::vector<Complex> spectra_, work_;
-  std::vector<std::complex<double>> cross_;  ///< (bins, alphas).
-  std::vector<double> powers_;               ///< (bins, terms, terms), the upper triangle.
+  size_t nodes_;
+  Eigen::ArrayXXf hops_;
+  Eigen::ArrayXXf real_, imag_;  ///< (reach, bins): the products that the chirp-z transform sums.
+  std::vector<ComplexLanes> spectra_;  ///< (bins, nodes + 1), a frame in each lane.
+  std::vector<ComplexLanes> work_;
+  std::vector<std::complex<double>> cross_;  ///< (alphas, bins).
+  /// (bins, nodes + 1): the products of nodes 0, 1, 2... hops apart, then the plain power.
+  std::vector<std::complex<double>> powers_;
 };
 
 }  // namespace
