@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +10,8 @@ import numpy as np
 
 from fecg import _core
 from fecg._heart_rate import RATE_FS, rate_trace
-from fecg._typing import Floats, Indices
+from fecg._stretches import runs
+from fecg._typing import FilePath, Floats, Indices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 LONGEST_FETAL_INTERVAL = 1.6  # s; a pause at 50 bpm. Past it, beats were missed.
 LONGEST_MATERNAL_INTERVAL = 2.4  # s; a compensatory pause at 40 bpm
+COINCIDENCE = 5.0  # bpm between the rates, within which one heart may be taken for the other
 
 
 class Gap(NamedTuple):
@@ -98,9 +99,8 @@ class Analysis:
 
     def coincidences(self) -> Floats:
         """(stretches, 2): start and stop, in seconds, wherever the two rates are within 5 bpm."""
-        close = np.abs(self.heart_rate() - self.maternal_heart_rate()) <= 5
-        edges = np.flatnonzero(np.diff(close, prepend=False, append=False))
-        return np.minimum(edges.reshape(-1, 2) / RATE_FS, self.duration)
+        close = np.abs(self.heart_rate() - self.maternal_heart_rate()) <= COINCIDENCE
+        return np.minimum(runs(close) / RATE_FS, self.duration)
 
     def measures(self) -> Measures:
         """Baseline, accelerations, decelerations, variability and signal loss."""
@@ -114,13 +114,13 @@ class Analysis:
 
         return plot_analysis(self, recording)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Writes everything to one versioned file, which `fecg.load` opens."""
         from fecg._results.store import save
 
         save(self, path)
 
-    def export(self, path: str | os.PathLike[str]) -> None:
+    def export(self, path: FilePath) -> None:
         """Writes the beats as CSV, JSON or WFDB annotations, by the extension of `path`."""
         from fecg._results.export import export
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from fecg import _methods
 from fecg._analysis import Analysis
 from fecg._input import thread_count, usable_recording
-from fecg._recording import Leads, Recording
+from fecg._recording import Leads, Recording, lead_names
 
 METHODS = {
     "auto": "auto:detect",
@@ -46,9 +47,16 @@ def analyze(
     detect = _methods.find(METHODS, method, options)
     recording = usable_recording(data, fs, leads)
     found: _methods.Detection = detect(recording, threads=thread_count(threads), **options)
+    return as_analysis(found, recording, method, options)
+
+
+def as_analysis(
+    found: _methods.Detection, recording: Recording, method: str, options: Mapping[str, Any]
+) -> Analysis:
+    """What a method found, with the facts of the recording and of the call."""
     return Analysis(
         **vars(found),
-        leads_used=tuple(recording.names[row] for row in recording.indices("abdominal")),
+        leads_used=lead_names(recording),
         fs=recording.fs,
         samples=recording.signals.shape[1],
         method=method,

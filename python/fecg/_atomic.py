@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fecg._typing import FilePath
+
 
 @contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_path(path: FilePath) -> Iterator[Path]:
     """Gives a scratch path of the same name; what is written there replaces `path` on success.
 
     Files written beside the scratch path (a WFDB header's data, say) move too, and first.

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import numbers
+import os
+from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._recording import real_array
-from fecg._typing import Floats
+from fecg._typing import FilePath, Floats, Samples
 
 LATEST_TIME = 1e10  # s; admits Unix time, and a double still resolves microseconds there
+SHORTEST_INTERVAL = 0.1  # s between beats; 600 bpm, past any flutter
+MAX_BEATS = 1 << 22  # in one list; 72 h at that rate have fewer
+MAX_VALUES = 1 << 28  # in a kernel's array: 2 GiB of doubles, or 18 h of four leads at 1 kHz
 
 
 def number(name: str, value: object, low: float, high: float, unit: str = "") -> float:
@@ -35,12 +40,93 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     return int(value)
 
 
+def flag(name: str, value: object) -> bool:
+    """`value` as a bool. Truth alone would take "no" for True."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} is {value!r}; it must be True or False")
+    return bool(value)
+
+
+def choice(name: str, value: object, accepted: Collection[str]) -> str:
+    """`value`, if it is one of the `accepted` words."""
+    if not isinstance(value, str) or value not in accepted:
+        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(map(repr, accepted))}")
+    return value
+
+
+def check_type(name: str, value: object, kind: type, origin: str) -> None:
+    """Refuses a `value` that is not a `kind`, such as the function `origin` gives."""
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"{name} is of type {type(value).__name__}; it must be of type {kind.__name__}, "
+            f"as from {origin}"
+        )
+
+
+def as_path(path: FilePath, name: str = "path") -> Path:
+    """`path` with a leading ~ expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} is of type {type(path).__name__}; it must be a str or a Path")
+    return Path(os.path.expanduser(path))
+
+
+def real_array(values: ArrayLike, name: str = "signals") -> Samples:
+    """`values` as an array of real numbers, with masked entries as NaN."""
+    try:
+        array = np.asanyarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if array.dtype == object and array.ndim == 0:
+        raise TypeError(
+            f"{name} is of type {type(values).__name__}, not an array of real numbers; from a "
+            "result, pass one field, such as .recording or .fetal_times"
+        )
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} has dtype {array.dtype}; it must hold real numbers")
+    if isinstance(array, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(array), np.nan, array.data)
+    return np.asarray(array)
+
+
+def doubles(array: Samples, name: str) -> Floats:
+    """`array` as aligned, C-ordered float64, once it is known not to exhaust memory."""
+    if array.size > MAX_VALUES:
+        raise ValueError(f"{name} has {array.size} values; pass at most {MAX_VALUES} at a time")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.require(array, np.float64, ["C", "A"])
+
+
 def sorted_times(name: str, values: ArrayLike) -> Floats:
     """`values` as a new, sorted, one-dimensional array of seconds."""
-    array = real_array(values, name)
-    if array.ndim != 1:
-        raise ValueError(f"{name} has shape {array.shape}; it must be a list of times in seconds")
-    times = np.sort(array.astype(np.float64))
+    times = np.sort(_times(name, values))
     if len(wrong := times[~(np.abs(times) <= LATEST_TIME)]):
         raise ValueError(f"{name} holds {wrong[0]}; times must be within ±{LATEST_TIME:g} s")
     return times
+
+
+def checked_times(times: ArrayLike, name: str, duration: float) -> Floats:
+    """A copy of `times`, once they are known to be increasing seconds within `duration`."""
+    array = _times(name, times)
+    outside = array[~((array >= 0) & (array <= duration))]
+    if len(outside):
+        raise ValueError(
+            f"{name} holds {outside[0]:g}; beats must be seconds from 0 to {duration:g}, "
+            "not sample indices"
+        )
+    close = np.flatnonzero(np.diff(array) < SHORTEST_INTERVAL - 1e-9)
+    if len(close):
+        raise ValueError(
+            f"{name} has {array[close[0] + 1]:g} after {array[close[0]]:g}; each beat must come "
+            f"at least {SHORTEST_INTERVAL:g} s after the last"
+        )
+    return array
+
+
+def _times(name: str, values: ArrayLike) -> Floats:
+    array = real_array(values, name)
+    if array.ndim != 1 or len(array) > MAX_BEATS:
+        raise ValueError(
+            f"{name} has shape {array.shape}; it must be a list of times in seconds, with at most "
+            f"{MAX_BEATS} entries"
+        )
+    return doubles(array, name).copy()

@@ -7,7 +7,8 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._recording import Leads, Recording, real_array
+from fecg._checks import real_array, whole_number
+from fecg._recording import MAX_CHANNELS, Leads, Recording
 from fecg._typing import Samples
 
 MIN_FS = 125.0  # Hz
@@ -15,7 +16,6 @@ MAX_FS = 20_000.0  # Hz
 MIN_DURATION = 5.0  # s
 MAX_DURATION = 72 * 3600.0  # s
 MAX_LEADS = 64
-MAX_CHANNELS = 1024  # of every role; leads are chosen from among them
 MAX_THREADS = 1024
 
 
@@ -26,7 +26,7 @@ def usable_recording(
     recording = _as_recording(data, fs)
     if leads is not None:
         recording = recording.with_leads(leads)
-    check_rate(recording.fs)
+    _check_rate(recording.fs)
     rows = recording.indices("abdominal")
     if not rows:
         channels = ", ".join(map("{} ({})".format, recording.names, recording.roles))
@@ -49,24 +49,19 @@ def usable_recording(
     return recording
 
 
-def check_rate(fs: float) -> None:
-    """Refuses a sampling rate outside the supported range."""
-    if not fs >= MIN_FS:
-        raise ValueError(f"fs is {fs:g} Hz; a fetal QRS needs at least {MIN_FS:g} Hz")
-    if fs > MAX_FS:
-        raise ValueError(f"fs is {fs:g} Hz; the limit is {MAX_FS:g} Hz, so resample first")
-
-
 def thread_count(threads: int | None) -> int:
     """The number of threads to use; None means one for each core this process may run on."""
     if threads is None:
         affinity = getattr(os, "sched_getaffinity", None)
         return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MAX_THREADS)
-    if isinstance(threads, bool) or not isinstance(threads, int | np.integer):
-        raise TypeError(f"threads is {threads!r}; it must be a whole number, or None for all cores")
-    if not 1 <= threads <= MAX_THREADS:
-        raise ValueError(f"threads is {threads}; it must be from 1 to {MAX_THREADS}")
-    return int(threads)
+    return whole_number("threads", threads, 1, MAX_THREADS)
+
+
+def _check_rate(fs: float) -> None:
+    if not fs >= MIN_FS:
+        raise ValueError(f"fs is {fs:g} Hz; a fetal QRS needs at least {MIN_FS:g} Hz")
+    if fs > MAX_FS:
+        raise ValueError(f"fs is {fs:g} Hz; the limit is {MAX_FS:g} Hz, so resample first")
 
 
 def _as_recording(data: Recording | ArrayLike, fs: float | None) -> Recording:

@@ -9,10 +9,9 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number, whole_number
+from fecg._checks import number, real_array, whole_number
 from fecg._core import detector, monitor
-from fecg._input import MAX_CHANNELS
-from fecg._recording import Recording, Role, real_array
+from fecg._recording import MAX_CHANNELS, Recording, Role
 from fecg._typing import Floats
 
 State: TypeAlias = Literal["learning", "tracking", "signal lost"]

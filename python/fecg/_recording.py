@@ -11,10 +11,13 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg._checks import real_array
 from fecg._typing import Samples
 
 Role: TypeAlias = Literal["abdominal", "chest", "scalp", "pcg", "other"]
 Leads: TypeAlias = str | int | Iterable[str | int]
+
+MAX_CHANNELS = 1024  # of every role: four times the densest electrode grids
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -114,19 +117,6 @@ class Recording:
         return f"<Recording: {self.duration:g} s at {self.fs:g} Hz; {roles or 'no channels'}>"
 
 
-def real_array(values: ArrayLike, name: str = "signals") -> Samples:
-    """`values` as an array of real numbers, with masked entries as NaN."""
-    try:
-        array = np.asanyarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array: {error}") from None
-    if array.dtype == object and array.ndim == 0:
-        raise TypeError(
-            f"{name} is of type {type(values).__name__}, not an array of real numbers; from a "
-            "result, pass one field, such as .recording or .fetal_times"
-        )
-    if array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} has dtype {array.dtype}; it must hold real numbers")
-    if isinstance(array, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(array), np.nan, array.data)
-    return np.asarray(array)
+def lead_names(recording: Recording) -> tuple[str, ...]:
+    """The names of the abdominal leads, for the `leads_used` of a result."""
+    return tuple(recording.names[row] for row in recording.indices("abdominal"))

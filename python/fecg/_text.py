@@ -1,5 +1,7 @@
 """Text for people: durations, and names that come from files and so cannot be trusted."""
 
+import sys
+
 FORMULA_STARTS = ("=", "+", "-", "@", "'")  # the last is the guard itself
 
 
@@ -32,3 +34,8 @@ def span(seconds: float) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 lead" and "4 leads"."""
     return f"{count} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+def stderr_is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook, where a line can be redrawn."""
+    return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)

@@ -1,5 +1,6 @@
-"""Names for the array types that cross the API."""
+"""Names for the types that cross the API."""
 
+import os
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,3 +9,4 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Samples: TypeAlias = NDArray[Any]  # any real dtype
+FilePath: TypeAlias = str | os.PathLike[str]

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fecg._atomic import atomic_path
+from fecg._checks import choice
+from fecg._typing import FilePath
 
 __all__ = ["fetch"]
 
@@ -50,7 +52,7 @@ def fetch(
     name: str,
     *,
     records: str | Iterable[str] | None = None,
-    cache: str | os.PathLike[str] | None = None,
+    cache: FilePath | None = None,
     mirror: str | None = None,
     progress: bool = True,
 ) -> Path:
@@ -71,9 +73,7 @@ def fetch(
         ConnectionError: The server cannot be reached.
         OSError: It lacks a file or sends a damaged one, or the cache cannot be written.
     """
-    if name not in _DATASETS:
-        raise ValueError(f"name is {name!r}; it must be {' or '.join(map(repr, _DATASETS))}")
-    dataset = _DATASETS[name]
+    dataset = _DATASETS[choice("name", name, _DATASETS)]
     chosen = _chosen(dataset, records)
     mirror = mirror or os.environ.get("FECG_MIRROR") or _PHYSIONET
     if not mirror.startswith(("https://", "http://", "file://")):

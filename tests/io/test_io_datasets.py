@@ -93,7 +93,7 @@ def test_offline_the_cache_serves_and_the_rest_is_explained():
 
 
 def test_unknown_names_list_the_known():
-    with pytest.raises(ValueError, match="'cinc2013' or 'adfecgdb'"):
+    with pytest.raises(ValueError, match="'cinc2013', 'adfecgdb'"):
         datasets.fetch("mitdb")
     with pytest.raises(ValueError, match="r01, r04"):
         datasets.fetch("adfecgdb", records="r02")

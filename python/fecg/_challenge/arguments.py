@@ -5,13 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number
+from fecg._checks import MAX_VALUES, checked_times, doubles, number, real_array
 from fecg._input import MAX_FS, MIN_FS
-from fecg._methods._beats import checked_times
-from fecg._recording import real_array
 from fecg._typing import Floats, Indices, Samples
 
-MAX_VALUES = 1 << 28  # in one array: 2 GB, or 18 h of four leads at 1 kHz
 LARGEST = 1e100  # sums of squares stay finite under it
 
 
@@ -28,8 +25,7 @@ def sized(name: str, values: ArrayLike, *axes: str) -> Samples:
 
 def finite(name: str, values: ArrayLike, *axes: str) -> Floats:
     """As `sized`, in C-ordered float64, and free of NaN and of overflowing values."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        array = np.ascontiguousarray(sized(name, values, *axes), np.float64)
+    array = doubles(sized(name, values, *axes), name)
     low, high = array.min(), array.max()
     if not -LARGEST <= low <= high <= LARGEST:
         raise ValueError(

@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+from fecg._checks import as_path
 from fecg._cohort import _table
 from fecg._results._output import is_signed
+from fecg._typing import FilePath
 from fecg.io import find_recordings, source_files
-from fecg.io._request import FilePath, as_path
 
 
 def named_recordings(inputs: FilePath | Iterable[FilePath]) -> dict[str, Path]:

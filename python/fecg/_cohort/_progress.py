@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 
-from fecg._text import clock
+from fecg._text import clock, stderr_is_watched
 
 WIDTH = 24  # characters
 REDRAW, LOG = 0.1, 10.0  # s between updates, on a terminal and in a log
@@ -17,7 +17,7 @@ class Progress:
     def __init__(self, total: int, reused: int, *, shown: bool) -> None:
         self._total, self._reused, self._done, self._failed = total, reused, reused, 0
         self._shown = shown and sys.stderr is not None
-        self._redraws = self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        self._redraws = shown and stderr_is_watched()
         self._began = self._drawn = time.monotonic()
         self._draw()
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from fecg import _methods
 from fecg._analyze import METHODS
+from fecg._checks import as_path
 from fecg._cohort import _table
 from fecg._cohort._job import Job, Settings
 from fecg._cohort._names import named_recordings
@@ -20,7 +21,8 @@ from fecg._cohort._progress import Progress
 from fecg._cohort._table import Row
 from fecg._input import thread_count
 from fecg._results._output import check_replaceable, output_folder
-from fecg.io._request import FilePath, Request, as_path
+from fecg._typing import FilePath
+from fecg.io._request import Request
 
 
 def analyze_many(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fecg._analysis import Gap
+from fecg._checks import choice
 from fecg._typing import Floats
 
 
@@ -28,9 +29,7 @@ def find(table: Mapping[str, str], method: str, options: Mapping[str, Any]) -> C
 
     Each is called as function(recording, threads=threads, **options).
     """
-    if not isinstance(method, str) or method not in table:
-        raise ValueError(f"method is {method!r}; it must be one of {', '.join(map(repr, table))}")
-    module, name = table[method].split(":")
+    module, name = table[choice("method", method, table)].split(":")
     function: Callable[..., Any] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
     if options:
         known = [p for p in list(inspect.signature(function).parameters)[1:] if p != "threads"]

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from fecg._analysis import LONGEST_FETAL_INTERVAL, Gap
 from fecg._analyze import analyze
-from fecg._recording import Recording, real_array
+from fecg._checks import checked_times as checked_times
+from fecg._recording import Recording
+from fecg._recording import lead_names as lead_names
 from fecg._typing import Floats
-
-SHORTEST_INTERVAL = 0.1  # s; 600 bpm, past any flutter
 
 
 @dataclass(frozen=True)
@@ -46,26 +46,6 @@ def find_beats(
     return Beats(fetal, maternal, gaps_between(fetal, duration, "no fetal beats were given"))
 
 
-def checked_times(times: ArrayLike, name: str, duration: float) -> Floats:
-    """A copy of `times`, once they are known to be increasing seconds within `duration`."""
-    array = real_array(times, name).astype(np.float64)
-    if array.ndim != 1:
-        raise ValueError(f"{name} has shape {array.shape}; it must be (beats,), in seconds")
-    outside = array[~((array >= 0) & (array <= duration))]
-    if len(outside):
-        raise ValueError(
-            f"{name} holds {outside[0]:g}; beats must be seconds from 0 to {duration:g}, "
-            "not sample indices"
-        )
-    close = np.flatnonzero(np.diff(array) < SHORTEST_INTERVAL - 1e-9)
-    if len(close):
-        raise ValueError(
-            f"{name} has {array[close[0] + 1]:g} after {array[close[0]]:g}; each beat must come "
-            f"at least {SHORTEST_INTERVAL:g} s after the last"
-        )
-    return array
-
-
 def gaps_between(times: Floats, duration: float, reason: str) -> tuple[Gap, ...]:
     """The stretches that hold no fetal beat for longer than a fetus pauses."""
     if len(times) == 0:
@@ -77,8 +57,3 @@ def gaps_between(times: Floats, duration: float, reason: str) -> tuple[Gap, ...]
         Gap(float(start), float(stop), reason)
         for start, stop in zip(starts[long], stops[long], strict=True)
     )
-
-
-def lead_names(recording: Recording) -> tuple[str, ...]:
-    """The names of the abdominal leads, for `Extraction.leads_used`."""
-    return tuple(recording.names[row] for row in recording.indices("abdominal"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,9 +12,10 @@ import numpy as np
 
 from fecg._analysis import Gap
 from fecg._extraction import Extraction
-from fecg._methods._beats import Beats, lead_names
+from fecg._methods._beats import Beats
 from fecg._methods._mains import remove_mains
-from fecg._recording import Recording
+from fecg._recording import Recording, lead_names
+from fecg._stretches import in_gaps
 from fecg._typing import Floats
 
 OVERLAP = 2.0  # s over which one block's result fades into the next's
@@ -110,17 +111,11 @@ def extract_by_blocks(
         fs=recording.fs,
         leads_used=lead_names(recording),
         method=method,
-        fetal_times=outside(beats.fetal_times, merged),
+        fetal_times=beats.fetal_times[~in_gaps(beats.fetal_times, merged)],
         maternal_times=beats.maternal_times,
         gaps=merged,
         notes=_notes(merged, recording.duration),
     )
-
-
-def outside(times: Floats, gaps: Sequence[Gap]) -> Floats:
-    """Those of `times` that lie in no gap."""
-    edges = [edge for gap in gaps for edge in gap[:2]]
-    return np.asarray(times[np.searchsorted(edges, times, side="right") % 2 == 0])
 
 
 def _fade_length(fs: float) -> int:

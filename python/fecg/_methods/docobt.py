@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg._checks import choice
 from fecg._extraction import Extraction
 from fecg._methods import _sources
 from fecg._methods._beats import Beats, find_beats
@@ -72,16 +72,17 @@ def extract_pitucker(
 ) -> Extraction:
     """The model has no maternal block, so the mother is that of the starting sources."""
     beats = _beats(recording, "pitucker", init, threads, fetal_times, maternal_times)
-    options: dict[str, Any] = {
-        "step": step,
-        "max_iterations": max_iterations,
-        "tolerance": tolerance,
-    }
 
     def model(tensor: Floats, sources: list[Floats], block: Block) -> tuple[Floats, Floats]:
-        times = block.local(beats.fetal_times)
         fetal = pitucker(
-            tensor, sources, block.fs, fetal_times=times, fetal_weight=fetal_weight, **options
+            tensor,
+            sources,
+            block.fs,
+            fetal_times=block.local(beats.fetal_times),
+            fetal_weight=fetal_weight,
+            step=step,
+            max_iterations=max_iterations,
+            tolerance=tolerance,
         )
         return fetal[:, :, 0], tensor[:, :, 0] @ sources[1].T / tensor.shape[1] @ sources[1]
 
@@ -97,8 +98,7 @@ def _beats(
     maternal: ArrayLike | None,
 ) -> Beats:
     _sources.require_leads(recording, method)
-    if init not in ("pica", "ica"):
-        raise ValueError(f"init is {init!r}; it must be 'pica' or 'ica'")
+    choice("init", init, ("pica", "ica"))
     return find_beats(recording, threads=threads, fetal_times=fetal, maternal_times=maternal)
 
 

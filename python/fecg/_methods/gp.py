@@ -19,11 +19,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fecg._analysis import Gap
-from fecg._checks import whole_number
+from fecg._checks import flag, whole_number
 from fecg._core import gp as core
 from fecg._extraction import Extraction
-from fecg._methods._beats import Beats, find_beats, lead_names
-from fecg._recording import Recording
+from fecg._methods._beats import Beats, find_beats
+from fecg._recording import Recording, lead_names
+from fecg._stretches import in_gaps, runs
+from fecg._text import stderr_is_watched
 from fecg._typing import Floats
 from fecg.gp import _references as references
 from fecg.gp._arguments import RANK, TOLERANCE, inducing_rank
@@ -31,7 +33,7 @@ from fecg.gp._kernels import Kernel, as_kernel
 from fecg.gp._model import Model
 from fecg.gp._references import Pcg, Reference
 from fecg.gp._separate import Settings, separate, stretches
-from fecg.gp._signals import Grid, prepare, runs
+from fecg.gp._signals import Grid, prepare
 
 MOTHER, FETUS = 0, 1  # the order of the processes
 FIT_POINTS = 800  # each likelihood then takes about a hundredth of a second
@@ -92,7 +94,7 @@ def extract(
             envelope = _without_mother(references.from_pcg(sounds, grid), beats, grid)
             reason = "The PCG holds too few fetal heart sounds that follow the leads"
             found = solve(envelope, trial=True) if envelope.usable.any() else None
-        visible = ~_within(beats.gaps, grid.times())
+        visible = ~in_gaps(grid.times(), beats.gaps)
         if found is not None and found.confirmed.sum() > PCG_SHARE * visible.sum():
             gaps = _gaps(~found.confirmed, grid, "the PCG does not follow the leads")
         else:
@@ -122,10 +124,8 @@ def _settings(
             f'its rate of {grid.fs:g} Hz; use solver="inducing", whose time is linear'
         )
     inducing_rank(solver, grid.samples, rank, TOLERANCE)
-    if not isinstance(std, bool | np.bool_):
-        raise TypeError(f"std is {std!r}; it must be True or False")
     max_points = whole_number("max_points", max_points, 100, core.MAX_EXACT_POINTS)
-    return Settings(solver, rank, max_points, bool(std), threads)
+    return Settings(solver, rank, max_points, flag("std", std), threads)
 
 
 def _maternal_reference(
@@ -239,15 +239,10 @@ def _gaps(unseen: NDArray[np.bool_], grid: Grid, reason: str) -> tuple[Gap, ...]
     return tuple(Gap(start, stop, reason) for start, stop in edges.tolist())
 
 
-def _within(gaps: tuple[Gap, ...], times: Floats) -> NDArray[np.bool_]:
-    edges = [edge for gap in gaps for edge in (gap.start, gap.stop)]
-    return np.asarray(np.searchsorted(edges, times, side="right") % 2 == 1)
-
-
 def _result(
     recording: Recording, found: _Waveforms, beats: Beats, gaps: tuple[Gap, ...], notes: list[str]
 ) -> Extraction:
-    unseen = _within(gaps, np.arange(recording.signals.shape[1]) / recording.fs)
+    unseen = in_gaps(np.arange(recording.signals.shape[1]) / recording.fs, gaps)
     found.mean[FETUS][:, unseen] = 0
     if found.std is not None:
         found.std[FETUS][:, unseen] = np.nan
@@ -257,7 +252,7 @@ def _result(
         fs=recording.fs,
         leads_used=lead_names(recording),
         method="gp",
-        fetal_times=beats.fetal_times[~_within(gaps, beats.fetal_times)],
+        fetal_times=beats.fetal_times[~in_gaps(beats.fetal_times, gaps)],
         maternal_times=beats.maternal_times,
         gaps=gaps,
         notes=(*notes, *found.notes),
@@ -274,8 +269,7 @@ def _reporter(progress: Progress | bool | None) -> Iterator[Progress]:
         return
     if progress is not None and not isinstance(progress, bool):
         raise TypeError(f"progress is {progress!r}; it must be True, False, None or a function")
-    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    wanted = watched if progress is None else progress
+    wanted = stderr_is_watched() if progress is None else progress
     start, shown = time.monotonic() + (0 if progress else QUIET_FOR), ""
 
     def show(share: float) -> None:

@@ -13,6 +13,7 @@ from fecg._challenge import mother
 from fecg._challenge.blocks import FS, Block, Span, join, read_block, spans, without_swamped
 from fecg._challenge.conditioning import vertices
 from fecg._challenge.kernels import COMPILED, Kernels
+from fecg._checks import flag
 from fecg._methods import Detection
 from fecg._methods._vetting import vet
 from fecg._recording import Recording
@@ -52,8 +53,7 @@ def outcomes(
     recording: Recording, adaptive: bool, threads: int, kernels: Kernels
 ) -> Iterator[Outcome]:
     """The whole method, block by block."""
-    if not isinstance(adaptive, bool | np.bool_):
-        raise TypeError(f"adaptive is {adaptive!r}; it must be True or False")
+    adaptive = flag("adaptive", adaptive)
     for span in spans(recording.duration):
         block = without_swamped(read_block(recording, span))
         yield _search_block(span, block, adaptive, threads, kernels)

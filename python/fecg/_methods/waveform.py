@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from fecg._core import waveform
 from fecg._extraction import AverageBeat, Extraction, average_beat, median_interval
 from fecg._methods._beats import find_beats
-from fecg._methods._blocks import Block, extract_by_blocks, outside
+from fecg._methods._blocks import Block, extract_by_blocks
 from fecg._recording import Recording
+from fecg._stretches import in_gaps
 from fecg._typing import Floats
 
 BLOCK = 20.0  # s; about 45 fetal beats to average, and seldom a turn of the fetus within it
@@ -59,7 +60,7 @@ def _pooled(
 ) -> AverageBeat | None:
     """The mean of the blocks' averaged beats, with the spread of those beats as extracted."""
     times = np.concatenate([np.empty(0), *(times for times, _ in blocks)])
-    extracted = average_beat(parts.fetal, outside(times, parts.gaps), parts.fs, interval)
+    extracted = average_beat(parts.fetal, times[~in_gaps(times, parts.gaps)], parts.fs, interval)
     if extracted is None:
         return None
     mean, shares = np.zeros((2, *extracted.mean.shape))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg._analysis import Analysis
+from fecg._checks import check_type
 from fecg._recording import Recording
 from fecg._typing import Floats
 
@@ -75,8 +76,7 @@ def clearest(analysis: Analysis, length: float) -> float:
 
 def lead_rows(analysis: Analysis, recording: Recording) -> list[int]:
     """The rows of `recording` that were analysed."""
-    if not isinstance(recording, Recording):
-        raise TypeError(f"recording is a {type(recording).__name__}; it must be a fecg.Recording")
+    check_type("recording", recording, Recording, "fecg.read")
     if (recording.fs, recording.signals.shape[1]) != (analysis.fs, analysis.samples):
         raise ValueError(
             f"the recording has {recording.signals.shape[1]} samples at {recording.fs:g} Hz, but "

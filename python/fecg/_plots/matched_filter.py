@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from fecg._stretches import in_gaps
+
 if TYPE_CHECKING:
     from fecg.matched_filter import Tracking
 
@@ -21,8 +23,7 @@ def plot_tracking(tracking: Tracking) -> Figure:
     image = above.imshow(tracking.plane.T, origin="lower", aspect="auto", extent=extent, vmin=1)
     figure.colorbar(image, ax=above, label="Epoch maximum of RF")
 
-    edges = [edge for gap in tracking.gaps for edge in gap[:2]]
-    seen = np.searchsorted(edges, centres) % 2 == 0
+    seen = ~in_gaps(centres, tracking.gaps)
     path = np.where(seen, 1000 * tracking.path, np.nan)
     above.plot(centres, path, color="tab:red", linewidth=1.2, label="Best path")
     above.set(ylabel="Candidate interval (ms)")

@@ -6,7 +6,8 @@ import tempfile
 from pathlib import Path
 
 from fecg._atomic import atomic_path
-from fecg.io._request import FilePath, as_path
+from fecg._checks import as_path
+from fecg._typing import FilePath
 
 HEAD_BYTES = 256  # each kind of file has its signature within these
 

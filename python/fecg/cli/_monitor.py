@@ -16,8 +16,8 @@ import numpy as np
 import fecg
 from fecg._checks import whole_number
 from fecg._core import detector, monitor
-from fecg._input import MAX_CHANNELS
 from fecg._monitor import Beats
+from fecg._recording import MAX_CHANNELS
 from fecg._typing import Samples
 from fecg.cli import INTERRUPTED, _samples
 from fecg.cli._options import Subparsers, add_input_options, read_input

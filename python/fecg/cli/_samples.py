@@ -14,10 +14,10 @@ import numpy as np
 
 from fecg._recording import Recording
 from fecg._typing import Samples
+from fecg.io._cells import MISSING
 
 REPLAY_BLOCK = 0.04  # s, short enough for the monitor to keep its delay
 LONGEST_LINE = 1 << 20  # characters; stops binary input with no line ends from filling the memory
-MISSING = frozenset({"", "-", "na", "n/a", "null", "none"})
 
 
 def replay(recording: Recording, speed: float) -> Iterator[Samples]:

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number, whole_number
+from fecg._checks import check_type, choice, number, real_array, whole_number
 from fecg._core import gp as core
-from fecg._recording import real_array
 from fecg._typing import Floats, Samples
 from fecg.gp._kernels import FAMILIES, Factor, Kernel, as_kernel
 from fecg.gp._model import Model
@@ -44,7 +43,7 @@ class Problem(NamedTuple):
     target: Floats
 
 
-def doubles(array: Samples, name: str) -> Floats:
+def strided_doubles(array: Samples, name: str) -> Floats:
     """`array` as aligned, native float64, copied only if it is not that already."""
     if array.dtype == np.float64 and array.flags.aligned:
         return array
@@ -67,13 +66,12 @@ def as_points(values: ArrayLike, name: str) -> Floats:
             f"{name} has shape {array.shape}; the limit is {core.MAX_POINTS} points of "
             f"{core.MAX_DIMENSIONS} values each"
         )
-    return np.expand_dims(doubles(array, name), tuple(range(1, 4 - array.ndim)))
+    return np.expand_dims(strided_doubles(array, name), tuple(range(1, 4 - array.ndim)))
 
 
 def as_inputs(model: Model, inputs: Inputs, name: str) -> list[Floats]:
     """One array of points for each kernel, all of one length."""
-    if not isinstance(model, Model):
-        raise TypeError(f"model is {model!r}; it must be a fecg.gp.Model")
+    check_type("model", model, Model, "fecg.gp.Model")
     listed: Sequence[Any] = inputs if isinstance(inputs, list | tuple) else [inputs]
     if len(listed) != len(model.kernels):
         raise ValueError(
@@ -90,7 +88,7 @@ def as_target(target: ArrayLike, count: int) -> Floats:
     array = real_array(target, "target")
     if array.shape != (count,):
         raise ValueError(f"target has shape {array.shape}; the inputs need ({count},)")
-    return doubles(array, "target")
+    return strided_doubles(array, "target")
 
 
 def window_taps(factor: Factor, fs: float, available: int) -> int:
@@ -163,7 +161,7 @@ def square_matrix(matrix: ArrayLike) -> Floats:
             f"matrix has shape {array.shape}; it must be square, with 1 to "
             f"{core.MAX_EXACT_POINTS} rows"
         )
-    return doubles(array, "matrix")
+    return strided_doubles(array, "matrix")
 
 
 def observed_count(target: Floats) -> int:
@@ -180,8 +178,7 @@ def check_exact_size(count: int, alternative: str) -> None:
 
 def inducing_rank(solver: str, count: int, rank: int, tolerance: float) -> int | None:
     """The most inducing points to use for `count` points, or None for the exact solver."""
-    if not isinstance(solver, str) or solver not in SOLVERS:
-        raise ValueError(f"solver is {solver!r}; it must be one of {', '.join(map(repr, SOLVERS))}")
+    choice("solver", solver, SOLVERS)
     rank = whole_number("rank", rank, 1, core.MAX_RANK)
     number("tolerance", tolerance, 0, 1)
     if solver == "exact":

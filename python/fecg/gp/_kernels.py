@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fecg._checks import number
+from fecg._checks import choice, number
 from fecg._core import gp as core
 
 FAMILIES = ("se", "matern12", "matern32", "matern52", "rq")  # in the core's order
@@ -42,8 +42,7 @@ class Factor:
     window: float | None = None
 
     def __post_init__(self) -> None:
-        if self.family not in FAMILIES:
-            raise ValueError(f"family is {self.family!r}; it must be one of {', '.join(FAMILIES)}")
+        choice("family", self.family, FAMILIES)
         if self.shape is not None and self.family != "rq":
             raise ValueError(f"shape is {self.shape!r}; only the family 'rq' has one")
         for name, limits in RANGES.items():

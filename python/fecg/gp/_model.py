@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number
+from fecg._checks import number, real_array
 from fecg._core import gp as core
-from fecg._recording import real_array
 from fecg._typing import Floats
 from fecg.gp._kernels import LARGEST, Factor, Kernel, as_kernel, map_factors
 

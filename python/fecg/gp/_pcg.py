@@ -9,9 +9,9 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number
-from fecg._recording import Recording, real_array
-from fecg._typing import Floats, Samples
+from fecg._checks import number, real_array
+from fecg._recording import Recording
+from fecg._typing import FilePath, Floats, Samples
 
 BAND = (20.0, 200.0)  # Hz; fetal heart sounds. Below lies movement, above lie voices and friction.
 SMOOTHING = 0.02  # s; about half a heart sound
@@ -22,7 +22,7 @@ MARGIN = 0.5  # s on each side of a piece; the band's edges ring for far less
 EDGE = 0.25  # of an edge's frequency: the half-width of its slope
 
 
-def read_pcg(path: str | os.PathLike[str]) -> Recording:
+def read_pcg(path: FilePath) -> Recording:
     """A WAV file at its own rate, as a recording whose channels have the role "pcg"."""
     from scipy.io import wavfile
 

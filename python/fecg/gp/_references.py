@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from fecg._recording import Recording, real_array
-from fecg._typing import Floats
+from fecg._checks import real_array
+from fecg._recording import Recording
+from fecg._typing import FilePath, Floats
 from fecg.gp._kernels import Factor, Kernel, map_factors
 from fecg.gp._pcg import BAND, pcg_envelope, read_pcg
 from fecg.gp._signals import LONGEST_FLAT, Grid, flat, prepare
 from fecg.gp._solver import windows
 
-Pcg: TypeAlias = str | os.PathLike[str] | Recording | ArrayLike
+Pcg: TypeAlias = FilePath | Recording | ArrayLike
 
 TAP_FS = 125.0  # Hz; taps any closer repeat each other
 CHEST_WINDOW = 0.25  # s; reaches a wave from anywhere in the cycle, so each phase looks different

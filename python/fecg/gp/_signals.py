@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from fecg._stretches import runs
 from fecg._typing import Floats, Samples
 
 WORKING_FS = 500.0  # Hz; the least that faster recordings are thinned to. 250 Hz costs 0.3 dB.
@@ -97,11 +98,6 @@ def prepare(samples: Samples, grid: Grid) -> Lead:
     if peak < np.finfo(np.float64).eps:
         return nothing
     return Lead(values / peak, usable, min(peak * largest, float(np.finfo(np.float64).max)))
-
-
-def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """(runs, 2): where each run of True starts and stops."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def flat(values: Samples, longest: int) -> NDArray[np.bool_]:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import whole_number
+from fecg._checks import real_array, whole_number
 from fecg._core import gp as core
 from fecg._input import thread_count
-from fecg._recording import real_array
 from fecg._typing import Floats
 from fecg.gp import _arguments as arguments
 from fecg.gp._arguments import RANK, TOLERANCE, Inputs
@@ -86,7 +85,7 @@ def windows(signal: ArrayLike, taps: int, *, step: int = 1) -> Floats:
     if reach * channels > arguments.MAX_VALUES:
         raise ValueError(f"step is {step}; a window may span {arguments.MAX_VALUES} values at most")
     padding = [(0, 0)] * (array.ndim - 1) + [(reach // 2, reach - reach // 2)]
-    padded = np.pad(arguments.doubles(array, "signal"), padding, mode="edge")
+    padded = np.pad(arguments.strided_doubles(array, "signal"), padding, mode="edge")
     view = np.lib.stride_tricks.sliding_window_view(padded, reach + 1, axis=-1)
     return np.moveaxis(view[..., ::step], -2, 0)
 

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fecg._typing import Floats
+from fecg._checks import as_path
+from fecg._typing import FilePath, Floats
 from fecg.io._edf_file import EdfFile
 from fecg.io._encoding import NotTextError
 from fecg.io._files import identify, locate
-from fecg.io._request import FilePath, Request, as_path, naming
+from fecg.io._request import Request, naming
 from fecg.io._text_beats import text_beats
 from fecg.io._wfdb import read_header
 

@@ -4,22 +4,17 @@ from __future__ import annotations
 
 import math
 import numbers
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 
-from fecg._recording import Leads
+from fecg._recording import MAX_CHANNELS, Leads
 from fecg._typing import Samples
 
-FilePath: TypeAlias = str | os.PathLike[str]
-
 BLOCK_VALUES = 1 << 18  # values converted at once: 2 MB as float64, so they stay in cache
-MAX_CHANNELS = 1024  # four times the densest electrode grids
 RATE_TOLERANCE = 1e-3  # relative; lets fs=333.3 agree with a file at 1000/3 Hz
 # Gaps are filled with NaN that the file does not hold, so a false time could claim any memory.
 MAX_GROWTH = 20  # values returned for each value stored
@@ -114,13 +109,6 @@ def packed(part: Samples) -> Samples:
         for begin, end in blocks(0, len(source), 1):
             target[begin:end] = source[begin:end]
     return out
-
-
-def as_path(path: FilePath) -> Path:
-    """`path` with a leading ~ expanded."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path is a {type(path).__name__}; it must be a str or a Path")
-    return Path(os.path.expanduser(path))
 
 
 @contextmanager

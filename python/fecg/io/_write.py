@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from fecg._atomic import atomic_path
-from fecg._recording import Recording
+from fecg._checks import as_path, check_type
+from fecg._recording import MAX_CHANNELS, Recording
 from fecg._text import spreadsheet_text
-from fecg._typing import Floats, Samples
+from fecg._typing import FilePath, Floats, Samples
 from fecg.io._cells import kind
 from fecg.io._columns import is_unit, names_time
-from fecg.io._request import MAX_CHANNELS, FilePath, as_path, blocks
+from fecg.io._request import blocks
 from fecg.io._roles import infer_roles, roles_note
 
 _EDF_NUMBER_WIDTH = 8  # characters
@@ -38,8 +39,7 @@ def write(recording: Recording, path: FilePath) -> Path:
     Returns:
         The file to read: for WFDB, the header.
     """
-    if not isinstance(recording, Recording):
-        raise TypeError(f"recording is a {type(recording).__name__}; it must be a fecg.Recording")
+    check_type("recording", recording, Recording, "fecg.read")
     target = as_path(path)
     if target.suffix in ("", ".dat") and not target.is_dir():
         target = target.with_suffix(".hea")

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._challenge.arguments import MAX_VALUES, finite, sampling_rate, sized
+from fecg._challenge.arguments import finite, sampling_rate, sized
 from fecg._challenge.kernels import COMPILED, Kernels
-from fecg._checks import number
+from fecg._checks import MAX_VALUES, doubles, number
 from fecg._input import thread_count
 from fecg._typing import Floats, Indices, Samples
 from fecg.matched_filter._search import LONGEST, PENALTY, SHORTEST
@@ -93,9 +93,7 @@ def path_of(plane: ArrayLike, penalty: float, kernels: Kernels) -> Indices:
     values = sized("plane", plane, "epochs", "intervals")
     if values.shape[1] > MAX_INTERVALS:
         raise ValueError(f"plane has {values.shape[1]} columns; the limit is {MAX_INTERVALS}")
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = np.ascontiguousarray(values, np.float64)
-    return kernels.track_path(values, number("penalty", penalty, 0, 1e30))
+    return kernels.track_path(doubles(values, "plane"), number("penalty", penalty, 0, 1e30))
 
 
 def magnitudes(name: str, values: ArrayLike, *axes: str) -> Floats:

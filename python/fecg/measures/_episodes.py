@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg._heart_rate import RATE_FS
+from fecg._stretches import runs
 from fecg._typing import Floats
 
 BASELINE_PERIOD = 600.0  # s; a shift that lasts this long is a new baseline, not an episode
@@ -76,8 +77,8 @@ def _running_median(rate: Floats) -> Floats:
 
 def _excursions(excess: Floats) -> Iterator[tuple[Episode, float]]:
     """Each run that is long and high enough, with the seconds it takes to pass the amplitude."""
-    runs = np.flatnonzero(np.diff(excess > ONSET, prepend=False, append=False)).reshape(-1, 2)
-    for first, last in runs[runs[:, 1] - runs[:, 0] > DURATION * RATE_FS].tolist():
+    away = runs(excess > ONSET)
+    for first, last in away[away[:, 1] - away[:, 0] > DURATION * RATE_FS].tolist():
         run = excess[first:last]
         if run.max() > AMPLITUDE:
             episode = Episode(first / RATE_FS, last / RATE_FS, float(run.max()))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fecg._analysis import Analysis
+from fecg._checks import check_type
 from fecg._heart_rate import RATE_FS
 from fecg._text import span
 from fecg._typing import Floats
@@ -59,8 +60,7 @@ class _Needs(str):
 
 def measure(analysis: Analysis) -> Measures:
     """The measures of `analysis`, which `Analysis.measures` also gives."""
-    if not isinstance(analysis, Analysis):
-        raise TypeError(f"analysis is a {type(analysis).__name__}; it must come from fecg.analyze")
+    check_type("analysis", analysis, Analysis, "fecg.analyze")
     intervals, rate = analysis.fetal_intervals(), analysis.heart_rate()
     baseline, accelerations, decelerations = _figo(rate, analysis.duration)
     excluded = () if isinstance(decelerations, _Needs) else decelerations

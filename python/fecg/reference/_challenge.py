@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
 from scipy import fft, ndimage, signal
 
-from fecg._analysis import Analysis
 from fecg._challenge.kernels import Kernels
-from fecg._input import usable_recording
-from fecg._methods import Detection
-from fecg._methods._beats import lead_names
-from fecg._recording import Recording
 from fecg._typing import Floats, Indices, Samples
 from fecg.reference._challenge_als import cp_als
 
@@ -216,20 +210,3 @@ TWINS = Kernels(
     choose_alternatives=choose_alternatives,
     beat_heights=beat_heights,
 )
-
-
-def analysis(
-    data: Recording | ArrayLike,
-    fs: float | None,
-    method: str,
-    detect: Callable[[Recording], Detection],
-) -> Analysis:
-    """What `fecg.analyze` does around a method."""
-    recording = usable_recording(data, fs)
-    return Analysis(
-        **vars(detect(recording)),
-        leads_used=lead_names(recording),
-        fs=recording.fs,
-        samples=recording.signals.shape[1],
-        method=method,
-    )

@@ -5,12 +5,14 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from fecg._analysis import Analysis
+from fecg._analyze import as_analysis
+from fecg._input import usable_recording
 from fecg._methods.matched_filter import run
-from fecg._recording import Recording
+from fecg._recording import Leads, Recording
 from fecg._typing import Indices, Samples
 from fecg.matched_filter import _bank
 from fecg.matched_filter._search import PENALTY
-from fecg.reference._challenge import TWINS, analysis
+from fecg.reference._challenge import TWINS
 
 __all__ = ["analyze", "filter_bank", "relative_fraction", "track_path"]
 
@@ -31,7 +33,13 @@ def track_path(plane: ArrayLike, *, penalty: float = PENALTY) -> Indices:
 
 
 def analyze(
-    data: Recording | ArrayLike, fs: float | None = None, *, adaptive: bool = True
+    data: Recording | ArrayLike,
+    fs: float | None = None,
+    *,
+    leads: Leads | None = None,
+    adaptive: bool = True,
 ) -> Analysis:
     """`fecg.analyze(data, fs, method="matched_filter")` with every kernel replaced by its twin."""
-    return analysis(data, fs, "matched_filter", lambda each: run(each, adaptive, 1, TWINS))
+    recording = usable_recording(data, fs, leads)
+    found = run(recording, adaptive, 1, TWINS)
+    return as_analysis(found, recording, "matched_filter", {} if adaptive else {"adaptive": False})

@@ -5,10 +5,12 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from fecg._analysis import Analysis
+from fecg._analyze import as_analysis
+from fecg._input import usable_recording
 from fecg._methods import cp
-from fecg._recording import Recording
+from fecg._recording import Leads, Recording
 from fecg._typing import Floats
-from fecg.reference._challenge import TWINS, analysis
+from fecg.reference._challenge import TWINS
 from fecg.tensor import _als, _stages
 
 __all__ = ["analyze", "beat_tensor", "cp_als", "peak_search", "reconstruct"]
@@ -45,7 +47,13 @@ def reconstruct(
 
 
 def analyze(
-    data: Recording | ArrayLike, fs: float | None = None, *, rank: int = cp.RANK
+    data: Recording | ArrayLike,
+    fs: float | None = None,
+    *,
+    leads: Leads | None = None,
+    rank: int = cp.RANK,
 ) -> Analysis:
     """`fecg.analyze(data, fs, method="cp")` with every kernel replaced by its twin."""
-    return analysis(data, fs, "cp", lambda recording: cp.run(recording, rank, TWINS))
+    recording = usable_recording(data, fs, leads)
+    found = cp.run(recording, rank, TWINS)
+    return as_analysis(found, recording, "cp", {} if rank == cp.RANK else {"rank": rank})

@@ -15,7 +15,7 @@ from fecg._recording import Recording
 from fecg._results._output import write_output
 from fecg._results.summary import MEASURE_LABELS, findings, measure_text, provenance
 from fecg._text import clock, counted, span
-from fecg.io._request import FilePath
+from fecg._typing import FilePath
 from fecg.measures import Measures, measure
 from fecg.report import _charts
 from fecg.report._style import STYLE

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg._stretches import runs
 from fecg._text import printable
 from fecg._typing import Floats
 
@@ -50,9 +51,7 @@ class Chart:
         points = np.rint(GRAIN * np.column_stack([self.x(x), self.y(y)]))
         seen = ~np.isnan(points[:, 1])
         path = []
-        for first, last in np.flatnonzero(np.diff(seen, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
+        for first, last in runs(seen):
             run = points[first:last].astype(np.int64)
             steps = " ".join(map(str, np.diff(run, axis=0).ravel().tolist())) or "0 0"
             path.append(f"M{run[0, 0]} {run[0, 1]}l{steps.replace(' -', '-')}")
@@ -75,9 +74,9 @@ class Chart:
         covered = np.zeros(self.left + self.width + 1, dtype=bool)
         for first, last in np.rint(self.x(ends)).astype(np.int64).tolist():
             covered[first : max(last, first + 1)] = True
-        runs = np.flatnonzero(np.diff(covered, prepend=False, append=False)).reshape(-1, 2)
+        boxes = runs(covered).tolist()
         top, bottom = self.y([high, low])
-        self._path((f"M{a} {top:.1f}H{b}V{bottom:.1f}H{a}z" for a, b in runs.tolist()), style)
+        self._path((f"M{a} {top:.1f}H{b}V{bottom:.1f}H{a}z" for a, b in boxes), style)
 
     def x_label(self, x: float, text: str) -> None:
         self._text(float(self.x(x)), self.top + self.height + 16, text, "middle")

@@ -5,13 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number
-from fecg._methods._beats import checked_times
-from fecg._recording import real_array
+from fecg._checks import checked_times, doubles, number, real_array
 from fecg._typing import Floats, Indices
 
 MAX_ROWS = 128
-MAX_VALUES = 1 << 28  # 2 GiB of doubles: 8 leads for 9 h at 1 kHz
 MAX_ITERATIONS = 100_000
 
 
@@ -24,14 +21,6 @@ def rows(values: ArrayLike, name: str = "signals", *, fewest: int = 1) -> Floats
             f"{MAX_ROWS} rows and at least 2 samples"
         )
     return doubles(array, name)
-
-
-def doubles(array: Floats, name: str) -> Floats:
-    """`array` as C-ordered doubles, once it is known not to exhaust memory."""
-    if array.size > MAX_VALUES:
-        raise ValueError(f"{name} has {array.size} values; pass at most {MAX_VALUES} at a time")
-    with np.errstate(over="ignore"):
-        return np.require(array, np.float64, ["C", "A"])
 
 
 def finite_peak(array: Floats, name: str) -> float:

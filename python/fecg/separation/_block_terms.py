@@ -9,11 +9,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number, whole_number
+from fecg._checks import doubles, number, real_array, whole_number
 from fecg._core import separation
-from fecg._recording import real_array
 from fecg._typing import Floats
-from fecg.separation._arguments import MAX_ITERATIONS, MAX_ROWS, doubles, finite_peak, marks, rows
+from fecg.separation._arguments import MAX_ITERATIONS, MAX_ROWS, finite_peak, marks, rows
 from fecg.separation._components import periodic_components
 
 # Within a factor of three either way, the gain on simulated mixtures changes by under 1 dB.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from fecg._checks import checked_times
 from fecg._core import waveform
-from fecg._methods._beats import checked_times
 from fecg._typing import Floats
 from fecg.separation._arguments import rate, rows
 

@@ -11,14 +11,12 @@ from typing import TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fecg._checks import number, sorted_times
-from fecg._recording import real_array
+from fecg._checks import SHORTEST_INTERVAL, number, real_array, sorted_times
 from fecg._typing import Floats
 
 Course: TypeAlias = float | tuple[ArrayLike, ArrayLike] | Callable[[Floats], ArrayLike]
 
 RATE_RANGE = (20.0, 400.0)  # bpm; wider than any living heart
-SHORTEST_INTERVAL = 0.1  # s; bounds the work that a list of beats can ask for
 MARGIN = 1.0  # s; beats this far outside the recording still reach into it
 RHYTHM_STEP = 0.1  # s; the grid on which the rate is integrated
 VARIABILITY_BAND = (0.01, 0.4)  # Hz; from slow drift to sinus arrhythmia

@@ -9,9 +9,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._challenge.arguments import MAX_VALUES, finite, sized
+from fecg._challenge.arguments import finite, sized
 from fecg._challenge.kernels import COMPILED, Kernels
-from fecg._checks import number, whole_number
+from fecg._checks import MAX_VALUES, number, whole_number
 from fecg._typing import Floats, Samples
 
 Start: TypeAlias = Literal["svd", "random"] | Sequence[ArrayLike]
@@ -101,7 +101,7 @@ def decompose(
         )
     dtype = np.float32 if values.dtype.type is np.float32 else np.float64
     with np.errstate(over="ignore", invalid="ignore"):
-        values = np.ascontiguousarray(values, dtype)
+        values = np.require(values, dtype, ["C", "A"])
     weights, factors, fits, converged = kernels.cp_als(
         values,
         _first_factors(init, values.shape, rank, whole_number("seed", seed, 0, 2**64 - 1)),

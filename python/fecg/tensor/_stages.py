@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._challenge.arguments import MAX_VALUES, beat_marks, finite, leads_and_rate, sampling_rate
+from fecg._challenge.arguments import beat_marks, finite, leads_and_rate, sampling_rate
 from fecg._challenge.kernels import COMPILED, Kernels
-from fecg._checks import number, whole_number
+from fecg._checks import MAX_VALUES, check_type, number, whole_number
 from fecg._typing import Floats, Indices
 from fecg.tensor._als import Decomposition
 
@@ -82,8 +82,7 @@ def unstack(
     model: Decomposition, fs: float, maternal_times: ArrayLike, samples: int, kernels: Kernels
 ) -> Floats:
     """`reconstruct` on either set of kernels."""
-    if not isinstance(model, Decomposition):
-        raise TypeError(f"decomposition is a {type(model).__name__}; it must come from cp_als")
+    check_type("decomposition", model, Decomposition, "cp_als")
     a, b, c = model.factors
     fs, samples = sampling_rate(fs), whole_number("samples", samples, 1, MAX_VALUES // len(a))
     marks = beat_marks("maternal_times", maternal_times, fs, samples, least=2)

@@ -1,0 +1,25 @@
+"""Stretches of a recording: the runs of a mask, and the times that lie in gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fecg._typing import Indices, Samples
+
+if TYPE_CHECKING:
+    from fecg._analysis import Gap
+
+
+def runs(mask: Samples) -> Indices:
+    """(runs, 2): where each run of True starts and stops."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def in_gaps(times: Samples, gaps: Iterable[Gap]) -> NDArray[np.bool_]:
+    """Whether each time lies in one of the gaps, which are in order and do not overlap."""
+    edges = [edge for gap in gaps for edge in (gap.start, gap.stop)]
+    return np.asarray(np.searchsorted(edges, times, side="right") % 2 == 1)
