@@ -93,9 +93,8 @@ class Analysis:
 
     def maternal_heart_rate(self) -> Floats:
         """The mother's rate in bpm, on the same 4 Hz grid as `heart_rate`."""
-        intervals = np.diff(self.maternal_times)
-        intervals[intervals > LONGEST_MATERNAL_INTERVAL] = np.nan
-        return rate_trace(self.maternal_times, intervals, self.duration)
+        times = self.maternal_times
+        return rate_trace(times, maternal_intervals(times), self.duration)
 
     def coincidences(self) -> Floats:
         """(stretches, 2): start and stop, in seconds, wherever the two rates are within 5 bpm."""
@@ -104,7 +103,7 @@ class Analysis:
 
     def measures(self) -> Measures:
         """Baseline, accelerations, decelerations, variability and signal loss."""
-        from fecg.measures import measure
+        from fecg.measures._measure import measure
 
         return measure(self)
 
@@ -133,3 +132,10 @@ class Analysis:
 
     def _nearest_samples(self, times: Floats) -> Indices:
         return np.clip(np.rint(times * self.fs), 0, self.samples - 1).astype(np.int64)
+
+
+def maternal_intervals(times: Floats) -> Floats:
+    """Seconds from each of her beats to the next; NaN where beats between them were missed."""
+    intervals = np.diff(times)
+    intervals[intervals > LONGEST_MATERNAL_INTERVAL] = np.nan
+    return intervals

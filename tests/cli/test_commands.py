@@ -48,7 +48,7 @@ def test_the_demo_scores_itself_and_draws_and_may_be_repeated(command):
 
 @pytest.mark.parametrize("window", ["", "--start 6 --stop 18"])
 def test_every_output_lines_up_with_the_reference(window, command):
-    assert re.search(r"Fetus +\d+ beats, median 1[34]\d bpm", command(f"analyze r {window}"))
+    assert re.search(r"Fetus +\d+ beats, mean 1[34]\d bpm", command(f"analyze r {window}"))
     for name in ("r.fecg", "r.beats.csv", "r.fetal"):
         score = json.loads(command(f"score r.fqrs.txt fecg-results/{name} --json {window}"))
         assert score["f1"] > 0.95

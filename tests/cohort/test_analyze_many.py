@@ -30,7 +30,8 @@ class Inline(Executor):
 
 def rates(rows):
     return {
-        row["record"]: row["fetal_rate_bpm"] and round(row["fetal_rate_bpm"], -1) for row in rows
+        row["record"]: row["median_fetal_rate_bpm"] and round(row["median_fetal_rate_bpm"], -1)
+        for row in rows
     }
 
 
@@ -67,7 +68,8 @@ def test_each_recording_gets_its_own_row_and_results(cohort, tmp_path, capsys):
     with (tmp_path / "out/summary.csv").open(encoding="utf-8-sig") as file:
         table = list(csv.DictReader(file))
     assert [row["record"] for row in table] == ["'=2+3", *list(RATES)[1:]]
-    assert float(table[1]["fetal_rate_bpm"]) == pytest.approx(120, abs=1)
+    assert float(table[1]["median_fetal_rate_bpm"]) == pytest.approx(120, abs=1)
+    assert float(table[1]["mean_fetal_rate_bpm"]) == pytest.approx(120, abs=1)
 
 
 def test_any_executor_serves_and_stays_open(cohort):
@@ -158,7 +160,9 @@ def test_a_dask_cluster_finishes_after_a_worker_is_killed(cohort, tmp_path):
         rows = fecg.analyze_many(cohort, executor=client.get_executor(), progress=False)
     assert rates(rows) == RATES
     with (out / "summary.csv").open(encoding="utf-8-sig") as file:
-        assert [round(float(row["fetal_rate_bpm"])) for row in csv.DictReader(file)] == [150] * 60
+        assert [round(float(row["median_fetal_rate_bpm"])) for row in csv.DictReader(file)] == [
+            150
+        ] * 60
 
 
 def test_names_never_collide(tmp_path):

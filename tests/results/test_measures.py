@@ -73,6 +73,14 @@ def test_beat_to_beat_variability_of_an_alternating_rhythm():
     assert found.sdnn_ms == pytest.approx(10, rel=0.01)
 
 
+def test_the_mean_rate_counts_every_beat_of_a_bigeminy_and_no_gap():
+    result = analysis_of(np.cumsum(np.tile([0.3, 0.5], 100)), 80.2, gaps=[(20.1, 40.2)])
+    found = result.measures()
+    assert found.mean_fetal_rate == pytest.approx(150, abs=0.1)
+    assert found.median_fetal_rate == pytest.approx(120)
+    assert "mean 150 bpm, median 120 bpm" in repr(result)
+
+
 def test_short_term_variation_is_the_change_between_epochs():
     epochs = [np.full(beats, 3.75 / beats) for beats in (9, 10) * 8]
     found = analysis_of(np.cumsum(np.concatenate(epochs))[:-1], 60).measures()
@@ -96,18 +104,18 @@ def test_a_short_recording_says_what_each_measure_needs():
     assert (found.baseline, found.accelerations, found.stv_ms) == (None, None, None)
     assert found.unavailable["baseline"] == "needs a recording of at least 10 min"
     assert found.unavailable["stv_ms"] == "needs a recording of at least 60 s"
-    assert (found.signal_loss, found.fetal_rate) == pytest.approx((0, 140))
+    assert (found.signal_loss, found.mean_fetal_rate) == pytest.approx((0, 140))
 
 
 def test_no_fetus_gives_no_figure():
     found = analysis_of([], 900).measures()
-    assert (found.signal_loss, found.fetal_rate, found.baseline, found.sdnn_ms) == (
+    assert (found.signal_loss, found.mean_fetal_rate, found.baseline, found.sdnn_ms) == (
         1,
         None,
         None,
         None,
     )
-    assert found.maternal_rate == pytest.approx(80)
+    assert (found.mean_maternal_rate, found.median_maternal_rate) == pytest.approx((80, 80))
     assert "2 min of fetal heart rate" in found.unavailable["decelerations"]
 
 

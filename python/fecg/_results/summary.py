@@ -51,12 +51,15 @@ def provenance(analysis: Analysis) -> str:
 
 def findings(analysis: Analysis, measures: Measures) -> list[tuple[str, str]]:
     """Labelled lines on both hearts, on what was not seen, and on what calls for doubt."""
-    fetus = _heart(len(analysis.fetal_times), measures.fetal_rate)
+    fetus = _heart(len(analysis.fetal_times), measures.mean_fetal_rate, measures.median_fetal_rate)
     if len(analysis.confidence):
-        fetus += f", mean confidence {np.mean(analysis.confidence):.2f}"
+        fetus += f"; mean confidence {np.mean(analysis.confidence):.2f}"
+    mother = _heart(
+        len(analysis.maternal_times), measures.mean_maternal_rate, measures.median_maternal_rate
+    )
     rows = [
         ("Fetus", fetus),
-        ("Mother", _heart(len(analysis.maternal_times), measures.maternal_rate)),
+        ("Mother", mother),
         ("Signal loss", f"{measures.signal_loss:.1%}"),
     ]
     lengths = defaultdict(list)
@@ -87,10 +90,12 @@ def not_measured(measures: Measures) -> list[str]:
     return [f"{', '.join(labels)}: {why}" for why, labels in wanting.items()]
 
 
-def _heart(beats: int, rate: float | None) -> str:
+def _heart(beats: int, mean: float | None, median: float | None) -> str:
     if not beats:
         return "no beats found"
-    return counted(beats, "beat") + ("" if rate is None else f", median {rate:.0f} bpm")
+    if mean is None or median is None:
+        return counted(beats, "beat")
+    return f"{counted(beats, 'beat')}, mean {mean:.0f} bpm, median {median:.0f} bpm"
 
 
 def _extent(lengths: list[float]) -> str:

@@ -1,6 +1,6 @@
 """What an obstetric researcher reads from the beats. Gaps are left out, never bridged."""
 
 from fecg.measures._episodes import Episode
-from fecg.measures._measure import Measures, measure
+from fecg.measures._measure import Measures
 
-__all__ = ["Episode", "Measures", "measure"]
+__all__ = ["Episode", "Measures"]

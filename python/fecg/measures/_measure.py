@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fecg._analysis import Analysis
-from fecg._checks import check_type
+from fecg._analysis import Analysis, maternal_intervals
 from fecg._heart_rate import RATE_FS
 from fecg._text import span
 from fecg._typing import Floats
@@ -30,8 +29,11 @@ class Measures:
 
     Attributes:
         signal_loss: The share of the recording, from 0 to 1, without a fetal heart rate.
-        fetal_rate: Median over time, in bpm.
-        maternal_rate: The same for the mother.
+        mean_fetal_rate: Beats a minute over the intervals that are seen.
+        median_fetal_rate: Median over time, in bpm. It suits a regular rhythm: in bigeminy it is
+            the rate of the longer interval.
+        mean_maternal_rate: The mother's mean.
+        median_maternal_rate: Her median.
         baseline: In bpm: the median over time of the level between episodes.
         accelerations: Abrupt rises of over 15 bpm that last over 15 s and under 10 min.
         decelerations: Falls of over 15 bpm that last over 15 s.
@@ -43,8 +45,10 @@ class Measures:
     """
 
     signal_loss: float
-    fetal_rate: float | None = None
-    maternal_rate: float | None = None
+    mean_fetal_rate: float | None = None
+    median_fetal_rate: float | None = None
+    mean_maternal_rate: float | None = None
+    median_maternal_rate: float | None = None
     baseline: float | None = None
     accelerations: tuple[Episode, ...] | None = None
     decelerations: tuple[Episode, ...] | None = None
@@ -58,16 +62,20 @@ class _Needs(str):
     """Stands in for a measure, and says what it lacks."""
 
 
+_TWO_BEATS = _Needs("needs two beats in a row")
+
+
 def measure(analysis: Analysis) -> Measures:
-    """The measures of `analysis`, which `Analysis.measures` also gives."""
-    check_type("analysis", analysis, Analysis, "fecg.analyze")
+    """The measures of `analysis`."""
     intervals, rate = analysis.fetal_intervals(), analysis.heart_rate()
     baseline, accelerations, decelerations = _figo(rate, analysis.duration)
     excluded = () if isinstance(decelerations, _Needs) else decelerations
     found: dict[str, Any] = {
         "signal_loss": _signal_loss(analysis, intervals),
-        "fetal_rate": _median(rate),
-        "maternal_rate": _median(analysis.maternal_heart_rate()),
+        "mean_fetal_rate": _mean_rate(intervals),
+        "median_fetal_rate": _median(rate),
+        "mean_maternal_rate": _mean_rate(maternal_intervals(analysis.maternal_times)),
+        "median_maternal_rate": _median(analysis.maternal_heart_rate()),
         "baseline": baseline,
         "accelerations": accelerations,
         "decelerations": decelerations,
@@ -140,9 +148,14 @@ def _sdnn(intervals: Floats) -> float | _Needs:
     return 1000 * float(seen.std(ddof=1))
 
 
+def _mean_rate(intervals: Floats) -> float | _Needs:
+    seen = _seen(intervals)
+    return 60 / float(seen.mean()) if len(seen) else _TWO_BEATS
+
+
 def _median(rate: Floats) -> float | _Needs:
     seen = _seen(rate)
-    return float(np.median(seen)) if len(seen) else _Needs("needs two beats in a row")
+    return float(np.median(seen)) if len(seen) else _TWO_BEATS
 
 
 def _seen(values: Floats) -> Floats:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from fecg._analysis import Analysis
-from fecg._checks import LATEST_TIME, number
+from fecg._checks import LATEST_TIME, check_type, number
 from fecg._extract import extract
 from fecg._extraction import AverageBeat
 from fecg._plots import _views
@@ -16,7 +16,7 @@ from fecg._results._output import write_output
 from fecg._results.summary import MEASURE_LABELS, findings, measure_text, provenance
 from fecg._text import clock, counted, span
 from fecg._typing import FilePath
-from fecg.measures import Measures, measure
+from fecg.measures import Measures
 from fecg.report import _charts
 from fecg.report._style import STYLE
 from fecg.report._svg import escape
@@ -60,7 +60,8 @@ def write_report(
         title: The page's heading.
         start: Seconds to add to every time shown, if `recording` is a later part of its file.
     """
-    measures = measure(analysis)
+    check_type("analysis", analysis, Analysis, "fecg.analyze")
+    measures = analysis.measures()
     start = number("start", start, 0, LATEST_TIME, "s")
     charts = _charts.RateCharts(analysis, measures, start)
     body = [
