@@ -17,6 +17,8 @@ cpu_build = _core.build
 
 # Everything else loads on first use, so that `import fecg` costs little more than NumPy.
 _HOMES = {
+    "AverageBeat": "fecg._extraction",
+    "Beats": "fecg._monitor",
     "Extraction": "fecg._extraction",
     "Monitor": "fecg._monitor",
     "Score": "fecg._score",
@@ -44,6 +46,8 @@ _SUBMODULES = (
 
 __all__ = [
     "Analysis",
+    "AverageBeat",
+    "Beats",
     "Extraction",
     "Gap",
     "Monitor",
@@ -64,8 +68,8 @@ __all__ = [
 if TYPE_CHECKING:
     from fecg._cohort import analyze_many
     from fecg._extract import extract
-    from fecg._extraction import Extraction
-    from fecg._monitor import Monitor
+    from fecg._extraction import AverageBeat, Extraction
+    from fecg._monitor import Beats, Monitor
     from fecg._results.store import load
     from fecg._score import Score, score
     from fecg.io import read, read_beats

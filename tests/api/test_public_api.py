@@ -1,19 +1,26 @@
 """Pins the public API. Run this file to rewrite the pinned list after adding to it."""
 
 import argparse
+import dataclasses
 import importlib
 import inspect
+import pkgutil
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import fecg
 from fecg import _analyze, _extract, _methods, cli
+from fecg._cohort import _table
+from fecg._results import export
 
 PINNED = Path(__file__).with_name("public_api.txt")
-TWINS = [f"reference.{name}" for name in ("gp", "matched_filter", "separation", "tensor")]
+TWINS = [f"reference.{name}" for name in fecg.reference._SUBMODULES]
 MODULES = ["fecg", *(f"fecg.{name}" for name in (*fecg._SUBMODULES, *TWINS))]
+CONSTRUCTED = ("Recording", "Monitor", "Heart", "Factor", "Kernel", "Model")
 
 
 def signature(function):
@@ -29,16 +36,18 @@ def signature(function):
 
 
 def describe(path, value):
-    if not callable(value):
-        yield path
+    if not inspect.isclass(value):
+        yield path + (signature(value) if callable(value) else "")
         return
-    yield path + signature(value)
-    if inspect.isclass(value):
-        for name, member in sorted(vars(value).items()):
-            if not name.startswith("_") and inspect.isfunction(member):
-                yield f"{path}.{name}{signature(member)}"
-            elif not name.startswith("_"):
-                yield f"{path}.{name}"
+    # A result's constructor is no promise, but a tuple can be unpacked, so its order is.
+    promised = value.__name__ in CONSTRUCTED or issubclass(value, tuple)
+    yield path + (signature(value) if promised else "")
+    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+    for name in sorted({*vars(value), *(field.name for field in fields)}):
+        member = getattr(value, name, None)
+        if not name.startswith("_"):
+            is_method = inspect.isfunction(member) or inspect.ismethod(member)
+            yield f"{path}.{name}{signature(member) if is_method else ''}"
 
 
 def public_api():
@@ -54,6 +63,8 @@ def public_api():
     for name, parser in sorted(commands.choices.items()):
         flags = sorted(flag for action in parser._actions for flag in action.option_strings)
         yield f"command {name} {' '.join(flags)}"
+    yield f"columns summary.csv {' '.join(_table.COLUMNS)}"
+    yield f"columns beats.csv {export.CSV_HEADER.replace(',', ' ')}"
 
 
 def test_the_public_api_is_the_pinned_one():
@@ -66,6 +77,15 @@ def test_every_public_name_is_in_the_reference_and_has_a_docstring(name):
     module = importlib.import_module(name)
     assert set(module.__all__) <= set(listed)
     assert all(inspect.getdoc(getattr(module, member)) for member in module.__all__)
+
+
+def test_every_submodule_is_there_after_importing_fecg_alone():
+    subprocess.run([sys.executable, "-c", f"import fecg; {'; '.join(MODULES)}"], check=True)
+
+
+def test_every_other_module_is_private():
+    public = {name for _, name, _ in pkgutil.iter_modules(fecg.__path__) if name[0] != "_"}
+    assert public == {*fecg._SUBMODULES, "cli"}
 
 
 if __name__ == "__main__":

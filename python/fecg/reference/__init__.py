@@ -2,16 +2,20 @@
 benchmarks, never a fallback. Each submodule mirrors the one of the same name in `fecg`.
 """
 
+import importlib
 from typing import TYPE_CHECKING
 
 __all__ = ["analyze"]
+_SUBMODULES = ("gp", "matched_filter", "separation", "tensor")
 
 if TYPE_CHECKING:
     from fecg.reference.detector import analyze
 else:
 
     def __getattr__(name):
-        # Loaded on first use, so that no other twin pays for the detector's imports.
+        # Loaded on first use, so that no twin pays for the imports of another.
+        if name in _SUBMODULES:
+            return importlib.import_module(f"{__name__}.{name}")
         if name != "analyze":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from fecg.reference.detector import analyze
