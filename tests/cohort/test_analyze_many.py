@@ -186,7 +186,7 @@ def test_a_record_named_twice_runs_once(cohort):
         ({"executor": "cluster"}, "executor is a str"),
         ({"report": True}, "output is None"),
         ({"recordings": []}, "no recording"),
-        ({"recordings": 5}, "path is a int"),
+        ({"recordings": 5}, "recordings is of type int"),
     ],
 )
 def test_a_slip_in_the_call_is_raised_before_any_work(options, message, tmp_path):

@@ -74,7 +74,7 @@ def test_beat_to_beat_variability_of_an_alternating_rhythm():
 
 
 def test_the_mean_rate_counts_every_beat_of_a_bigeminy_and_no_gap():
-    result = analysis_of(np.cumsum(np.tile([0.3, 0.5], 100)), 80.2, gaps=[(20.1, 40.2)])
+    result = analysis_of(np.cumsum([0, *np.tile([0.3, 0.5], 100)]), 80.2, gaps=[(20.1, 39.9)])
     found = result.measures()
     assert found.mean_fetal_rate == pytest.approx(150, abs=0.1)
     assert found.median_fetal_rate == pytest.approx(120)

@@ -17,7 +17,7 @@ from fecg.io import find_recordings, source_files
 def named_recordings(inputs: FilePath | Iterable[FilePath]) -> dict[str, Path]:
     """Each recording once, named by its path below the folder that all inputs share."""
     paths = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
-    given = [Path(os.path.abspath(as_path(path))) for path in paths]
+    given = [Path(os.path.abspath(as_path(path, "recordings"))) for path in paths]
     files = list(dict.fromkeys(file for path in given for file in _recordings(path)))
     if not files:
         places = ", ".join(map(str, given)) or "an empty list"
