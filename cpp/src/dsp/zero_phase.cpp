@@ -16,59 +16,59 @@ using Lanes = Eigen::Array<double, kLanes, 1>;
 constexpr std::size_t kChunk = 256;
 constexpr double kNegligible = 1e-290;
 
-/// A section in transposed direct form II, started in the steady state of its first input.
-class Section {
- public:
-  Section(const Biquad& section, const Lanes& first)
-      : c_(section),
-        z1_((c_.dc_gain() - c_.b0) * first),
-        z2_((c_.b2 - c_.a2 * c_.dc_gain()) * first) {}
+/// The last two values at one point of the cascade.
+struct Memory {
+  Lanes last, before;
 
-  Lanes step(const Lanes& x) {
-    const Lanes y = c_.b0 * x + z1_;
-    z1_ = (c_.b1 * x + z2_) - c_.a1 * y;
-    z2_ = c_.b2 * x - c_.a2 * y;
-    return y;
-  }
+  EIGEN_ALWAYS_INLINE void push(const Lanes& value) { before = last, last = value; }
 
   void flush() {
-    const Lanes alive = (z1_.abs() + z2_.abs() > kNegligible).cast<double>();
-    z1_ *= alive;
-    z2_ *= alive;
+    const Lanes alive = (last.abs() + before.abs() > kNegligible).cast<double>();
+    last *= alive;
+    before *= alive;
   }
-
- private:
-  Biquad c_;
-  Lanes z1_, z2_;
 };
 
-/// The cascade, running in one direction. Sections run in pairs, so that their latencies overlap.
+/// Direct form I, in which an output waits on the one before it for a single multiply-add.
+EIGEN_ALWAYS_INLINE Lanes respond(const Biquad& c, const Lanes& x, const Memory& in,
+                                  const Memory& out) {
+  return c.b2 * in.before + c.b1 * in.last - c.a2 * out.before + c.b0 * x - c.a1 * out.last;
+}
+
+/// The cascade, running in one direction from the steady state of its first input. Sections run in
+/// pairs, so that their latencies overlap.
 class Pass {
  public:
-  Pass(const Cascade& cascade, Lanes first) {
-    for (const Biquad& section : cascade) {
-      sections_.emplace_back(section, first);
-      first *= section.dc_gain();
+  Pass(const Cascade& cascade, Lanes x) {
+    for (std::size_t s = 0; s < cascade.size(); s += 2) {
+      const Biquad second = s + 1 < cascade.size() ? cascade[s + 1] : Biquad{1, 0, 0, 0, 0};
+      const Lanes y = x * cascade[s].dc_gain(), z = y * second.dc_gain();
+      pairs_.push_back({cascade[s], second, {x, x}, {y, y}, {z, z}});
+      x = z;
     }
-    if (cascade.size() % 2) sections_.emplace_back(Biquad{1, 0, 0, 0, 0}, first);
   }
 
   void run(Lanes* x, std::size_t n, std::ptrdiff_t stride = 1) {
-    for (std::size_t s = 0; s < sections_.size(); s += 2) {
-      Section first = sections_[s], second = sections_[s + 1];  // copies stay in registers
+    for (Pair& pair : pairs_) {
+      const Biquad first = pair.first, second = pair.second;
+      Memory in = pair.in, between = pair.between, out = pair.out;  // copies stay in registers
       for (std::ptrdiff_t i = 0, end = static_cast<std::ptrdiff_t>(n) * stride; i != end;
            i += stride) {
-        x[i] = second.step(first.step(x[i]));
+        const Lanes y = respond(first, x[i], in, between), z = respond(second, y, between, out);
+        in.push(x[i]), between.push(y), out.push(z);
+        x[i] = z;
       }
-      first.flush();
-      second.flush();
-      sections_[s] = first;
-      sections_[s + 1] = second;
+      in.flush(), between.flush(), out.flush();
+      pair.in = in, pair.between = between, pair.out = out;
     }
   }
 
  private:
-  std::vector<Section> sections_;
+  struct Pair {
+    Biquad first, second;
+    Memory in, between, out;
+  };
+  std::vector<Pair> pairs_;
 };
 
 /// Four rows of a matrix; spare lanes repeat its last row.

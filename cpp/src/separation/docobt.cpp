@@ -18,8 +18,8 @@ namespace {
 
 // Share of its old value that a factor's target keeps, so that a silent block stays defined.
 constexpr double kInertia = 1e-7;
-constexpr Index kDescentTile =
-    496;  // samples; not a power of two, whose rows would share cache sets
+// Samples; not a power of two, whose rows would share cache sets.
+constexpr Index kDescentTile = 1000;
 
 /// The orthonormal columns nearest to `target`, or `old` where it says nothing.
 MatrixXd nearest_orthonormal(const MatrixXd& target, const MatrixXd& old) {

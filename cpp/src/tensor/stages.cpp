@@ -11,9 +11,33 @@ namespace {
 using Eigen::Index;
 using View = Eigen::Map<const Eigen::VectorXd>;
 
+// Neighbouring samples held in registers together.
+constexpr Index kRun = 16;
+using Run = Eigen::Array<double, kRun, 1>;
+
 constexpr double kSilent = 1e-100;  // a block this faint would overflow the rest when divided by
 
 View view(const double* first, std::size_t count) { return {first, static_cast<Index>(count)}; }
+
+/// For a few values, where Eigen's own spends longer setting out than summing.
+double sum_of_squares(const double* x, std::size_t count) {
+  Eigen::Array4d squares = Eigen::Array4d::Zero();
+  std::size_t i = 0;
+  for (; i + 4 <= count; i += 4) squares += Eigen::Array4d::Map(x + i).square();
+  double sum = squares.sum();
+  for (; i < count; ++i) sum += x[i] * x[i];
+  return sum;
+}
+
+/// The largest of sign × x, or −∞ if there is none.
+double largest(const double* x, std::size_t count, double sign) {
+  Run tops = Run::Constant(-std::numeric_limits<double>::infinity());
+  std::size_t i = 0;
+  for (; i + kRun <= count; i += kRun) tops = tops.max(sign * Run::Map(x + i));
+  double top = tops.maxCoeff();
+  for (; i < count; ++i) top = std::max(top, sign * x[i]);
+  return top;
+}
 
 /// The part of a window that lies within the signal: its offset in the window, and its length.
 std::pair<Index, Index> overlap(std::int64_t start, std::size_t length, std::size_t samples) {
@@ -46,7 +70,7 @@ std::vector<double> energy(Leads leads, std::size_t step, std::size_t half, doub
   Eigen::ArrayXd total = Eigen::ArrayXd::Zero(groups + 2 * reach), squares(groups);
   for (std::size_t lead = 0; lead < leads.count; ++lead) {
     for (Index i = 0; i < groups; ++i)
-      squares[i] = view(leads.row(lead) + i * step, step).squaredNorm();
+      squares[i] = sum_of_squares(leads.row(lead) + i * step, step);
     total.segment(reach, groups) += squares / (static_cast<double>(step) + squares * (1 / knee));
   }
   std::vector<double> smoothed(static_cast<std::size_t>(groups));
@@ -84,8 +108,7 @@ std::size_t period(const double* signal, std::size_t samples, std::size_t shorte
 Marks peak_search(const double* signal, std::size_t samples, std::size_t reach, double sign) {
   reach = std::min(reach, samples);
   const auto top = [&](std::size_t start, std::size_t stop) {
-    if (start >= stop) return -std::numeric_limits<double>::infinity();
-    return (sign * view(signal + start, stop - start)).maxCoeff();
+    return largest(signal + start, stop - start, sign);
   };
   // A peak is the first maximum of its block of reach + 1 samples, so only those are tried.
   Marks peaks;
@@ -95,6 +118,7 @@ Marks peak_search(const double* signal, std::size_t samples, std::size_t reach, 
     const double next = top(stop, std::min(samples, stop + reach + 1));
     if (own > 0) {
       std::size_t i = start;
+      while (i + kRun < stop && (sign * Run::Map(signal + i)).maxCoeff() < own) i += kRun;
       while (i + 1 < stop && sign * signal[i] != own) ++i;
       if ((previous < own || top(i - std::min(i, reach), start) < own) &&
           (next <= own || top(stop, std::min(samples, i + reach + 1)) <= own)) {
@@ -109,10 +133,9 @@ Marks peak_search(const double* signal, std::size_t samples, std::size_t reach, 
 
 Marks align(Leads leads, Marks marks, std::size_t half, std::size_t reach) {
   const auto taps = static_cast<Index>(2 * half + 1), lags = static_cast<Index>(2 * reach + 1);
-  // Lags are scored a run at a time, in registers, so windows are padded to a whole run.
-  using Run = Eigen::Array<double, 32, 1>;
-  const Index padded =
-      (lags + Run::SizeAtCompileTime - 1) / Run::SizeAtCompileTime * Run::SizeAtCompileTime;
+  // Lags are scored two runs at a time, in registers, so windows are padded to a whole pair.
+  using Runs = Eigen::Array<double, 2 * kRun, 1>;
+  const Index padded = (lags + 2 * kRun - 1) / (2 * kRun) * (2 * kRun);
   Marks starts = marks;
   for (std::int64_t& start : starts) start -= static_cast<std::int64_t>(half + reach);
   Eigen::MatrixXd windows(taps + padded, marks.size());
@@ -121,11 +144,10 @@ Marks align(Leads leads, Marks marks, std::size_t half, std::size_t reach) {
     beat_tensor({leads.row(lead), 1, leads.samples}, starts, windows.rows(), windows.data());
     const Eigen::VectorXd shape = windows.middleRows(lags / 2, taps).rowwise().sum();
     for (Index beat = 0; beat < windows.cols(); ++beat) {
-      for (Index lag = 0; lag < padded; lag += Run::SizeAtCompileTime) {
-        Run sum = Run::Zero();
-        for (Index k = 0; k < taps; ++k)
-          sum += shape[k] * Eigen::Map<const Run>(&windows(lag + k, beat));
-        Eigen::Map<Run>(&scores(lag, beat)) += sum;
+      for (Index lag = 0; lag < padded; lag += 2 * kRun) {
+        Runs sum = Runs::Zero();
+        for (Index k = 0; k < taps; ++k) sum += shape[k] * Runs::Map(&windows(lag + k, beat));
+        Runs::Map(&scores(lag, beat)) += sum;
       }
     }
   }
@@ -154,17 +176,22 @@ void reconstruct(const Factors& factors, const Marks& starts, std::size_t sample
   require(a.cols() == b.cols() && a.cols() == c.cols(), "the factors differ in rank");
   require(b.rows() == static_cast<Index>(starts.size()), "the decomposition has ", b.rows(),
           " beats, but there are ", starts.size(), " times");
+  Eigen::RowVectorXd gains;
   for (Index lead = 0; lead < a.rows(); ++lead, signals += samples) {
     std::fill_n(signals, samples, 0.0);
     for (Index beat = 0; beat < b.rows(); ++beat) {
       if (execution.poll) execution.poll();
       const auto [skipped, count] = overlap(starts.data()[beat], c.rows(), samples);
       if (count == 0) continue;
-      Eigen::Map<Eigen::VectorXd> out(signals + (starts.data()[beat] + skipped), count);
-      out.setZero();
-      for (Index r = 0; r < c.cols(); ++r) {
-        out += a(lead, r) * b(beat, r) * c.col(r).segment(skipped, count);
+      double* out = signals + (starts.data()[beat] + skipped);
+      gains = a.row(lead).cwiseProduct(b.row(beat));
+      Index i = 0;
+      for (; i + kRun <= count; i += kRun) {
+        Run sum = Run::Zero();
+        for (Index r = 0; r < c.cols(); ++r) sum += gains[r] * Run::Map(&c(skipped + i, r));
+        Run::Map(out + i) = sum;
       }
+      for (; i < count; ++i) out[i] = gains.dot(c.row(skipped + i));
     }
   }
 }

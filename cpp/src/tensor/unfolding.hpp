@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 
 #include "fecg/execution.hpp"
 
@@ -14,28 +15,41 @@ class Unfolding {
   using Index = Eigen::Index;
   using Matrix = Eigen::Matrix<Real, Eigen::Dynamic, Eigen::Dynamic>;
 
-  /// Copies a row-major matrix, times `scale`.
+  /// Copies a row-major matrix, times `scale`, a power of two.
   Unfolding(const Real* data, Index rows, Index columns, double scale)
       : rows_(rows),
         columns_(columns),
         x_(round_up(rows, kLanes), round_up(columns, kPanel) + kPanel) {
-    x_.bottomRows(x_.rows() - rows).setZero();
-    x_.rightCols(x_.cols() - columns).setZero();
-    constexpr Index kTile = 8;  // columns transposed together: a cache line of each row
-    for (Index first = 0; first < columns; first += kTile) {
-      const Index last = std::min(columns, first + kTile);
-      for (Index i = 0; i < rows; ++i) {
-        for (Index k = first; k < last; ++k) {
-          x_(i, k) = static_cast<Real>(data[i * columns + k] * scale);
-        }
+    x_.rightCols(x_.cols() - columns / kPanel * kPanel).setZero();
+    for (Index k = 0; k < columns; ++k)
+      Lanes::Map(x_.data() + place(x_.rows() - kLanes, k)).setZero();
+    // In two halves, because for the least floats `scale` is past the largest.
+    const auto half = static_cast<Real>(std::ldexp(1.0, std::ilogb(scale) / 2));
+    const auto rest = static_cast<Real>(scale / half);
+    using Tile = Eigen::Matrix<Real, kLanes, kLanes>;  // transposed by shuffles, in registers
+    const Index tall = rows - rows % kLanes, wide = columns - columns % kLanes;
+    for (Index i = 0; i < tall; i += kLanes) {
+      for (Index k = 0; k < wide; k += kLanes) {
+        Tile tile;
+        for (Index r = 0; r < kLanes; ++r)
+          tile.col(r) = load(data + (i + r) * columns + k) * half * rest;
+        tile.transposeInPlace();
+        for (Index c = 0; c < kLanes; ++c) Lanes::Map(x_.data() + place(i, k + c)) = tile.col(c);
       }
+    }
+    for (Index i = 0; i < rows; ++i) {
+      for (Index k = i < tall ? wide : 0; k < columns; ++k)
+        x_(place(i, k)) = data[i * columns + k] * half * rest;
     }
   }
 
   double squared_norm() const {
-    double sum = 0;
-    for (Index k = 0; k < columns_; ++k) sum += x_.col(k).template cast<double>().squaredNorm();
-    return sum;
+    using Wide = Eigen::Array<double, kLanes * kPanel, 1>;
+    Wide sums = Wide::Zero();
+    for (const Real* x = x_.data(); x < x_.data() + x_.size(); x += sums.size()) {
+      for (Index i = 0; i < sums.size(); ++i) sums[i] += double{x[i]} * double{x[i]};
+    }
+    return sums.sum();
   }
 
   /// X C.
@@ -67,6 +81,12 @@ class Unfolding {
   using Lanes = Eigen::Array<Real, kLanes, 1>;
 
   static Index round_up(Index n, Index step) { return (n + step - 1) / step * step; }
+  /// Each panel of columns is one run of memory, in the order in which `walk` reads it.
+  Index place(Index i, Index k) const {
+    return (k - k % kPanel) * x_.rows() + (i - i % kLanes) * kPanel + k % kPanel * kLanes +
+           i % kLanes;
+  }
+
   static Lanes load(const Real* at) { return Eigen::Map<const Lanes>(at); }
 
   static Matrix padded(const Eigen::MatrixXd& matrix, Index rows) {
@@ -95,11 +115,11 @@ class Unfolding {
     const Index n = x_.rows();
     const Real *x = &x_(0, k), *ahead = x + (kPanel + half * kPanel / 2) * n;
     Lanes values[kPanel];
-    for (Index p = 0; p < kPanel; ++p) values[p] = load(x + p * n);
+    for (Index p = 0; p < kPanel; ++p) values[p] = load(x + p * kLanes);
     for (Index i = 0; i < n; i += kLanes) {
       Eigen::internal::prefetch(ahead + i * kPanel / 2);
       use(i, values);
-      for (Index p = 0; p < kPanel; ++p) values[p] = load(x + p * n + i + kLanes);
+      for (Index p = 0; p < kPanel; ++p) values[p] = load(x + (i + kLanes) * kPanel + p * kLanes);
     }
   }
 
@@ -137,8 +157,9 @@ class Unfolding {
   }
 
   Index rows_, columns_;
-  Matrix
-      x_;  ///< Padded with zeros to whole lanes and panels, and one panel more to read ahead into.
+  /// In the order of `place`; padded with zeros to whole lanes and panels, and one panel more to
+  /// read ahead into.
+  Matrix x_;
 };
 
 }  // namespace fecg::tensor
