@@ -141,3 +141,18 @@ def test_an_interrupt_ends_quietly(command, monkeypatch):
 
     monkeypatch.setattr(fecg, "simulate", interrupted)
     assert command("demo", 130) == "fecg: interrupted\n"
+
+
+def test_score_takes_the_flag_that_its_message_asks_for(command):
+    Path("comma.txt").write_text("time (ms)\n987\n1.400\n1.830\n")
+    Path("plain.txt").write_text("time (ms)\n987\n1400\n1830\n")
+    assert "--decimal" in command("score comma.txt plain.txt", 1)
+    assert json.loads(command("score comma.txt plain.txt --decimal , --json"))["f1"] == 1
+
+
+def test_extract_keeps_the_unit_of_a_lead_that_shares_its_name(command):
+    signals = fecg.read("r").signals[[4, 0]]
+    labels = {"names": ["ECG", "ECG"], "roles": ["chest", "abdominal"], "units": ["mV", "uV"]}
+    write(fecg.Recording(signals, 500, **labels), "same.hea")
+    assert command("extract same -q -o fetal.edf") == ""
+    assert fecg.read("fetal.edf").units == ("uV",)

@@ -32,7 +32,12 @@ def add_parser(subparsers: _options.Subparsers) -> None:
     add("recordings", nargs="+", type=Path, metavar="RECORD", help="a recording, or a folder")
     add("-o", "--output", type=Path, metavar="FOLDER", help=f"default: {DEFAULT_OUTPUT}")
     add("--report", action="store_true", help="also write an HTML page for each recording")
-    add("--min-confidence", type=float, metavar="P", help="withhold beats under this, 0 to 1")
+    add(
+        "--min-confidence",
+        type=float,
+        metavar="P",
+        help="for --method auto: withhold beats under this, 0 to 1",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     add("-q", "--quiet", action="store_true", help="print only errors")
     _options.add_input_options(parser)

@@ -24,10 +24,11 @@ def add_parser(subparsers: _options.Subparsers) -> None:
         ".tsv).",
     )
     add = parser.add_argument
-    add("recording", help="a WFDB, EDF, text, MATLAB or NumPy file")
+    add("recording", metavar="RECORD", help="a WFDB, EDF, text, MATLAB or NumPy file")
     add("-o", "--output", metavar="FILE", help="the fetal ECG (default: NAME_fetal.edf, here)")
     add("--maternal", metavar="FILE", help="write the maternal ECG too")
     add("--pcg", metavar="FILE", help="fetal heart sounds, as a WAV file, for --method gp")
+    add("-q", "--quiet", action="store_true", help="print only errors")
     _options.add_input_options(parser)
     _options.add_method_options(parser, METHODS)
     parser.set_defaults(run=run)
@@ -51,19 +52,19 @@ def run(arguments: argparse.Namespace) -> int:
 
     recording = _options.read_input(arguments.recording, arguments)
     parts = fecg.extract(recording, method=arguments.method, threads=arguments.threads, **options)
-    print(printable(f"{parts.method}: {parts.duration:g} s of {', '.join(parts.leads_used)}"))
-    for note in parts.notes:
-        print(printable(note))
+    lines = [f"{parts.method}: {parts.duration:g} s of {', '.join(parts.leads_used)}", *parts.notes]
     for heart, path in outputs.items():
         written = write(_as_recording(getattr(parts, heart), parts, recording), path)
-        print(printable(f"wrote the {heart} ECG to {written}"))
+        lines.append(f"Wrote the {heart} ECG to {written}")
+    if not arguments.quiet:
+        print("\n".join(map(printable, lines)))
     return 0
 
 
 def _as_recording(
     signals: Floats, parts: fecg.Extraction, source: fecg.Recording
 ) -> fecg.Recording:
-    units = [source.units[source.names.index(name)] for name in parts.leads_used]
+    units = [source.units[row] for row in source.indices("abdominal")]
     return fecg.Recording(signals, parts.fs, names=parts.leads_used, units=units)
 
 

@@ -35,7 +35,13 @@ def add_parser(subparsers: Subparsers) -> None:
         "prints one JSON line for each fetal beat.",
     )
     add = parser.add_argument
-    add("record", nargs="?", default="-", help="a file to replay (default: standard input)")
+    add(
+        "recording",
+        nargs="?",
+        default="-",
+        metavar="RECORD",
+        help="a file to replay (default: standard input)",
+    )
     add(
         "--delay",
         type=float,
@@ -62,7 +68,7 @@ def add_parser(subparsers: Subparsers) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     try:
-        _follow(*(_piped if arguments.record == "-" else _replayed)(arguments), arguments)
+        _follow(*(_piped if arguments.recording == "-" else _replayed)(arguments), arguments)
     except KeyboardInterrupt:  # the ordinary way to stop a live stream, so it needs no message
         return INTERRUPTED
     return 0
@@ -86,7 +92,7 @@ def _follow(
 
 def _replayed(arguments: argparse.Namespace) -> tuple[fecg.Recording, Iterator[Samples]]:
     _refuse(arguments, ("dtype", "channels", "roles"), "standard input")
-    recording = read_input(arguments.record, arguments)
+    recording = read_input(arguments.recording, arguments)
     return recording, _samples.replay(recording, arguments.speed or 1)
 
 

@@ -26,6 +26,7 @@ def add_parser(subparsers: Subparsers) -> None:
     add("--tolerance", type=float, default=0.05, metavar="SECONDS", help="default: 0.05")
     add("--fs", type=float, metavar="HZ", help="for a file that counts samples at no stated rate")
     add("--label", help="the EDF+ text, WFDB symbol or column of the reference's beats")
+    add("--decimal", choices=".,", metavar="MARK", help="a text file's decimal mark: . or ,")
     add("--start", type=float, default=-math.inf, metavar="SECONDS", help="skip earlier beats")
     add("--stop", type=float, default=math.inf, metavar="SECONDS", help="skip later beats")
     add("--json", action="store_true", help="print the scores as JSON")
@@ -36,8 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
     start, stop = arguments.start, arguments.stop
     if not start < stop:
         raise ValueError(f"--stop is {stop:g} s; it must be after --start, {start:g} s")
-    reference = _beats(arguments.reference, arguments.fs, arguments.label)
-    detected = _beats(arguments.detected, arguments.fs, None)
+    reference = _beats(arguments.reference, arguments, arguments.label)
+    detected = _beats(arguments.detected, arguments, None)
     reference, detected = (
         times[(times >= start) & (times < stop)] for times in (reference, detected)
     )
@@ -51,11 +52,11 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _beats(path: Path, fs: float | None, label: str | None) -> Floats:
+def _beats(path: Path, arguments: argparse.Namespace, label: str | None) -> Floats:
     from fecg._results import store
     from fecg._results._output import is_signed
 
     if is_signed(path, store.SIGNATURE):
         stored = store.load_stored(path)
         return stored.analysis.fetal_times + stored.start
-    return fecg.read_beats(path, fs=fs, label=label)
+    return fecg.read_beats(path, fs=arguments.fs, label=label, decimal=arguments.decimal)
