@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import numbers
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +43,33 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     return int(value)
 
 
+def real_number(name: str, value: object, unit: str) -> float:
+    """`value` as a float of any size, for a caller that has its own words for the range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} is {value!r}; it must be a number of {unit}")
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+
+
+def positive_rate(fs: object) -> float:
+    """`fs` as a sampling rate, whether or not any method could use it."""
+    if not 0 < (rate := real_number("fs", fs, "hertz")) < math.inf:
+        raise ValueError(f"fs is {rate:g}; it must be a positive sampling rate in hertz")
+    return rate
+
+
+def listed(name: str, values: object, most: int) -> list[Any]:
+    """The entries of any iterable that has at most `most`."""
+    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise TypeError(f"{name} is {values!r}; it must be a list")
+    entries = list(itertools.islice(values, most + 1))
+    if len(entries) > most:
+        raise ValueError(f"{name} has too many entries; the limit is {most}")
+    return entries
+
+
 def flag(name: str, value: object) -> bool:
     """`value` as a bool. Truth alone would take "no" for True."""
     if not isinstance(value, bool | np.bool_):
@@ -52,6 +82,12 @@ def choice(name: str, value: object, accepted: Collection[str]) -> str:
     if not isinstance(value, str) or value not in accepted:
         raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(map(repr, accepted))}")
     return value
+
+
+def check_text(name: str, value: object) -> None:
+    """Refuses an option that is neither text nor left out."""
+    if not isinstance(value, str | None):
+        raise TypeError(f"{name} is {value!r}; it must be text")
 
 
 def check_type(name: str, value: object, kind: type, origin: str) -> None:
@@ -94,6 +130,17 @@ def doubles(array: Samples, name: str) -> Floats:
         raise ValueError(f"{name} has {array.size} values; pass at most {MAX_VALUES} at a time")
     with np.errstate(over="ignore", invalid="ignore"):
         return np.require(array, np.float64, ["C", "A"])
+
+
+def bounded(array: Floats, name: str, largest: float) -> Floats:
+    """`array`, if it is finite and within ±`largest`."""
+    low, high = array.min(initial=0), array.max(initial=0)
+    if not -largest <= low <= high <= largest:
+        raise ValueError(
+            f"{name} holds {high if low >= -largest else low:g}; it must be finite and within "
+            f"±{largest:g}"
+        )
+    return array
 
 
 def sorted_times(name: str, values: ArrayLike) -> Floats:

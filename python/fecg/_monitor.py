@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fecg._checks import number, real_array, whole_number
 from fecg._core import detector, monitor
+from fecg._input import MAX_DURATION
 from fecg._recording import MAX_CHANNELS, Recording, Role
 from fecg._typing import Floats
 
@@ -63,6 +64,7 @@ class Monitor:
     ) -> None:
         self._leads = whole_number("leads", leads, 1, MAX_CHANNELS)
         layout = Recording(np.empty((self._leads, 0)), fs, roles=roles)
+        self._fs = layout.fs
         self._core = monitor.Monitor(
             layout.fs,
             layout.roles,
@@ -85,6 +87,10 @@ class Monitor:
             )
         if samples.size <= _MOST_VALUES:
             return Beats(*self._core.push(samples))
+        if samples.shape[1] > MAX_DURATION * self._fs:
+            raise ValueError(
+                f"block has shape {samples.shape}; one push takes at most {MAX_DURATION / 3600:g} h"
+            )
         step = _MOST_VALUES // self._leads
         parts = [self._core.push(samples[:, i : i + step]) for i in range(0, len(samples.T), step)]
         return Beats(*map(np.concatenate, zip(*parts, strict=True)))

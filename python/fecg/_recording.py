@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
@@ -11,12 +9,13 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import real_array
+from fecg._checks import choice, listed, positive_rate, real_array
 from fecg._typing import Samples
 
 Role: TypeAlias = Literal["abdominal", "chest", "scalp", "pcg", "other"]
 Leads: TypeAlias = str | int | Iterable[str | int]
 
+ROLES: tuple[Role, ...] = get_args(Role)
 MAX_CHANNELS = 1024  # of every role: four times the densest electrode grids
 
 
@@ -32,6 +31,8 @@ class Recording:
             (the mother alone), "scalp" (the fetal scalp electrode), "pcg" (heart sounds) or
             "other".
         units: One a channel; empty where unknown.
+
+    In the constructor, one role or one unit stands for every channel.
     """
 
     signals: Samples
@@ -46,31 +47,31 @@ class Recording:
         fs: float,
         *,
         names: Iterable[str] | None = None,
-        roles: Iterable[Role] | None = None,
-        units: Iterable[str] | None = None,
+        roles: Role | Iterable[Role] | None = None,
+        units: str | Iterable[str] | None = None,
     ) -> None:
         array = real_array(signals)
-        if array.ndim != 2:
-            raise ValueError(f"signals has shape {array.shape}; it must be (leads, samples)")
-        if isinstance(fs, bool) or not isinstance(fs, numbers.Real):
-            raise TypeError(f"fs is {fs!r}; it must be the sampling rate in hertz, a number")
-        if not (math.isfinite(fs) and float(fs) > 0):
-            raise ValueError(f"fs is {fs}; it must be a positive sampling rate in hertz")
+        if array.ndim != 2 or len(array) > MAX_CHANNELS:
+            hint = ", so pass signals.T" if array.ndim == 2 and len(array.T) <= MAX_CHANNELS else ""
+            raise ValueError(
+                f"signals has shape {array.shape}; it must be (leads, samples), with at most "
+                f"{MAX_CHANNELS} leads{hint}"
+            )
         count = len(array)
         labels = {
-            "names": [f"lead {i + 1}" for i in range(count)] if names is None else list(names),
-            "roles": ["abdominal"] * count if roles is None else list(roles),
-            "units": [""] * count if units is None else list(units),
+            "names": [f"lead {i + 1}" for i in range(count)] if names is None else names,
+            "roles": _each("abdominal" if roles is None else roles, count),
+            "units": _each("" if units is None else units, count),
         }
-        for field, values in labels.items():
-            if len(values) != count:
+        for field, given in labels.items():
+            if len(values := listed(field, given, MAX_CHANNELS)) != count:
                 raise ValueError(f"{field} has {len(values)} entries; signals has {count} leads")
             object.__setattr__(self, field, tuple(map(str, values)))
         for role in self.roles:
-            if role not in get_args(Role):
-                raise ValueError(f"roles holds {role!r}; a role is one of {get_args(Role)}")
+            if role not in ROLES:
+                raise ValueError(f"roles holds {role!r}; a role is one of {ROLES}")
         object.__setattr__(self, "signals", array)
-        object.__setattr__(self, "fs", float(fs))
+        object.__setattr__(self, "fs", positive_rate(fs))
 
     @property
     def duration(self) -> float:
@@ -79,6 +80,7 @@ class Recording:
 
     def indices(self, role: Role) -> list[int]:
         """The rows of `signals` that have this role."""
+        choice("role", role, ROLES)
         return [i for i, own in enumerate(self.roles) if own == role]
 
     def channels(self, role: Role) -> Samples:
@@ -90,8 +92,7 @@ class Recording:
 
     def with_leads(self, leads: Leads) -> Recording:
         """The same signals, with exactly these names or zero-based indices as abdominal leads."""
-        several = leads if isinstance(leads, Iterable) and not isinstance(leads, str) else [leads]
-        chosen = {self._row(lead) for lead in several}
+        chosen = {self._row(lead) for lead in lead_list(leads)}
         if not chosen:
             raise ValueError("leads is empty; name at least one channel")
         roles: list[Role] = ["other" if role == "abdominal" else role for role in self.roles]
@@ -113,10 +114,21 @@ class Recording:
         )
 
     def __repr__(self) -> str:
-        roles = ", ".join(f"{self.roles.count(r)} {r}" for r in get_args(Role) if r in self.roles)
+        roles = ", ".join(f"{self.roles.count(r)} {r}" for r in ROLES if r in self.roles)
         return f"<Recording: {self.duration:g} s at {self.fs:g} Hz; {roles or 'no channels'}>"
+
+
+def lead_list(leads: Leads) -> list[str | int]:
+    """One lead or several, as a list that can be read more than once."""
+    if isinstance(leads, Iterable) and not isinstance(leads, str):
+        return listed("leads", leads, MAX_CHANNELS)
+    return [leads]
 
 
 def lead_names(recording: Recording) -> tuple[str, ...]:
     """The names of the abdominal leads, for the `leads_used` of a result."""
     return tuple(recording.names[row] for row in recording.indices("abdominal"))
+
+
+def _each(labels: str | Iterable[str], count: int) -> Iterable[str]:
+    return [labels] * count if isinstance(labels, str) else labels

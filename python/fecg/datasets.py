@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fecg._atomic import atomic_path
-from fecg._checks import choice
+from fecg._checks import as_path, check_text, choice, flag, listed
 from fecg._typing import FilePath
 
 __all__ = ["fetch"]
@@ -24,6 +24,7 @@ _PHYSIONET = "https://physionet.org/files"
 _CHECKSUMS = "SHA256SUMS.txt"
 _TIMEOUT = 30.0  # s of silence
 _CONNECTIONS = 4  # the files are small, so waiting dominates; more would be discourteous
+_MOST_RECORDS = 10_000  # in one request; no set has a hundred
 _LARGEST_FILE = 64 << 20  # bytes; the largest real one has 3 MB
 
 
@@ -75,11 +76,13 @@ def fetch(
     """
     dataset = _DATASETS[choice("name", name, _DATASETS)]
     chosen = _chosen(dataset, records)
+    progress = flag("progress", progress)
+    check_text("mirror", mirror)
     mirror = mirror or os.environ.get("FECG_MIRROR") or _PHYSIONET
     if not mirror.startswith(("https://", "http://", "file://")):
         raise ValueError(f"mirror is {mirror!r}; it must be an https, http or file URL")
     source = f"{mirror.rstrip('/')}/{dataset.project}/"
-    folder = Path(cache or _default_cache()).expanduser() / name
+    folder = as_path(_default_cache() if cache is None else cache, "cache") / name
     folder.mkdir(parents=True, exist_ok=True)
 
     def lacking(record: str, sums: dict[str, str]) -> list[str]:
@@ -111,11 +114,11 @@ def fetch(
 def _chosen(dataset: _Dataset, records: str | Iterable[str] | None) -> list[str]:
     if records is None:
         return list(dataset.records)
-    chosen = [records] if isinstance(records, str) else list(dict.fromkeys(records))
+    chosen = [records] if isinstance(records, str) else listed("records", records, _MOST_RECORDS)
     for record in chosen:
-        if record not in dataset.records:
+        if not isinstance(record, str) or record not in dataset.records:
             raise ValueError(f"records holds {record!r}; there are {', '.join(dataset.records)}")
-    return chosen
+    return list(dict.fromkeys(chosen))
 
 
 def _default_cache() -> Path:

@@ -123,7 +123,7 @@ def test_a_faint_candidate_that_would_shorten_the_interval_is_deleted():
     ("call", "message"),
     [
         (lambda m: m.filter_bank([1, -1], 1000), "signal holds -1"),
-        (lambda m: m.filter_bank([1, np.nan], 1000), "signal runs from nan"),
+        (lambda m: m.filter_bank([1, np.nan], 1000), "signal holds nan"),
         (lambda m: m.filter_bank([1], 1000, intervals=[400]), "must be seconds"),
         (lambda m: m.relative_fraction([1], 1000, intervals=[0.4, 0.4]), "intervals has 2"),
         (lambda m: m.track_path([[1, np.nan]]), "plane holds NaN"),

@@ -56,7 +56,7 @@ def test_channels_are_weighted_by_snr_and_noisy_ones_count_only_when_the_rest_ar
     np.testing.assert_allclose(virtual[[0, 8999, 9000]], [4 / 3, 4 / 3, 100], rtol=1e-4)
 
 
-def test_tracking_gives_the_plane_the_path_and_a_plot(tmp_path):
+def test_tracking_gives_the_plane_the_path_and_a_plot():
     sim = fecg.simulate(20.4, 500, leads=2, snr=10)
     tracking = matched_filter.track(sim.recording)
     assert tracking.plane.shape == (21, 411)
@@ -67,4 +67,4 @@ def test_tracking_gives_the_plane_the_path_and_a_plot(tmp_path):
     np.testing.assert_array_equal(tracking.fetal_times, found.fetal_times)
     figure = tracking.plot()
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), 1000 * tracking.path)
-    figure.savefig(tmp_path / "plane.png")
+    assert figure._repr_png_().startswith(b"\x89PNG")  # as a notebook shows it

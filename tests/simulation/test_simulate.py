@@ -213,3 +213,8 @@ def test_absurd_options_give_a_signal_or_a_clear_error(heart, options):
     except (ValueError, TypeError):
         return
     assert np.isfinite(made.recording.signals).all()
+
+
+def test_hearts_that_hold_arrays_can_be_looked_up():
+    hearts = [Heart(times=np.arange(5.0)) for _ in range(2)]
+    assert hearts.index(hearts[1]) == 1

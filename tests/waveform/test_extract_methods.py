@@ -152,3 +152,10 @@ def test_pica_finds_the_fetal_beats(fs, seed):
 def test_pica_reports_nothing_from_the_mother_or_noise(made):
     for signals in made.maternal + made.noise, made.maternal, made.noise, np.zeros((2, 2000)):
         assert len(fecg.analyze(signals, 250, method="pica").fetal_times) == 0
+
+
+@pytest.mark.parametrize("method", ["docobt", "pitucker"])
+@pytest.mark.parametrize("option", ["fetal_weight", "step", "max_iterations", "tolerance"])
+def test_a_bad_option_is_refused_even_where_no_fetus_would_use_it(method, option):
+    with pytest.raises(ValueError, match=f"{option} is -1"):
+        fecg.extract(np.zeros((2, 2000)), 250, method=method, **{option: -1})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import MAX_VALUES, checked_times, doubles, number, real_array
+from fecg._checks import MAX_VALUES, bounded, checked_times, doubles, number, real_array
 from fecg._input import MAX_FS, MIN_FS
 from fecg._typing import Floats, Indices, Samples
 
@@ -25,13 +25,7 @@ def sized(name: str, values: ArrayLike, *axes: str) -> Samples:
 
 def finite(name: str, values: ArrayLike, *axes: str) -> Floats:
     """As `sized`, in C-ordered float64, and free of NaN and of overflowing values."""
-    array = doubles(sized(name, values, *axes), name)
-    low, high = array.min(), array.max()
-    if not -LARGEST <= low <= high <= LARGEST:
-        raise ValueError(
-            f"{name} runs from {low:g} to {high:g}; it must be finite and within ±{LARGEST:g}"
-        )
-    return array
+    return bounded(doubles(sized(name, values, *axes), name), name, LARGEST)
 
 
 def sampling_rate(fs: float) -> float:

@@ -12,7 +12,7 @@ from typing import Any
 
 from fecg import _methods
 from fecg._analyze import METHODS
-from fecg._checks import as_path
+from fecg._checks import as_path, flag
 from fecg._cohort import _table
 from fecg._cohort._job import Job, Settings
 from fecg._cohort._names import named_recordings
@@ -62,6 +62,7 @@ def analyze_many(
             f"executor is a {type(executor).__name__}; it must be a concurrent.futures.Executor, "
             "such as a Dask client's get_executor()"
         )
+    report, progress = flag("report", report), flag("progress", progress)
     if report and output is None:
         raise ValueError("report is True, but output is None; name a folder for the reports")
     cores = 1 if executor is not None and threads is None else thread_count(threads)
@@ -93,13 +94,11 @@ def analyze_many(
 def _take_reading_options(options: dict[str, Any]) -> dict[str, Any]:
     """Moves them out of `options`, checked once here so that a slip does not fail every row."""
     given = {field.name: options.pop(field.name, None) for field in fields(Request)}
-    if isinstance(given["leads"], Iterable) and not isinstance(given["leads"], str):
-        given["leads"] = list(given["leads"])
     return {name: value for name, value in vars(Request(**given)).items() if value is not None}
 
 
 def _prepared(output: FilePath) -> Path:
-    folder = output_folder(as_path(output).absolute())
+    folder = output_folder(as_path(output, "output").absolute())
     check_replaceable(folder / _table.NAME, _table.SIGNATURE)
     return folder
 

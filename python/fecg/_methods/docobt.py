@@ -15,7 +15,13 @@ from fecg._methods._blocks import Block, extract_by_blocks
 from fecg._recording import Recording
 from fecg._typing import Floats
 from fecg.separation import docobt, observation_tensor, pitucker
-from fecg.separation._block_terms import FETAL_WEIGHT, ITERATIONS, MATERNAL_WEIGHT, TOLERANCE
+from fecg.separation._block_terms import (
+    FETAL_WEIGHT,
+    ITERATIONS,
+    MATERNAL_WEIGHT,
+    TOLERANCE,
+    descent_options,
+)
 
 # The second slice is only a first guess. At full size it would pin the fetal block to its errors.
 GUESS_SIZE = 0.25
@@ -37,6 +43,7 @@ def extract(
     tolerance: float = TOLERANCE,
 ) -> Extraction:
     """`init` is "pica" or "ica"; the other options are those of `fecg.separation.docobt`."""
+    descent_options((fetal_weight, maternal_weight), step, max_iterations, tolerance)
     beats = _beats(recording, "docobt", init, threads, fetal_times, maternal_times)
 
     def model(tensor: Floats, sources: list[Floats], block: Block) -> tuple[Floats, Floats]:
@@ -71,6 +78,7 @@ def extract_pitucker(
     tolerance: float = TOLERANCE,
 ) -> Extraction:
     """The model has no maternal block, so the mother is that of the starting sources."""
+    descent_options((fetal_weight, 0), step, max_iterations, tolerance)
     beats = _beats(recording, "pitucker", init, threads, fetal_times, maternal_times)
 
     def model(tensor: Floats, sources: list[Floats], block: Block) -> tuple[Floats, Floats]:

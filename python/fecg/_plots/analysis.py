@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,21 +9,13 @@ from matplotlib.figure import Figure
 from fecg._analysis import Analysis
 from fecg._heart_rate import RATE_FS
 from fecg._plots import _views
+from fecg._plots._figure import NotebookFigure
 from fecg._plots._views import COINCIDENCE_COLOUR, FETAL_COLOUR, GAP_COLOUR, MATERNAL_COLOUR
 from fecg._recording import Recording
 from fecg._text import printable
 
 COLUMNS = 4000  # of the rate trace; enough for a zoom of a few times
 LONGEST_LABEL = 20  # characters
-
-
-class NotebookFigure(Figure):
-    """Shows itself in a notebook that has not imported pyplot."""
-
-    def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png")
-        return picture.getvalue()
 
 
 def plot_analysis(analysis: Analysis, recording: Recording | None = None) -> Figure:

@@ -6,6 +6,8 @@ import math
 
 from matplotlib.figure import Figure
 
+from fecg._checks import check_type
+from fecg._plots._figure import NotebookFigure
 from fecg._plots._views import FETAL_COLOUR, MATERNAL_COLOUR
 from fecg.separation import CyclicCoherence, Subspaces
 from fecg.separation._subspaces import peak_thresholds
@@ -17,11 +19,13 @@ NOISE_COLOUR = "#666666"
 
 def plot_coherence(coherence: CyclicCoherence, subspaces: Subspaces | None = None) -> Figure:
     """For each row, its map over (α, f) above its integrated curve and the threshold of noise."""
+    if subspaces is not None:
+        check_type("subspaces", subspaces, Subspaces, "group_by_coherence")
     count = len(coherence.values)
     if count == 0:
         raise ValueError("coherence has no rows, so there is nothing to plot")
     columns, lines = min(count, COLUMNS), math.ceil(count / COLUMNS)
-    figure = Figure(figsize=(3.2 * columns + 1, 3.4 * lines), layout="constrained")
+    figure = NotebookFigure(figsize=(3.2 * columns + 1, 3.4 * lines), layout="constrained")
     grid = figure.add_gridspec(2 * lines, columns, height_ratios=[3, 2] * lines)
     curves, thresholds, alphas = coherence.integrated, peak_thresholds(coherence), coherence.alphas
     top, maps = max(coherence.values.max(), 1e-3), []

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from fecg._plots._figure import NotebookFigure
 from fecg._stretches import in_gaps
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 def plot_tracking(tracking: Tracking) -> Figure:
     """The plane from above with the path on it, broken within gaps, and the SNR along the path."""
-    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    figure = NotebookFigure(figsize=(9, 5.5), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     epochs = len(tracking.path)
     centres, milliseconds = np.arange(epochs) + 0.5, 1000 * tracking.intervals

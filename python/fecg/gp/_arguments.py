@@ -84,6 +84,14 @@ def as_inputs(model: Model, inputs: Inputs, name: str) -> list[Floats]:
     return arrays
 
 
+def as_query(model: Model, at: Inputs | None, inputs: list[Floats]) -> list[Floats]:
+    """The points to predict at, by default the inputs."""
+    query = inputs if at is None else as_inputs(model, at, "at")
+    for points, own in zip(query, inputs, strict=True):
+        _check_alike("at", points, own)
+    return query
+
+
 def as_target(target: ArrayLike, count: int) -> Floats:
     array = real_array(target, "target")
     if array.shape != (count,):
@@ -145,6 +153,7 @@ def covariance_arguments(
 ) -> tuple[list[PlainTerm], Floats, Floats]:
     rows = as_points(inputs, "inputs")
     columns = rows if others is None else as_points(others, "others")
+    _check_alike("others", columns, rows)
     if len(rows) * len(columns) > MAX_VALUES or columns.size > MAX_VALUES:
         raise ValueError(
             f"the covariance would be {len(rows)} × {len(columns)}, between points of "
@@ -196,3 +205,11 @@ def spread_gradient(model: Model, by_term: Floats) -> Floats:
             order += [position, own, own + 1][: len(factor.parameter_names)]
         position += 1 + 2 * len(term)
     return by_term[[*order, position]]
+
+
+def _check_alike(name: str, points: Floats, inputs: Floats) -> None:
+    if points.shape[1:] != inputs.shape[1:]:
+        raise ValueError(
+            f"a point of {name} has (channels, taps) of {points.shape[1:]}, and one of inputs "
+            f"{inputs.shape[1:]}; they must agree"
+        )

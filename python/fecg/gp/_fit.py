@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number, whole_number
+from fecg._checks import bounded, number, whole_number
 from fecg._core import gp as core
 from fecg._typing import Floats, Indices
 from fecg.gp import _arguments as arguments
@@ -92,7 +92,7 @@ def fit(
 
     points = _subset(arrays, values, max_points, rng)
     arrays, values = [array[points] for array in arrays], values[points]
-    power = float(np.mean(_within_range(values, "target") ** 2)) or 1.0
+    power = float(np.mean(bounded(values, "target", LARGEST) ** 2)) or 1.0
     start, bounds = _starting_values(model, arrays, power)
     units, iterations = _units(model), 0
 
@@ -132,12 +132,6 @@ def fit(
     return Fit(fitted, final.value, points, iterations, converged, final.jitter)
 
 
-def _within_range(values: Floats, name: str) -> Floats:
-    if len(wrong := values[~(np.abs(values) <= LARGEST)]):
-        raise ValueError(f"{name} holds {wrong[0]}; values must be finite and within ±{LARGEST:g}")
-    return values
-
-
 def _subset(inputs: list[Floats], target: Floats, size: int, rng: np.random.Generator) -> Indices:
     """Observed points: half drawn evenly, half by how far their inputs lie from the usual."""
     observed = np.flatnonzero(~np.isnan(target))
@@ -146,13 +140,13 @@ def _subset(inputs: list[Floats], target: Floats, size: int, rng: np.random.Gene
     pool = rng.choice(observed, min(len(observed), POOL * size), replace=False)
     weights = np.full(len(pool), float(len(inputs)))
     for array in inputs:
-        centres = _within_range(array[pool, :, array.shape[2] // 2], "inputs")
+        centres = bounded(array[pool, :, array.shape[2] // 2], "inputs", LARGEST)
         distance = np.linalg.norm(centres - np.median(centres, axis=0), axis=1)
         weights += distance / (distance.mean() or 1.0)
     if len(pool) > size:
         pool = rng.choice(pool, size, replace=False, p=weights / weights.sum())
     for array in inputs:
-        _within_range(array[pool], "inputs")
+        bounded(array[pool], "inputs", LARGEST)
     return np.sort(pool)
 
 
@@ -161,7 +155,7 @@ def _starting_values(model: Model, inputs: list[Floats], power: float) -> tuple[
     share = power / len(inputs)
     pairs = zip(model.kernels, inputs, strict=True)
     rows = [row for kernel, points in pairs for row in _suggest(kernel, points, model.fs, share)]
-    rows.append(_bounded("noise", NOISE_SHARE * power))
+    rows.append(_log_range("noise", NOISE_SHARE * power))
     low, suggested, high = np.array(rows).T
     given = model.parameters
     start = np.log(given, out=suggested, where=given > 0)
@@ -212,13 +206,13 @@ def _suggest(kernel: Kernel, points: Floats, fs: float, power: float) -> Iterato
             window = arguments.central(points, arguments.window_taps(factor, fs, points.shape[2]))
             distance = math.sqrt(2 * window.var(axis=0).sum()) or 1.0
             stagger = TERM_RATIO ** ((2 * t + 1 - len(kernel.terms)) / max(len(kernel.terms), 2))
-            yield _bounded("variance", power / len(kernel.terms)) / len(term)
-            yield _bounded("length", distance / math.sqrt(part) / stagger)
+            yield _log_range("variance", power / len(kernel.terms)) / len(term)
+            yield _log_range("length", distance / math.sqrt(part) / stagger)
             if factor.family == "rq":
-                yield _bounded("shape", 1.0)
+                yield _log_range("shape", 1.0)
 
 
-def _bounded(name: str, value: float) -> Floats:
+def _log_range(name: str, value: float) -> Floats:
     """The logarithms of a lower bound, `value` and an upper bound, all within the core's range."""
     least, most = RANGES.get(name, RANGES["variance"])
     below, above = REACH[name]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import numbers
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fecg._checks import choice, number
+from fecg._checks import choice, listed, number
 from fecg._core import gp as core
 
 FAMILIES = ("se", "matern12", "matern32", "matern52", "rq")  # in the core's order
@@ -17,6 +18,7 @@ RANGES = {
     "shape": (core.MIN_SHAPE, core.MAX_SHAPE),
     "window": (0.0, LARGEST),
 }
+_MOST_ENTRIES = core.MAX_FACTORS**2  # a product of two sums, before its factors are counted
 _NAMED_FACTOR = re.compile(rf"({'|'.join(FAMILIES)})(?:\((\d+(?:\.\d*)?|\.\d+)\))?")
 
 
@@ -65,7 +67,9 @@ class Kernel:
     terms: tuple[tuple[Factor, ...], ...]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "terms", tuple(map(tuple, self.terms)))
+        terms = listed("terms", self.terms, _MOST_ENTRIES)
+        terms = [tuple(listed("a term", term, _MOST_ENTRIES)) for term in terms]
+        object.__setattr__(self, "terms", tuple(terms))
         if not all(self.terms) or not all(isinstance(factor, Factor) for factor in self.factors):
             raise TypeError(f"terms is {self.terms!r}; each term must hold one Factor or more")
         if not 1 <= len(self.factors) <= core.MAX_FACTORS:
@@ -88,6 +92,8 @@ class Kernel:
                 )
             return Factor(match[1], window=float(match[2]) if match[2] else None)
 
+        if not isinstance(text, str):
+            raise TypeError(f"text is {text!r}; it must be a string such as 'se*se'")
         terms = "".join(text.lower().split()).split("+")
         return cls(tuple(tuple(map(factor, term.split("*"))) for term in terms))
 
@@ -125,7 +131,7 @@ def matern(
     window: float | None = None,
 ) -> Kernel:
     """The Matérn kernel of order 0.5, 1.5 or 2.5. `Factor` describes the other arguments."""
-    if order not in (0.5, 1.5, 2.5):
+    if not isinstance(order, numbers.Real) or order not in (0.5, 1.5, 2.5):
         raise ValueError(f"order is {order!r}; it must be 0.5, 1.5 or 2.5")
     return Kernel(((Factor(f"matern{2 * order:.0f}2", variance, length, None, window),),))
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number, real_array
+from fecg._checks import listed, number, real_array
 from fecg._core import gp as core
 from fecg._typing import Floats
 from fecg.gp._kernels import LARGEST, Factor, Kernel, as_kernel, map_factors
@@ -38,12 +38,11 @@ class Model:
     ) -> None:
         if isinstance(kernels, str) or not isinstance(kernels, Iterable):
             kernels = [kernels]
-        listed = list(kernels)
-        if not 1 <= len(listed) <= core.MAX_PROCESSES:
-            raise ValueError(f"kernels holds {len(listed)}; it must hold 1 to {core.MAX_PROCESSES}")
+        if not (each := listed("kernels", kernels, core.MAX_PROCESSES)):
+            raise ValueError(f"kernels is empty; it must hold 1 to {core.MAX_PROCESSES}")
         if noise is not None:
             noise = number("noise", noise, 0, LARGEST**2)
-        object.__setattr__(self, "kernels", tuple(as_kernel("a kernel", k) for k in listed))
+        object.__setattr__(self, "kernels", tuple(as_kernel("a kernel", k) for k in each))
         object.__setattr__(self, "noise", noise)
         object.__setattr__(self, "fs", number("fs", fs, 1 / LARGEST, LARGEST, "Hz"))
 

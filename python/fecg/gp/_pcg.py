@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import os
 import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number, real_array
+from fecg._checks import as_path, number, real_array
 from fecg._recording import Recording
 from fecg._typing import FilePath, Floats, Samples
 
@@ -26,8 +25,8 @@ def read_pcg(path: FilePath) -> Recording:
     """A WAV file at its own rate, as a recording whose channels have the role "pcg"."""
     from scipy.io import wavfile
 
-    name = os.fspath(path)
-    if not os.path.isfile(name):
+    name = as_path(path)
+    if not name.is_file():
         raise FileNotFoundError(f"cannot read the PCG {name}: there is no such file")
     with warnings.catch_warnings():
         # Recorders add chunks of their own, and one that is cut off leaves the size too large.

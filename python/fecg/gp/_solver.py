@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import real_array, whole_number
+from fecg._checks import flag, real_array, whole_number
 from fecg._core import gp as core
 from fecg._input import thread_count
 from fecg._typing import Floats
@@ -91,7 +91,7 @@ def windows(signal: ArrayLike, taps: int, *, step: int = 1) -> Floats:
 
 
 def covariance(
-    kernel: Kernel,
+    kernel: Kernel | str,
     inputs: ArrayLike,
     others: ArrayLike | None = None,
     *,
@@ -137,7 +137,9 @@ def log_likelihood(
         arguments.observed_count(problem.target),
         'pass a subset, as fit does, and predict with solver="inducing"',
     )
-    value, slopes, jitter = core.log_likelihood(*problem, bool(gradient), thread_count(threads))
+    value, slopes, jitter = core.log_likelihood(
+        *problem, flag("gradient", gradient), thread_count(threads)
+    )
     return Likelihood(
         value, arguments.spread_gradient(model, slopes) if gradient else slopes, jitter
     )
@@ -174,7 +176,7 @@ def predict(
         threads: How many to use; all cores by default. The result does not depend on it.
     """
     problem = arguments.problem(model, inputs, target)
-    query = problem.inputs if at is None else arguments.as_inputs(model, at, "at")
+    query = arguments.as_query(model, at, problem.inputs)
     if len(query) * len(query[0]) > 2 * arguments.MAX_VALUES:
         raise ValueError(
             f"{len(query)} processes at {len(query[0])} points are too many; the limit is "
@@ -183,7 +185,8 @@ def predict(
     most = arguments.inducing_rank(
         solver, arguments.observed_count(problem.target), rank, tolerance
     )
+    std, centred = flag("std", std), flag("centred", centred)
     mean, spread, jitter, ranks = core.predict(
-        *problem, query, bool(std), bool(centred), most, tolerance, thread_count(threads)
+        *problem, query, std, centred, most, tolerance, thread_count(threads)
     )
     return Posterior(mean, spread, jitter, "inducing" if most else "exact", tuple(ranks))

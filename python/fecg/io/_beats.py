@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fecg._checks import as_path
+from fecg._checks import as_path, check_text
 from fecg._typing import FilePath, Floats
 from fecg.io._edf_file import EdfFile
 from fecg.io._encoding import NotTextError
@@ -43,6 +43,7 @@ def read_beats(
         ValueError: It is damaged, or leaves open what its numbers or labels mean.
     """
     given, request = as_path(path), Request(fs=fs, decimal=decimal)
+    check_text("label", label)
     with naming(given), np.errstate(all="ignore"):
         file = _annotation_file(given)
         kind = identify(file)

@@ -69,7 +69,7 @@ def find_recordings(folder: FilePath) -> list[Path]:
     Left out are a WFDB record's data files, segments and tables of the same name, lists of beats,
     hidden files, and .txt or .dat files that are not tables. A damaged recording is listed.
     """
-    root = as_path(folder)
+    root = as_path(folder, "folder")
     if not root.is_dir():
         kind = NotADirectoryError if root.exists() else FileNotFoundError
         raise kind(f"{root} is not a folder")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -61,11 +61,9 @@ def read(
         ValueError: It is damaged or ambiguous, or an option does not suit it.
     """
     given = as_path(path)
-    if isinstance(leads, Iterable) and not isinstance(leads, str):
-        leads = tuple(leads)
     request = Request(fs, leads, start, stop, variable, encoding, decimal)
     # A value too large for float32 becomes infinite, which every method takes as missing.
     with naming(given), np.errstate(all="ignore"):
         file = locate(given)
         recording = _READERS[identify(file)](file, request)
-        return recording if leads is None else recording.with_leads(leads)
+        return recording if request.leads is None else recording.with_leads(request.leads)

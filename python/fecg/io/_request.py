@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fecg._recording import MAX_CHANNELS, Leads
+from fecg._checks import check_text, choice, positive_rate, real_number
+from fecg._recording import MAX_CHANNELS, Leads, lead_list
 from fecg._typing import Samples
 
 BLOCK_VALUES = 1 << 18  # values converted at once: 2 MB as float64, so they stay in cache
@@ -34,21 +34,21 @@ class Request:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
-        for name, unit in (("fs", "hertz"), ("start", "seconds"), ("stop", "seconds")):
-            value = getattr(self, name)
-            if value is None:
-                continue
-            if isinstance(value, bool) or not isinstance(value, numbers.Real):
-                raise TypeError(f"{name} is {value!r}; it must be a number of {unit}")
-            object.__setattr__(self, name, float(value))
-        if self.fs is not None and not 0 < self.fs < math.inf:
-            raise ValueError(f"fs is {self.fs:g}; it must be a positive sampling rate in hertz")
+        if self.fs is not None:
+            object.__setattr__(self, "fs", positive_rate(self.fs))
+        if self.leads is not None:
+            object.__setattr__(self, "leads", lead_list(self.leads))
+        for name in ("start", "stop"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, real_number(name, value, "seconds"))
+        for name in ("variable", "encoding"):
+            check_text(name, getattr(self, name))
         if self.start is not None and not 0 <= self.start < math.inf:
             raise ValueError(f"start is {self.start:g} s; it must be finite and not negative")
         if self.stop is not None and not self.stop > (self.start or 0):
             raise ValueError(f"stop is {self.stop:g} s; it must be after {self.start or 0:g} s")
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f"decimal is {self.decimal!r}; it must be '.' or ','")
+        if self.decimal is not None:
+            choice("decimal", self.decimal, (".", ","))
 
     def rate(self, stated: float | None) -> float:
         """The sampling rate, from what the file states and what the caller gave."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import cast, get_args
+from typing import cast
 
-from fecg._recording import Recording, Role
+from fecg._recording import ROLES, Recording, Role
 from fecg._typing import Samples
 
 
@@ -84,7 +84,7 @@ def roles_note(roles: Sequence[str]) -> str:
 def stated_roles(notes: Sequence[str], count: int) -> list[Role] | None:
     """The roles in a file's comments, if they give one for each channel."""
     stated = [role for note in notes if (m := _STATED.match(note)) for role in m[1].split()]
-    if len(stated) == count and set(stated) <= set(get_args(Role)):
+    if len(stated) == count and set(stated) <= set(ROLES):
         return cast("list[Role]", stated)
     return None
 

@@ -21,6 +21,7 @@ from fecg.io._columns import is_unit, names_time
 from fecg.io._request import blocks
 from fecg.io._roles import infer_roles, roles_note
 
+_MAX_SAMPLES = 1 << 33  # of a channel: over 72 h at 20 kHz
 _EDF_NUMBER_WIDTH = 8  # characters
 _EDF_RECORD_SAMPLES = 30_720  # of one signal: the standard's 61,440 bytes
 
@@ -56,9 +57,10 @@ def _check(recording: Recording, suffix: str) -> None:
     if suffix not in _WRITERS:
         raise ValueError(f"the extension is {suffix!r}; it must be one of {', '.join(_WRITERS)}")
     shape = recording.signals.shape
-    if 0 in shape or shape[0] >= MAX_CHANNELS:
+    if 0 in shape or shape[0] >= MAX_CHANNELS or shape[1] > _MAX_SAMPLES:
         raise ValueError(
-            f"signals has shape {shape}; it must hold samples, in under {MAX_CHANNELS} channels"
+            f"signals has shape {shape}; it must hold 1 to {_MAX_SAMPLES} samples, in under "
+            f"{MAX_CHANNELS} channels"
         )
 
 

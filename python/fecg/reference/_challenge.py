@@ -9,8 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
 from fecg._challenge.kernels import Kernels
+from fecg._checks import bounded
 from fecg._typing import Floats, Indices, Samples
 from fecg.reference._challenge_als import cp_als
+from fecg.reference._scale import LARGEST
 
 WIDTHS = (0.1, 0.125, 0.15, 0.175, 0.2)  # s, from the inner pair of ten impulses to the outer
 SILENCE = 1e-9  # of the signal's peak, added to MF and CF
@@ -133,7 +135,7 @@ def relative_fraction(values: Floats, fs: float, intervals: Indices, threads: in
 def track_path(plane: Samples, penalty: float) -> Indices:
     columns = np.arange(plane.shape[1])
     costs = penalty * (columns[:, None] - columns) ** 2
-    totals, scores = plane.astype(np.float64), np.empty_like(costs)
+    totals, scores = bounded(plane.astype(np.float64), "plane", LARGEST), np.empty_like(costs)
     for k in range(1, len(plane)):
         totals[k] += np.subtract(totals[k - 1], costs, out=scores).max(1)
     path = np.full(len(plane), totals[-1].argmax(), np.int64)

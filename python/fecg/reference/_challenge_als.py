@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -44,6 +45,8 @@ def cp_als(
     sign_a, sign_b = (np.where(f.max(0) < -f.min(0), -1, 1) for f in (a, b))
     order = np.argsort(-weights, kind="stable")
     factors = [f.T[order] for f in (a * sign_a, b * sign_b, c * sign_a * sign_b)]
+    if not math.isfinite(float(weights.max()) * peak):
+        raise ValueError(f"tensor reaches {peak:g}, so its weights overflow; scale it down")
     return weights[order] * peak, factors, np.array(fits), converged
 
 

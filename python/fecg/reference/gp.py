@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
+from fecg._checks import bounded, flag
 from fecg._typing import Floats, Indices
 from fecg.gp import Cholesky, Kernel, Likelihood, Model, Posterior
 from fecg.gp import _arguments as arguments
 from fecg.gp._arguments import RANK, TOLERANCE, Inputs, PlainFactor, PlainTerm, Problem
-from fecg.gp._kernels import FAMILIES
+from fecg.gp._kernels import FAMILIES, LARGEST
 
 __all__ = ["cholesky", "covariance", "log_likelihood", "predict"]
 
@@ -25,25 +26,20 @@ DRAWS = 12
 RESOLUTION = 1e-10
 LEAST_PIVOT = 0.05
 
+LARGEST_ENTRY = 1e300  # of a matrix; the sum of its diagonal stays finite
+
 
 def covariance(
-    kernel: Kernel, inputs: ArrayLike, others: ArrayLike | None = None, *, fs: float = 1.0
+    kernel: Kernel | str, inputs: ArrayLike, others: ArrayLike | None = None, *, fs: float = 1.0
 ) -> Floats:
     """As `fecg.gp.covariance`."""
-    return _covariance(*arguments.covariance_arguments(kernel, inputs, others, fs))
+    terms, rows, columns = arguments.covariance_arguments(kernel, inputs, others, fs)
+    return _covariance(terms, bounded(rows, "inputs", LARGEST), bounded(columns, "others", LARGEST))
 
 
 def cholesky(matrix: ArrayLike) -> Cholesky:
     """As `fecg.gp.cholesky`."""
-    square = arguments.square_matrix(matrix)
-    for share in JITTERS:
-        jitter = share * square.diagonal().mean()
-        shifted = square + jitter * np.eye(len(square)) if share else square
-        # The transpose is in LAPACK's order, so it is copied without being rearranged.
-        upper, failed = linalg.lapack.dpotrf(shifted.T)
-        if not failed:
-            return Cholesky(upper.T, float(jitter))
-    raise ValueError("the matrix is not positive definite, even with jitter")
+    return _cholesky(bounded(arguments.square_matrix(matrix), "matrix", LARGEST_ENTRY))
 
 
 def log_likelihood(
@@ -51,11 +47,12 @@ def log_likelihood(
 ) -> Likelihood:
     """As `fecg.gp.log_likelihood`."""
     kernels, noise, points, y = _observed(arguments.problem(model, inputs, target))
+    arguments.check_exact_size(len(y), "pass a subset")
     terms = [t for kernel, x in zip(kernels, points, strict=True) for t in _terms(kernel, x, x)]
-    factor, jitter = cholesky(_with_noise([values for _, _, values in terms], noise))
+    factor, jitter = _cholesky(_with_noise([values for _, _, values in terms], noise))
     alpha = linalg.cho_solve((factor.T, False), y, check_finite=False)
     value = -y @ alpha / 2 - np.log(factor.diagonal()).sum() - len(y) * np.log(2 * np.pi) / 2
-    if not gradient:
+    if not flag("gradient", gradient):
         return Likelihood(float(value), np.empty(0), jitter)
 
     # Every ∂K is symmetric, so one triangle of K⁻¹, doubled off the diagonal, stands for it all.
@@ -87,16 +84,31 @@ def predict(
 ) -> Posterior:
     """As `fecg.gp.predict`, but its inducing-point solver holds every point's features at once."""
     problem = arguments.problem(model, inputs, target)
-    query = problem.inputs if at is None else arguments.as_inputs(model, at, "at")
-    problem = _observed(problem)
+    query = arguments.as_query(model, at, problem.inputs)
+    problem, std, centred = _observed(problem), flag("std", std), flag("centred", centred)
+    query = [bounded(points, "inputs" if at is None else "at", LARGEST) for points in query]
     if arguments.inducing_rank(solver, len(problem.target), rank, tolerance):
         return _predict_inducing(problem, query, std, centred, rank, tolerance)
     return _predict_exact(problem, query, std, centred)
 
 
+def _cholesky(square: Floats) -> Cholesky:
+    for share in JITTERS:
+        jitter = share * square.diagonal().mean()
+        shifted = square + jitter * np.eye(len(square)) if share else square
+        # The transpose is in LAPACK's order, so it is copied without being rearranged.
+        upper, failed = linalg.lapack.dpotrf(shifted.T)
+        if not failed:
+            return Cholesky(upper.T, float(jitter))
+    raise ValueError("the matrix is not positive definite, even with jitter")
+
+
 def _observed(problem: Problem) -> Problem:
     seen = ~np.isnan(problem.target)
-    return problem._replace(inputs=[x[seen] for x in problem.inputs], target=problem.target[seen])
+    if not seen.any():
+        raise ValueError("target is all NaN; at least one point must be observed")
+    inputs = [bounded(x[seen], "inputs", LARGEST) for x in problem.inputs]
+    return problem._replace(inputs=inputs, target=bounded(problem.target[seen], "target", LARGEST))
 
 
 def _correlation(factor: PlainFactor, squared: Floats) -> Floats:
@@ -171,7 +183,7 @@ def _whiten(factor: Floats, rows: Floats) -> Floats:
 def _predict_exact(problem: Problem, query: list[Floats], std: bool, centred: bool) -> Posterior:
     kernels, noise, points, y = problem
     own = [_covariance(kernel, x, x) for kernel, x in zip(kernels, points, strict=True)]
-    factor, jitter = cholesky(_with_noise(own, noise))
+    factor, jitter = _cholesky(_with_noise(own, noise))
     alpha = linalg.cho_solve((factor.T, False), y, check_finite=False)
     means, variances = [], []
     for kernel, x, at, k in zip(kernels, points, query, own, strict=True):
@@ -218,7 +230,7 @@ def _predict_inducing(
     kernels, noise, points, y = problem
     processes = range(len(kernels))
     bases = [_inducing_points(kernels[p], points[p], rank, tolerance * noise) for p in processes]
-    factors = [cholesky(_covariance(kernels[p], bases[p], bases[p])) for p in processes]
+    factors = [_cholesky(_covariance(kernels[p], bases[p], bases[p])) for p in processes]
 
     def features(p: int, x: Floats) -> tuple[Floats, Floats]:
         phi = _whiten(factors[p].factor, _covariance(kernels[p], x, bases[p]))
@@ -228,7 +240,7 @@ def _predict_inducing(
     floor = max(noise, *(RESOLUTION * _variance(kernel) for kernel in kernels))
     spread = np.sqrt(floor + sum(unexplained for _, unexplained in trained))
     scaled = np.hstack([phi for phi, _ in trained]) / spread[:, None]
-    precision = cholesky(_with_noise([scaled.T @ scaled], 1.0)).factor
+    precision = _cholesky(_with_noise([scaled.T @ scaled], 1.0)).factor
     weights = linalg.cho_solve((precision, True), (y / spread) @ scaled)
 
     means, variances = [], []

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import doubles, number, real_array, whole_number
+from fecg._checks import doubles, listed, number, real_array, whole_number
 from fecg._core import separation
 from fecg._typing import Floats
 from fecg.separation._arguments import MAX_ITERATIONS, MAX_ROWS, finite_peak, marks, rows
@@ -69,9 +69,9 @@ def docobt(
     """Doubly constrained block terms: fits the tensor while two of its blocks stay periodic.
 
     Algorithm 1 of Mousavian, Shamsollahi and Fatemizadeh (2020), "Noninvasive fetal ECG extraction
-    using doubly constrained block-term decomposition". Unlike there, `a`
-    and `c` are held to unit size, the weights are relative to each block's starting energy, and
-    `c` starts from a fit to `sources`.
+    using doubly constrained block-term decomposition". Unlike there, `a` and `c` are held to unit
+    size, the weights are relative to each block's starting energy, and `c` starts from a fit to
+    `sources`.
 
     Args:
         tensor: (leads, samples, slices), finite; leads times slices may be up to 256. Whiten the
@@ -166,11 +166,7 @@ def decompose(
     """Checks the arguments of `docobt`, finds the start, and lets `descend` improve it in place."""
     slices = _slices(tensor)
     samples = slices.shape[2]
-    options = (
-        0.0 if step is None else number("step", step, 1e-30, 1e6),
-        whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS),
-        number("tolerance", tolerance, 0, 1),
-    )
+    options = descent_options(weights, step, max_iterations, tolerance)
     starts = _starting_sources(sources, samples)
     scale = finite_peak(slices, "tensor")
     if 1e-20 < scale < 1e20:  # the penalty's eighth powers stay in range, so spare the copy
@@ -183,19 +179,33 @@ def decompose(
     penalties, beat_marks = [], []
     for heart, block, weight, times in zip(("fetal", "maternal"), blocks, weights, beats):  # noqa: B905
         per_source = np.vdot(b[block], b[block]) / max(len(b[block]), 1)
-        weight = number(f"{heart}_weight", weight, 0, MAX_WEIGHT)
-        penalties.append(weight / max(per_source, 1e-12 * energy))
+        penalties.append(float(weight) / max(per_source, 1e-12 * energy))
         beat_marks.append(marks(times, f"{heart}_times", fs, samples))
     ranks = len(starts[0]), len(starts[1])
     costs = descend(slices, a, b, c, *ranks, *beat_marks, *penalties, *options)
     if scale != 1:
         with np.errstate(over="ignore"):
             b *= scale
+        if not np.isfinite(b).all():
+            raise ValueError(f"tensor reaches {scale:g}, so its factors overflow; scale it down")
     return BlockTerms(
         tuple(a[:, block] for block in blocks),
         tuple(b[block] for block in blocks),
         c,
         costs / energy,
+    )
+
+
+def descent_options(
+    weights: tuple[float, float], step: float | None, max_iterations: int, tolerance: float
+) -> tuple[float, int, float]:
+    """Checks the options of `docobt`, and gives the last three as the kernel takes them."""
+    for heart, weight in zip(("fetal", "maternal"), weights, strict=True):
+        number(f"{heart}_weight", weight, 0, MAX_WEIGHT)
+    return (
+        0.0 if step is None else number("step", step, 1e-30, 1e6),
+        whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS),
+        number("tolerance", tolerance, 0, 1),
     )
 
 
@@ -211,7 +221,7 @@ def _slices(tensor: ArrayLike) -> Floats:
 
 
 def _starting_sources(sources: Sequence[ArrayLike], samples: int) -> list[Floats]:
-    if len(sources) != 3:
+    if len(sources := listed("sources", sources, MAX_ROWS)) != 3:
         raise ValueError(f"sources has {len(sources)} entries; give fetal, maternal and noise")
     starts = []
     for index, given in enumerate(sources):

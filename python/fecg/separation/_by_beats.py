@@ -28,8 +28,13 @@ def separate_by_beats(
     Returns:
         `fetal` and `maternal`, in the shape and units of `signals`.
     """
-    array = rows(signals)
-    duration = array.shape[1] / rate(fs)
-    fetal = checked_times(fetal_times, "fetal_times", duration)
-    maternal = checked_times(maternal_times, "maternal_times", duration)
-    return waveform.separate_by_beats(array, fs, fetal, maternal, 0)[:2]
+    return waveform.separate_by_beats(*stretch(signals, fs, fetal_times, maternal_times), 0)[:2]
+
+
+def stretch(
+    signals: ArrayLike, fs: float, fetal_times: ArrayLike, maternal_times: ArrayLike
+) -> tuple[Floats, float, Floats, Floats]:
+    """The arguments of `separate_by_beats`, checked."""
+    array, fs = rows(signals), rate(fs)
+    fetal = checked_times(fetal_times, "fetal_times", array.shape[1] / fs)
+    return array, fs, fetal, checked_times(maternal_times, "maternal_times", array.shape[1] / fs)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._checks import number, whole_number
+from fecg._checks import listed, number, whole_number
 from fecg._core import separation
 from fecg._typing import Floats
 from fecg.separation._arguments import MAX_ITERATIONS, MAX_ROWS, finite_peak, marks, rows
@@ -33,7 +33,8 @@ class Components:
     def back_project(self, components: Iterable[int]) -> Floats:
         """What these rows of `sources`, or this `Subspace`, add to each lead: (leads, samples)."""
         last = len(self.sources) - 1
-        chosen = sorted({whole_number("a component", index, 0, last) for index in components})
+        indices = listed("components", components, MAX_ROWS)
+        chosen = sorted({whole_number("a component", index, 0, last) for index in indices})
         return self.mixing[:, chosen] @ self.sources[chosen]
 
 
@@ -54,14 +55,22 @@ def jade(
         max_iterations: The most sweeps of Jacobi rotations.
         tolerance: Stop once no rotation of a sweep exceeds this many radians.
     """
-    return Components(
-        *separation.jade(
-            rows(signals),
-            MAX_JADE_RANK if rank is None else whole_number("rank", rank, 1, MAX_JADE_RANK),
-            whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS),
-            number("tolerance", tolerance, 0, 1),
-        )
+    options = jade_options(rank, max_iterations, tolerance)
+    return Components(*separation.jade(rows(signals), *options))
+
+
+def jade_options(rank: int | None, max_iterations: int, tolerance: float) -> tuple[int, int, float]:
+    """The options of `jade`, checked."""
+    return (
+        kept_rank(rank, MAX_JADE_RANK),
+        whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS),
+        number("tolerance", tolerance, 0, 1),
     )
+
+
+def kept_rank(rank: int | None, most: int = MAX_ROWS) -> int:
+    """How many principal components to keep."""
+    return most if rank is None else whole_number("rank", rank, 1, most)
 
 
 def periodic_components(
@@ -80,9 +89,8 @@ def periodic_components(
         rank: How many principal components to keep; all by default.
     """
     array = rows(signals)
-    most = MAX_ROWS if rank is None else whole_number("rank", rank, 1, MAX_ROWS)
     beats = marks(times, "times", fs, array.shape[1])
-    return Components(*separation.periodic_components(array, most, beats))
+    return Components(*separation.periodic_components(array, kept_rank(rank), beats))
 
 
 def periodicity(signals: ArrayLike, fs: float, times: ArrayLike) -> Floats:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg._checks import check_type
 from fecg._typing import Floats, Samples
 from fecg.separation._arguments import finite_peak
 from fecg.separation._coherence import CyclicCoherence
@@ -79,6 +80,8 @@ def group_by_coherence(components: Components, coherence: CyclicCoherence) -> Su
         components: From `jade`.
         coherence: The `cyclic_coherence` of their sources.
     """
+    check_type("components", components, Components, "jade")
+    check_type("coherence", coherence, CyclicCoherence, "cyclic_coherence")
     curves, alphas = coherence.integrated, coherence.alphas
     if len(curves) != len(components.sources):
         raise ValueError(
@@ -133,6 +136,7 @@ def group_by_beats(
         fetal_times: Increasing seconds.
         maternal_times: Increasing seconds.
     """
+    check_type("components", components, Components, "jade")
     fetal = periodicity(components.sources, fs, fetal_times)
     maternal = periodicity(components.sources, fs, maternal_times)
     fetal[fetal < FETAL_LEAD * maternal] = 0

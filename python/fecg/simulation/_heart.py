@@ -24,7 +24,7 @@ VARIABILITY_TONES = 12  # enough that the rate never visibly repeats
 COUPLING = 0.65  # a ventricular ectopic comes after this share of the normal interval
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Heart:
     """One simulated heart.
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fecg._checks import number, whole_number
+from fecg._checks import flag, number, whole_number
 from fecg._input import MAX_DURATION, MAX_FS, MAX_LEADS, MIN_FS
 from fecg._recording import Recording, Role
 from fecg._typing import Floats, Samples
@@ -177,13 +179,11 @@ def _layout(
     duration: float, fs: float, leads: int, chest_leads: int, pcg: bool, dtype: DTypeLike
 ) -> Layout:
     fs = number("fs", fs, MIN_FS, MAX_FS, "Hz")
-    precision = np.dtype(dtype)
-    if precision not in (np.dtype(np.float32), np.dtype(np.float64)):
-        raise ValueError(f"dtype is {precision}; it must be float32 or float64")
+    precision = _precision(dtype)
     layout = Layout(
         leads=whole_number("leads", leads, 1, MAX_LEADS),
         chest_leads=whole_number("chest_leads", chest_leads, 0, MAX_LEADS),
-        pcg=bool(pcg),
+        pcg=flag("pcg", pcg),
         samples=round(number("duration", duration, 1, MAX_DURATION, "s") * fs),
         fs=fs,
         dtype=precision,
@@ -194,6 +194,13 @@ def _layout(
             "so lower duration, fs or leads"
         )
     return layout
+
+
+def _precision(dtype: DTypeLike) -> np.dtype[Any]:
+    with suppress(TypeError, ValueError, SyntaxError):
+        if (precision := np.dtype(dtype)) in (np.dtype(np.float32), np.dtype(np.float64)):
+            return precision
+    raise ValueError(f"dtype is {dtype!r}; it must be float32 or float64")
 
 
 def _hearts(mother: object, fetus: object) -> list[Heart]:

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, ndimage, sparse
 
+from fecg._checks import bounded
 from fecg._typing import Floats
+from fecg.reference._scale import LARGEST
 from fecg.reference.separation._rhythm import Rhythm
-from fecg.separation._arguments import rows
+from fecg.separation._by_beats import stretch
 
 _OFFSETS = np.arange(-6, 7)
 _TAPS = np.sinc(0.3 * _OFFSETS) * np.cos(np.pi * _OFFSETS / 14) ** 2
@@ -19,8 +21,9 @@ def separate_by_beats(
     signals: ArrayLike, fs: float, *, fetal_times: ArrayLike, maternal_times: ArrayLike
 ) -> tuple[Floats, Floats]:
     """See `fecg.separation.separate_by_beats`."""
-    x, seen, scales = _scaled(rows(signals))
-    fetus, mother = (Rhythm(times, len(x) / fs) for times in (fetal_times, maternal_times))
+    array, fs, *beats = stretch(signals, fs, fetal_times, maternal_times)
+    x, seen, scales = _scaled(array)
+    fetus, mother = (Rhythm(times, len(x) / fs) for times in beats)
     bands = []
     while 0.3 * fs > 0.5:
         lower = _halved(x)
@@ -124,7 +127,7 @@ def _scaled(signals: Floats) -> tuple[Floats, Floats, Floats]:
     seen, positions = np.isfinite(signals), np.arange(signals.shape[1])
     x, scales = np.zeros(signals.shape), np.zeros(len(signals))
     for row, (lead, present) in enumerate(zip(signals, seen, strict=True)):
-        values = lead[present]
+        values = bounded(lead[present], "signals", LARGEST)
         if len(values) and (scale := np.ptp(values) / 2):
             values = (values - values.min()) / scale - 1
             x[row] = values if present.all() else np.interp(positions, positions[present], values)

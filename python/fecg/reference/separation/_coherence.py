@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import fft, signal
 
 from fecg._typing import Floats
+from fecg.reference._scale import moderate
 from fecg.separation import CyclicCoherence
 from fecg.separation._arguments import rows
 from fecg.separation._coherence import plane
@@ -26,7 +27,7 @@ def cyclic_coherence(
 
     X(f − α) is interpolated between a few shifts, and a chirp-z transform sums over the frames.
     """
-    array = rows(signals)
+    array = moderate(rows(signals, fewest=0))
     grid = plane(array.shape, fs, alpha_range, alpha_step, window, max_frequency)
     hop, hann = grid.window // 4, signal.get_window("hann", grid.window)
     centred = array - array.mean(1, keepdims=True)

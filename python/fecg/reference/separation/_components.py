@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fecg._typing import Floats, Indices
+from fecg.reference._scale import moderate
 from fecg.separation import Components
 from fecg.separation._arguments import marks, rows
+from fecg.separation._components import jade_options, kept_rank
 
 
 def jade(
@@ -21,7 +23,8 @@ def jade(
     tolerance: float = 1e-7,
 ) -> Components:
     """See `fecg.separation.jade`."""
-    white = _whitened(rows(signals), rank or 32)
+    rank, max_iterations, tolerance = jade_options(rank, max_iterations, tolerance)
+    white = _whitened(moderate(rows(signals)), rank)
     cumulants = _cumulant_matrices(white.sources)
     rotation = np.eye(len(cumulants))
     for _ in range(max_iterations):
@@ -46,7 +49,7 @@ def periodic_components(
     signals: ArrayLike, fs: float, times: ArrayLike, *, rank: int | None = None
 ) -> Components:
     """See `fecg.separation.periodic_components`."""
-    white = _whitened(rows(signals), rank)
+    white = _whitened(moderate(rows(signals)), kept_rank(rank))
     samples = white.sources.shape[1]
     later = successors(marks(times, "times", fs, samples), samples)
     lagged = (white.sources * (later != np.arange(samples))) @ white.sources.take(later, 1).T
@@ -67,7 +70,7 @@ def successors(beats: Indices, samples: int) -> Indices:
     return later
 
 
-def _whitened(signals: Floats, rank: int | None) -> Components:
+def _whitened(signals: Floats, rank: int) -> Components:
     centred = signals - signals[:, :1]
     scales = np.abs(centred).max(1, keepdims=True)
     scales[scales == 0] = 1

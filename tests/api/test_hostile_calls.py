@@ -1,0 +1,167 @@
+"""With any one argument spoilt, each public function gives a sound result or a clear error."""
+
+import dataclasses
+import re
+import traceback
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, note, settings
+from hypothesis import strategies as st
+from sound_calls import sound_calls
+
+import fecg
+
+PIN = Path(__file__).with_name("public_api.txt").read_text(encoding="utf-8")
+ALIASES = ("fecg.io.read", "fecg.io.read_beats", "fecg.simulation.simulate")
+TUPLES = ("fecg.Gap", "fecg.gp.Cholesky", "fecg.measures.Episode")
+ARGUMENTS = {
+    name: arguments
+    for name, signature in re.findall(r"^([\w. ]+)\((.*)\)$", PIN, re.MULTILINE)
+    if name not in (*ALIASES, *TUPLES)
+    if (arguments := re.findall(r"(?:^|, )(?!self\b)([a-z]\w*)", signature))
+}
+ARGUMENTS |= {f"fecg.io.write {suffix}": ["signals"] for suffix in (".hea", ".edf", ".csv")}
+# These hand on the values that they are given, and those mark what is missing or unknown with NaN.
+UNCHANGED = ("fecg.Recording", "fecg.gp.windows", "fecg.separation.observation_tensor")
+KEEP_NAN = ("fecg.extract", "extract method", "fecg.score")
+SLOW = {
+    "fecg.Analysis.plot": 4,
+    "fecg.reference.analyze": 8,
+    "fecg.reference.matched_filter.analyze": 3,
+    "fecg.separation.CyclicCoherence.plot": 4,
+}
+
+
+def with_one(value):
+    def spoil(array):
+        array = array.astype(float)
+        array.flat[array.size // 2] = value
+        return array
+
+    return spoil
+
+
+def scaled_to(peak):
+    return lambda array: array / np.abs(array).max() * peak
+
+
+LAYOUTS = {
+    "strided": lambda a: np.repeat(a[..., ::-1], 2, axis=-1)[..., ::-2],
+    "column-major": np.asfortranarray,
+    "read-only": lambda a: np.broadcast_to(a, a.shape),
+    "byte-swapped": lambda a: a.astype(a.dtype.newbyteorder()),
+    "unaligned": lambda a: np.frombuffer(b"0" + a.tobytes(), a.dtype, offset=1).reshape(a.shape),
+}
+DAMAGE = {
+    "empty": lambda a: a[..., :0],
+    "no rows": lambda a: a[:0],
+    "tiny": lambda a: a[(slice(1),) * a.ndim],
+    "short": lambda a: a[..., :2],
+    "endless": lambda a: np.broadcast_to(a[..., :1], (*a.shape[:-1], 10**12)),
+    "endless rows": lambda a: np.broadcast_to(a[:1], (10**12, *a.shape[1:])),
+    "extra axis": lambda a: a[None, None],
+    "zero": np.zeros_like,
+    "constant": np.ones_like,
+    "large": scaled_to(1e99),
+    "huge": scaled_to(1.7e308),
+    "small": scaled_to(1e-200),
+    "denormal": scaled_to(1e-320),
+    "a spike": with_one(1e308),
+    "a NaN": with_one(np.nan),
+    "all NaN": lambda a: np.full(a.shape, np.nan),
+    "an infinity": with_one(np.inf),
+    "complex": lambda a: a * 1j,
+}
+ABSURD = [None, True, 0, -1, 10**30, 10**400, 1e-320, 1e308, np.nan, np.inf, "", "x", b"x", 1j]
+ABSURD += [[], [None], (1, 2, 3), {"a": 1}, np.zeros((2, 2)), object()]
+
+
+def numbers(result):
+    """Every array and float in a result."""
+    if isinstance(result, np.ndarray | float):
+        yield np.asarray(result)
+    elif isinstance(result, tuple | list):
+        for item in result:
+            yield from numbers(item)
+    elif dataclasses.is_dataclass(result):
+        for field in dataclasses.fields(result):
+            if field.name != "options" and not field.name.startswith("_"):
+                yield from numbers(getattr(result, field.name))
+
+
+@pytest.fixture(scope="module")
+def calls(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("calls")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        patch.setenv("FECG_CACHE", str(folder / "cache"))
+        patch.setenv("FECG_MIRROR", (folder / "mirror").as_uri())  # so that nothing is downloaded
+        yield sound_calls()
+
+
+def spoilt(name, keywords):
+    """(argument, how, value) for everything that is done to a call."""
+    for argument, value in keywords.items():
+        if isinstance(value, np.ndarray):
+            yield from ((argument, how, spoil(value)) for how, spoil in DAMAGE.items())
+    for argument in ARGUMENTS[name]:
+        argument = "data" if " method " in name and argument == "recording" else argument
+        yield from ((argument, "absurd", value) for value in ABSURD)
+
+
+def is_deliberate(error):
+    """Whether fecg refused, or the system named a file, and no library stumbled."""
+    if isinstance(error, OSError) and error.filename:
+        return True
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    if not Path(last.filename).is_relative_to(Path(fecg.__file__).parent):
+        return False
+    from_core = type(error) is ValueError and re.search(
+        "must|need|limit|scale|even with|give", str(error)
+    )
+    return last.line.startswith("raise") or bool(from_core)
+
+
+def check(name, function, keywords):
+    try:
+        result = function(**keywords)
+    except (ValueError, TypeError, OSError) as error:
+        if not is_deliberate(error):
+            raise
+        return
+    if name not in UNCHANGED and not name.startswith(KEEP_NAN):
+        assert all(np.isfinite(values).all() for values in numbers(result))
+    elif name not in UNCHANGED:
+        assert not any(np.isinf(values).any() for values in numbers(result))
+
+
+def test_every_public_function_has_a_call(calls):
+    assert set(calls) == set(ARGUMENTS)
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_a_spoilt_call_gives_a_sound_result_or_a_clear_error(name, calls):
+    function, keywords = calls[name]
+    cases = list(spoilt(name, keywords))
+
+    @settings(derandomize=True, deadline=None, database=None, max_examples=SLOW.get(name, 25))
+    @given(st.randoms(use_true_random=True))
+    def run(random):
+        argument, how, value = random.choice(cases)
+        note(f"{argument}: {how}, {value!r:.60}")
+        check(name, function, keywords | {argument: value})
+
+    run()
+
+
+@pytest.mark.parametrize("name", [name for name in ARGUMENTS if name not in SLOW])
+def test_the_layout_of_an_array_changes_nothing(name, calls):
+    function, keywords = calls[name]
+    arrays = {key: value for key, value in keywords.items() if isinstance(value, np.ndarray)}
+    expected = list(numbers(function(**keywords)))
+    for layout in LAYOUTS.values() if arrays else ():
+        found = function(**keywords | {key: layout(array) for key, array in arrays.items()})
+        for ours, theirs in zip(numbers(found), expected, strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6)
