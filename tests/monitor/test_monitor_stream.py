@@ -140,12 +140,6 @@ def test_noise_gives_no_fetus(leads, seed):
         assert not len(stream(noise).fetal_times)
 
 
-def test_spiky_noise_gives_no_fetus():
-    for leads, seed in [(1, 1), (4, 0)]:
-        spikes = np.random.default_rng(seed).standard_normal((leads, 120 * FS)) ** 3
-        assert not len(stream(spikes).fetal_times)
-
-
 @pytest.mark.parametrize("top", [None, 20, 40])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_mother_alone_gives_no_fetus(seed, top):

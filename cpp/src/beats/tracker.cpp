@@ -16,7 +16,6 @@ using dsp::load;
 using dsp::Pack;
 
 constexpr float kRoot3 = 1.7320508f;
-constexpr float kStudentPeak = 0.6366198f;    // 2/π: the peak of 1/(1 + z²)² as a density
 constexpr float kAnyInterval = samples(0.5);  // the range of an irregular or a first interval
 constexpr float kSameBeat = samples(0.04);    // candidates this near are the same beat
 constexpr float kSmoothing = 0.55f;           // share of a small change that is taken for jitter

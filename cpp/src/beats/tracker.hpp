@@ -7,6 +7,8 @@
 
 namespace fecg::beats {
 
+inline constexpr float kStudentPeak = 0.6366198f;  // 2/π: the peak of 1/(1 + z²)² as a density
+
 /// What is expected of a heart's beat-to-beat intervals. Lengths are working samples.
 struct Rhythm {
   float shortest, longest;

@@ -14,6 +14,15 @@ constexpr float kFirstTiming = -2;  // what a steady interval costs, charged whe
 constexpr float kLeastSupport = -4, kMostSupport = 10;  // so that no single beat decides
 constexpr float kSearchBonus = 1.5f;  // a beat, so that faint first guesses rank by their length
 
+constexpr float kSteadyChange = 0.03f;  // of a heart's interval from one of the two before it
+constexpr float kAnyChange = 0.4f;      // the range of the same for spikes
+constexpr float kUnsteady = 0.3f;       // share of a heart's beats that may come at any time
+constexpr float kHeightWorth = 1.2f;    // the most that a beat's height gains or loses it
+constexpr float kSpiky = -0.4f;         // mean evenness under which a stretch is no heart's
+
+// The best spikes in recordings without a fetus stay under it.
+float evenness_needed(int length) { return 5 + 0.1f * length / kRate; }
+
 // The mean of `values` over the `reach` beats on each side of beats[index], short of any far away.
 float around(const Vector<Beat>& beats, const Vector<float>& values, int index, int reach) {
   float sum = 0, mass = 0;
@@ -78,6 +87,17 @@ float support(const Vector<Beat>& beats, int index, const Rhythm& rhythm) {
   return std::clamp(beats[index].evidence + timing, kLeastSupport, kMostSupport);
 }
 
+float evenness(const Vector<Beat>& beats, int index) {
+  const float height = kHeightWorth * std::max(1 - beats[index].misfit, -1.0f);
+  if (index < 2) return height;
+  const auto interval = [&](int i) { return beats[i].time - beats[i - 1].time; };
+  const auto change_from = [&](int i) { return std::abs(interval(index) / interval(i) - 1); };
+  // The interval before the last is the like one in bigeminy and after a pause.
+  const float change = std::min(change_from(index - 1), change_from(std::max(index - 2, 1)));
+  const float steady = kStudentPeak / kSteadyChange / squared(1 + squared(change / kSteadyChange));
+  return height + std::log(kUnsteady + (1 - kUnsteady) * steady * kAnyChange);
+}
+
 float total_support(const Vector<Beat>& beats, const Rhythm& rhythm,
                     const Vector<float>& maternal_times) {
   float total = 0;
@@ -118,22 +138,26 @@ float confidence(float chance, float nearby_support) {
 Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
                     const Vector<float>& maternal_times, int length, int channels) {
   const int count = static_cast<int>(beats.size());
-  Vector<float> echoes(count), supports(count);
+  Vector<float> echoes(count), supports(count), evens(count);
   for (int i = 0; i < count; ++i) {
     echoes[i] = echo(beats, i, maternal_times);
     supports[i] = support(beats, i, rhythm);
+    evens[i] = evenness(beats, i);
   }
   Vector<Verdict> verdicts(count);
   Tally tally;
+  float even = 0;
   for (int i = 0; i < count; ++i) {
     verdicts[i].locked = around(beats, echoes, i, kLockReach) > kLocked;
-    if (!verdicts[i].locked) tally.add(beats[i], supports[i]);
+    if (verdicts[i].locked) continue;
+    // Spiky stretches count against the whole, or the luckiest stretches of spikes would pass.
+    even += beats[i].chance * evens[i];
+    if (around(beats, evens, i, kLockReach) < kSpiky) continue;
+    tally.add(beats[i], supports[i]);
+    verdicts[i].confidence = confidence(beats[i].chance, around(beats, supports, i, kSupportReach));
   }
-  if (!tally.convinces(length, channels)) return verdicts;
-  for (int i = 0; i < count; ++i) {
-    if (!verdicts[i].locked)
-      verdicts[i].confidence =
-          confidence(beats[i].chance, around(beats, supports, i, kSupportReach));
+  if (!tally.convinces(length, channels) || even < evenness_needed(length)) {
+    for (Verdict& verdict : verdicts) verdict.confidence = 0;
   }
   return verdicts;
 }

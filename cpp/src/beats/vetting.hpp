@@ -18,6 +18,12 @@ float echo(const Vector<Beat>& beats, int index, const Vector<float>& maternal_t
 /// What beats[index] adds to the log-likelihood ratio of a rhythm against noise.
 float support(const Vector<Beat>& beats, int index, const Rhythm& rhythm);
 
+/// What beats[index] adds to the log-likelihood ratio of a heart against spikes that come at
+/// random. A spike can match the QRS as well as a beat does, so this asks only whether it keeps
+/// time and is as tall as the rest: near 3 for a steady heart, 0.4 for an erratic one and −1 for
+/// spikes.
+float evenness(const Vector<Beat>& beats, int index);
+
 /// The support of all the beats, less that of echoes of the mother.
 float total_support(const Vector<Beat>& beats, const Rhythm& rhythm,
                     const Vector<float>& maternal_times);

@@ -16,6 +16,11 @@ constexpr float kRecent = 0.94f;   // a beat: heights are averaged over 16
 // in the rhythm is its recent support, with a threshold to lose it and a higher one to regain it.
 constexpr float kBeliefMemory = 0.95f;  // a beat
 constexpr float kFirstCredit = 10, kDoubtBelow = -8, kBelieveAbove = 12;
+// Spikes of noise have support too, so the beats must also be even. The sum of their evenness has
+// to reach the ceiling before any is reported, and reports stop when it has run down.
+constexpr float kMostEvenness = 12;
+constexpr float kSilenceCost = 0.25f;  // a cell
+constexpr float kLuck = 6;  // of evenness, that the learner can gain by choosing among spikes
 
 constexpr float kLeastExcess = 0.5f;  // so that the running median can climb back quickly
 constexpr float kRecentring = 0.3f;   // share of the template's offset that each beat takes back
@@ -66,8 +71,17 @@ void FetalStream::adopt(const Fetus& fetus, int offset, int from) {
   convinced_ = strength_ > kBeyondDoubt;
   if (convinced_ || tally_.net() < 0) tally_ = {};
   if (convinced_) tally_.add({0, 0, 1, 1, 0, 1}, kFirstCredit);
+  float even = -kLuck;
+  for (std::size_t i = 0; i < fetus.beats.size(); ++i)
+    even += fetus.beats[i].chance * evenness(fetus.beats, static_cast<int>(i));
+  add_evenness(std::max(0.0f, even - evenness_));
   learnt_until_ = offset + fetus.beats.back().time + rhythm_.shortest;
   tracker_.reset(rhythm_, horizon_);
+}
+
+void FetalStream::add_evenness(float amount) {
+  evenness_ = std::clamp(evenness_ + amount, 0.0f, kMostEvenness);
+  is_heart_ = is_heart_ ? evenness_ > 0 : evenness_ == kMostEvenness;
 }
 
 void FetalStream::learn(const Beat& beat, int known) {
@@ -163,6 +177,7 @@ FinalBeat FetalStream::judge(int index) {
     tally_.fade(kBeliefMemory);
     tally_.add(beat, vetted ? support(beats_, index, rhythm_) : -1);
   }
+  if (beat.time > learnt_until_) add_evenness(beat.chance * evenness(beats_, index));
   convinced_ = tally_.net() > (convinced_ ? kDoubtBelow : kBelieveAbove);
 
   bool follows =
@@ -172,7 +187,8 @@ FinalBeat FetalStream::judge(int index) {
     follows = !could_hide_beat(stream_.residual(), last, beat.time, last - beats_[index - 2].time,
                                strength_);
   }
-  return {beat.time, vetted && convinced_ ? confidence(beat.chance, nearby / neighbours) : 0,
+  return {beat.time,
+          vetted && convinced_ && is_heart_ ? confidence(beat.chance, nearby / neighbours) : 0,
           follows};
 }
 
@@ -198,6 +214,7 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
   if (beats_.empty() || horizon - beats_.back().time > rhythm_.longest) {
     tally_.fade(0.9f);
     convinced_ = convinced_ && tally_.net() > 1;
+    add_evenness(-kSilenceCost);
   }
   beats_.erase(beats_.begin(), beats_.end() - std::min(beats_.size(), kKept));
   const auto stale = [&](const Candidate& candidate) { return candidate.time < horizon; };

@@ -29,6 +29,7 @@ class FetalStream {
  private:
   void absorb(const beats::Beat& beat, int known);
   void learn(const beats::Beat& beat, int known);
+  void add_evenness(float amount);
   void write_template(int channel, float* out) const;
   void match(int end);
   dsp::Rows mean_beat() const;
@@ -45,7 +46,8 @@ class FetalStream {
   float excess_ = 1;  // running median of the probes between beats, over what it should be
   float horizon_ = 0, learnt_until_ = 0, lock_ = 0;
   beats::Tally tally_;
-  bool convinced_ = false;
+  float evenness_ = 0;  // a running sum, held between 0 and a ceiling
+  bool convinced_ = false, is_heart_ = false;
   beats::Rhythm rhythm_{};
   beats::Tracker tracker_;
   beats::MatchedFilter filter_;

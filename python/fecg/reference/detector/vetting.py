@@ -16,6 +16,11 @@ FIRST_TIMING = -2.0  # what a steady interval costs, charged where none came bef
 LEAST_SUPPORT, MOST_SUPPORT = -4.0, 10.0
 SUPPORT_REACH = 3  # beats on each side whose support bears on a confidence
 SEARCH_BONUS = 1.5  # a beat, so that faint first guesses rank by their length
+STEADY_CHANGE = 0.03  # of a heart's interval from one of the two before it
+ANY_CHANGE = 0.4  # the range of the same for spikes
+UNSTEADY = 0.3  # share of a heart's beats that may come at any time
+HEIGHT_WORTH = 1.2  # the most that a beat's height gains or loses it
+SPIKY = -0.4  # mean evenness under which a stretch is no heart's
 # A beat's score, and the share of right beats at that score.
 SCORES = (-2.4, -0.9, 0.1, 2.1, 3.2, 4.1, 5.1, 6.1, 7.6)
 SHARES = (0.42, 0.5, 0.72, 0.77, 0.85, 0.945, 0.985, 0.995, 0.998)
@@ -58,6 +63,16 @@ def supports(beats: Beats, rhythm: Rhythm) -> Floats:
     return np.clip(beats.evidence + timing, LEAST_SUPPORT, MOST_SUPPORT)
 
 
+def evenness(beats: Beats) -> Floats:
+    """What each beat adds to the log-likelihood ratio of a heart against spikes at random times."""
+    intervals = np.diff(beats.time)
+    earlier = np.arange(1, len(intervals))[:, None] - [1, 2]
+    change = np.abs(intervals[1:, None] / intervals[earlier.clip(0)] - 1).min(axis=1)
+    steady = 2 / np.pi / STEADY_CHANGE / (1 + (change / STEADY_CHANGE) ** 2) ** 2
+    timing = pad(np.log(UNSTEADY + (1 - UNSTEADY) * steady * ANY_CHANGE), 2, 0)[: len(beats)]
+    return HEIGHT_WORTH * np.maximum(1 - beats.misfit, -1) + timing
+
+
 def total_support(beats: Beats, rhythm: Rhythm, maternal: Floats) -> float:
     """The support of all the beats, less that of echoes of the mother."""
     own = np.clip(1.25 - 2.5 * echoes(beats.time, maternal), 0, 1)
@@ -69,14 +84,17 @@ def vet(
 ) -> tuple[Floats, Samples]:
     """Each beat's confidence, and whether the beats around it keep step with the mother."""
     locked = _around(beats.time, echoes(beats.time, maternal), LOCK_REACH) > LOCKED
-    support, weight = supports(beats, rhythm), beats.chance * ~locked
+    even = evenness(beats)
+    counted = ~locked & (_around(beats.time, even, LOCK_REACH) >= SPIKY)
+    support, weight, seconds = supports(beats, rhythm), beats.chance * counted, length / RATE
     # Spikes of noise differ in height far more than heartbeats do, and lose by it.
     excess_misfit = max(0.0, weight @ (np.minimum(beats.misfit, 9) - 1))
-    if not weight @ support - 2 * excess_misfit > 25 + 3 * channels + 0.35 * length / RATE:
+    is_supported = weight @ support - 2 * excess_misfit > 25 + 3 * channels + 0.35 * seconds
+    if not is_supported or beats.chance * ~locked @ even < 5 + 0.1 * seconds:
         return np.zeros(len(beats)), locked
     nearby = np.clip(_around(beats.time, support, SUPPORT_REACH), -2, 4)
     score = 0.83 * special.logit(np.clip(beats.chance, 0.02, 0.998)) + 0.75 * nearby
-    return ~locked * np.interp(score, SCORES, SHARES), locked
+    return counted * np.interp(score, SCORES, SHARES), locked
 
 
 def _around(times: Floats, values: Floats, reach: int) -> Floats:
