@@ -1,6 +1,6 @@
 """Runs the pytest benchmarks and prints each contender's best time and its ratio to fecg's.
 
-python benchmarks/table.py DATA [PYTEST OPTIONS]
+python benchmarks/table.py DATA [--passes N] [PYTEST OPTIONS]
 """
 
 import argparse
@@ -35,7 +35,8 @@ def duration(seconds: float) -> str:
 def table(runs: list[Run]) -> str:
     groups: dict[str, dict[str, Run]] = defaultdict(dict)
     for each in runs:
-        groups[each["group"]][each["extra_info"]["contender"]] = each
+        contenders, name = groups[each["group"]], each["extra_info"]["contender"]
+        contenders[name] = min(contenders.get(name, each), each, key=lambda r: r["stats"]["min"])
     lines = ["| Work | fecg | Others, as multiples of that time |", "|---|---:|---|"]
     for work, contenders in sorted(groups.items()):
         if (own := contenders.pop("fecg", None)) is None:
@@ -51,8 +52,15 @@ def table(runs: list[Run]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of real recordings")
+    parser.add_argument(
+        "--passes",
+        type=int,
+        default=1,
+        help="how often to run the suite; on a shared machine, more let each contender meet a lull",
+    )
     arguments, options = parser.parse_known_args()
-    print(table(run(arguments.data.resolve(), options)))
+    passes = [run(arguments.data.resolve(), options) for _ in range(arguments.passes)]
+    print(table([each for runs in passes for each in runs]))
 
 
 if __name__ == "__main__":
