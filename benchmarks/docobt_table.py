@@ -7,11 +7,15 @@ SINR of 0 dB. Given the data folder, its `mixtures` are tabulated too.
 """
 
 import argparse
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 import fecg
+from fecg._typing import Floats
+
+Draw = tuple[Floats, Floats]  # the leads, and their true fetal part
 
 FS = 1000
 SINRS = (-5, -10, -15, -20, -25)
@@ -26,8 +30,7 @@ METHODS = {
 }
 
 
-def simulated(sinr, draws):
-    """Each draw's leads and true fetal part."""
+def simulated(sinr: float, draws: int) -> Iterator[Draw]:
     sir, snr, white_snr = (sinr - 10 * np.log10(share) for share in SHARES)
     for seed in range(draws):
         made = fecg.simulate(10, FS, leads=8, sir=sir, snr=snr, white_snr=white_snr, seed=seed)
@@ -38,7 +41,7 @@ def simulated(sinr, draws):
         yield mixed(fetal, rest, sinr)
 
 
-def stored(sinr, folder):
+def stored(sinr: float, folder: Path) -> Iterator[Draw]:
     for path in sorted(folder.glob("*.npz")):
         with np.load(path) as file:
             fetal, maternal, noise = (
@@ -49,15 +52,15 @@ def stored(sinr, folder):
         yield mixed(fetal, rest, sinr)
 
 
-def mixed(fetal, rest, sinr):
+def mixed(fetal: Floats, rest: Floats, sinr: float) -> Draw:
     return fetal + rest * 10 ** ((output_sinr(fetal + rest, fetal) - sinr) / 20), fetal
 
 
-def output_sinr(estimate, fetal):
+def output_sinr(estimate: Floats, fetal: Floats) -> float:
     return 10 * np.log10((fetal**2).sum() / ((estimate - fetal) ** 2).sum())
 
 
-def print_table(draws_at):
+def print_table(draws_at: Callable[[float], Iterator[Draw]]) -> None:
     print("| Input SINR |", " | ".join(METHODS), "|")
     print("|---" * (len(METHODS) + 1) + "|")
     for sinr in SINRS:
@@ -68,7 +71,7 @@ def print_table(draws_at):
         print(f"| {sinr} |", " | ".join(cells), "|", flush=True)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", nargs="?", type=Path, help="the folder that holds mixtures/")
     parser.add_argument("--draws", type=int, default=10, help="simulations at each SINR")

@@ -8,13 +8,16 @@ interference is 97% mother, 2.5% recorded noise and 0.5% white noise. Beats are 
 
 import argparse
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
 
 import fecg
 from fecg import gp
+from fecg._typing import Floats
 
 FS = 1000.0  # Hz
 INPUT_SINR = -15.0  # dB
@@ -22,7 +25,7 @@ FIR_TAPS = (33, 101, 201)
 BLOCK = 1000  # samples; an exact solve of these costs about what the inducing points do
 
 
-def mixture(path):
+def mixture(path: Path) -> tuple[Floats, Floats]:
     """The lead and the chest lead, and the fetal ECG in the lead."""
     parts, number = np.load(path), int(path.stem)
     lead = number % len(parts["fetal"])
@@ -33,18 +36,20 @@ def mixture(path):
     return np.array([fetal + rest, parts["chest"]]), fetal
 
 
-def extract(signals, fs, **options):
+def extract(signals: Floats, fs: float, **options: Any) -> Floats:
     recording = fecg.Recording(signals, fs, roles=["abdominal", "chest"][: len(signals)])
     return fecg.extract(recording, method="gp", **options).fetal[0]
 
 
-def cancel(signals, taps):
+def cancel(signals: Floats, taps: int) -> Floats:
     """What a least-squares FIR filter of the chest lead leaves of the abdominal one."""
     window = np.array(gp.windows(signals[1], taps))
     return signals[0] - window @ np.linalg.solve(window.T @ window, signals[0] @ window)
 
 
-def predict_in_blocks(model, inputs, target, **options):
+def predict_in_blocks(
+    model: gp.Model, inputs: list[Floats], target: Floats, **options: Any
+) -> gp.Posterior:
     """The rival way to linear time: exact solves of half-overlapping blocks, cross-faded."""
     if not options.get("centred"):  # a step of the fit, which both ways share
         return gp.predict(model, inputs, target, **options)
@@ -58,7 +63,7 @@ def predict_in_blocks(model, inputs, target, **options):
     return gp.Posterior(mean / weight, None, 0.0, "blocks", ())
 
 
-def estimates(signals, fetal):
+def estimates(signals: Floats, fetal: Floats) -> Iterator[tuple[str, Floats, Floats]]:
     """Each contender's name, its estimate, and the truth at the same samples."""
     yield "Gaussian process", extract(signals, FS), fetal
     yield "Gaussian process, no chest lead", extract(signals[:1], FS), fetal
@@ -72,7 +77,7 @@ def estimates(signals, fetal):
     yield "4,000 samples, overlapping blocks", blocks, truth
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder that holds mixtures/")
     folder = parser.parse_args().data / "mixtures"

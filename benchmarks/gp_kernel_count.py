@@ -28,7 +28,7 @@ KERNELS = {
 }
 
 
-def trial(kernel, seed):
+def trial(kernel: str, seed: int) -> tuple[float, float]:
     """The mean squared error over the fetal power, and the log likelihood reached."""
     truth = fecg.simulate(
         DURATION, FS, leads=1, chest_leads=1, pcg=True, snr=np.inf, white_snr=10, seed=seed
@@ -41,9 +41,8 @@ def trial(kernel, seed):
     return np.var(estimate - truth.fetal[0]) / np.var(truth.fetal[0]), fitted.log_likelihood
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", nargs="?", help="not used: the signals are simulated")
     parser.add_argument("--draws", type=int, default=5, help="simulated recordings (default: 5)")
     draws = parser.parse_args().draws
     if draws < 2:
