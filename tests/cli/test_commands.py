@@ -11,7 +11,7 @@ import pytest
 from matplotlib.image import imread
 
 import fecg
-from fecg.cli import _analyze, main
+from fecg.cli import _analyze, _samples, main
 from fecg.io import write
 
 
@@ -156,3 +156,11 @@ def test_extract_keeps_the_unit_of_a_lead_that_shares_its_name(command):
     write(fecg.Recording(signals, 500, **labels), "same.hea")
     assert command("extract same -q -o fetal.edf") == ""
     assert fecg.read("fetal.edf").units == ("uV",)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_piped_text_may_have_any_line_end_and_a_byte_order_mark(encoding, end):
+    content = end.join(["# a,b", "1,2", "3,4", ""]).encode(encoding)
+    blocks = _samples.text_blocks([bytes([byte]) for byte in content], None, None, ".")
+    assert np.hstack(list(blocks)).tolist() == [[1, 3], [2, 4]]

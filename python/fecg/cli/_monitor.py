@@ -107,8 +107,9 @@ def _piped(arguments: argparse.Namespace) -> tuple[fecg.Recording, Iterator[Samp
 
     chunks = iter(lambda: os.read(sys.stdin.fileno(), CHUNK), b"")
     if arguments.dtype is None:
-        encoding, decimal = arguments.encoding or "utf-8-sig", arguments.decimal or "."
-        blocks = _samples.text_blocks(chunks, channels, encoding, decimal)
+        blocks = _samples.text_blocks(
+            chunks, channels, arguments.encoding, arguments.decimal or "."
+        )
     elif channels is None:
         raise ValueError("--dtype needs --channels, the number of interleaved channels")
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import itertools
 import math
 import re
@@ -15,6 +16,7 @@ import numpy as np
 from fecg._recording import Recording
 from fecg._typing import Samples
 from fecg.io._cells import MISSING
+from fecg.io._encoding import marked_encoding
 
 REPLAY_BLOCK = 0.04  # s, short enough for the monitor to keep its delay
 LONGEST_LINE = 1 << 20  # characters; stops binary input with no line ends from filling the memory
@@ -49,7 +51,7 @@ def binary_blocks(
 
 
 def text_blocks(
-    chunks: Iterable[bytes], channels: int | None, encoding: str, decimal: str
+    chunks: Iterable[bytes], channels: int | None, encoding: str | None, decimal: str
 ) -> Iterator[Samples]:
     """The whole rows of each chunk. The rows before a faulty one are still handed on."""
     count = 0
@@ -57,7 +59,7 @@ def text_blocks(
         rows, fault = [], None
         for line in lines:
             count += 1
-            if not line.strip(" \r") or line.lstrip().startswith("#"):
+            if not line.strip(" ") or line.lstrip().startswith("#"):
                 continue
             try:
                 rows.append(_row(line, channels, decimal))
@@ -71,14 +73,19 @@ def text_blocks(
             raise ValueError(fault)
 
 
-def _lines(chunks: Iterable[bytes], encoding: str) -> Iterator[list[str]]:
+def _lines(chunks: Iterable[bytes], encoding: str | None) -> Iterator[list[str]]:
+    chunks, head = iter(chunks), b""
+    while len(head) < 4 and (chunk := next(chunks, None)) is not None:
+        head += chunk
+    encoding = encoding or marked_encoding(head) or "utf-8"
     try:
         b"\n".decode(encoding, "replace")  # refuses codecs that are not for text
     except LookupError:
         raise ValueError(f"--encoding is {encoding!r}; it must name a text encoding") from None
-    rest = ""
-    for text in itertools.chain(codecs.iterdecode(chunks, encoding, "replace"), "\n"):
-        *lines, rest = (rest + text).split("\n")
+    texts = codecs.iterdecode(itertools.chain([head], chunks), encoding, "replace")
+    newlines, rest = io.IncrementalNewlineDecoder(None, translate=True), ""
+    for text in itertools.chain(texts, "\n"):
+        *lines, rest = (rest + newlines.decode(text)).split("\n")
         yield lines
         if len(rest) > LONGEST_LINE:
             raise ValueError("standard input has no line ends; for binary samples give --dtype")

@@ -46,12 +46,16 @@ def head_text(path: Path, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff")
 
 
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark in the first four bytes declares."""
+    return next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+
+
 def _detect(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(HEAD_SIZE)
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
+    if marked := marked_encoding(head):
+        return marked
     # Digits are ASCII, so in UTF-16 without a mark every other byte is zero.
     if not head.endswith(b"\0\0"):  # as WFDB annotations do
         for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
