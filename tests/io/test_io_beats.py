@@ -118,3 +118,8 @@ def test_a_title_with_a_number_is_not_a_spoilt_time(tmp_path, title):
     rows = "".join(f"N,{sample}\n" for sample in (250, 450, 650, 875))
     (tmp_path / "beats.txt").write_text(f"{title}\nkind,sample\n{rows}End\n")
     assert fecg.read_beats(tmp_path / "beats.txt", fs=500).tolist() == BEATS
+
+
+def test_decimal_commas_between_tabs_are_no_delimiter(tmp_path):
+    (tmp_path / "x.tsv").write_text("Time (s)\tFetus 1\n0,25\tN\n0,68\tN\n1,12\tN\n")
+    assert fecg.read_beats(tmp_path / "x.tsv").tolist() == [0.25, 0.68, 1.12]

@@ -1,6 +1,7 @@
 import struct
 import sys
 import tracemalloc
+from contextlib import nullcontext
 
 import edfio
 import h5py
@@ -76,6 +77,14 @@ def test_start_and_stop_read_a_part(tmp_path, recording, name):
         assert signals.flags.c_contiguous
     with pytest.raises(ValueError, match="start is 3 s, but it lasts only 2 s"):
         fecg.read(tmp_path / name, fs=500, start=3)
+
+
+def test_a_header_in_capitals_opens_or_says_what_to_rename(tmp_path, recording):
+    header = fecg.io.write(recording, tmp_path / "x.hea")
+    renamed = header.rename(tmp_path / "x.HEA")
+    blind_to_case = header.exists()
+    with nullcontext() if blind_to_case else pytest.raises(ValueError, match=r"rename it x\.hea"):
+        assert fecg.read(renamed).names == recording.names
 
 
 @pytest.mark.parametrize("name", SAVERS)

@@ -34,6 +34,10 @@ DIALECTS = {
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "cr": lambda t: t.replace("\n", "\r"),
     "tabs": lambda t: t.replace(",", "\t"),
+    "tabs and decimal commas": lambda t: t.replace(",", "\t").replace(".", ","),
+    "commas and tabs": lambda t: t.replace(",", ",\t"),
+    "indented commas": lambda t: "\t" + t.replace("\n", "\n\t"),
+    "commas and a closing tab": lambda t: t.replace("\n", "\t\n"),
     "blanks": lambda t: t.replace(",", "   "),
     "one blank": lambda t: t.replace(",", " "),
     "padded": lambda t: t.replace(",", " , "),
@@ -189,6 +193,29 @@ def test_small_tables_without_time(tmp_path, text, options, signals):
 def test_a_bad_table_gets_its_cause(tmp_path, recording, spoil, message):
     with pytest.raises(ValueError, match=rf"x\.csv: .*{message}"):
         read(tmp_path, spoil(table(recording)))
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [(["\t7", "2\t4"], [[np.nan, 2], [7, 4]]), (["1\t", "2\t"], [[1, 2], [np.nan, np.nan]])],
+)
+def test_numbered_names_do_not_hide_the_empty_cells_between_tabs(tmp_path, cells, expected):
+    rows = [f"{i / 250:.3f}\t{cells[i % 2]}\n" for i in range(20)]
+    result = read(tmp_path, "time\tAbd 1\tAbd 2\n" + "".join(rows))
+    assert result.names == ("Abd 1", "Abd 2")
+    np.testing.assert_array_equal(result.signals, np.tile(expected, 10))
+
+
+@pytest.mark.parametrize("gap", ["\t", "   "])
+def test_a_spoilt_first_row_is_not_taken_for_the_names(tmp_path, gap):
+    rows = [f"10:15:00.{4 * i:03},{'about 1.5' if i == 0 else i % 3},2.5\n" for i in range(20)]
+    with pytest.raises(ValueError, match=r"line 2 .*about 1\.5"):
+        read(tmp_path, "".join(["time,Abd 1,Abd 2\n", *rows]).replace(",", gap))
+
+
+def test_a_dash_in_the_row_of_units_is_no_unit(tmp_path):
+    text = "time,a [uV],b,c\ns,-,mV,mV\n0,5,2,3\n0.004,3,1,1\n0.008,2,4,2\n"
+    assert read(tmp_path, text).units == ("uV", "mV", "mV")
 
 
 def test_fs_must_agree_with_the_times(tmp_path, recording):

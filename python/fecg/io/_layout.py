@@ -46,7 +46,7 @@ def find_layout(head: str, decimal: str | None) -> Layout:
     """The layout of the table that begins with `head`."""
     lines = head.split("\n")
     sample = _sample(lines)
-    delimiter = max(_DELIMITERS, key=lambda mark: _fit(sample, mark, decimal))
+    delimiter = max(_candidates(sample), key=lambda mark: _fit(sample, mark, decimal))
     rows = [row for line in sample if _holds_values(row := split(line, delimiter))]
     if not rows or (len(sample) == 1 and kind(rows[0][0]) == "text" and delimiter == WHITESPACE):
         raise NoRowsError(_NO_ROWS)
@@ -85,6 +85,24 @@ def _sample(lines: list[str]) -> list[str]:
             "column for each lead, so transpose it"
         )
     return filled[:: -max(1, len(filled) // max(_SAMPLE_CELLS // width, 8))]
+
+
+def _candidates(sample: list[str]) -> tuple[str, ...]:
+    """The delimiters to weigh: tabs alone, where they part most lines into as many whole cells.
+
+    A header can tip a count of cells, as when blanks make a number of "Abdomen 1".
+    """
+    counts = Counter(line.count("\t") for line in sample if _is_tabbed(line))
+    tabs, lines = counts.most_common(1)[0] if counts else (0, 0)
+    return ("\t",) if tabs and 3 * lines >= 2 * len(sample) else _DELIMITERS
+
+
+def _is_tabbed(line: str) -> bool:
+    """Whether tabs leave a value, and no cell of text that holds further numbers."""
+    row = split(line, "\t")
+    return _holds_values(row) and not any(
+        kind(cell) == "text" and re.search(r"\d", cell) for cell in row
+    )
 
 
 def _fit(sample: list[str], delimiter: str, decimal: str | None) -> tuple[float, int]:
@@ -179,7 +197,7 @@ def _header(
         )
     units = [""] * width
     if _is_unit_row(titles) or (len(found) > 1 and 2 * len(set(titles)) <= width + 1):
-        units = [cell.strip("()[]") for cell in titles]
+        units = [cell.strip("()[]-–") for cell in titles]
         titles = found[-2][1] if len(found) > 1 else [""] * width
     pairs = [name_and_unit(title) for title in titles]
     units = [unit or own for unit, (_, own) in zip(units, pairs, strict=True)]
@@ -215,7 +233,7 @@ def _rejoined(tokens: Row) -> Row:
 
 def _is_spoilt_row(titles: Row) -> bool:
     """Whether would-be names are mostly numbers, other than the numbers of channels."""
-    numbers = [cell for cell in titles if kind(cell) == "number"]
+    numbers = [cell for cell in titles if kind(cell) in ("number", "clock")]
     return 2 * len(numbers) >= len(titles) and not _counts_up(numbers)
 
 

@@ -51,6 +51,8 @@ def read_header(path: Path) -> Any:
     with path.open("rb") as file:
         if file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
             raise ValueError("its header is in UTF-16, which WFDB forbids; save it as plain ASCII")
+    if not os.path.isfile(f"{_record_name(path)}.hea"):
+        raise ValueError(f"WFDB needs its extension in lower case; rename it {path.stem}.hea")
     with parsing("a WFDB header"):
         lines = [line.strip() for line in head_text(path).splitlines()]
         lines = [line for line in lines if line and not line.startswith("#")]
