@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg._analysis import Gap
-from fecg._challenge.conditioning import band_pass, runs
+from fecg._challenge.conditioning import band_pass
 from fecg._challenge.kernels import COMPILED
 from fecg._methods import Detection
 from fecg._recording import Recording
+from fecg._stretches import in_gaps, runs
 from fecg._typing import Floats, Indices, Samples
 
 FS = 1000.0  # Hz, the papers' rate
@@ -130,8 +131,7 @@ def join(parts: Iterable[tuple[Span, Detection]]) -> Detection:
                 meets = gaps and gaps[-1].stop == start and gaps[-1].reason == reason
                 gaps.append(Gap(gaps.pop().start if meets else start, stop, reason))
     times, hers = np.concatenate(fetal), np.concatenate(maternal)
-    edges = [edge for gap in gaps for edge in gap[:2]]
-    kept = np.searchsorted(edges, times, side="right") % 2 == 0
+    kept = ~in_gaps(times, gaps)
     kept[kept] = distinct(times[kept])
     return Detection(
         times[kept], np.concatenate(confidence)[kept], hers[distinct(hers)], tuple(gaps)

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from fecg._challenge.kernels import Kernels
-from fecg._typing import Floats, Indices, Samples
+from fecg._typing import Floats, Indices
 
 MAINS = (50.0, 60.0)  # Hz
 NOTCH_QUALITY = 12.0  # wide enough for a grid that is 0.5 Hz off
@@ -36,11 +36,6 @@ def band_pass(
 def level(signals: Floats, fs: float, kernels: Kernels) -> Floats:
     """Scales each lead in place to a typical peak of 1, clips artefacts, and returns the peaks."""
     return kernels.level(signals, round(LEVEL_BLOCK * fs), LEVEL_LIMIT)
-
-
-def runs(mask: Samples) -> Indices:
-    """(runs, 2): where each run of True starts and stops."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def vertices(signal: Floats, marks: Indices) -> Floats:

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from fecg._analysis import LONGEST_FETAL_INTERVAL, Gap
 from fecg._analyze import analyze
-from fecg._checks import checked_times as checked_times
+from fecg._checks import checked_times
 from fecg._recording import Recording
-from fecg._recording import lead_names as lead_names
 from fecg._typing import Floats
 
 

@@ -21,12 +21,12 @@ from fecg._challenge.blocks import (
 )
 from fecg._challenge.conditioning import band_pass, level, vertices
 from fecg._challenge.kernels import COMPILED, Kernels
-from fecg._checks import whole_number
+from fecg._checks import checked_times, whole_number
 from fecg._extraction import Extraction
 from fecg._methods import Detection
-from fecg._methods._beats import checked_times, gaps_between, lead_names
+from fecg._methods._beats import gaps_between
 from fecg._methods._vetting import STEADY_CHANGE, vet
-from fecg._recording import Recording
+from fecg._recording import Recording, lead_names
 from fecg._typing import Floats, Indices
 from fecg.tensor._stages import windows
 
