@@ -123,3 +123,20 @@ def test_a_title_with_a_number_is_not_a_spoilt_time(tmp_path, title):
 def test_decimal_commas_between_tabs_are_no_delimiter(tmp_path):
     (tmp_path / "x.tsv").write_text("Time (s)\tFetus 1\n0,25\tN\n0,68\tN\n1,12\tN\n")
     assert fecg.read_beats(tmp_path / "x.tsv").tolist() == [0.25, 0.68, 1.12]
+
+
+@pytest.mark.parametrize("header", ["", "time (s)\n"])
+@pytest.mark.parametrize("first", ["\uff10\uff0e\uff15", "O.5", "0..5", "0.5s", "5l2"])
+def test_a_mistyped_first_value_is_not_taken_for_a_title(tmp_path, header, first):
+    path = tmp_path / "beats.txt"
+    path.write_text(f"{header}{first}\n1.0\n1.5\n2.1\n", encoding="utf-8")
+    for read in (fecg.read_beats, fecg.read):
+        with pytest.raises(ValueError, match=f"line {1 + bool(header)} .*{first}"):
+            read(path, fs=1000)
+
+
+@pytest.mark.parametrize("name", ["II", "O1", "I1", "a01", "V1"])
+def test_a_name_that_resembles_a_number_stays_a_name(tmp_path, name):
+    path = tmp_path / "lead.txt"
+    path.write_text(f"{name}\n1.0\n1.5\n2.1\n")
+    assert list(fecg.read(path, fs=1000).names) == [name]

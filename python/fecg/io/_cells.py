@@ -25,6 +25,8 @@ _CLOCK = re.compile(
     re.I | re.ASCII,
 )
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
+# A doubled or full-width mark, a stray unit, or a letter that looks like a digit.
+_MISTYPED = re.compile(r"[-+−\uff0d]?(?:[\dOolI]+[.,\uff0e\uff0c]+[\dOolI]+ ?(?:m?s)?|\d[\dOolI]+)")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'\u2019 \xa0\u202f]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'\u2019 \xa0\u202f]\d{3})+(?:,\d*)?"),
@@ -64,6 +66,12 @@ def kind(cell: str) -> Kind:
     if _NUMBER.fullmatch(cell) and any(is_number(cell, mark) for mark in ".,"):
         return "number"
     return "clock" if _CLOCK.fullmatch(cell) else "text"
+
+
+def is_mistyped(cell: str) -> bool:
+    """Whether a cell that is no number was most likely meant for one, as O.5 or 0..5 was."""
+    short = len(cell) <= _LONGEST_NUMBER
+    return short and bool(re.search(r"\d", cell) and _MISTYPED.fullmatch(cell))
 
 
 def is_number(cell: str, decimal: str) -> bool:

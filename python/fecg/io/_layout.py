@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from fecg._recording import MAX_CHANNELS
-from fecg.io._cells import WHITESPACE, Kind, is_number, is_remark, kind, split
+from fecg.io._cells import WHITESPACE, Kind, is_mistyped, is_number, is_remark, kind, split
 from fecg.io._columns import is_unit, name_and_unit, names_time
 
 Row: TypeAlias = list[str]
@@ -233,7 +233,7 @@ def _rejoined(tokens: Row) -> Row:
 
 def _is_spoilt_row(titles: Row) -> bool:
     """Whether would-be names are mostly numbers, other than the numbers of channels."""
-    numbers = [cell for cell in titles if kind(cell) in ("number", "clock")]
+    numbers = [cell for cell in titles if kind(cell) in ("number", "clock") or is_mistyped(cell)]
     return 2 * len(numbers) >= len(titles) and not _counts_up(numbers)
 
 
