@@ -49,6 +49,19 @@ def test_the_bank_equals_direct_convolution(module, fs, samples):
     np.testing.assert_allclose(found, along, atol=2e-5)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bounds_never_hide_an_epochs_maximum(seed):
+    rng, fs = np.random.default_rng(seed), [125, 333, 1000, 2048][seed % 4]
+    x = np.abs(rng.standard_normal(int(fs * rng.uniform(1, 14)))) ** (1 + 3 * (seed % 3))
+    x[len(x) // 2 :][: rng.integers(4 * fs)] = 0
+    intervals = rng.uniform(0.21, 1.9, 25)
+    plane = matched_filter.filter_bank(x, fs, intervals=intervals)
+    for interval, found in zip(intervals, plane.T, strict=True):
+        every = matched_filter.relative_fraction(x, fs, intervals=np.full(len(plane), interval))
+        maxima = np.maximum.reduceat(every, np.arange(0, len(x), fs))
+        np.testing.assert_allclose(found, maxima, atol=1e-6)
+
+
 def test_the_plane_depends_on_neither_scale_nor_threads():
     x, intervals = pulses(np.arange(0.2, 24, 0.42), 25), np.linspace(0.3, 0.5, 11)
     plane = matched_filter.filter_bank(x, 1000, intervals=intervals, threads=1)

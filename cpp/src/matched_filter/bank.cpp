@@ -22,10 +22,7 @@ constexpr float kSilence = 1e-9f;
 // Epochs smoothed together: enough to amortise the margins, few enough to keep running sums exact.
 constexpr Index kEpochsPerTask = 10;
 
-// Samples taken through every interval in turn: their sixteen shifted copies fit the L1 cache.
-constexpr Index kTile = 336;
-
-constexpr Index kLanes = 8;
+constexpr Index kLanes = 8;  // and the samples of a group, which share one upper bound
 using Lanes = Eigen::Array<float, kLanes, 1>;
 
 Lanes load(const float* at) { return Eigen::Map<const Lanes>(at); }
@@ -55,6 +52,42 @@ Input checked(const double* signal, std::size_t samples, double fs,
       fs,     peak > 0 ? peak : 1};
 }
 
+/// The sixteen shifted copies from which RF follows at one interval.
+struct Train {
+  std::array<const float*, 6> left, right;  ///< The five pairs of ten impulses, then four's outer.
+  std::array<const float*, 2> box_starts, box_stops;  ///< Of the running sum: for four, and ten.
+  float tallest, per_spare;
+
+  /// With triangles of unit area, MF = train / n and CF = (tallest × box − train) / (n × spare).
+  /// The common factor 1 / n cancels in the fraction, which rises with train and falls with box.
+  EIGEN_ALWAYS_INLINE Lanes fraction(Index i) const {
+    const auto pair = [&](int k) -> Lanes { return load(left[k] + i) + load(right[k] + i); };
+    const auto box = [&](int k) -> Lanes {
+      return load(box_stops[k] + i) - load(box_starts[k] + i);
+    };
+    const Lanes inner = pair(0), four = inner + pair(5);
+    const Lanes ten = (inner + pair(1)) + (pair(2) + pair(3)) + pair(4);
+    const Lanes mf4 = four + 4 * kSilence, mf10 = ten + 10 * kSilence;
+    const Lanes both4 = (tallest * box(0) - four).max(0.0f) * per_spare + (mf4 + 4 * kSilence);
+    const Lanes both10 = (tallest * box(1) - ten).max(0.0f) * per_spare + (mf10 + 10 * kSilence);
+    return (mf4 * both10 + mf10 * both4) / (both4 * both10);
+  }
+};
+
+/// The largest of each sample and the rest of the group that begins there.
+Eigen::ArrayXf group_maxima(Eigen::ArrayXf x) {
+  for (Index reach = 1; reach < kLanes; reach *= 2) {
+    for (Index i = 0; i + reach < x.size(); ++i) x[i] = std::max(x[i], x[i + reach]);
+  }
+  return x;
+}
+
+/// (groups, kLanes): a column for each place in a group, so that groups lie side by side.
+Eigen::ArrayXXf by_place(const Eigen::ArrayXf& x) {
+  return Eigen::Array<float, kLanes, Eigen::Dynamic>::Map(x.data(), kLanes, x.size() / kLanes)
+      .transpose();
+}
+
 /// A stretch of the signal smoothed once by each triangle, and its running sum. Every matched
 /// filter is then a sum of shifted copies, and its complement a box less that sum.
 class Smoothed {
@@ -65,7 +98,7 @@ class Smoothed {
     };
     const Index reach = half_of(kWidths.back());
     origin_ = start - 5 * in.longest;
-    const Index size = stop + 6 * in.longest + kLanes - origin_;
+    const Index size = (stop + 6 * in.longest - origin_) / kLanes * kLanes + (kLanes + 2) * kLanes;
     tallest_ = 1.0f / static_cast<float>(half_of(kWidths.front()));
 
     // once[i] sums the samples before i, and twice[i] sums once[0..i].
@@ -85,42 +118,92 @@ class Smoothed {
           ((at(half) - 2 * at(0) + at(-half)) * (1.0 / static_cast<double>(half * half)))
               .max(0.0)
               .cast<float>();
+      grouped_triangles_[w] = by_place(group_maxima(triangles_[w]));
     }
+    grouped_sums_ = by_place(sums_);
   }
 
-  /// Calls use(t, RF) for each group of lanes from `start` that begins before `stop`.
-  template <class Use>
-  void scan(Index start, Index stop, Index interval, Use use) const {
-    const auto pair = [&](std::size_t width, Index ring, Index i) -> Lanes {
-      const float* x = triangles_[width].data() + i;
-      return load(x - ring * interval) + load(x + (ring + 1) * interval);
+  /// Its fraction(i) is RF at the samples from `start` + i on.
+  Train exact(Index start, Index interval) const {
+    return train(
+        start - origin_, interval, 0, [&](std::size_t w, Index i) { return &triangles_[w][i]; },
+        [&](Index i) { return &sums_[i]; });
+  }
+
+  /// Its fraction(g) is at least RF throughout each group, from the g-th after `start` on.
+  Train bound(Index start, Index interval) const {
+    const auto at = [](const Eigen::ArrayXXf& x, std::size_t i) {
+      return &x(i / kLanes, i % kLanes);
     };
-    const auto box = [&](Index rings, Index i) -> Lanes {
-      const float* first = sums_.data() + i - (rings - 1) * interval - interval / 2;
-      return load(first + 2 * rings * interval) - load(first);
-    };
-    // With triangles of unit area, MF = train / n and CF = (tallest × box − train) / (n × spare).
-    // The common factor 1 / n cancels in the fraction.
-    const float per_spare = 1 / (tallest_ * static_cast<float>(interval) - 1);
-    const float tallest = tallest_;
-    for (Index t = start; t < stop; t += kLanes) {
-      const Index i = t - origin_;
-      const Lanes inner = pair(0, 0, i);
-      const Lanes four = inner + pair(4, 1, i);
-      const Lanes ten = (inner + pair(1, 1, i)) + (pair(2, 2, i) + pair(3, 3, i)) + pair(4, 4, i);
-      const Lanes mf4 = four + 4 * kSilence, mf10 = ten + 10 * kSilence;
-      const Lanes both4 = (tallest * box(2, i) - four).max(0.0f) * per_spare + (mf4 + 4 * kSilence);
-      const Lanes both10 =
-          (tallest * box(5, i) - ten).max(0.0f) * per_spare + (mf10 + 10 * kSilence);
-      use(t, Lanes((mf4 * both10 + mf10 * both4) / (both4 * both10)));
-    }
+    return train(
+        start - origin_, interval, kLanes - 1,
+        [&](std::size_t w, Index i) { return at(grouped_triangles_[w], i); },
+        [&](Index i) { return at(grouped_sums_, i); });
   }
 
  private:
+  /// Each box begins `trim` samples late.
+  template <class Triangle, class Sum>
+  Train train(Index i, Index interval, Index trim, Triangle triangle, Sum sum) const {
+    Train out;
+    for (std::size_t k = 0; k < out.left.size(); ++k) {
+      const std::size_t width = std::min(k, kWidths.size() - 1);
+      const Index ring = k < kWidths.size() ? static_cast<Index>(k) : 1;
+      out.left[k] = triangle(width, i - ring * interval);
+      out.right[k] = triangle(width, i + (ring + 1) * interval);
+    }
+    for (std::size_t k = 0; k < out.box_starts.size(); ++k) {
+      const Index rings = k ? 5 : 2, first = i - (rings - 1) * interval - interval / 2;
+      out.box_starts[k] = sum(first + trim);
+      out.box_stops[k] = sum(first + 2 * rings * interval);
+    }
+    out.tallest = tallest_;
+    out.per_spare = 1 / (tallest_ * static_cast<float>(interval) - 1);
+    return out;
+  }
+
   Index origin_;
   float tallest_;
   Eigen::ArrayXf sums_;
   std::array<Eigen::ArrayXf, kWidths.size()> triangles_;
+  Eigen::ArrayXXf grouped_sums_;
+  std::array<Eigen::ArrayXXf, kWidths.size()> grouped_triangles_;
+};
+
+/// Finds the largest RF of one epoch, interval after interval. RF is computed only in the groups
+/// whose bound passes the RF at the last interval's best group.
+class EpochSearch {
+ public:
+  EpochSearch(const Smoothed& smoothed, Index start, Index stop)
+      : smoothed_(smoothed),
+        start_(start),
+        groups_((stop - start) / kLanes),
+        rest_((stop - start) % kLanes),
+        bounds_(groups_ + kLanes),
+        hopeful_(groups_ + 1) {}
+
+  float largest(Index interval) {
+    const Train exact = smoothed_.exact(start_, interval),
+                bound = smoothed_.bound(start_, interval);
+    float top = rest_ ? exact.fraction(groups_ * kLanes).head(rest_).maxCoeff() : 0;
+    if (groups_ == 0) return top;
+    top = std::max(top, exact.fraction(best_ * kLanes).maxCoeff());
+    for (Index g = 0; g < groups_; g += kLanes) Lanes::Map(&bounds_[g]) = bound.fraction(g);
+    std::size_t count = 0;
+    for (Index g = 0; g < groups_; ++g) hopeful_[count] = g, count += bounds_[g] > top;
+    for (std::size_t k = 0; k < count; ++k) {
+      const float own = exact.fraction(hopeful_[k] * kLanes).maxCoeff();
+      best_ = own > top ? hopeful_[k] : best_;
+      top = std::max(top, own);
+    }
+    return top;
+  }
+
+ private:
+  const Smoothed& smoothed_;
+  Index start_, groups_, rest_, best_ = 0;
+  std::vector<float> bounds_;
+  std::vector<Index> hopeful_;
 };
 
 /// Calls visit(smoothed, epoch, its first sample, its end) for every epoch.
@@ -146,18 +229,8 @@ std::vector<float> filter_bank(const double* signal, std::size_t samples, double
   std::vector<float> plane(static_cast<std::size_t>(in.epochs) * intervals.size());
   for_each_epoch(in, execution, [&](const Smoothed& smoothed, Index k, Index start, Index stop) {
     float* row = plane.data() + static_cast<std::size_t>(k) * intervals.size();
-    for (Index first = start; first < stop; first += kTile) {
-      const Index last = std::min(stop, first + kTile), whole = last - (last - first) % kLanes;
-      for (std::size_t j = 0; j < intervals.size(); ++j) {
-        Lanes best = Lanes::Constant(row[j]);
-        smoothed.scan(first, whole, intervals[j],
-                      [&](Index, const Lanes& rf) { best = best.max(rf); });
-        row[j] = best.maxCoeff();
-        smoothed.scan(whole, last, intervals[j], [&](Index, const Lanes& rf) {
-          row[j] = std::max(row[j], *std::max_element(rf.data(), rf.data() + (last - whole)));
-        });
-      }
-    }
+    EpochSearch search(smoothed, start, stop);
+    for (const Index interval : intervals) *row++ = search.largest(interval);
   });
   return plane;
 }
@@ -170,9 +243,11 @@ std::vector<float> relative_fraction(const double* signal, std::size_t samples, 
           " entries; it needs one for each of the ", in.epochs, " epochs");
   std::vector<float> fraction(samples);
   for_each_epoch(in, execution, [&](const Smoothed& smoothed, Index k, Index start, Index stop) {
-    smoothed.scan(start, stop, intervals.data()[k], [&](Index t, const Lanes& rf) {
+    const Train exact = smoothed.exact(start, intervals.data()[k]);
+    for (Index t = start; t < stop; t += kLanes) {
+      const Lanes rf = exact.fraction(t - start);
       std::copy_n(rf.data(), std::min(kLanes, stop - t), fraction.data() + t);
-    });
+    }
   });
   return fraction;
 }
