@@ -183,19 +183,17 @@ def test_any_unit_and_type_gives_the_same_beats(signals, dtype, peak, offset):
     assert f1(stream(signals).fetal_times, ours) > 0.99
 
 
-SLOW_LOCK = pytest.mark.xfail(strict=True, reason="the fetus is lost while the hum filter settles")
-
-
 @pytest.mark.parametrize(
     ("fs", "mains"),
-    [(125, 50), (360, 60), (1000, 50), pytest.param(1000, 50.2, marks=SLOW_LOCK), (8000, 59.8)],
+    [(125, 50), (360, 60), (1000, 49.5), (1000, 50), (1000, 50.2), (8000, 59.8)],
 )
-def test_any_rate_and_mains(fs, mains):
-    case = fecg.simulate(30, fs, snr=6)
+@pytest.mark.parametrize(("height", "seed"), [(10, 0), (10, 1), (100, 2)])
+def test_it_locks_at_once_at_any_rate_and_under_any_mains(fs, mains, height, seed):
+    case = fecg.simulate(30, fs, snr=6, seed=seed)
     signals = case.recording.signals
-    hum = 10 * case.fetal.max() * np.sin(2 * np.pi * mains * np.arange(30 * fs) / fs)
+    hum = height * case.fetal.max() * np.sin(2 * np.pi * mains * np.arange(30 * fs) / fs)
     beats = stream(signals + hum * [[1], [0.5], [-0.7], [0.2]], fs)
-    assert f1(case.fetuses[0].times, beats.fetal_times) > 0.97
+    assert f1(case.fetuses[0].times, beats.fetal_times, 6) > 0.97
 
 
 def test_flush_ends_a_stream_and_reset_starts_one_afresh(signals):

@@ -15,11 +15,14 @@ constexpr double kFlat = 0.2;     // s; short, so the step onto a rail is blanke
 constexpr int kFlatBlank = 64;    // working samples that then go: the run, its step and the taps
 constexpr int kSettle = 2;        // hops for the resampler to clear a missing stretch
 constexpr double kCutoff = 9;     // Hz; one causal pass cuts less than two, so it starts higher
-constexpr float kHumRate = 0.025f;     // of adaptation: a notch 1 Hz wide
-constexpr float kMostDetune = 0.025f;  // radians a sample: 1 Hz
-constexpr float kBias = 1e-15f;        // keeps a decaying state out of the slow denormal range
-constexpr float kLevelRange = 1e3f;    // a lead whose level leaves this range is rescaled...
-constexpr int kStrikes = 4;            // ...after this many blocks in a row
+constexpr float kHumRate = 0.025f;       // of adaptation: a notch 1 Hz wide
+constexpr float kFirstHumRate = 0.175f;  // a lead starts with a notch 7 Hz wide...
+constexpr int kSettled = 2 * kBlock;     // ...which narrows over these samples
+constexpr float kStrongHum = 4;          // amplitude, over the typical size of all else
+constexpr float kMostDetune = 0.025f;    // radians a sample: 1 Hz
+constexpr float kBias = 1e-15f;          // keeps a decaying state out of the slow denormal range
+constexpr float kLevelRange = 1e3f;      // a lead whose level leaves this range is rescaled...
+constexpr int kStrikes = 4;              // ...after this many blocks in a row
 
 }  // namespace
 
@@ -28,12 +31,12 @@ void HumTracker::tune(double hertz) {
   sin_ = static_cast<float>(std::sin(2 * dsp::kPi * hertz / kRate));
 }
 
-void HumTracker::update(float error, float level) {
-  const float power = real_ * real_ + imaginary_ * imaginary_ + level * level + kBias;
-  detune_ = std::clamp(detune_ - kHumRate * kHumRate / 4 * error * imaginary_ / power, -kMostDetune,
-                       kMostDetune);
+void HumTracker::update(float error, float level, float rate) {
+  const float total = power() + level * level + kBias;
+  detune_ =
+      std::clamp(detune_ - rate * rate / 4 * error * imaginary_ / total, -kMostDetune, kMostDetune);
   const float keep = 1 - detune_ * detune_ / 2;
-  const float real = keep * (real_ + kHumRate * error) - detune_ * imaginary_;
+  const float real = keep * (real_ + rate * error) - detune_ * imaginary_;
   const float imaginary = keep * imaginary_ + detune_ * real_;
   real_ = cos_ * real - sin_ * imaginary;
   imaginary_ = sin_ * real + cos_ * imaginary;
@@ -82,6 +85,7 @@ void LeadInput::take_unusual(double half) {
 }
 
 void LeadInput::filter(float* x) {
+  const float rate = kFirstHumRate + (kHumRate - kFirstHumRate) * age_ / kSettled;
   for (int t = 0; t < kHop; ++t) {
     float clean = x[t] + kBias;
     for (const HumTracker& line : hum_) clean -= line.estimate();
@@ -89,11 +93,23 @@ void LeadInput::filter(float* x) {
     const float limit = 3 * hum_level_, error = std::clamp(clean, -limit, limit);
     hum_level_ =
         hum_level_ > 1e-9f ? hum_level_ + 0.02f * (std::abs(error) - hum_level_) : std::abs(clean);
-    for (HumTracker& line : hum_) line.update(error, hum_level_);
+    for (HumTracker& line : hum_) line.update(error, hum_level_, rate);
     const float y = clean - a1_ * y1_ - a2_ * y2_;
     x[t] = b0_ * (y - y1_);
     y2_ = y1_, y1_ = y;
   }
+}
+
+// What strong hum leaves before it is caught is taller than the mother, and would be learnt from.
+void LeadInput::settle(History& history, int lead, int end) {
+  if (age_ == kSettled || (age_ += kHop) < kSettled) return;
+  const auto is_strong = [&](const HumTracker& line) {
+    return line.power() > beats::squared(kStrongHum * hum_level_);
+  };
+  if (std::none_of(hum_.begin(), hum_.end(), is_strong)) return;
+  const int from = std::max(0, end - kSettled) / kCell, to = from + kBlock / kCell;
+  std::fill(history.signal[lead] + from * kCell, history.signal[lead] + to * kCell, 0.0f);
+  std::fill(history.present[lead] + from, history.present[lead] + to, 0.0f);
 }
 
 // Keeps the lead near unit level, whatever its unit: after its first block, and should it stray.
@@ -127,6 +143,7 @@ void LeadInput::emit(std::int64_t first, History& history, int lead, int end) {
   if (end % kCell == 0) present[end / kCell] = 1;
   if (off_hops_ == 0 && gain_ != 0) {
     filter(signal + end);
+    settle(history, lead, end + kHop);
     return level_out(signal, end + kHop);
   }
   const int from = std::max(0, went_flat_ ? end - kFlatBlank : end);
@@ -136,7 +153,7 @@ void LeadInput::emit(std::int64_t first, History& history, int lead, int end) {
   went_flat_ = false;
   y1_ = y2_ = 0;
   for (int t = 0; t < kHop; ++t) {
-    for (HumTracker& line : hum_) line.update(0, hum_level_);
+    for (HumTracker& line : hum_) line.update(0, hum_level_, 0);
   }
 }
 

@@ -17,7 +17,8 @@ class HumTracker {
   float estimate() const { return real_; }
 
   /// `error` is what the estimates left of the sample, and `level` its typical size.
-  void update(float error, float level);
+  void update(float error, float level, float rate);
+  float power() const { return real_ * real_ + imaginary_ * imaginary_; }
   void scale(float factor) { real_ *= factor, imaginary_ *= factor; }
 
  private:
@@ -52,6 +53,7 @@ class LeadInput {
 
   void take_unusual(double half);
   void filter(float* x);
+  void settle(History& history, int lead, int end);
   void level_out(float* signal, int end);
 
   const dsp::Resampler* resampler_;
@@ -66,6 +68,7 @@ class LeadInput {
   std::array<HumTracker, 4> hum_;
   float hum_level_ = 0, a1_, a2_, b0_, y1_ = 0, y2_ = 0;
   float power_ = 0;
+  int age_ = 0;  // samples filtered, counted until the hum has settled
   int measured_ = 0, strikes_;
 };
 
