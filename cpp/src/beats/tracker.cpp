@@ -91,16 +91,22 @@ void Tracker::reset(const Rhythm& rhythm, float start) {
 // Most of a small change of interval is jitter in the times, so the next one is expected partly
 // back. After a jump, as in bigeminy or a pause, it may be expected all the way back.
 float Tracker::expected_after(int previous, float interval) {
-  float best = 0, change = 0, before = interval;
-  for (int s = 0; s < kStates; ++s) {
-    const float difference = column(kInterval + s)[previous] - interval;
-    const float closeness = 1 / (1 + squared(difference * column(kSharpness + s)[previous] / 2));
-    const float weight = column(kWeight + s)[previous] * (closeness * closeness + 0.003f);
-    change = weight > best ? difference * closeness : change;
-    before = weight > best ? column(kSpan + s)[previous] : before;
-    best = std::max(best, weight);
-  }
-  return rhythm_.jumps(interval, before) ? before : interval + kSmoothing * change;
+  static_assert(kStates == 4);
+  const auto states = [&](int which) {
+    const float* first = column(which) + previous;
+    return Eigen::Array4f(first[0], first[stride_], first[2 * stride_], first[3 * stride_]);
+  };
+  const Eigen::Array4f change = states(kInterval) - interval;
+  const Eigen::Array4f closeness = (1 + (change * states(kSharpness) / 2).square()).inverse();
+  const Eigen::Array4f weight = states(kWeight) * (closeness.square() + 0.003f);
+  // The first of the heaviest, found without a branch, which would be mispredicted.
+  const float top = weight.maxCoeff();
+  const int past_first = weight[0] < top, past_second = past_first & (weight[1] < top);
+  const int best = past_first + past_second + (past_second & (weight[2] < top));
+  if (!(top > 0)) return interval;
+  const float before = column(kSpan + best)[previous];
+  const float smoothed = interval + kSmoothing * (change[best] * closeness[best]);
+  return rhythm_.jumps(interval, before) ? before : smoothed;
 }
 
 void Tracker::add(float time, float evidence, float misfit) {

@@ -113,10 +113,13 @@ void rank_filter(const float* x, int width, int rank, float* out, int n) {
     at(out + i) = least[rank];
   }
   for (; i < n; ++i) {
-    float window[15] = {};
-    std::copy_n(x + i, width, window);
-    std::nth_element(window, window + rank, window + width);
-    out[i] = window[rank];
+    // The greatest value with at most `rank` below it: counting has no branch to mispredict.
+    out[i] = -INFINITY;
+    for (int k = 0; k < width; ++k) {
+      int below = 0;
+      for (int j = 0; j < width; ++j) below += x[i + j] < x[i + k];
+      out[i] = std::max(out[i], below <= rank ? x[i + k] : -INFINITY);
+    }
   }
 }
 

@@ -2,7 +2,6 @@
 
 #include "beats/conditioning.hpp"
 #include "beats/mains.hpp"
-
 #include "dsp/vector.hpp"
 
 namespace fecg::monitor {
@@ -26,18 +25,20 @@ constexpr int kStrikes = 4;              // ...after this many blocks in a row
 
 }  // namespace
 
-void HumTracker::tune(double hertz) {
-  cos_ = static_cast<float>(std::cos(2 * dsp::kPi * hertz / kRate));
-  sin_ = static_cast<float>(std::sin(2 * dsp::kPi * hertz / kRate));
+HumTracker::HumTracker(double fs) {
+  const double hertz[] = {50, 60, beats::second_harmonic(50, fs), beats::second_harmonic(60, fs)};
+  for (int line = 0; line < 4; ++line) {
+    cos_[line] = static_cast<float>(std::cos(2 * dsp::kPi * hertz[line] / kRate));
+    sin_[line] = static_cast<float>(std::sin(2 * dsp::kPi * hertz[line] / kRate));
+  }
 }
 
 void HumTracker::update(float error, float level, float rate) {
-  const float total = power() + level * level + kBias;
-  detune_ =
-      std::clamp(detune_ - rate * rate / 4 * error * imaginary_ / total, -kMostDetune, kMostDetune);
-  const float keep = 1 - detune_ * detune_ / 2;
-  const float real = keep * (real_ + rate * error) - detune_ * imaginary_;
-  const float imaginary = keep * imaginary_ + detune_ * real_;
+  const Lines slip = error * imaginary_ / (power() + (level * level + kBias));
+  detune_ = (detune_ - rate * rate / 4 * slip).max(-kMostDetune).min(kMostDetune);
+  const Lines keep = 1 - detune_.square() / 2;
+  const Lines real = keep * (real_ + rate * error) - detune_ * imaginary_;
+  const Lines imaginary = keep * imaginary_ + detune_ * real_;
   real_ = cos_ * real - sin_ * imaginary;
   imaginary_ = sin_ * real + cos_ * imaginary;
 }
@@ -54,14 +55,11 @@ LeadInput::LeadInput(const dsp::Resampler& resampler, const dsp::Biquad& section
       longest_flat_(static_cast<int>(kFlat * kRate * resampler.step())),
       slopes_(static_cast<std::size_t>(kHop * resampler.step()) + resampler.width() + bridge_ + 2),
       count_(static_cast<int>(-resampler.first_input(0))),
-      strikes_(kStrikes) {
-  const double fs = kRate * resampler.step();
-  const double lines[] = {50, 60, beats::second_harmonic(50, fs), beats::second_harmonic(60, fs)};
-  for (std::size_t line = 0; line < hum_.size(); ++line) hum_[line].tune(lines[line]);
-
-  a1_ = static_cast<float>(section.a1), a2_ = static_cast<float>(section.a2),
-  b0_ = static_cast<float>(section.b0);
-}
+      hum_(kRate * resampler.step()),
+      a1_(static_cast<float>(section.a1)),
+      a2_(static_cast<float>(section.a2)),
+      b0_(static_cast<float>(section.b0)),
+      strikes_(kStrikes) {}
 
 void LeadInput::take_unusual(double half) {
   slopes_[count_++] = 0;
@@ -87,13 +85,12 @@ void LeadInput::take_unusual(double half) {
 void LeadInput::filter(float* x) {
   const float rate = kFirstHumRate + (kHumRate - kFirstHumRate) * age_ / kSettled;
   for (int t = 0; t < kHop; ++t) {
-    float clean = x[t] + kBias;
-    for (const HumTracker& line : hum_) clean -= line.estimate();
+    const float clean = x[t] + kBias - hum_.estimate();
     // A QRS is clipped before it adapts anything, or it would ring.
     const float limit = 3 * hum_level_, error = std::clamp(clean, -limit, limit);
     hum_level_ =
         hum_level_ > 1e-9f ? hum_level_ + 0.02f * (std::abs(error) - hum_level_) : std::abs(clean);
-    for (HumTracker& line : hum_) line.update(error, hum_level_, rate);
+    hum_.update(error, hum_level_, rate);
     const float y = clean - a1_ * y1_ - a2_ * y2_;
     x[t] = b0_ * (y - y1_);
     y2_ = y1_, y1_ = y;
@@ -103,10 +100,7 @@ void LeadInput::filter(float* x) {
 // What strong hum leaves before it is caught is taller than the mother, and would be learnt from.
 void LeadInput::settle(History& history, int lead, int end) {
   if (age_ == kSettled || (age_ += kHop) < kSettled) return;
-  const auto is_strong = [&](const HumTracker& line) {
-    return line.power() > beats::squared(kStrongHum * hum_level_);
-  };
-  if (std::none_of(hum_.begin(), hum_.end(), is_strong)) return;
+  if (hum_.strongest_power() <= beats::squared(kStrongHum * hum_level_)) return;
   const int from = std::max(0, end - kSettled) / kCell, to = from + kBlock / kCell;
   std::fill(history.signal[lead] + from * kCell, history.signal[lead] + to * kCell, 0.0f);
   std::fill(history.present[lead] + from, history.present[lead] + to, 0.0f);
@@ -128,7 +122,7 @@ void LeadInput::level_out(float* signal, int end) {
   std::transform(signal, signal + end, signal, bounded);
   std::transform(slopes_.begin(), slopes_.end(), slopes_.begin(), bounded);
   y1_ *= factor, y2_ *= factor, hum_level_ *= factor;
-  for (HumTracker& line : hum_) line.scale(factor);
+  hum_.scale(factor);
   strikes_ = in_range ? 0 : kStrikes;
 }
 
@@ -152,9 +146,7 @@ void LeadInput::emit(std::int64_t first, History& history, int lead, int end) {
   off_hops_ = std::max(0, off_hops_ - 1);
   went_flat_ = false;
   y1_ = y2_ = 0;
-  for (int t = 0; t < kHop; ++t) {
-    for (HumTracker& line : hum_) line.update(0, hum_level_, 0);
-  }
+  for (int t = 0; t < kHop; ++t) hum_.update(0, hum_level_, 0);
 }
 
 }  // namespace fecg::monitor

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <array>
+#include <Eigen/Core>
 #include <cmath>
 #include <cstdint>
 
@@ -10,19 +10,26 @@
 
 namespace fecg::monitor {
 
-/// Subtracts one line of hum, following its amplitude, phase and frequency.
+/// Subtracts 50 and 60 Hz hum and their second harmonics, following the amplitude, phase and
+/// frequency of each.
 class HumTracker {
  public:
-  void tune(double hertz);
-  float estimate() const { return real_; }
+  /// `fs` is the rate at which the lead was recorded, which decides where the harmonics lie.
+  explicit HumTracker(double fs);
 
-  /// `error` is what the estimates left of the sample, and `level` its typical size.
+  float estimate() const { return real_.sum(); }
+  float strongest_power() const { return power().maxCoeff(); }
+
+  /// `error` is what the estimate left of the sample, and `level` its typical size.
   void update(float error, float level, float rate);
-  float power() const { return real_ * real_ + imaginary_ * imaginary_; }
   void scale(float factor) { real_ *= factor, imaginary_ *= factor; }
 
  private:
-  float cos_ = 1, sin_ = 0, real_ = 0, imaginary_ = 0, detune_ = 0;
+  using Lines = Eigen::Array<float, 4, 1, Eigen::DontAlign>;
+
+  Lines power() const { return real_.square() + imaginary_.square(); }
+
+  Lines cos_, sin_, real_ = Lines::Zero(), imaginary_ = Lines::Zero(), detune_ = Lines::Zero();
 };
 
 /// Conditions one lead causally: the counterpart of beats::condition.
@@ -65,7 +72,7 @@ class LeadInput {
   int absent_ = 0, flat_ = 0;  // lengths of the current runs
   int off_hops_ = 0;
   bool went_flat_ = false;
-  std::array<HumTracker, 4> hum_;
+  HumTracker hum_;
   float hum_level_ = 0, a1_, a2_, b0_, y1_ = 0, y2_ = 0;
   float power_ = 0;
   int age_ = 0;  // samples filtered, counted until the hum has settled
