@@ -126,13 +126,15 @@ void Search::rank() {
 }
 
 bool Search::step() {
-  const int step = steps_++, round = step - starts_.count();
-  if (round < 0) {
+  const int step = steps_++, round = step - 2 * starts_.count();
+  if (round < 0 && step % 2 == 0) {
     tracker_.reset(blind_rhythm(), static_cast<float>(span_.begin));
-    starts_.propose(step, tracker_);
-    Vector<Beat> guess;
-    tracker_.decode(span_.begin - 1.0f, static_cast<float>(span_.end), guess);
-    found_.push_back(refined(std::move(guess)));
+    starts_.propose(step / 2, tracker_);
+    tracker_.decode(span_.begin - 1.0f, static_cast<float>(span_.end), guess_);
+    return true;
+  }
+  if (round < 0) {
+    found_.push_back(refined(std::move(guess_)));
     rank();
     return found_.front().merit <= kPlainSupport * span_.size();
   }

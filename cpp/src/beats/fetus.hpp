@@ -37,7 +37,7 @@ class Search {
   Search(const Residual& residual, Span span, const Vector<float>& maternal_times,
          Tracker& tracker);
 
-  /// Tries one first guess or refines one finalist. False once `best` is final.
+  /// Tracks once: a first guess, or a refinement. False once `best` is final.
   bool step();
   const Fetus& best() const { return found_.front().fetus; }
 
@@ -56,6 +56,7 @@ class Search {
   Tracker& tracker_;
   Starts starts_;
   int steps_ = 0;
+  Vector<Beat> guess_;
   Vector<Entry> found_;
 };
 

@@ -8,7 +8,9 @@ using beats::samples;
 constexpr float kShortestCopy = samples(4.5);  // holds four of her beats
 constexpr float kNear = samples(9);            // what a fetus that is just back can fill
 constexpr float kEagerFor = samples(20);       // after a loss; then attempts thin out to save time
-constexpr float kEagerRest = samples(0.75), kLazyRest = samples(2.5);
+constexpr float kEagerRest = samples(0.75);
+constexpr float kLazyShare =
+    0.25f;  // of an attempt's copy: the rest after it, once no longer eager
 constexpr float kStillBeating = samples(2);
 constexpr float kPlain = 7;  // standard deviations at which a fetus needs no steady mother
 constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her intervals, and of the copy
@@ -37,17 +39,20 @@ void Learner::copy(const History& history, int end) {
 void Learner::consider(const History& history, int end, double lost_for) {
   if (reader_ || end < rest_until_ || end < kShortestCopy || lost_for < pipeline::kShortestHole)
     return;
-  rest_until_ = end + (lost_for < kEagerFor ? kEagerRest : kLazyRest);
   // A faint fetus needs all the past there is; one that has just come back is drowned by it.
   looks_far_ = !looks_far_ || lost_for < 2 * kNear;
   const double reach = looks_far_ ? std::clamp<double>(lost_for, kNear, kHistory - kShift) : kNear;
   offset_ = std::max(0, end - static_cast<int>(reach)) / kCell * kCell;
   copy(history, end);
+  rest_until_ = end + (lost_for < kEagerFor ? kEagerRest : kLazyShare * leads_.length());
   const int begin = static_cast<int>(std::max(0.0, leads_.length() - lost_for));
   reader_.emplace(leads_, beats::Span{begin, leads_.length()}, false);
 }
 
-bool Learner::step() { return reader_ && !reader_->step(); }
+// A step's time grows with the copy, so a short one can afford two.
+bool Learner::step() {
+  return reader_ && !(reader_->step() && (leads_.length() > kNear + kCell || reader_->step()));
+}
 
 bool Learner::is_steady(const Vector<float>& times) const {
   if (times.size() < 2 || beats::is_erratic(times)) return false;
