@@ -30,11 +30,12 @@ inline bool are_swapped(Traits mother, Traits fetus) {
 /// Whether the supposed fetus might be the mother. It cannot be if it is clearly the narrower.
 inline bool are_ambiguous(Traits mother, Traits fetus) {
   if (fetus.frequency >= kClearly * mother.frequency) return false;
-  const bool wider_and_slow =
-      mother.frequency > kClearly * fetus.frequency && fetus.interval > kFetalInterval;
+  const bool slow_and_like_her =
+      fetus.interval > kFetalInterval &&
+      (mother.frequency > fetus.frequency || mother.interval < fetus.interval);
   const bool passes_for_fetus =
       mother.frequency > kNarrow && mother.interval < std::min(kFetalInterval, fetus.interval);
-  return are_swapped(mother, fetus) || fetus.frequency < kWide || wider_and_slow ||
+  return are_swapped(mother, fetus) || fetus.frequency < kWide || slow_and_like_her ||
          passes_for_fetus;
 }
 

@@ -28,7 +28,7 @@ def are_ambiguous(mother: Traits, fetus: Traits) -> bool:
         return False
     is_fast = mother.interval < min(FETAL_INTERVAL, fetus.interval)
     passes_for_fetus = mother.frequency > NARROW and is_fast
-    is_wider = mother.frequency > CLEARLY * fetus.frequency
-    wider_and_slow = is_wider and fetus.interval > FETAL_INTERVAL
+    is_like_her = mother.frequency > fetus.frequency or mother.interval < fetus.interval
+    slow_and_like_her = is_like_her and fetus.interval > FETAL_INTERVAL
     is_wide = are_swapped(mother, fetus) or fetus.frequency < WIDE
-    return is_wide or wider_and_slow or passes_for_fetus
+    return is_wide or slow_and_like_her or passes_for_fetus
