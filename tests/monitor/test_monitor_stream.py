@@ -78,6 +78,17 @@ def test_beats_come_once_in_order_and_within_the_delay(case, signals, delay):
     assert f1(case.fetuses[0].times, times) > 0.98
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_delay_holds_for_the_first_beats_after_learning(seed):
+    signals = simulated(seed=seed).recording.signals
+    for start in range(0, 40 * FS, 250):
+        monitor = fecg.Monitor(FS, 4)
+        for block in np.split(signals[:, start : start + 1800], 150, axis=1):  # 48 ms each
+            beats = monitor.push(block)
+            assert np.all(monitor.time - np.r_[beats.fetal_times, beats.maternal_times] <= 1.5)
+        assert monitor.state == "tracking"
+
+
 def test_what_comes_later_changes_no_final_beat(signals):
     early = fecg.Monitor(FS, 4).push(signals[:, : 30 * FS]).fetal_times
     signals[:, 30 * FS :] = simulated(seed=1).recording.signals[:, 30 * FS :]

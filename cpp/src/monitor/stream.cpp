@@ -102,12 +102,18 @@ void Stream::follow(int end) {
     report(beat);
 }
 
+// The earliest beat that can still be reported within the delay. While the stages catch up they
+// report between cells too, so this moves with every hop.
+double Stream::oldest_due() const {
+  return static_cast<double>(origin_ + end_ - kHop - settings_.lags.final - kCell);
+}
+
 void Stream::report(const FinalBeat& beat) {
   const double time = origin_ + static_cast<double>(beat.time);
   if (beat.confidence >= pipeline::kSure) last_sure_ = std::max(last_sure_, time);
   // While the stages catch up, they pass beats that are too old to report.
   const bool kept = beat.confidence > 0 && beat.confidence >= settings_.min_confidence &&
-                    time >= horizon() - kCell && time > fetal_.time + kApart;
+                    time >= oldest_due() && time > fetal_.time + kApart;
   if (kept) {
     fetal_ = {time, unbroken_ && beat.follows ? time - fetal_.time : NAN};
     beats_.fetal_times.push_back(time / kRate);
@@ -121,7 +127,7 @@ void Stream::report(const FinalBeat& beat) {
 void Stream::report_mother() {
   const Vector<float>& times = mother_.times();
   const auto oldest =
-      static_cast<float>(std::max(horizon() - kCell, maternal_.time + 1.5 * kApart) - origin_);
+      static_cast<float>(std::max(oldest_due(), maternal_.time + 1.5 * kApart) - origin_);
   for (auto next = std::upper_bound(times.begin(), times.end(), oldest); next != times.end();
        ++next) {
     const double time = origin_ + static_cast<double>(*next), interval = time - maternal_.time;

@@ -60,6 +60,7 @@ class Stream {
   void update_quality();
   void shift();
   double horizon() const { return static_cast<double>(origin_ + measured_ - settings_.lags.final); }
+  double oldest_due() const;
   double rate(const Latest& latest) const;
 
   const Settings& settings_;
