@@ -163,6 +163,16 @@ def test_a_mother_alone_gives_no_fetus(seed, top):
     assert f1(case.mother.times, beats.maternal_times) > 0.98
 
 
+@pytest.mark.parametrize(("fetus", "mother"), [(60, 80), (90, 70), (110, 90), (140, 80)])
+@pytest.mark.parametrize(("seed", "sir", "snr"), [(3, 10, 3), (6, 6, 12)])
+def test_the_mother_never_passes_for_a_taller_fetus_on_one_lead(seed, sir, snr, fetus, mother):
+    hearts = {"fetus": Heart(rate=fetus), "mother": Heart(rate=mother)}
+    case = fecg.simulate(60, FS, sir=sir, snr=snr, seed=seed, **hearts)
+    for lead in case.recording.signals[:, None]:
+        for found in (stream(lead).fetal_times, fecg.analyze(lead, FS).fetal_times):
+            assert np.sum(np.abs(found[:, None] - case.fetal_times).min(axis=1) > 0.05) <= 3
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_beats_end_with_the_fetus(seed):
     case = simulated(seed=seed)

@@ -8,7 +8,7 @@
 namespace fecg::beats {
 namespace {
 
-constexpr float kSameBeat = samples(0.12);
+constexpr float kSameQrs = samples(0.12);
 constexpr float kRefractory = samples(0.27);
 constexpr float kUnlike = 0.4f;  // misfit, over a shape's energy, past which a beat is not of it
 constexpr float kAlike = 0.25f;  // the same, within which two odd beats are of one kind
@@ -77,7 +77,7 @@ void split_ectopics(const MaternalBand& band, const dsp::Rows& shape, const Vect
       mother.ectopic = std::move(kin);
   }
   const auto replaced = [&](float time) {
-    return distance_to(mother.ectopic, time) < 2 * kSameBeat;
+    return distance_to(mother.ectopic, time) < 2 * kSameQrs;
   };
   mother.normal.erase(std::remove_if(mother.normal.begin(), mother.normal.end(), replaced),
                       mother.normal.end());

@@ -17,7 +17,6 @@ using dsp::Pack;
 
 constexpr float kRoot3 = 1.7320508f;
 constexpr float kAnyInterval = samples(0.5);  // the range of an irregular or a first interval
-constexpr float kSameBeat = samples(0.04);    // candidates this near are the same beat
 constexpr float kSmoothing = 0.55f;           // share of a small change that is taken for jitter
 constexpr float kLeastChance = 0.1f;          // of a beat worth listing
 constexpr float kMostEvidence = 25;           // with kLargest, keeps weights within float

@@ -3,10 +3,11 @@
 #include <array>
 #include <cmath>
 
-#include "dsp/pool.hpp"
+#include "beats/timebase.hpp"
 
 namespace fecg::beats {
 
+inline constexpr float kSameBeat = samples(0.04);  // candidates this near are the same beat
 inline constexpr float kStudentPeak = 0.6366198f;  // 2/π: the peak of 1/(1 + z²)² as a density
 
 /// What is expected of a heart's beat-to-beat intervals. Lengths are working samples.

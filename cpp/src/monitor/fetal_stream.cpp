@@ -24,6 +24,7 @@ constexpr float kLuck = 6;  // of evenness, that the learner can gain by choosin
 
 constexpr float kLeastExcess = 0.5f;  // so that the running median can climb back quickly
 constexpr float kRecentring = 0.3f;   // share of the template's offset that each beat takes back
+constexpr int kMostShared = 5;        // beats in a row that fall on hers, past what chance gives
 constexpr float kLongestAlone = samples(3);  // since her last beat; without her nothing is vetted
 
 }  // namespace
@@ -65,7 +66,7 @@ void FetalStream::adopt(const Fetus& fetus, int offset, int from) {
   excess_ = std::max(fetus.excess, kLeastExcess);
   probes_.shift_rows(1);
   rhythm_ = fetus.rhythm, change_ = rhythm_.spread;
-  horizon_ = static_cast<float>(from), lock_ = 0;
+  horizon_ = static_cast<float>(from), lock_ = 0, shared_ = 0;
   // The learner tries again and again, so noise passes it now and then. A faint rhythm must
   // therefore prove itself on signal that it was not learnt from.
   convinced_ = strength_ > kBeyondDoubt;
@@ -153,7 +154,17 @@ dsp::Rows FetalStream::mean_beat() const {
   return mean;
 }
 
+// Her stage can slip onto a fetus that is taller than she is, and then what it leaves is her. For
+// a few beats first, both stages follow one heart. Only the learner can sort them out again.
+void FetalStream::count_shared(float time) {
+  if (shared_ == kMostShared || mother_.chest_is_sound()) return;
+  const Vector<float>& hers = mother_.times();
+  const auto next = std::lower_bound(hers.begin(), hers.end(), time - kSameBeat);
+  shared_ = next != hers.end() && *next < time + kSameBeat ? shared_ + 1 : std::max(0, shared_ - 1);
+}
+
 bool FetalStream::might_be_mother() const {
+  if (shared_ == kMostShared) return true;
   if (beats_.size() < 2 || mother_.chest_is_sound()) return false;
   const float interval = (beats_.back().time - beats_.front().time) / (beats_.size() - 1);
   return are_ambiguous(mother_.traits(), {frequency_of(mean_beat()), interval});
@@ -171,6 +182,7 @@ FinalBeat FetalStream::judge(int index) {
   }
   const Vector<float>& hers = mother_.times();
   lock_ += (echo(beats_, index, hers) - lock_) / kLockReach;
+  count_shared(beat.time);
   const bool vetted = lock_ < kLocked && hers.size() > 1 &&
                       beat.time - hers.back() < kLongestAlone && !might_be_mother();
   if (convinced_ || beat.time > learnt_until_) {

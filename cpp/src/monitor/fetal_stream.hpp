@@ -33,6 +33,7 @@ class FetalStream {
   void write_template(int channel, float* out) const;
   void match(int end);
   dsp::Rows mean_beat() const;
+  void count_shared(float time);
   bool might_be_mother() const;
   void probe(float horizon);
   FinalBeat judge(int index);
@@ -45,6 +46,7 @@ class FetalStream {
   dsp::Rows probes_;
   float excess_ = 1;  // running median of the probes between beats, over what it should be
   float horizon_ = 0, learnt_until_ = 0, lock_ = 0;
+  int shared_ = 0;
   beats::Tally tally_;
   float evenness_ = 0;  // a running sum, held between 0 and a ceiling
   bool convinced_ = false, is_heart_ = false;

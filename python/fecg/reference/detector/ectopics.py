@@ -7,7 +7,7 @@ from fecg.reference.detector.maternal_band import MaternalBand
 from fecg.reference.detector.timebase import CELL, RATE, at_times, distance_to, nearest
 from fecg.reference.detector.vector import quantile, sliding, vertex
 
-SAME_BEAT = 0.12 * RATE
+SAME_QRS = 0.12 * RATE
 REFRACTORY = 0.27 * RATE
 UNLIKE = 0.4  # misfit, over a shape's energy, past which a beat is not of it
 ALIKE = 0.25  # the same, within which two odd beats are of one kind
@@ -30,7 +30,7 @@ def split_ectopics(
     models = band.around(odd[:: len(odd) // MOST_MODELS + 1]).swapaxes(0, 1)
     kinds = (_kin_of(band, odd, model) for model in models)
     ectopic = max((kin for kin in kinds if len(kin) >= FEWEST), key=len, default=np.empty(0))
-    return normal[distance_to(ectopic, normal) >= 2 * SAME_BEAT], ectopic
+    return normal[distance_to(ectopic, normal) >= 2 * SAME_QRS], ectopic
 
 
 def _misfit(band: MaternalBand, shape: Floats, times: Floats) -> Floats:
