@@ -15,8 +15,7 @@ struct Biquad {
 
 using Cascade = std::vector<Biquad>;
 
-/// Butterworth filters of even order, equal to scipy.signal.butter. Frequencies are in hertz.
-Cascade low_pass(int order, double cutoff, double fs);
+/// A Butterworth filter of even order, equal to scipy.signal.butter. Frequencies are in hertz.
 Cascade high_pass(int order, double cutoff, double fs);
 
 }  // namespace fecg::dsp
