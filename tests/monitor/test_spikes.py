@@ -54,6 +54,14 @@ def test_spikes_give_no_fetus_with_or_without_a_mother(kind, leads, finder):
     assert not len(FINDERS[finder](mother + noise))
 
 
+@pytest.mark.parametrize("kind", ["cubed", "Cauchy", "log-normal", "pops"])
+def test_spikes_give_no_fetus_in_ten_seconds_either(kind):
+    for seed in range(100, 130):
+        mother = simulated(seed).maternal[: (1, 2, 4)[seed % 3]]
+        for part in np.split(mother + spikes(kind, mother, seed), DURATION // 10, axis=1):
+            assert not len(FINDERS["analyze"](part))
+
+
 @pytest.mark.parametrize("finder", FINDERS)
 @pytest.mark.parametrize("seed", range(3))
 def test_spikes_do_not_stand_in_for_a_fetus_that_is_lost(seed, finder):

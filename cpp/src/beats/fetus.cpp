@@ -63,13 +63,12 @@ void doubt_pauses(const Residual& residual, Fetus& fetus) {
 // Faint beats need a steady rhythm to be told from noise. Plain ones speak for themselves, so
 // they may come as irregularly as they like.
 Rhythm fetal_rhythm(float strength) {
-  const float plain = std::clamp((strength - 5) / 3, 0.0f, 1.0f);
   Rhythm rhythm{};
   rhythm.shortest = samples(0.185), rhythm.longest = samples(1.5);
   rhythm.usual_low = samples(0.34), rhythm.usual_high = samples(0.54);  // 176 to 111 bpm
   rhythm.unusual = 0.2f;
   rhythm.spread = 0.014f;
-  rhythm.irregular = 0.005f * std::pow(20.0f, plain);
+  rhythm.irregular = 0.005f * std::pow(20.0f, plainness(strength));
   rhythm.width = 1.5f;
   rhythm.lapse = 0.011f;
   rhythm.alternates = strength > 6;

@@ -14,6 +14,9 @@ struct Fetus {
   float excess = 1;    ///< See Evidence.
 };
 
+/// From 0 for beats that need a rhythm to be told from noise, to 1 for those that stand out alone.
+inline float plainness(float strength) { return std::clamp((strength - 5) / 3, 0.0f, 1.0f); }
+
 /// What is expected of the intervals between fetal beats of this strength.
 Rhythm fetal_rhythm(float strength);
 

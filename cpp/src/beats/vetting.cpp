@@ -18,10 +18,8 @@ constexpr float kSteadyChange = 0.03f;  // of a heart's interval from one of the
 constexpr float kAnyChange = 0.4f;      // the range of the same for spikes
 constexpr float kUnsteady = 0.3f;       // share of a heart's beats that may come at any time
 constexpr float kHeightWorth = 1.2f;    // the most that a beat's height gains or loses it
+constexpr float kLeastEvenness = 6;     // of a whole rhythm, past luck
 constexpr float kSpiky = -0.4f;         // mean evenness under which a stretch is no heart's
-
-// The best spikes in recordings without a fetus stay under it.
-float evenness_needed(int length) { return 5 + 0.1f * length / kRate; }
 
 // The mean of `values` over the `reach` beats on each side of beats[index], short of any far away.
 float around(const Vector<Beat>& beats, const Vector<float>& values, int index, int reach) {
@@ -98,6 +96,9 @@ float evenness(const Vector<Beat>& beats, int index) {
   return height + std::log(kUnsteady + (1 - kUnsteady) * steady * kAnyChange);
 }
 
+// A faint rhythm is picked from many peaks for keeping time; a plain one leaves no choice.
+float lucky_evenness(float strength) { return 0.5f * (1 - plainness(strength)); }
+
 float total_support(const Vector<Beat>& beats, const Rhythm& rhythm,
                     const Vector<float>& maternal_times) {
   float total = 0;
@@ -135,13 +136,14 @@ float confidence(float chance, float nearby_support) {
   return kShares[above - 1] + along * (kShares[above] - kShares[above - 1]);
 }
 
-Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
-                    const Vector<float>& maternal_times, int length, int channels) {
+Vector<Verdict> vet(const Fetus& fetus, const Vector<float>& maternal_times, int length,
+                    int channels) {
+  const Vector<Beat>& beats = fetus.beats;
   const int count = static_cast<int>(beats.size());
   Vector<float> echoes(count), supports(count), evens(count);
   for (int i = 0; i < count; ++i) {
     echoes[i] = echo(beats, i, maternal_times);
-    supports[i] = support(beats, i, rhythm);
+    supports[i] = support(beats, i, fetus.rhythm);
     evens[i] = evenness(beats, i);
   }
   Vector<Verdict> verdicts(count);
@@ -151,12 +153,12 @@ Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
     verdicts[i].locked = around(beats, echoes, i, kLockReach) > kLocked;
     if (verdicts[i].locked) continue;
     // Spiky stretches count against the whole, or the luckiest stretches of spikes would pass.
-    even += beats[i].chance * evens[i];
+    even += beats[i].chance * (evens[i] - lucky_evenness(fetus.strength));
     if (around(beats, evens, i, kLockReach) < kSpiky) continue;
     tally.add(beats[i], supports[i]);
     verdicts[i].confidence = confidence(beats[i].chance, around(beats, supports, i, kSupportReach));
   }
-  if (!tally.convinces(length, channels) || even < evenness_needed(length)) {
+  if (!tally.convinces(length, channels) || even < kLeastEvenness) {
     for (Verdict& verdict : verdicts) verdict.confidence = 0;
   }
   return verdicts;

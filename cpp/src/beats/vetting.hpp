@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "beats/tracker.hpp"
+#include "beats/fetus.hpp"
 
 // The tracker finds the best rhythm there is. Vetting decides whether that is a fetus.
 namespace fecg::beats {
@@ -23,6 +23,9 @@ float support(const Vector<Beat>& beats, int index, const Rhythm& rhythm);
 /// time and is as tall as the rest: near 3 for a steady heart, 0.4 for an erratic one and −1 for
 /// spikes.
 float evenness(const Vector<Beat>& beats, int index);
+
+/// The evenness that each beat of a rhythm of this strength can owe to the search for it.
+float lucky_evenness(float strength);
 
 /// The support of all the beats, less that of echoes of the mother.
 float total_support(const Vector<Beat>& beats, const Rhythm& rhythm,
@@ -56,8 +59,8 @@ struct Verdict {
   bool locked = false;  ///< The beats around it keep step with the mother.
 };
 
-/// Judges beats found among `length` samples of `channels` channels.
-Vector<Verdict> vet(const Vector<Beat>& beats, const Rhythm& rhythm,
-                    const Vector<float>& maternal_times, int length, int channels);
+/// Judges a rhythm found among `length` samples of `channels` channels.
+Vector<Verdict> vet(const Fetus& fetus, const Vector<float>& maternal_times, int length,
+                    int channels);
 
 }  // namespace fecg::beats

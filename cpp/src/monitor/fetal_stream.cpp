@@ -20,7 +20,7 @@ constexpr float kFirstCredit = 10, kDoubtBelow = -8, kBelieveAbove = 12;
 // to reach the ceiling before any is reported, and reports stop when it has run down.
 constexpr float kMostEvenness = 12;
 constexpr float kSilenceCost = 0.25f;  // a cell
-constexpr float kLuck = 6;  // of evenness, that the learner can gain by choosing among spikes
+constexpr float kLuck = 2;  // of evenness, that the learner gains by trying again and again
 
 constexpr float kLeastExcess = 0.5f;  // so that the running median can climb back quickly
 constexpr float kRecentring = 0.3f;   // share of the template's offset that each beat takes back
@@ -74,7 +74,8 @@ void FetalStream::adopt(const Fetus& fetus, int offset, int from) {
   if (convinced_) tally_.add({0, 0, 1, 1, 0, 1}, kFirstCredit);
   float even = -kLuck;
   for (std::size_t i = 0; i < fetus.beats.size(); ++i)
-    even += fetus.beats[i].chance * evenness(fetus.beats, static_cast<int>(i));
+    even += fetus.beats[i].chance *
+            (evenness(fetus.beats, static_cast<int>(i)) - lucky_evenness(strength_));
   add_evenness(std::max(0.0f, even - evenness_));
   learnt_until_ = offset + fetus.beats.back().time + rhythm_.shortest;
   tracker_.reset(rhythm_, horizon_);
@@ -189,7 +190,9 @@ FinalBeat FetalStream::judge(int index) {
     tally_.fade(kBeliefMemory);
     tally_.add(beat, vetted ? support(beats_, index, rhythm_) : -1);
   }
-  if (beat.time > learnt_until_) add_evenness(beat.chance * evenness(beats_, index));
+  // A beat that the learner has counted already can only lose.
+  const float even = beat.chance * evenness(beats_, index);
+  add_evenness(beat.time > learnt_until_ ? even : std::min(even, 0.0f));
   convinced_ = tally_.net() > (convinced_ ? kDoubtBelow : kBelieveAbove);
 
   bool follows =

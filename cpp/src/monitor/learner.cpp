@@ -9,8 +9,7 @@ constexpr float kShortestCopy = samples(4.5);  // holds four of her beats
 constexpr float kNear = samples(9);            // what a fetus that is just back can fill
 constexpr float kEagerFor = samples(20);       // after a loss; then attempts thin out to save time
 constexpr float kEagerRest = samples(0.75);
-constexpr float kLazyShare =
-    0.25f;  // of an attempt's copy: the rest after it, once no longer eager
+constexpr float kLazyShare = 0.25f;  // of an attempt's copy: the rest once no longer eager
 constexpr float kStillBeating = samples(2);
 constexpr float kPlain = 7;  // standard deviations at which a fetus needs no steady mother
 constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her intervals, and of the copy
@@ -63,6 +62,12 @@ bool Learner::is_steady(const Vector<float>& times) const {
     if (std::abs(interval / (times[i - 1] - times[i - 2]) - 1) < kSteadyChange) covered += interval;
   }
   return covered > kSteadyShare * leads_.length();
+}
+
+// In a short copy, a few spikes of noise often pass for her.
+bool Learner::found_mother() const {
+  const Vector<float>& times = reader_->mother().normal;
+  return is_steady(times) || (!times.empty() && leads_.length() > 2 * kNear);
 }
 
 bool Learner::found_fetus() const {

@@ -26,6 +26,9 @@ class Learner {
   int end() const { return offset_ + leads_.length(); }
   const pipeline::Reader& result() const { return *reader_; }
 
+  /// Whether the result holds a mother who is worth following even with no fetus.
+  bool found_mother() const;
+
   /// Whether the result is a fetus that was still beating near the end of the copy.
   bool found_fetus() const;
 

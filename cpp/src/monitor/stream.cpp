@@ -147,7 +147,7 @@ void Stream::learn() {
       horizon() - maternal_.time > kLostAfter || std::isnan(maternal_.interval);
   if (learner_.found_fetus()) {
     adopt(true);
-  } else if (mother_is_lost && !learner_.result().mother().normal.empty()) {
+  } else if (mother_is_lost && learner_.found_mother()) {
     adopt(false);
   }
   learner_.clear();

@@ -23,8 +23,8 @@ float worth(Iterator begin, Iterator end) {
 }  // namespace
 
 Vector<FetalBeat> judge(const Separation& separation, const Fetus& fetus, Span span) {
-  const Vector<Verdict> verdicts = vet(fetus.beats, fetus.rhythm, separation.maternal_times(),
-                                       span.size(), separation.residual().channels());
+  const Vector<Verdict> verdicts =
+      vet(fetus, separation.maternal_times(), span.size(), separation.residual().channels());
   Vector<FetalBeat> judged;
   for (std::size_t i = 0; i < verdicts.size(); ++i) {
     const auto [confidence, locked] = verdicts[i];

@@ -13,7 +13,7 @@ from fecg.reference.detector.starts import starts
 from fecg.reference.detector.timebase import BLOCK, RATE, nearest
 from fecg.reference.detector.tracker import Beats, Rhythm, track
 from fecg.reference.detector.vector import quantile, windows
-from fecg.reference.detector.vetting import total_support
+from fecg.reference.detector.vetting import plainness, total_support
 
 PLAIN_SUPPORT = 4.5 / RATE  # a sample: past it, no other start is tried
 FINALISTS = 2  # starts that are refined further
@@ -83,7 +83,7 @@ def _rhythm_of(beats: Beats, strength: float) -> Rhythm:
     return replace(
         FAINT_RHYTHM,
         spread=np.clip(0.85 * change, 0.009, 0.03),
-        irregular=FAINT_RHYTHM.irregular * 20 ** np.clip((strength - 5) / 3, 0, 1),
+        irregular=FAINT_RHYTHM.irregular * 20 ** plainness(strength),
         alternates=strength > 6,
     )
 

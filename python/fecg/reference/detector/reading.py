@@ -70,7 +70,8 @@ def read_window(leads: Leads, band: MaternalBand, mother: Mother) -> Reading:
 
 def _judge(separation: Separation, fetus: Fetus, span: range) -> list[FetalBeat]:
     beats, channels = fetus.beats, len(separation.residual.raw)
-    verdicts = vet(beats, fetus.rhythm, separation.maternal_times, len(span), channels)
+    hers = separation.maternal_times
+    verdicts = vet(beats, fetus.rhythm, fetus.strength, hers, len(span), channels)
     judged = []
     for time, unseen, confidence, locked in zip(beats.time, beats.unseen, *verdicts, strict=True):
         doubt = Reason.LOW_CONFIDENCE if confidence > 0 else Reason.NO_RHYTHM

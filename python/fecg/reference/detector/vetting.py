@@ -20,10 +20,16 @@ STEADY_CHANGE = 0.03  # of a heart's interval from one of the two before it
 ANY_CHANGE = 0.4  # the range of the same for spikes
 UNSTEADY = 0.3  # share of a heart's beats that may come at any time
 HEIGHT_WORTH = 1.2  # the most that a beat's height gains or loses it
+LEAST_EVENNESS = 6.0  # of a whole rhythm, past luck
 SPIKY = -0.4  # mean evenness under which a stretch is no heart's
 # A beat's score, and the share of right beats at that score.
 SCORES = (-2.4, -0.9, 0.1, 2.1, 3.2, 4.1, 5.1, 6.1, 7.6)
 SHARES = (0.42, 0.5, 0.72, 0.77, 0.85, 0.945, 0.985, 0.995, 0.998)
+
+
+def plainness(strength: float) -> float:
+    """From 0 for beats that need a rhythm to be told from noise, to 1 for those that do not."""
+    return min(max((strength - 5) / 3, 0), 1)
 
 
 def echoes(times: Floats, maternal: Floats) -> Floats:
@@ -80,7 +86,7 @@ def total_support(beats: Beats, rhythm: Rhythm, maternal: Floats) -> float:
 
 
 def vet(
-    beats: Beats, rhythm: Rhythm, maternal: Floats, length: int, channels: int
+    beats: Beats, rhythm: Rhythm, strength: float, maternal: Floats, length: int, channels: int
 ) -> tuple[Floats, Samples]:
     """Each beat's confidence, and whether the beats around it keep step with the mother."""
     locked = _around(beats.time, echoes(beats.time, maternal), LOCK_REACH) > LOCKED
@@ -90,7 +96,9 @@ def vet(
     # Spikes of noise differ in height far more than heartbeats do, and lose by it.
     excess_misfit = max(0.0, weight @ (np.minimum(beats.misfit, 9) - 1))
     is_supported = weight @ support - 2 * excess_misfit > 25 + 3 * channels + 0.35 * seconds
-    if not is_supported or beats.chance * ~locked @ even < 5 + 0.1 * seconds:
+    # A faint rhythm is picked from many peaks for keeping time; a plain one leaves no choice.
+    luck = 0.5 * (1 - plainness(strength))
+    if not is_supported or beats.chance * ~locked @ (even - luck) < LEAST_EVENNESS:
         return np.zeros(len(beats)), locked
     nearby = np.clip(_around(beats.time, support, SUPPORT_REACH), -2, 4)
     score = 0.83 * special.logit(np.clip(beats.chance, 0.02, 0.998)) + 0.75 * nearby
