@@ -44,7 +44,7 @@ class GuardedMonitor {
       beats = &action();
     }
     return py::make_tuple(copy_of_list(beats->fetal_times), copy_of_list(beats->confidence),
-                          copy_of_list(beats->fetal_intervals),
+                          copy_of_list(beats->preceding_intervals),
                           copy_of_list(beats->maternal_times));
   }
 

@@ -19,7 +19,8 @@ void check_beats(const fecg_beats& beats, double after, double duration) {
   for (std::size_t i = 0; i < beats.fetal_count; after = beats.fetal_times[i++]) {
     CHECK(beats.fetal_times[i] > after && beats.fetal_times[i] <= duration + 1e-3);
     CHECK(beats.confidence[i] >= 0 && beats.confidence[i] <= 1);
-    CHECK(!(std::abs(beats.fetal_intervals[i] - (beats.fetal_times[i] - after)) > 1e-6));
+    CHECK(!(std::abs(beats.preceding_intervals[i] - (beats.fetal_times[i] - after)) > 1e-6));
+    CHECK(!(beats.preceding_intervals[i] > 1.6));  // Python's limit for a beat-to-beat interval
   }
   for (std::size_t i = 0; i < beats.maternal_count; ++i)
     CHECK(beats.maternal_times[i] >= 0 && beats.maternal_times[i] <= duration + 1e-3);
@@ -126,7 +127,7 @@ void check_ordinary_use() {
   CHECK(found.beats.fetal_count == 70 && found.gap_count == 0 && found.leads == 3 &&
         found.seconds == 30);
   for (std::size_t i = 1; i < 70; ++i)
-    CHECK(std::abs(found.beats.fetal_intervals[i] - Hearts::kFetalInterval) < 0.002);
+    CHECK(std::abs(found.beats.preceding_intervals[i] - Hearts::kFetalInterval) < 0.002);
   fecg_analysis_destroy(analysis);
   CHECK(fecg_analyze(&signals, 50, nullptr, &analysis) == FECG_INVALID_ARGUMENT &&
         std::strstr(fecg_last_error(), "fs is 50 Hz"));

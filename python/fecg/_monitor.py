@@ -27,13 +27,13 @@ class Beats:
     Attributes:
         fetal_times: Increasing, from one push to the next too.
         confidence: For each fetal beat, from 0 to 1.
-        fetal_intervals: For each, seconds since the beat before; NaN if one may have been missed.
+        preceding_intervals: For each, seconds since the beat before; NaN if one may be missing.
         maternal_times: Increasing.
     """
 
     fetal_times: Floats
     confidence: Floats
-    fetal_intervals: Floats
+    preceding_intervals: Floats
     maternal_times: Floats
 
 

@@ -116,14 +116,14 @@ def test_state_and_rates_follow_a_gap_and_the_recovery(case, signals):
             assert np.isnan(monitor.fetal_rate)
         else:
             assert monitor.state == "tracking"
-            assert monitor.fetal_rate == pytest.approx(60 / pushes[-1].fetal_intervals[-1])
+            assert monitor.fetal_rate == pytest.approx(60 / pushes[-1].preceding_intervals[-1])
             assert_allclose([monitor.fetal_rate, monitor.maternal_rate], [140, 80], rtol=0.1)
     beats = joined([*pushes, monitor.flush()])
     assert monitor.time == 60
     assert not np.any((beats.fetal_times > 20.1) & (beats.fetal_times < 29.9))
     assert f1(case.fetuses[0].times, beats.fetal_times, 38) > 0.98
     steps = np.diff(beats.fetal_times, prepend=-np.inf)
-    assert_allclose(beats.fetal_intervals, np.where(steps < 0.7, steps, np.nan), atol=1e-6)
+    assert_allclose(beats.preceding_intervals, np.where(steps < 0.7, steps, np.nan), atol=1e-6)
 
 
 @pytest.mark.parametrize("fault", ["missing", "stuck", "roaring"])

@@ -27,8 +27,8 @@ struct Gap {
 /// Times are seconds since the first sample, in increasing order.
 struct Analysis {
   std::vector<double> fetal_times;
-  std::vector<double>
-      confidence;  ///< The chance that each fetal beat is within 50 ms of a true one.
+  /// The chance that each fetal beat is within 50 ms of a true one.
+  std::vector<double> confidence;
   std::vector<double> maternal_times;
   std::vector<Gap> gaps;
   /// For each abdominal lead in turn, one value for each second begun: 0 (useless) to 1.

@@ -64,7 +64,7 @@ typedef struct fecg_beats {
   size_t fetal_count, maternal_count;
   const double* fetal_times;
   const double* confidence;
-  const double* fetal_intervals; /* since the beat before; NaN if one may have been missed */
+  const double* preceding_intervals; /* since the beat before; NaN if one may be missing */
   const double* maternal_times;
 } fecg_beats;
 

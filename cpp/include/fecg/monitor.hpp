@@ -37,7 +37,8 @@ struct StreamEnded : std::logic_error {
 struct Beats {
   std::vector<double> fetal_times;
   std::vector<double> confidence;
-  std::vector<double> fetal_intervals;  ///< Since the beat before; NaN if one may have been missed.
+  /// For each fetal beat, seconds since the one before; NaN if one may have been missed.
+  std::vector<double> preceding_intervals;
   std::vector<double> maternal_times;
 };
 

@@ -74,8 +74,8 @@ std::vector<Role> roles_of(const fecg_options& options, std::size_t channels) {
 }
 
 fecg_beats view(const Beats& beats) {
-  return {beats.fetal_times.size(), beats.maternal_times.size(),  beats.fetal_times.data(),
-          beats.confidence.data(),  beats.fetal_intervals.data(), beats.maternal_times.data()};
+  return {beats.fetal_times.size(), beats.maternal_times.size(),      beats.fetal_times.data(),
+          beats.confidence.data(),  beats.preceding_intervals.data(), beats.maternal_times.data()};
 }
 
 std::vector<double> intervals_of(const Analysis& analysis) {

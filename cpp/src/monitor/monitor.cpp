@@ -59,7 +59,8 @@ class Monitor::Engine {
   }
 
   std::array<std::vector<double>*, 4> lists() {
-    return {&beats.fetal_times, &beats.confidence, &beats.fetal_intervals, &beats.maternal_times};
+    return {&beats.fetal_times, &beats.confidence, &beats.preceding_intervals,
+            &beats.maternal_times};
   }
 
   const double fs;

@@ -118,7 +118,7 @@ void Stream::report(const FinalBeat& beat) {
     fetal_ = {time, unbroken_ && beat.follows ? time - fetal_.time : NAN};
     beats_.fetal_times.push_back(time / kRate);
     beats_.confidence.push_back(beat.confidence);
-    beats_.fetal_intervals.push_back(fetal_.interval / kRate);
+    beats_.preceding_intervals.push_back(fetal_.interval / kRate);
     was_tracking_ = true;
   }
   unbroken_ = kept;

@@ -129,7 +129,7 @@ def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], source: str) 
 
 
 def _print(beats: Beats, origin: float, maternal: bool) -> None:
-    fetal = zip(beats.fetal_times, beats.confidence, beats.fetal_intervals, strict=True)
+    fetal = zip(beats.fetal_times, beats.confidence, beats.preceding_intervals, strict=True)
     for time, confidence, interval in fetal:
         _line("fetal", time=origin + time, confidence=confidence, rate=60 / interval)
     if maternal:
