@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds, tests and installs the C++ library, builds the examples outside the tree against it (and
 # once more through add_subdirectory), and checks that they find the same beats as Python.
+# Also builds and runs the code in docs/embedding.md.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 work=$(mktemp -d)
@@ -17,6 +18,12 @@ cp -r "$root/cpp/examples" "$work/examples"
 cmake -S "$work/examples" -B "$work/installed" -DCMAKE_PREFIX_PATH="$work/prefix" \
   -DCMAKE_DISABLE_FIND_PACKAGE_Eigen3=ON --no-warn-unused-cli >/dev/null
 cmake --build "$work/installed" -j "$jobs" >/dev/null
+
+python "$root/cpp/examples/manual.py" "$work/manual"
+cmake -S "$work/manual" -B "$work/manual/build" -DCMAKE_PREFIX_PATH="$work/prefix" >/dev/null
+cmake --build "$work/manual/build" -j "$jobs" >/dev/null
+"$work/manual/build/app"
+"$work/manual/build/app_c"
 
 mkdir "$work/parent"
 cat >"$work/parent/CMakeLists.txt" <<END
