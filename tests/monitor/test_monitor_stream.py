@@ -163,6 +163,16 @@ def test_a_mother_alone_gives_no_fetus(seed, top):
     assert f1(case.mother.times, beats.maternal_times) > 0.98
 
 
+@pytest.mark.parametrize(("seed", "top"), [(18, 25), (54, 15), (98, 18)])
+def test_what_is_left_of_her_in_low_passed_leads_is_no_fetus(seed, top):
+    signals = simulated(fetus=None, seed=seed).recording.signals
+    signals = signal.sosfiltfilt(signal.butter(4, top, output="sos", fs=FS), signals)
+    assert not len(stream(signals).fetal_times)
+    for stop in range(5 * FS, 60 * FS, FS):
+        clip = signals[:, max(0, stop - 9 * FS) : stop]
+        assert not len(fecg.analyze(clip, FS).fetal_times)
+
+
 @pytest.mark.parametrize(("fetus", "mother"), [(60, 80), (90, 70), (110, 90), (140, 80)])
 @pytest.mark.parametrize(("seed", "sir", "snr"), [(3, 10, 3), (6, 6, 12)])
 def test_the_mother_never_passes_for_a_taller_fetus_on_one_lead(seed, sir, snr, fetus, mother):

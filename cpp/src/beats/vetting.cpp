@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "beats/identity.hpp"
 #include "beats/timebase.hpp"
 
 namespace fecg::beats {
@@ -20,6 +21,10 @@ constexpr float kUnsteady = 0.3f;       // share of a heart's beats that may com
 constexpr float kHeightWorth = 1.2f;    // the most that a beat's height gains or loses it
 constexpr float kLeastEvenness = 6;     // of a whole rhythm, past luck
 constexpr float kSpiky = -0.4f;         // mean evenness under which a stretch is no heart's
+
+// What is left of her in low-passed leads has broad peaks, whose times wander past kSamePoint. So a
+// faint rhythm as a whole is held to a lower mean echo than a stretch is.
+constexpr float kLooselyLocked = 0.2f;
 
 // The mean of `values` over the `reach` beats on each side of beats[index], short of any far away.
 float around(const Vector<Beat>& beats, const Vector<float>& values, int index, int reach) {
@@ -148,10 +153,11 @@ Vector<Verdict> vet(const Fetus& fetus, const Vector<float>& maternal_times, int
   }
   Vector<Verdict> verdicts(count);
   Tally tally;
-  float even = 0;
+  float even = 0, excess_echo = 0;
   for (int i = 0; i < count; ++i) {
     verdicts[i].locked = around(beats, echoes, i, kLockReach) > kLocked;
     if (verdicts[i].locked) continue;
+    excess_echo += echoes[i] - kLooselyLocked;
     // Spiky stretches count against the whole, or the luckiest stretches of spikes would pass.
     even += beats[i].chance * (evens[i] - lucky_evenness(fetus.strength));
     if (around(beats, evens, i, kLockReach) < kSpiky) continue;
@@ -160,6 +166,8 @@ Vector<Verdict> vet(const Fetus& fetus, const Vector<float>& maternal_times, int
   }
   if (!tally.convinces(length, channels) || even < kLeastEvenness) {
     for (Verdict& verdict : verdicts) verdict.confidence = 0;
+  } else if (excess_echo > 0 && fetus.strength < kBeyondDoubt) {
+    verdicts.assign(count, {0, true});
   }
   return verdicts;
 }

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from fecg._typing import Floats, Indices, Samples
+from fecg.reference.detector.identity import BEYOND_DOUBT
 from fecg.reference.detector.timebase import RATE, distance_to
 from fecg.reference.detector.tracker import Beats, Rhythm
 from fecg.reference.detector.vector import pad
@@ -12,6 +13,7 @@ CYCLES = 8  # of the mother's, on each side, in which echoes are counted
 SAME_POINT = 2.5  # samples within which two beats are at one point of her cycle
 LOCK_REACH = 10  # beats on each side over which echoes are averaged
 LOCKED = 0.4  # their mean past which a rhythm is the mother's
+LOOSELY_LOCKED = 0.2  # the same for a faint rhythm as a whole
 FIRST_TIMING = -2.0  # what a steady interval costs, charged where none came before
 LEAST_SUPPORT, MOST_SUPPORT = -4.0, 10.0
 SUPPORT_REACH = 3  # beats on each side whose support bears on a confidence
@@ -89,7 +91,8 @@ def vet(
     beats: Beats, rhythm: Rhythm, strength: float, maternal: Floats, length: int, channels: int
 ) -> tuple[Floats, Samples]:
     """Each beat's confidence, and whether the beats around it keep step with the mother."""
-    locked = _around(beats.time, echoes(beats.time, maternal), LOCK_REACH) > LOCKED
+    echo = echoes(beats.time, maternal)
+    locked = _around(beats.time, echo, LOCK_REACH) > LOCKED
     even = evenness(beats)
     counted = ~locked & (_around(beats.time, even, LOCK_REACH) >= SPIKY)
     support, weight, seconds = supports(beats, rhythm), beats.chance * counted, length / RATE
@@ -100,6 +103,8 @@ def vet(
     luck = 0.5 * (1 - plainness(strength))
     if not is_supported or beats.chance * ~locked @ (even - luck) < LEAST_EVENNESS:
         return np.zeros(len(beats)), locked
+    if ~locked @ (echo - LOOSELY_LOCKED) > 0 and strength < BEYOND_DOUBT:
+        return np.zeros(len(beats)), np.ones_like(locked)
     nearby = np.clip(_around(beats.time, support, SUPPORT_REACH), -2, 4)
     score = 0.83 * special.logit(np.clip(beats.chance, 0.02, 0.998)) + 0.75 * nearby
     return counted * np.interp(score, SCORES, SHARES), locked
