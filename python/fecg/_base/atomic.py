@@ -18,31 +18,39 @@ def atomic_paths(*targets: Path) -> Iterator[list[Path]]:
     The last target vouches for the rest: it goes before any is replaced, and comes back last.
     Other writers of it wait meanwhile, so the body may look at what it is about to replace.
     """
-    main = targets[-1]
     for target in targets:
-        if os.access(target, os.F_OK) and target.is_dir():  # the first costs no exception
+        if os.path.isdir(target):
             raise IsADirectoryError(f"cannot write {target}: it is a folder")
+    with atomic_names(*map(str, targets)) as scratch:
+        yield list(map(Path, scratch))
+
+
+@contextmanager
+def atomic_names(*targets: str) -> Iterator[list[str]]:
+    """Likewise on plain names, since pathlib costs as much as the system calls."""
+    folder, name = os.path.split(main := targets[-1])
     # The names follow from the target's, so the next writer clears what a killed one left.
-    prefix = f".fecg-{zlib.crc32(os.fsencode(main.name.casefold())):08x}"
-    scratch = [main.with_name(f"{prefix}-{index}") for index in range(len(targets))]
-    with explained(main), _locked(main.with_name(prefix)) as abandoned:
-        for file in main.parent.glob(f"{prefix}-*") if abandoned else ():
-            file.unlink()
+    prefix = f".fecg-{zlib.crc32(os.fsencode(name.casefold())):08x}"
+    lock = os.path.join(folder, prefix)
+    scratch = [f"{lock}-{index}" for index in range(len(targets))]
+    with explained(main), _locked(lock) as abandoned:
+        for left in Path(folder).glob(f"{prefix}-*") if abandoned else ():
+            left.unlink()
         try:
             yield scratch
-            if len(targets) > 1:
-                main.unlink(missing_ok=True)
+            if len(targets) > 1 and os.access(main, os.F_OK):
+                os.unlink(main)
             for file, target in zip(scratch, targets, strict=True):
                 os.replace(file, target)
         except BaseException:
             for file in scratch:
                 with suppress(OSError):
-                    file.unlink()
+                    os.unlink(file)
             raise
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """As `path.write_bytes`, in half the system calls."""
+def write_whole(path: str, content: bytes) -> None:
+    """As `Path.write_bytes`, in half the system calls."""
     flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
     descriptor, rest = os.open(path, flags, 0o666), memoryview(content)
     try:
@@ -53,7 +61,7 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 @contextmanager
-def explained(target: Path) -> Iterator[None]:
+def explained(target: Path | str) -> Iterator[None]:
     """Words the system's errors, which would name a scratch file or none."""
     try:
         yield
@@ -63,8 +71,8 @@ def explained(target: Path) -> Iterator[None]:
         cause = f"{error.strerror}; choose another folder"
         if error.errno in DISK_FULL:
             cause = "the disk is full; free some space or choose another folder, and run again"
-        elif not target.parent.is_dir():
-            cause = f"the folder {target.parent} does not exist"
+        elif not (folder := Path(target).parent).is_dir():
+            cause = f"the folder {folder} does not exist"
         worded = type(error)(f"cannot write {target}: {cause}")
         worded.errno = error.errno
         raise worded from None
@@ -74,7 +82,7 @@ if sys.platform == "win32":
     import time
 
     @contextmanager
-    def _locked(path: Path) -> Iterator[bool]:
+    def _locked(path: str) -> Iterator[bool]:
         """Windows removes the file when its holder ends, so it cannot tell of a killed one."""
         denials = 0
         while True:
@@ -95,10 +103,10 @@ else:
     import fcntl
 
     @contextmanager
-    def _locked(path: Path) -> Iterator[bool]:
+    def _locked(path: str) -> Iterator[bool]:
         """Holds a file that exists only meanwhile. Gives whether it was there before."""
         while True:
-            existed = os.path.lexists(path)
+            existed = os.access(path, os.F_OK)
             descriptor = os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o666)
             try:
                 with suppress(OSError):  # some network file systems have no locks
@@ -107,13 +115,14 @@ else:
                     try:
                         yield existed
                     finally:
-                        path.unlink(missing_ok=True)
+                        with suppress(FileNotFoundError):
+                            os.unlink(path)
                     return
             finally:
                 os.close(descriptor)
 
-    def _is_at(descriptor: int, path: Path) -> bool:
+    def _is_at(descriptor: int, path: str) -> bool:
         try:
-            return os.path.samestat(os.fstat(descriptor), path.stat())
+            return os.path.samestat(os.fstat(descriptor), os.stat(path))
         except FileNotFoundError:
             return False

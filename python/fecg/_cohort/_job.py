@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from fecg._base.atomic import atomic_paths, write_whole
+from fecg._base.atomic import atomic_names, write_whole
 from fecg._base.recording import Recording
 from fecg._cohort._inputs import Inputs
 from fecg._cohort._receipt import digest
@@ -66,8 +66,7 @@ class Job(Inputs):
     intervals: dict[str, Any] = field(default_factory=dict)  # filled by `run` or `finished`
 
     def output(self, suffix: str) -> Path:
-        assert self.stem
-        return self.stem.with_name(f"{self.stem.name}{suffix}")
+        return Path(self._prefix + suffix)
 
     def outputs(self) -> list[Path]:
         return [self.output(suffix) for suffix in self._suffixes] if self.stem else []
@@ -107,13 +106,17 @@ class Job(Inputs):
                 self.intervals.update(_intervals(recording, analysis, settings.threads, self.stem))
         except MemoryError:
             raise MemoryError(f"cannot analyse {self.source}: {NO_MEMORY}") from None
-        if analysis.duration <= LONGEST_PAUSED and not settings.report:
+        if pauses := analysis.duration <= LONGEST_PAUSED and not settings.report:
             # The next record then reads into the same memory, which costs no page faults.
             recording = Recording(np.empty((0, 0)), recording.fs, start_time=recording.start_time)
             yield
         if self.stem is not None:
             start = round((request.start or 0) * analysis.fs) / analysis.fs
-            self.write(analysis, recording, start, fingerprint, tuple(request.found.warnings))
+            notes = start, fingerprint, tuple(request.found.warnings)
+            contents = self._contents(analysis, recording, *notes)
+            if pauses:
+                yield
+            self._commit(contents, fingerprint)
         return analysis, request.found.warnings
 
     def write(
@@ -125,6 +128,17 @@ class Job(Inputs):
         warnings: tuple[str, ...] = (),
     ) -> None:
         """Commits all the files as one. The stored result vouches for the rest."""
+        contents = self._contents(analysis, recording, start, fingerprint, warnings)
+        self._commit(contents, fingerprint)
+
+    def _contents(
+        self,
+        analysis: Analysis,
+        recording: Recording | None,
+        start: float,
+        fingerprint: str,
+        warnings: tuple[str, ...],
+    ) -> list[bytes]:
         first = recording.start_time if recording else None
         place = export.Place(round(start * analysis.fs), first and first - timedelta(0, start))
         contents = []
@@ -139,9 +153,12 @@ class Job(Inputs):
                 contents.append(report_page(analysis, recording, self.name, start))
             else:
                 contents.append(_EXPORTERS[suffix].content(analysis, place))
-        if not os.path.isdir(self._folder):
-            os.makedirs(self._folder, exist_ok=True)
-        with atomic_paths(*self.outputs()) as scratch:
+        return contents
+
+    def _commit(self, contents: list[bytes], fingerprint: str) -> None:
+        if not os.path.isdir(folder := os.path.dirname(self._prefix) or "."):
+            os.makedirs(folder, exist_ok=True)
+        with atomic_names(*(self._prefix + suffix for suffix in self._suffixes)) as scratch:
             earlier = self._check_names()
             for file, content in zip(scratch, contents, strict=True):
                 write_whole(file, content)
@@ -212,12 +229,8 @@ class Job(Inputs):
 
     @cached_property
     def _prefix(self) -> str:
-        return str(self.stem)
-
-    @cached_property
-    def _folder(self) -> Path:
         assert self.stem
-        return self.stem.parent
+        return str(self.stem)
 
     @cached_property
     def _digest(self) -> str:
