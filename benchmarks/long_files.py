@@ -1,7 +1,7 @@
 """Time and memory on long recordings: python benchmarks/long_files.py [--methods]
 
 It runs `fecg analyze` and `fecg extract` on four leads at 1 kHz, on one thread and on two, and
-gives the time from start to exit and the peak resident memory. A day needs 3 GB of scratch disk.
+gives the time from start to exit and the peak resident memory. A day needs up to 8 GB of disk.
 With --methods it gives instead the memory that each method of `fecg.extract` adds to its input.
 The exit status is 1 if a limit is passed. Needs Linux.
 """
@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.io
 
 import fecg
 import fecg.io
@@ -27,7 +28,7 @@ import fecg.io
 FS, LEADS = 1000, 4
 METHODS = ("auto", "cp", "ica", "pica", "pitucker", "docobt", "gp")
 INPUTS = {"4 leads, 1 kHz, 2 h": (4, 1000, 7200), "64 leads, 20 kHz, 30 s": (64, 20_000, 30)}
-MOST_BYTES = 1e9  # for a command, on any format but a table
+MOST_BYTES = 1e9  # for a command
 MOST_GROWTH = 3.0  # times the input
 BEAT_TOLERANCE = 0.02  # the repeated minute breaks the rhythm at each seam
 
@@ -36,7 +37,14 @@ def make(path: Path, minutes: int) -> int:
     """Writes one simulated minute over and over, and gives the number of fetal beats."""
     simulation = fecg.simulate(60, FS, leads=LEADS, snr=10)
     minute = np.round(simulation.recording.signals, 1).astype(np.float32)
-    if path.suffix != ".csv":
+    if path.suffix == ".npy":
+        np.save(path, np.tile(minute.T, (minutes, 1)))
+    elif path.suffix == ".npz":
+        np.savez_compressed(path, ecg=np.tile(minute, minutes))
+    elif path.suffix == ".mat":  # a variable of version 7 holds at most 2 GB
+        leads = {f"AECG{i}": np.tile(lead, minutes) for i, lead in enumerate(minute)}
+        scipy.io.savemat(path, leads, do_compression=True)
+    elif path.suffix != ".csv":
         fecg.io.write(fecg.Recording(np.tile(minute, minutes), FS), path)
     else:  # formatting each value once is far quicker than fecg.io.write
         rows = [",".join(row) for row in minute.T.astype(str)]
@@ -69,12 +77,13 @@ def commands(hours: list[float], suffix: str) -> Iterator[str]:
             beats = in_fresh_process(make, path, max(1, round(60 * length)))
             for command, output in ("analyze", folder), ("extract", Path(folder, "fetal.edf")):
                 (one, low), (two, high) = (
-                    run(command, path, "-o", output, "--threads", threads) for threads in (1, 2)
+                    run(command, path, "--fs", FS, "-o", output, "--threads", threads)
+                    for threads in (1, 2)
                 )
                 peak = max(low, high)
                 cells = f"{one:.1f} | {two:.1f} | {one / two:.2f} | {peak / 1e6:.0f}"
                 print(f"| `fecg {command}` | {length:g} | {cells} |", flush=True)
-                if peak > MOST_BYTES and suffix != ".csv":
+                if peak > MOST_BYTES:
                     yield f"{command}, {length:g} h: it takes {peak / 1e6:.0f} MB"
             found = len(fecg.load(path.with_suffix(".fecg")).fetal_times)
             if abs(found / beats - 1) > BEAT_TOLERANCE:
@@ -116,7 +125,9 @@ def in_fresh_process(function: Callable[..., Any], *arguments: object) -> Any:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, nargs="+", default=[1, 10, 24])
-    parser.add_argument("--format", choices=("hea", "edf", "csv"), default="hea")
+    parser.add_argument(
+        "--format", choices=("hea", "edf", "csv", "mat", "npy", "npz"), default="hea"
+    )
     parser.add_argument("--methods", action="store_true")
     arguments = parser.parse_args()
     faults = list(

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
+from scipy.signal import resample_poly
 
 import fecg
 from fecg._base import unread
@@ -12,6 +14,7 @@ from fecg._methods import _pieces
 from fecg._results import morphology
 from fecg.cli import main
 from fecg.cli._options import open_input
+from fecg.gp._pcg import open_pcg
 from fecg.io import write
 
 FS, SECONDS = 333.3, 230
@@ -51,6 +54,8 @@ def likeness(one, other):
         ("a.hea", ["--start", 3.3, "--stop", 200, "--report"]),
         ("a.edf", ["--leads", "0,2", "--fetuses", 2]),
         ("a.bdf", ["--method", "cp", "--stop", 130]),
+        ("a.csv", ["--start", 3.3, "--intervals"]),
+        ("a.mat", ["--stop", 200, "--report"]),
         ("a.bin", ["--dtype", "float32", "--channels", 5, "--fs", FS]),
     ],
 )
@@ -181,3 +186,24 @@ def test_the_commands_memory_does_not_hold_the_file(
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 0.5 * 8 * signals.nbytes
+
+
+@pytest.mark.parametrize("kind", ["PCM_16", "PCM_24"])
+def test_a_long_pcg_is_read_in_pieces_and_finds_the_fetus(tmp_path, shorten, kind):
+    made = fecg.simulate(170, 250, leads=1, chest_leads=1, pcg=True, snr=20)
+    sound = resample_poly(made.recording.signals[-1, : 115 * 250], 4, 1)
+    soundfile.write(tmp_path / "a.wav", 0.9 * sound / np.abs(sound).max(), 1000, kind)
+    leads = fecg.Recording(made.recording.signals[:2], 250, roles=["abdominal", "chest"])
+    options = {"method": "gp", "fetal_times": [], "rank": 64, "max_points": 200}
+    whole = fecg.extract(leads, pcg=tmp_path / "a.wav", **options)
+    shorten()
+    assert isinstance(open_pcg(tmp_path / "a.wav").signals, unread.Unread)
+    parts = fecg.extract(leads, pcg=tmp_path / "a.wav", **options)
+    held = fecg.extract(leads, pcg=fecg.gp.read_pcg(tmp_path / "a.wav"), **options)
+    np.testing.assert_array_equal(parts.fetal, held.fetal)
+    truth, heard = made.fetuses[0].signals[:1, : 110 * 250], np.s_[:, : 110 * 250]
+    assert likeness(parts.fetal[heard], truth) > max(
+        likeness(whole.fetal[heard], truth) - 0.05, 0.4
+    )
+    assert not parts.fetal[:, 117 * 250 :].any()
+    assert [note for note in parts.notes if "lasts" in note] == [whole.notes[0]]

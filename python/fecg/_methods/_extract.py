@@ -88,7 +88,7 @@ def extract_into(
             return one_fetus(part, **options)
         return extract_twins(one_fetus, part, threads, options)
 
-    if is_long(recording) and options.get("pcg") is None:
+    if is_long(recording):
         parts = in_pieces(at_once, store, recording, method, threads, fetuses, options)
     else:
         whole = dataclasses.replace(recording, signals=np.asarray(recording.signals))

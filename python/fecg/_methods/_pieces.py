@@ -55,6 +55,12 @@ def in_pieces(
     options: dict[str, Any],
 ) -> Extraction:
     """The detector runs over the whole recording first, so every piece follows the same fetus."""
+    sounds, notes = None, []
+    if options.get("pcg") is not None:
+        from fecg.gp import _references
+
+        sounds = _references.find_pcg(recording, options["pcg"])
+        notes = _references.unequal_lengths(sounds, recording)
     each, maternal, reasons = _beats(recording, method, threads, fetuses, options)
 
     def work(span: Span, threads: int) -> Extraction:
@@ -64,6 +70,8 @@ def in_pieces(
         hers, *own = (_local(times, start, piece.duration) for times in (maternal, *each))
         chosen: dict[str, Any] = {"fetal_times": own if own[1:] else own[0], "maternal_times": hers}
         chosen |= {"progress": False} if method == "gp" else {}
+        if sounds:
+            chosen["pcg"] = _references.part_of(sounds, start, piece.duration)
         low = lowered(piece)
         if missing := not np.isfinite(low.channels("abdominal")).any():
             low = replace(low, signals=np.zeros_like(low.signals))  # which every method takes
@@ -72,7 +80,9 @@ def in_pieces(
             one.fetal[:] = one.maternal[:] = np.nan
         return raised(parts, piece)
 
-    pieces, size = _spans(recording), recording.signals.size
+    size = recording.signals.size + (round(sounds.fs * recording.duration) if sounds else 0)
+    length = max(PIECE_VALUES * recording.duration / size, SHORTEST_PIECE)
+    pieces = spans(recording.duration, length, MARGIN)
     share = INPUT_PER_VALUE_IN_FLIGHT if isinstance(recording.signals, np.ndarray) else 1
     joins = [_Join(store, recording) for _ in each]
     with reporter(options.get("progress", None if method == "gp" else False)) as report:
@@ -81,7 +91,7 @@ def in_pieces(
             for join, one in zip(joins, filter(None, (parts, parts.twin)), strict=True):
                 join.add(span, one)
             report(span.stop / recording.duration)
-    first, *twin = map(explained, (join.whole() for join in joins), reasons)
+    first, *twin = map(explained, (join.whole(notes) for join in joins), reasons)
     return replace(first, twin=twin[0]) if twin else first
 
 
@@ -107,11 +117,6 @@ def _beats(
             seen = found.fetuses or (found,)
             each, reasons = [one.fetal_times for one in seen], [one.gaps for one in seen]
     return each, maternal, reasons
-
-
-def _spans(recording: Recording) -> list[Span]:
-    length = max(PIECE_VALUES / len(recording.signals) / recording.fs, SHORTEST_PIECE)
-    return spans(recording.duration, length, MARGIN)
 
 
 def _local(times: Floats | None, start: float, length: float) -> Floats | None:
@@ -156,14 +161,14 @@ class _Join:
             )
         )
 
-    def whole(self) -> Extraction:
+    def whole(self, said: list[str]) -> Extraction:
         pieces, duration = self._pieces, self._recording.duration
         fetal, maternal = (
             np.sort(np.concatenate([getattr(piece, field) for piece in pieces]))
             for field in ("fetal_times", "maternal_times")
         )
         gaps = merged_gaps([gap for piece in pieces for gap in piece.gaps])
-        notes = dict.fromkeys(note for piece in pieces for note in piece.notes)
+        notes = dict.fromkeys([*said, *(note for piece in pieces for note in piece.notes)])
         others = [note for note in notes if not note.startswith("No fetus is visible")]
         runs = [piece._runs for piece in pieces if piece._runs]
         facts, levels = (np.concatenate([own[field] for own in runs]) for field in (0, 1))

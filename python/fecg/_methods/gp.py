@@ -71,12 +71,7 @@ def extract(
     kernels = _kernel("maternal_kernel", maternal_kernel), _kernel("fetal_kernel", fetal_kernel)
     settings = _settings(grid, solver, rank, max_points, std, threads)
     sounds = references.find_pcg(recording, pcg)
-    notes = []
-    if sounds is not None and abs(sounds.duration - recording.duration) > 1:
-        notes.append(
-            f"The PCG lasts {sounds.duration:.4g} s and the recording "
-            f"{recording.duration:.4g} s; they were taken to start together."
-        )
+    notes = references.unequal_lengths(sounds, recording)
     with reporter(progress) as report:
 
         def solve(hearts: Hearts, trial: bool) -> _Waveforms:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg._base import unread
 from fecg._base.checks import as_path, number, real_array
 from fecg._base.recording import Recording
 from fecg._base.typing import FilePath, Floats, Samples
@@ -19,6 +21,7 @@ MAX_OUTPUT = 1 << 28  # samples; 72 h at 1 kHz
 PIECE = 1 << 19  # samples transformed at once, which bounds memory
 MARGIN = 0.5  # s on each side of a piece; the band's edges ring for far less
 EDGE = 0.25  # of an edge's frequency: the half-width of its slope
+WAV, PLAIN = ("WAV", "WAVEX", "RF64"), ("PCM", "FLOAT", "DOUBLE")  # what `read_pcg` takes
 
 
 def read_pcg(path: FilePath) -> Recording:
@@ -39,7 +42,34 @@ def read_pcg(path: FilePath) -> Recording:
             raise ValueError(f"{name} is not a PCM or floating-point WAV file: {error}") from None
     if sound.size == 0 or fs <= 0:
         raise ValueError(f"{name} holds {len(sound)} samples at {fs} Hz; a PCG needs sound")
-    channels = np.atleast_2d(sound.T)
+    return _as_pcg(np.atleast_2d(sound.T), fs)
+
+
+def open_pcg(path: FilePath) -> Recording:
+    """As `read_pcg`, but a long one stays in its file, and comes in another unit."""
+    name = as_path(path)
+    if not name.is_file() or name.stat().st_size <= unread.LONG:
+        return read_pcg(name)
+    import soundfile
+
+    def read(first: int, last: int) -> Samples:
+        try:
+            sound: Samples = soundfile.read(name, last - first, first, always_2d=True)[0]
+        except soundfile.SoundFileError as error:
+            raise ValueError(f"cannot read the PCG {name}: {error}") from None
+        if len(sound) < last - first:
+            raise ValueError(f"cannot read the PCG {name}: it ends early; copy it again")
+        return sound.T
+
+    with suppress(soundfile.SoundFileError):
+        about = soundfile.info(name)
+        if about.frames and about.format in WAV and about.subtype.startswith(PLAIN):
+            shape = about.channels, about.frames
+            return _as_pcg(unread.unread(shape, np.float64, read), about.samplerate)
+    return read_pcg(name)  # which says what is wrong with it
+
+
+def _as_pcg(channels: Samples, fs: float) -> Recording:
     names = [f"PCG {i + 1}" for i in range(len(channels))]
     return Recording(channels, fs, names=names, roles=["pcg"] * len(channels))
 

@@ -16,7 +16,7 @@ from fecg._base.recording import Recording
 from fecg._base.typing import FilePath, Floats
 from fecg._signal.gaps import missing
 from fecg.gp._kernels import Factor, Kernel, map_factors
-from fecg.gp._pcg import BAND, pcg_envelope, read_pcg
+from fecg.gp._pcg import BAND, open_pcg, pcg_envelope
 from fecg.gp._signals import Grid, prepare
 from fecg.gp._solver import windows
 
@@ -87,7 +87,7 @@ def find_pcg(recording: Recording, pcg: Pcg | None) -> Recording | None:
     if pcg is None:
         return recording if recording.indices("pcg") else None
     if isinstance(pcg, str | os.PathLike):
-        return read_pcg(pcg)
+        return open_pcg(pcg)
     if isinstance(pcg, Recording):
         if not pcg.indices("pcg"):
             raise ValueError(f"pcg is {pcg!r}; one of its channels must have the role 'pcg'")
@@ -99,6 +99,24 @@ def find_pcg(recording: Recording, pcg: Pcg | None) -> Recording | None:
             "lead. Pass a PCG of another rate as a Recording or a WAV file"
         )
     return Recording(sound[None], recording.fs, roles=["pcg"])
+
+
+def unequal_lengths(sounds: Recording | None, recording: Recording) -> list[str]:
+    """A note, if the PCG does not last as long as the recording."""
+    if sounds is None or abs(sounds.duration - recording.duration) <= 1:
+        return []
+    return [
+        f"The PCG lasts {sounds.duration:.4g} s and the recording "
+        f"{recording.duration:.4g} s; they were taken to start together."
+    ]
+
+
+def part_of(sounds: Recording, start: float, duration: float) -> Recording:
+    """So many seconds of the first PCG channel, with missing samples past its end."""
+    first, part = round(start * sounds.fs), np.full((1, round(duration * sounds.fs) + 1), np.nan)
+    heard = sounds.signals[sounds.indices("pcg")[0], first : first + part.size]
+    part[0, : len(heard)] = heard
+    return Recording(part, sounds.fs, roles="pcg")
 
 
 def from_pcg(pcg: Recording, grid: Grid) -> Reference:

@@ -6,12 +6,14 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from fecg._base.recording import MAX_CHANNELS, Recording
 from fecg._base.typing import Samples
+from fecg._base.unread import unread
 from fecg.io._request import Request, check_channels, parsing
 from fecg.io._roles import roles_note
 from fecg.io._table.assemble import About, from_rows
@@ -20,8 +22,6 @@ from fecg.io._table.timeline import plainest_rate
 
 # A list of strings, or anything with a shape, a dtype and NumPy's slicing, which may read lazily.
 Variables: TypeAlias = Mapping[str, Any]
-
-MAX_COMPRESSION = 1100  # deflate cannot pass 1032 to 1
 
 _RATE = re.compile(r"(?:fs|sr|sf|srate|sfreq|fsample|sampl(?:e|ing)(?:rate|freq|frequency))(?:hz)?")
 _NAMES = re.compile(
@@ -51,14 +51,15 @@ def from_variables(variables: Variables, request: Request) -> Recording:
         request = replace(request, fs=request.rate(rate))
 
     def rows(first: int, last: int) -> Samples:
-        parts = [_rows(arrays[name], first, last) for name in chosen]
+        parts = [samples_of(arrays[name], first, last) for name in chosen]
         dtype = np.result_type(*parts).newbyteorder("=")
         return np.concatenate(parts, out=np.empty((width, parts[0].shape[1]), dtype))
 
     beside = None
     if time := next((n for n in arrays if _is_time(n) and _is_vector(arrays[n], length)), None):
         column = TimeColumn(-1, stated_seconds(_last_part(time), ""))
-        beside = column, _rows(arrays[time], 0, length)[0].astype(np.float64)
+        read = partial(samples_of, arrays[time])
+        beside = column, unread((1, length), arrays[time].dtype, read)[0]
     roles = [
         value
         for name, value in variables.items()
@@ -98,7 +99,7 @@ def _signal_names(arrays: Variables, variable: str | None) -> list[str]:
     return names
 
 
-def _rows(array: Any, first: int, last: int) -> Samples:
+def samples_of(array: Any, first: int, last: int) -> Samples:
     """A range of samples as (channels, samples); time is the longer axis."""
     axis = len(array.shape) - 1 - int(np.argmax(array.shape[::-1]))
     with parsing("an array"):
@@ -133,7 +134,7 @@ def _quantity(value: Any, numeric: bool) -> tuple[float | None, str]:
     """The one number in a variable, which may repeat it for each channel or spell it in words."""
     if numeric and math.prod(value.shape) <= MAX_CHANNELS:
         with parsing("an array"):
-            numbers = set(np.ravel(value[...]).tolist())
+            numbers = set(np.asarray(value).ravel().tolist())
         return (float(numbers.pop()) if len(numbers) == 1 else None), ""
     text = value[0] if isinstance(value, list) and len(value) == 1 else ""
     match = re.fullmatch(r"(\d+\.?\d*) ?([^\W\d]*)", text)

@@ -38,4 +38,4 @@ def read_binary(path: Path, request: Request) -> Recording:
                 out[:, begin:end] = values.reshape(-1, width).T
         return out
 
-    return from_rows(rows, length, [""] * width, [""] * width, request, path=path)
+    return from_rows(rows, length, [""] * width, [""] * width, request)

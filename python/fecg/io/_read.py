@@ -7,12 +7,14 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fecg._base.checks import as_path
 from fecg._base.recording import Leads, Recording
-from fecg._base.typing import FilePath
+from fecg._base.typing import FilePath, Samples
+from fecg._base.unread import Unread, unread
 from fecg.io._files import Format, identify, locate
 from fecg.io._request import Request, naming
 
@@ -82,6 +84,8 @@ def read_quietly(path: Path, request: Request) -> Recording:
         file, kind = file_and_format(path, request)
         module, reader = _READERS[kind]
         recording: Recording = getattr(importlib.import_module(module), reader)(file, request)
+        if isinstance(recording.signals, Unread):
+            recording = replace(recording, signals=_named(recording.signals, path))
         if request.start and recording.start_time:
             skipped = round(request.start * recording.fs) / recording.fs
             with suppress(OverflowError):
@@ -89,6 +93,16 @@ def read_quietly(path: Path, request: Request) -> Recording:
                     recording, start_time=recording.start_time + timedelta(0, skipped)
                 )
         return recording if request.leads is None else recording.with_leads(request.leads)
+
+
+def _named(signals: Unread, path: Path) -> Samples:
+    """Reads later as `read_quietly` does now."""
+
+    def piece(first: int, last: int) -> Any:
+        with naming(path), np.errstate(all="ignore"):
+            return signals[:, first:last]
+
+    return unread(signals.shape, signals.dtype, piece)
 
 
 def file_and_format(path: Path, request: Request) -> tuple[Path, Format]:

@@ -11,10 +11,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fecg._base import unread
+from fecg._base.atomic import DISK_FULL
 from fecg._base.checks import check_text, choice, positive_rate, real_number, whole_number
 from fecg._base.input import MAX_DURATION, MIN_FS
 from fecg._base.recording import MAX_CHANNELS, Leads, lead_list
@@ -132,16 +135,27 @@ class Request:
         self.check_length(fs, last - first, channels)
         return first, last
 
-    def samples(self, path: Path, channels: int, first: int, last: int, read: Read) -> Samples:
+    def leaves(self, values: int) -> bool:
+        """Whether so many values stay on disk."""
+        return self.in_pieces and values > unread.LONG
+
+    def samples(self, channels: int, first: int, last: int, read: Read) -> Samples:
         """`read(first, last)`, or else a stand-in for it that reads what is used, when it is."""
-        if not self.in_pieces or channels * (last - first) <= unread.LONG:
+        if not self.leaves(channels * (last - first)):
             return read(first, last)
 
         def piece(begin: int, end: int) -> Samples:
-            with naming(path), np.errstate(all="ignore"):
-                return read(first + begin, first + end)
+            return np.ascontiguousarray(read(first + begin, first + end))
 
-        return unread.unread((channels, last - first), read(first, first + 1).dtype, piece)
+        return unread.unread((channels, last - first), piece(0, 1).dtype, piece)
+
+    def room(self, shape: tuple[int, ...], dtype: DTypeLike) -> Any:
+        """For values to be written and read by spans of time, which is the first axis."""
+        if not self.leaves(math.prod(shape)):
+            return np.zeros(shape[::-1], dtype).T
+        from fecg._base.filed import Spool, scratch_file
+
+        return Spool(scratch_file(), shape, dtype)
 
     def check_length(self, fs: float, samples: float, channels: int) -> None:
         """Refuses to fill the memory with what no method would take."""
@@ -177,9 +191,13 @@ def blocks(first: int, last: int, width: int) -> Iterator[tuple[int, int]]:
 
 def packed(part: Samples) -> Samples:
     """Rows cut from an array that nothing else uses, made contiguous with no second large array."""
+    if isinstance(part, unread.Unread):
+        return part
     whole = part if part.base is None else part.base
     if not isinstance(whole, np.ndarray) or 4 * part.size < whole.size:
         return part.copy()
+    if part.strides[-1] != part.itemsize:
+        return np.ascontiguousarray(part)
     if part.flags.c_contiguous:
         return part
     out = whole.reshape(-1)[: part.size].reshape(part.shape)
@@ -212,6 +230,8 @@ def parsing(what: str) -> Iterator[None]:
     except Exception as error:
         if getattr(error, "errno", None) == errno.ENOMEM:
             raise MemoryError from None
+        if getattr(error, "errno", None) in DISK_FULL:  # of a scratch file
+            raise
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise ValueError(
             f"it is truncated, damaged or not {what} ({detail}); copy or export it again"

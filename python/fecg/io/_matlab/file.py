@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import math
 import re
 import struct
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fecg._base.filed import Content, array_in, content_of
 from fecg._base.recording import MAX_CHANNELS, Recording
-from fecg.io._arrays import MAX_COMPRESSION, from_variables
+from fecg._base.unread import Unread
+from fecg.io._arrays import from_variables
 from fecg.io._matlab import labchart
 from fecg.io._matlab.level5 import level_5
 from fecg.io._matlab.octave import octave_text
@@ -19,9 +21,11 @@ from fecg.io._matlab.tree import DEEPEST, Cell, flattened, strings
 from fecg.io._request import Request, parsing
 from fecg.io._text.encoding import NotTextError, head_text
 from fecg.io._text.table import read_text
+from fecg.io._unpacked import MAX_COMPRESSION
 
 _HEADER_BYTES = 128
 _HDF5_VERSION = 0x0200
+_VERSION_4_TYPES, _SPARSE = ("f8", "f4", "i4", "i2", "u2", "u1"), 2
 _MOST_ITEMS = 20_000  # of an HDF5 file that are looked at; its references may run in circles
 
 
@@ -36,18 +40,14 @@ def read_matlab(path: Path, request: Request) -> Recording:
     elif order is None or len(header) < _HEADER_BYTES:
         if _is_text(path) and not header.startswith(b"MATLAB"):
             return read_text(path, request)
-        tree = _version_4(path)
+        with parsing("a MATLAB file"):
+            tree = _version_4(content_of(path))
     elif struct.unpack(f"{order}H", header[-4:-2])[0] == _HDF5_VERSION:
         return _read_hdf5(path, request)
     else:
-        tree = version_5(path, order)
+        with parsing("a MATLAB file"):
+            tree = level_5(content_of(path)[_HEADER_BYTES:], order, on_disk=request.in_pieces)
     return _recording(tree, request)
-
-
-def version_5(path: Path, order: str) -> dict[str, Any]:
-    """The variables of a file of version 5 to 7 with this byte order."""
-    with parsing("a MATLAB file"):
-        return level_5(memoryview(path.read_bytes())[_HEADER_BYTES:], order)
 
 
 def _recording(tree: dict[str, Any], request: Request) -> Recording:
@@ -57,18 +57,23 @@ def _recording(tree: dict[str, Any], request: Request) -> Recording:
     return from_variables(variables, request)
 
 
-def _version_4(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
-    from scipy.io.matlab import matfile_version
-
-    with parsing("a MATLAB file"):
-        if matfile_version(str(path))[0] != 0:
+def _version_4(content: Content) -> dict[str, Any]:
+    """Its real, full matrices. Each follows five integers and its name."""
+    variables: dict[str, Any] = {}
+    at = 0
+    while at < len(content):
+        head = bytes(content[at : at + 20])
+        order = "<" if head[2:4] == b"\0\0" else ">"
+        kind, rows, columns, imaginary, letters = struct.unpack(f"{order}5I", head)
+        if kind // 100 not in (0, 10) or kind % 100 >= 60:
             raise ValueError("its header is incomplete")
-        for name, shape, _ in whosmat(str(path)):
-            if math.prod(shape) > path.stat().st_size:
-                raise ValueError(f"{name} claims the shape {shape}, which is more than it holds")
-        loaded = loadmat(str(path))
-    return {name: value for name, value in loaded.items() if isinstance(value, np.ndarray)}
+        name = bytes(content[at + 20 : at + 20 + min(letters, 256)]).strip(b"\0").decode("latin-1")
+        dtype, at = np.dtype(order + _VERSION_4_TYPES[kind // 10 % 10]), at + 20 + letters
+        size = rows * columns * dtype.itemsize
+        array = array_in(content[at : at + size], (rows, columns), dtype, "F")
+        variables |= {} if imaginary or kind % 10 else {name: array}
+        at += size * (2 if imaginary and kind % 10 != _SPARSE else 1)
+    return variables
 
 
 def _read_hdf5(path: Path, request: Request) -> Recording:
@@ -122,10 +127,14 @@ def _read_hdf5(path: Path, request: Request) -> Recording:
 
     with parsing("a MATLAB 7.3 file"):
         file = h5py.File(path, "r")
-    with file:
+    with ExitStack() as opened:
+        opened.enter_context(file)
         with parsing("a MATLAB 7.3 file"):
             tree = value(file, 0)
-        return _recording(tree, request)
+        recording = _recording(tree, request)
+        if isinstance(recording.signals, Unread):
+            opened.pop_all()  # h5py closes it with the last of its arrays
+        return recording
 
 
 def _is_text(path: Path) -> bool:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from fecg._base.recording import Recording
-from fecg.io._arrays import Variables
+from fecg._base.typing import Samples
+from fecg._base.unread import unread
+from fecg.io._arrays import Variables, samples_of
 from fecg.io._request import Request, check_channels, check_growth, parsing
 from fecg.io._roles import labelled, unit_ratio
 from fecg.io._table.timeline import Timeline
@@ -19,14 +22,16 @@ _DAY = 86_400  # s; blocks are timed in MATLAB's days
 def from_spans(variables: Variables, request: Request) -> Recording:
     """`datastart` and `dataend` are (channels, blocks), count from 1, and are -1 where empty."""
     with parsing("a LabChart export"):
-        data = np.ravel(variables["data"])
+        data = variables["data"]
+        held = math.prod(data.shape)
+        data = data if held in data.shape else np.ravel(data)
         starts = np.atleast_2d(variables["datastart"]).astype(np.int64)
 
         def each(name: str, default: float) -> Any:
             return np.broadcast_to(variables.get(name, default), starts.shape).astype(np.float64)
 
         sizes = np.where(starts > 0, each("dataend", 0) - starts + 1, 0).astype(np.int64)
-        if sizes.min() < 0 or not sizes.any() or (starts + sizes - 1).max() > len(data):
+        if sizes.min() < 0 or not sizes.any() or (starts + sizes - 1).max() > held:
             raise ValueError("datastart and dataend do not lie within data")
         rates, gains, offsets = each("samplerate", 0), each("scaleunits", 1), each("scaleoffset", 0)
         texts = ["", *variables.get("unittext", [])]
@@ -40,18 +45,30 @@ def from_spans(variables: Variables, request: Request) -> Recording:
     if not rates[sizes > 0].min() > 0:
         raise ValueError("its samplerate gives a channel no rate; export it again")
     lengths = np.round(np.where(sizes > 0, sizes * fs / rates, 0).max(axis=0))
-    check_growth(len(starts) * lengths.sum(), len(data), lengths.sum() / fs)
+    check_growth(len(starts) * lengths.sum(), held, lengths.sum() / fs)
     rows = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
-    table = np.full((len(starts), rows[-1]), np.nan, np.result_type(data, np.float32))
     kept = [next(filter(None, own), "") for own in units]
-    for channel, block in np.argwhere(sizes > 0):
-        at, size = (channel, block), sizes[channel, block]
-        values = (data[starts[at] - 1 :][:size] + offsets[at]) * gains[at]
-        values *= unit_ratio(units[channel][block] or kept[channel], kept[channel])
-        places = np.arange(round(size * fs / rates[at])) * rates[at] / fs
-        table[channel, rows[block] :][: len(places)] = (
-            values if rates[at] == fs else np.interp(places, np.arange(size), values)
-        )
+    dtype = np.result_type(data.dtype, np.float32)
+
+    def read(first: int, last: int) -> Samples:
+        out = np.full((len(starts), last - first), np.nan, dtype)
+        for channel, block in np.argwhere((sizes > 0) & (rows[:-1] < last) & (rows[1:] > first)):
+            at, size, row = (channel, block), sizes[channel, block], rows[block]
+            begin, end = max(first - row, 0), min(last - row, round(size * fs / rates[at]))
+            if begin >= end:
+                continue
+            places = np.arange(begin, end) * rates[at] / fs
+            low, high = int(places[0]), min(int(places[-1]) + 2, size)
+            low, high = (begin, end) if rates[at] == fs else (low, high)
+            stored = samples_of(data, starts[at] - 1 + low, starts[at] - 1 + high)[0]
+            values = (stored + offsets[at]) * gains[at]
+            values *= unit_ratio(units[channel][block] or kept[channel], kept[channel])
+            out[channel, row + begin - first : row + end - first] = (
+                values if rates[at] == fs else np.interp(places, np.arange(low, high), values)
+            )
+        return out
+
+    table = unread((len(starts), int(rows[-1])), dtype, read)
     pauses = np.zeros(len(lengths) - 1)
     if len(began) == len(lengths) and np.isfinite(began).all():
         pauses = np.maximum(np.round(np.diff(began) * fs) - lengths[:-1], 0)
@@ -65,5 +82,5 @@ def from_spans(variables: Variables, request: Request) -> Recording:
     timeline = Timeline(fs, rows, rows[:-1] + np.concatenate([[0], np.cumsum(pauses)]))
     titles = variables.get("titles")
     names = titles if isinstance(titles, list) and len(titles) == len(table) else [""] * len(table)
-    signals = np.ascontiguousarray(timeline.place(table, request))
+    signals = timeline.place(table, request)
     return labelled(signals, fs, names, kept, no_leads=np.flatnonzero(~sizes.any(axis=1)).tolist())

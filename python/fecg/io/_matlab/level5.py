@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fecg._base.filed import FEW_BYTES, Content, array_in, converted
 from fecg._base.recording import MAX_CHANNELS
 from fecg.io._matlab.tree import DEEPEST, Cell, strings
+from fecg.io._unpacked import CHUNK_BYTES, MAX_COMPRESSION, unpacked
 
 # Codes of the level 5 format: how an element is stored, and the class of an array.
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
@@ -22,12 +25,13 @@ _NUMERIC = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8",
 _COMPLEX_OR_LOGICAL = 0x0A00
 
 
-def level_5(content: memoryview, order: str) -> dict[str, Any]:
-    """The variables that follow a file's header."""
+def level_5(content: Content, order: str, *, on_disk: bool) -> dict[str, Any]:
+    """The variables after a file's header. Long ones stay in the file, or unpack `on_disk`."""
     variables: dict[str, Any] = {}
     for code, body in _elements(content, order):
         if code == _COMPRESSED:
-            code, body = next(_elements(memoryview(zlib.decompress(body)), order))
+            inner = unpacked(partial(_inflated, body), MAX_COMPRESSION * len(body), on_disk=on_disk)
+            code, body = next(_elements(inner, order))
         if code == _MATRIX:
             name, value = _matrix(body, order, 0)
             # MATLAB keeps the insides of its objects in a last variable with no name.
@@ -35,10 +39,20 @@ def level_5(content: memoryview, order: str) -> dict[str, Any]:
     return variables
 
 
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+def _inflated(body: Content) -> Generator[bytes, None, None]:
+    stream, at = zlib.decompressobj(), 0
+    while not stream.eof:
+        if not (packed := stream.unconsumed_tail):
+            packed, at = bytes(body[at : at + FEW_BYTES]), at + FEW_BYTES
+        if not (chunk := stream.decompress(packed, CHUNK_BYTES)) and not (packed or stream.eof):
+            raise ValueError("a compressed variable ends early")
+        yield chunk
+
+
+def _elements(data: Content, order: str) -> Iterator[tuple[int, Content]]:
     at = 0
     while at < len(data):
-        code, size = struct.unpack_from(f"{order}II", data, at)
+        code, size = struct.unpack(f"{order}II", bytes(data[at : at + 8]))
         if code >> 16:  # up to four bytes share their tag's eight
             yield code & 0xFFFF, data[at + 4 : at + 8][: code >> 16]
             at += 8
@@ -49,13 +63,13 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         at += 8 + size + (0 if code == _COMPRESSED else -size % 8)
 
 
-def _matrix(body: memoryview, order: str, depth: int) -> tuple[str, Any]:
+def _matrix(body: Content, order: str, depth: int) -> tuple[str, Any]:
     """A name and a value, which is None unless it is real numbers or text, or holds some."""
     parts = _elements(body, order)
 
     def numbers() -> Any:
         code, data = next(parts)
-        return np.frombuffer(data, order + _STORED[code])
+        return np.frombuffer(bytes(data), order + _STORED[code])
 
     flags = int(numbers()[0]) if len(body) and depth < DEEPEST else 0
     kind = flags & 0xFF
@@ -63,7 +77,9 @@ def _matrix(body: memoryview, order: str, depth: int) -> tuple[str, Any]:
         return "", None
     shape, name = tuple(numbers().tolist()), numbers().tobytes().decode("latin-1")
     if kind in _NUMERIC:
-        return name, numbers().astype(_NUMERIC[kind], copy=False).reshape(shape, order="F")
+        code, data = next(parts)
+        stored = array_in(data, shape, order + _STORED[code], "F")
+        return name, converted(stored, lambda part: part.astype(_NUMERIC[kind], copy=False))
     if kind == _CHAR:
         if not 0 < shape[0] <= MAX_CHANNELS:
             return name, []

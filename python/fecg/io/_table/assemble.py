@@ -4,17 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from fecg._base.recording import MAX_CHANNELS, Recording
 from fecg._base.typing import Floats, Samples
-from fecg.io._request import Request, check_channels, packed
+from fecg.io._request import Request, blocks, check_channels, packed
 from fecg.io._roles import certain_role, labelled, stated_roles
 from fecg.io._table import shapes
-from fecg.io._table.columns import PROBE_ROWS, Columns, TimeColumn, names_lead, split_columns
-from fecg.io._table.timeline import find_timeline
+from fecg.io._table.columns import (
+    PROBE_ROWS,
+    Columns,
+    TimeColumn,
+    names_key,
+    names_lead,
+    split_columns,
+)
+from fecg.io._table.timeline import find_timeline, pace
+
+MARGIN = 0.02  # share by which the rate of a table's first rows may differ from that of all
 
 
 @dataclass
@@ -43,15 +51,24 @@ def from_rows(
     about: About | None = None,
     beside: tuple[TimeColumn, Floats] | None = None,
     label: int | None = None,
-    path: Path | None = None,
 ) -> Recording:
     """From a source whose `rows(first, last)` gives (columns, rows), and any times `beside` it.
 
-    With a `path`, `rows` reads from that file, and may be called after this returns.
+    Of a long recording that is read in pieces, `rows` is called after this returns.
     """
     about = about or About()
     if not length:
         raise ValueError("it holds no samples")
+
+    def refuse_overlong(time: tuple[TimeColumn, Floats] | None) -> None:
+        rate = request.fs or about.fs
+        if time and not rate:
+            rate = (1 + MARGIN) * (pace(time[0], time[1][:PROBE_ROWS])[0] or 0)
+        if rate and not request.stop:
+            request.check_length(rate, length - (request.start or 0) * rate, len(names))
+
+    if label is None and not any(map(names_key, names)):
+        refuse_overlong(beside)  # before even its first rows are unpacked
     if stated_roles(about.notes, len(names)):  # so each is a channel, whatever its name
         columns = Columns(names, units, [], list(range(len(names))), [], None)
     else:
@@ -59,20 +76,24 @@ def from_rows(
     if not (columns.times or beside or columns.key is not None):
         fs = request.rate(None if request.fs else about.fs)
         span = request.window(fs, length, len(names))
-        table = request.samples(path, len(names), *span, rows) if path else rows(*span)
+        table = request.samples(len(names), *span, rows)
         table = table if len(columns.channels) == len(table) else table[columns.channels]
         return _labelled(table, fs, columns, _titles(columns), request, about)
-    if rate := request.fs or about.fs:
-        request.check_length(
-            rate,
-            0 if request.stop or columns.key is not None else length - (request.start or 0) * rate,
-            len(names),
-        )
-    table = rows(0, length)
-    times = {time: table[time.index].astype(np.float64) for time in columns.times}
+    if columns.key is None and columns.times:
+        refuse_overlong((columns.times[0], rows(0, PROBE_ROWS)[columns.times[0].index]))
+    table = request.samples(len(names), 0, length, rows)
+    times = {time: table[time.index] for time in columns.times}
     if beside and all(time.counts or time.guessed for time in times):
         times = {beside[0]: beside[1], **{time: own for time, own in times.items() if time.counts}}
+    times = {time: _doubles(values, request) for time, values in times.items()}
     return assemble(table[columns.channels], times, columns, request, about)
+
+
+def _doubles(values: Samples, request: Request) -> Floats:
+    copy: Floats = request.room(values.shape, np.float64)
+    for begin, end in blocks(0, len(values), 1):
+        copy[begin:end] = values[begin:end]
+    return copy
 
 
 def assemble(
@@ -85,7 +106,8 @@ def assemble(
     """From the (channels, rows) of a table and its columns of time, both of which it uses up."""
     titles = _titles(columns)
     if columns.key is not None:
-        table, titles = _widened(table, times, titles, about)
+        times.update({time: np.asarray(values) for time, values in times.items()})
+        table, titles = _widened(np.asarray(table), times, titles, about)
     check_channels(len(table))
     timeline = find_timeline(times, table.shape[1], request, about.fs, about.restarts)
     times.clear()

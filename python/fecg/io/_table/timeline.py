@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -48,15 +50,25 @@ class Timeline:
         """The requested part of (channels, rows), with NaN in the gaps; a view if it has none."""
         first, last = request.window(self.fs, self.length, len(table))
         if len(self.samples) == 1:
-            return table[:, first:last]
+            return request.samples(len(table), first, last, lambda a, b: table[:, a:b])
         check_growth(len(table) * (last - first), table.size, (last - first) / self.fs)
-        out = np.full((len(table), last - first), np.nan, np.result_type(table, np.float32))
-        for row, end, at in zip(self.rows, self.rows[1:], map(int, self.samples), strict=False):
-            left, right = max(at, first), min(at + int(end - row), last)
+        return request.samples(len(table), first, last, partial(self._with_gaps, table))
+
+    def _with_gaps(self, table: Samples, first: int, last: int) -> Samples:
+        out = np.full((len(table), last - first), np.nan, np.result_type(table.dtype, np.float32))
+        low, high = self.samples.searchsorted([first, last - 1], "right")
+        for run in range(low - 1, high):
+            row, end, at = int(self.rows[run]), int(self.rows[run + 1]), int(self.samples[run])
+            left, right = max(at, first), min(at + end - row, last)
             if left < right:
-                source = int(row) + left - at
+                source = row + left - at
                 out[:, left - first : right - first] = table[:, source : source + right - left]
         return out
+
+    def places(self, rows: Indices) -> Floats:
+        """The sample of each of these rows."""
+        runs = self.rows[1:].searchsorted(rows, "right") if len(self.samples) > 1 else 0
+        return np.asarray(rows + (self.samples[runs] - self.rows[runs]))
 
 
 def find_timeline(
@@ -98,6 +110,16 @@ def column_seconds(column: TimeColumn, step: float) -> float | None:
     """Seconds in one unit of a time column, where that is stated or only one unit is possible."""
     low, high = STEP_IN_SECONDS
     return column.seconds or (1.0 if low <= step < high and not column.counts else None)
+
+
+def pace(column: TimeColumn, first: Samples) -> tuple[float | None, float | None]:
+    """The rate and the seconds in one unit of a clock, as far as its `first` rows tell."""
+    steps = np.diff(np.asarray(first, np.float64))
+    steps = steps[steps >= 0]
+    step = float(np.mean(steps[steps <= np.quantile(steps, 0.999)])) if len(steps) else 0.0
+    seconds = column_seconds(column, step) if step else None
+    sound = seconds and 1e-9 < step * seconds < 1e9
+    return (1 / step / seconds, seconds) if seconds and sound else (None, None)
 
 
 def _unwrapped(
@@ -142,65 +164,86 @@ def _from_counter(counter: Elapsed, clock: Elapsed | None) -> Timeline:
     """The gaps that a counter of samples or of packets shows. A clock adds its whole rounds."""
     counts, rows = counter.times, len(counter.times)
     step, repeats = _usual_step(counts)
-    each = max(round(rows / len(_steps_over(counts, 0))), 1) if repeats else 1
-    gaps = _steps_over(counts, _LOST_ROW * step)
-    if len(gaps) > max(_MOST_GAPS * rows, 1):
+    each = max(round(rows / _count_over(counts, 0)), 1) if repeats else 1
+    if _count_over(counts, _LOST_ROW * step) > max(_MOST_GAPS * rows, 1):
         return Timeline.even(1, rows)
+    gaps = _steps_over(counts, _LOST_ROW * step)
     lost = np.round((counts[gaps + 1] - counts[gaps]) / step - 1) * each
+    timeline = _with_losses(gaps + 1, lost, rows)
     if clock and counter.period and rows > 2:
-        every = np.zeros(rows)
-        every[gaps + 1] = lost
-        _add_rounds(every, clock.times, round(counter.period / step) * each)
-        gaps = np.flatnonzero(every) - 1
-        lost = every[gaps + 1]
-    firsts = np.concatenate([[0], gaps + 1, [rows]])
-    return Timeline(1, firsts, firsts[:-1] + np.concatenate([[0], np.cumsum(lost)]))
+        rounds = _rounds(timeline, clock.times, round(counter.period / step) * each)
+        firsts, which = np.unique(np.r_[gaps + 1, [*rounds]].astype(np.int64), return_inverse=True)
+        lost = np.asarray(np.bincount(which, np.r_[lost, [*rounds.values()]]), np.float64)
+        timeline = _with_losses(firsts[lost != 0], lost[lost != 0], rows)
+    return timeline
 
 
-def _add_rounds(lost: Floats, times: Floats, period: int) -> None:
-    """Adds to the samples lost before each row the rounds of a counter that only a clock shows."""
-    places = np.arange(len(lost)) + np.cumsum(lost)
-    apart = min(_NEAR, len(lost) // 4 + 1)
-    step = np.median((times[apart:] - times[:-apart]) / (places[apart:] - places[:-apart]))
-    if not step > 0:
-        return
-    # Rows may arrive late but never early, so the least lag shows where they belong.
-    lag = times / step - places
-    for row in np.flatnonzero(np.diff(lag) > _LONG_LOSS) + 1:
-        jump = lag[row : row + _NEAR].min() - lag[max(row - _NEAR, 0) : row].min()
-        if jump > _LONG_LOSS and (rounds := np.round(jump / period) * period):
-            lost[row] += rounds
-            lag[row:] -= rounds
+def _with_losses(firsts: Indices, lost: Floats, rows: int) -> Timeline:
+    """So many samples are `lost` before each of the rows `firsts`."""
+    edges = np.concatenate([[0], firsts, [rows]])
+    return Timeline(1, edges, edges[:-1] + np.concatenate([[0.0], np.cumsum(lost)]))
+
+
+def _rounds(counted: Timeline, times: Floats, period: int) -> dict[int, float]:
+    """The samples lost before some rows, in rounds of a counter that only a clock shows."""
+    apart = min(_NEAR, len(times) // 4 + 1)
+    early = _sampled(len(times) - apart)
+    spans = counted.places(early + apart) - counted.places(early)
+    step = np.median((times[early + apart] - times[early]) / spans)
+    rounds: dict[int, float] = {}
+    for begin, end in blocks(1, len(times), 1) if step > 0 else ():
+        # Rows may arrive late but never early, so the least lag shows where they belong.
+        first, last = max(begin - _NEAR, 0), min(end + _NEAR, len(times))
+        lag = times[first:last] / step - counted.places(np.arange(first, last))
+        late = np.flatnonzero(np.diff(lag[begin - 1 - first : end - first]) > _LONG_LOSS)
+        for row in takewhile(first.__lt__, reversed(rounds)):
+            lag[row - first :] -= rounds[row]
+        for at in (late + begin - first).tolist():
+            jump = lag[at : at + _NEAR].min() - lag[max(at - _NEAR, 0) : at].min()
+            if jump > _LONG_LOSS and (whole := np.round(jump / period) * period):
+                rounds[first + at] = whole
+                lag[at:] -= whole
+    return rounds
 
 
 def _from_clock(times: Floats) -> tuple[Timeline | None, float]:
     """The even grid that the times lie on, if any, and their worst miss in samples."""
     usual, repeats = _usual_step(times)
-    gaps = _steps_over(times, (_SURE_GAP if repeats else _LOST_ROW) * usual)
-    timeline, stray = _fit(times, gaps)
-    sure = gaps[times[gaps + 1] - times[gaps] > _SURE_GAP * usual]
-    if (doubtful := len(gaps) - len(sure)) > _FEW or stray > _STRAY * usual:
-        # Rounding and jitter make long steps that are many, or evenly spread; losses are neither.
-        rounded, rounded_stray = _fit(times, sure)
-        if rounded_stray <= (_STRAY if doubtful > _COMMON * len(times) else 1) * usual:
-            timeline, stray, gaps = rounded, rounded_stray, sure
-    if not stray <= _STRAY * usual or len(gaps) > max(_MOST_GAPS * len(times), 1):
-        return None, math.inf
-    return timeline, stray * timeline.fs
+    least, most = (_SURE_GAP if repeats else _LOST_ROW) * usual, max(_MOST_GAPS * len(times), 1)
+    long = _count_over(times, least)
+    sure = _count_over(times, _SURE_GAP * usual) if long else 0
+    # Rounding and jitter make long steps that are many, or evenly spread; losses are neither.
+    rounded = _SURE_GAP * usual, sure, _STRAY if long - sure > _COMMON * len(times) else 1
+    exact = least, long, _STRAY
+    for limit, gaps, allowed in (rounded, exact) if long - sure > _FEW else (exact, rounded):
+        if gaps <= most:
+            timeline, stray = _fit(times, _steps_over(times, limit) if gaps else np.empty(0, int))
+            if stray <= allowed * usual:
+                return timeline, stray * timeline.fs
+    return None, math.inf
+
+
+def _sampled(count: int) -> Indices:
+    """Enough of so many rows; at random, since a stride could fall in step with the rounding."""
+    if count < _SAMPLED_STEPS:
+        return np.arange(count)
+    return np.random.default_rng(0).integers(count, size=_SAMPLED_STEPS)
 
 
 def _usual_step(times: Floats) -> tuple[float, bool]:
     """The usual step, and whether times repeat because the clock is coarser than the samples."""
-    if len(times) <= _SAMPLED_STEPS:
-        rows = np.arange(len(times) - 1)
-    else:  # at random, since a stride could fall in step with the rounding
-        rows = np.random.default_rng(0).integers(len(times) - 1, size=_SAMPLED_STEPS)
+    rows = _sampled(len(times) - 1)
     steps = times[rows + 1] - times[rows]
     rises = steps[steps > 0]
     repeats = len(steps) - len(rises) > max(_COMMON * len(steps), 1)
     if not len(rises):
         return float(times[-1]), True
     return float(np.quantile(rises, 0.95 if repeats else 0.5, method="lower")), repeats
+
+
+def _count_over(times: Floats, limit: float) -> int:
+    pieces = blocks(0, len(times) - 1, 1)
+    return sum(int(np.count_nonzero(np.diff(times[a : b + 1]) > limit)) for a, b in pieces)
 
 
 def _steps_over(times: Floats, limit: float) -> Indices:
@@ -223,11 +266,9 @@ def _fit(times: Floats, gaps: Indices) -> tuple[Timeline, float]:
 
 def _stray(times: Floats, timeline: Timeline, step: float) -> float:
     """By how much a time misses its place at worst."""
-    worst, shifts = 0.0, timeline.samples - timeline.rows[:-1]
+    worst = 0.0
     for begin, end in blocks(0, len(times), 4):
-        places = np.arange(begin, end, dtype=np.float64)
-        if len(shifts) > 1:
-            places += shifts[np.searchsorted(timeline.rows[1:], places, "right")]
+        places = timeline.places(np.arange(begin, end))
         worst = max(worst, float(np.abs(times[begin:end] - places * step).max()))
     return worst
 

@@ -29,7 +29,10 @@ class Elapsed(NamedTuple):
 
 
 def make_elapsed(times: Floats, column: TimeColumn, restarts: Sequence[int]) -> Elapsed:
-    """Unwraps `times` in place. It may start anew at the rows `restarts`."""
+    """Unwraps `times` in place, block by block as they may lie in a file.
+
+    They may start anew at the rows `restarts`.
+    """
     for begin, end in blocks(0, len(times), 1):
         if len(absent := np.flatnonzero(~np.isfinite(times[begin:end]))):
             row = begin + absent[0] + 1
@@ -59,7 +62,8 @@ def make_elapsed(times: Floats, column: TimeColumn, restarts: Sequence[int]) -> 
         totals = np.concatenate([[0], np.cumsum(shifts)])
         for begin, end in blocks(int(rows[0]), len(times), 1):
             times[begin:end] += totals[np.searchsorted(rows, np.arange(begin, end), "right")]
-    times -= times[0]
+    for begin, end in blocks(0, len(times), 1) if (origin := times[0]) else ():
+        times[begin:end] -= origin
     if not 0 < times[-1] < math.inf:
         raise ValueError("its time does not advance; remove the time column and pass fs=")
     return Elapsed(column, times, precision, period, rows[joined].tolist())
@@ -67,9 +71,11 @@ def make_elapsed(times: Floats, column: TimeColumn, restarts: Sequence[int]) -> 
 
 def _period(times: Floats, falls: Floats, step: float, column: TimeColumn) -> float:
     """The period that best explains these falls; 0 if none does."""
-    fall, span = float(np.median(falls)), float(np.ptp(times))
+    fall = float(np.median(falls))
     if column.clock:
         return next((period for period in _CLOCK_PERIODS if fall <= period), 0.0)
+    parts = (times[begin:end] for begin, end in blocks(0, len(times), 1))
+    span = float(np.ptp([(part.min(), part.max()) for part in parts]))
     periods = [*(2.0**bits for bits in range(1, 33)), span + step] if column.counts else _REGISTERS
     fitting = [period for period in periods if span < period <= fall + _LOST_AT_WRAP * step]
     return min(fitting, key=lambda period: abs(period - fall - step), default=0.0)

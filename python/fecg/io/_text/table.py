@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fecg._base.typing import Floats, Samples
 from fecg.io._request import MAX_GROWTH, Request, check_channels
 from fecg.io._roles import stated_roles
 from fecg.io._table import shapes
-from fecg.io._table.assemble import About, assemble
+from fecg.io._table.assemble import MARGIN, About, assemble
 from fecg.io._table.columns import (
     Columns,
     TimeColumn,
@@ -25,7 +26,7 @@ from fecg.io._table.columns import (
     split_columns,
     stated_seconds,
 )
-from fecg.io._table.timeline import column_seconds
+from fecg.io._table.timeline import pace
 from fecg.io._text.cells import split
 from fecg.io._text.encoding import NotTextError, head_text
 from fecg.io._text.header import stated_rate
@@ -33,7 +34,6 @@ from fecg.io._text.layout import Layout, find_layout
 from fecg.io._text.log import Log, find_log
 from fecg.io._text.rows import Rows
 
-_MARGIN = 0.02  # share by which the time of a row may differ from the time of its sample
 _LABELLED_LINES = 1024  # in which the leads of a long table must come round three times
 
 
@@ -55,12 +55,14 @@ def read_text(path: Path, request: Request) -> Recording:
                 "its time column holds neither numbers nor times such as 10:15:00.004; pass fs="
             )
         capacity = _most_rows(path, len(layout.numeric))
-        rate, _ = pace = _pace(head, columns, fs)
+        rate, _ = paced = _pace(head, columns, fs)
         if rate:  # the count of lines shows an overlong file before its rows are parsed
             expected = capacity * head.shape[1] / max(rows.lines - len(layout.preamble), 1)
             wanted = min(expected, (request.stop or math.inf) * rate) - (request.start or 0) * rate
             request.check_length(rate, wanted * (1 - 1e-4), len(columns.channels))
-        table, times = _gather(chain([head], stream), capacity, columns, pace, request, rows, about)
+        table, times = _gather(
+            chain([head], stream), capacity, columns, paced, request, rows, about
+        )
     rows.report()
     for column, name in enumerate(layout.names):
         if name and column not in layout.numeric:
@@ -103,26 +105,23 @@ def _pace(head: Floats, columns: Columns, fs: float | None) -> tuple[float | Non
     """The rate and the seconds in one unit of the clock, as far as the first rows tell."""
     if columns.key is not None:  # a long table is read whole
         return None, None
-    steps = np.diff(head[columns.times[0].index]) if columns.times else np.empty(0)
-    steps = steps[steps >= 0]
-    step = float(np.mean(steps[steps <= np.quantile(steps, 0.999)])) if len(steps) else 0.0
-    seconds = column_seconds(columns.times[0], step) if step else None
-    return (1 / step / seconds, seconds) if seconds and 1e-9 < step * seconds < 1e9 else (fs, None)
+    found = pace(columns.times[0], head[columns.times[0].index]) if columns.times else (None, None)
+    return found if found[0] else (fs, None)
 
 
 def _gather(
     stream: Iterator[Floats],
     capacity: int,
     columns: Columns,
-    pace: tuple[float | None, float | None],
+    paced: tuple[float | None, float | None],
     request: Request,
     rows: Rows,
     about: About,
 ) -> tuple[Samples, dict[TimeColumn, Floats]]:
-    """The channels and times as far as `stop`. Memory for rows before `start` is never touched."""
-    table = np.zeros((len(columns.channels), capacity), np.float32)
-    times = {time: np.empty(capacity) for time in columns.times}
-    (rate, seconds), done, seen, regular = pace, 0, 0, True
+    """The channels and times as far as `stop`. Room for rows before `start` is never touched."""
+    table = request.room((capacity, len(columns.channels)), np.float32)
+    times = {time: request.room((capacity,), np.float64) for time in columns.times}
+    (rate, seconds), done, seen, regular = paced, 0, 0, True
     for block in stream:
         kept = np.arange(block.shape[1])
         if times and np.isnan(block[columns.times[0].index]).any():
@@ -137,20 +136,27 @@ def _gather(
         for time, values in times.items():
             values[done : done + count] = block[time.index]
             # Lost rows put every later one at a time that the count of rows does not reach.
-            steps = np.diff(values[max(done - 1, 0) : done + count])
-            if request.start and regular and len(steps):
+            if request.start and regular and count and done + count > 1:
+                steps = np.diff(values[max(done - 1, 0) : done + count])
                 regular = bool(steps.min() >= 0 and steps.max() <= 1.5 * np.median(steps))
         reached = (done + count) / rate if rate else math.nan
         if seconds and done + count:  # at least this far, as a clock may have wrapped round
             clock = times[columns.times[0]]
             reached = (clock[done + count - 1] - clock[0]) * seconds
-        if not (request.start and regular and (reached + 1) * (1 + _MARGIN) < request.start):
-            for out, channel in zip(table, columns.channels, strict=True):
-                out[done : done + count] = block[channel]
+        if not (request.start and regular and (reached + 1) * (1 + MARGIN) < request.start):
+            table[done : done + count] = block[columns.channels].T
         done += count
-        if (reached - 1) * (1 - _MARGIN) > (request.stop or math.inf):
+        if (reached - 1) * (1 - MARGIN) > (request.stop or math.inf):
             break
-    return table[:, :done], {time: values[:done] for time, values in times.items()}
+    return _begun(table, done).T, {time: _begun(values, done) for time, values in times.items()}
+
+
+def _begun(room: Any, rows: int) -> Any:
+    """The first rows of a room, which stay where they are."""
+    if isinstance(room, np.ndarray):
+        return room[:rows]
+    room.resize((rows, *room.shape[1:]), refcheck=False)
+    return room
 
 
 def _most_rows(path: Path, width: int) -> int:

@@ -85,7 +85,7 @@ def read_wfdb(path: Path, request: Request) -> Recording:
 
     summed = any(signal.format == DIFFERENCES for signal, _ in stored)  # has no pieces
     return Recording(
-        read(first, last) if summed else request.samples(path, len(channels), first, last, read),
+        read(first, last) if summed else request.samples(len(channels), first, last, read),
         fs,
         names=labels.names,
         roles=labels.roles,
