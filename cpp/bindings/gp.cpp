@@ -105,6 +105,13 @@ py::tuple gp_predict(const std::vector<GpKernel>& kernels, double noise,
   return py::make_tuple(to_numpy(std::move(found.mean), shape), spread, found.jitter, found.ranks);
 }
 
+py::array_t<std::int64_t> gp_alike(const Array<double>& points, int halvings) {
+  require_rows(points);
+  const gp::Index count = points.shape(0), columns = points.shape(1);
+  auto rows = without_gil([&] { return gp::alike(points.data(), count, columns, halvings); });
+  return to_numpy(std::move(rows), {py::ssize_t{1} << halvings, count >> halvings});
+}
+
 }  // namespace
 
 void bind_gp(py::module_ module) {
@@ -120,6 +127,7 @@ void bind_gp(py::module_ module) {
   module.def("covariance", &gp_covariance);
   module.def("cholesky", &gp_cholesky);
   module.def("log_likelihood", &gp_log_likelihood);
+  module.def("alike", &gp_alike);
   module.def("predict", &gp_predict);
 }
 

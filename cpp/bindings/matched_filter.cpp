@@ -67,9 +67,28 @@ py::array_t<double> run_beat_heights(const Array<double>& signals, std::size_t s
   }));
 }
 
+py::array_t<double> run_without_mother(const Array<double>& signals, double fs, const Marks& marks,
+                                       const Array<bool>& usable, bool robust) {
+  require_rows(signals);
+  require(usable.size() == signals.size(), "usable must have the shape of signals");
+  const std::size_t leads = signals.shape(0), n = signals.shape(1);
+  py::array_t<double> residue({leads, n}, signals.data());
+  double* out = residue.mutable_data();
+  const std::vector<std::int64_t> beats = to_vector(marks);
+  without_gil([&] {
+    const Execution execution = interruptible(1);
+    for (std::size_t at = 0; at < leads * n; at += n) {
+      execution.poll();
+      matched_filter::cancel_mother(out + at, usable.data() + at, n, fs, beats, robust);
+    }
+  });
+  return residue;
+}
+
 }  // namespace
 
 void bind_matched_filter(py::module_ module) {
+  module.def("without_mother", run_without_mother);
   module.def("filter_bank", run_bank<matched_filter::filter_bank>);
   module.def("relative_fraction", run_bank<matched_filter::relative_fraction>);
   module.def("track_path", run_track_path);

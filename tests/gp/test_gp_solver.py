@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sk
 
-from fecg import gp
+from fecg import _core, gp
 from fecg.reference import gp as reference
 
 SE, MATERN, RQ = gp.squared_exponential, gp.matern, gp.rational_quadratic
@@ -227,3 +227,17 @@ def test_ctrl_c_stops_the_core():
         timer.start()
         gp.predict(model, [points] * 8, np.broadcast_to(1.0, 10**7), threads=2)
     timer.join()
+
+
+@pytest.mark.parametrize(("count", "columns", "halvings"), [(1, 1, 0), (9, 1, 3), (1000, 5, 8)])
+def test_groups_of_like_points_agree_with_their_reference(count, columns, halvings):
+    points = 1e6 + np.random.default_rng(count).standard_normal((count, columns))
+    points[::3] = 1e6  # as where a reference is not usable
+    assert_array_equal(_core.gp.alike(points, halvings), reference._alike(points, halvings))
+
+
+def test_groups_of_like_points_are_the_corners_of_a_box():
+    rng = np.random.default_rng(0)
+    corner = rng.permutation(80) % 8
+    points = (corner[:, None] >> np.arange(3) & 1) * [1.0, 2, 4] + 0.01 * rng.random((80, 3))
+    assert_array_equal(corner[_core.gp.alike(points, 3)], np.arange(8).repeat(10).reshape(8, 10))

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import scipy.linalg
 
 import fecg
-from fecg import matched_filter
+from fecg import _core, matched_filter
+from fecg.reference.matched_filter import _kernels
 
 T = np.arange(20_000) / 1000
 BEATS = np.arange(0.3, 19.8, 0.43)
@@ -68,3 +70,30 @@ def test_tracking_gives_the_plane_the_path_and_a_plot():
     figure = tracking.plot()
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), 1000 * tracking.path)
     assert figure._repr_png_().startswith(b"\x89PNG")  # as a notebook shows it
+
+
+@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("beats", [0, 1, 2, 7, 8, 17, 24, 81, 201, 403])
+def test_the_cancellation_agrees_with_its_reference(beats, robust):
+    rng = np.random.default_rng(beats)
+    marks = np.cumsum(rng.integers(30, 300, beats)) - 30
+    leads = rng.standard_normal((4, marks.max(initial=500))) * [[1], [1e-200], [1e200], [0]]
+    leads[:, 300:400] *= 30
+    usable = np.ones(leads.shape, bool)
+    usable[0, 100:700] = usable[1, ::97] = False
+    ours = _core.matched_filter.without_mother(leads, 250, marks, usable, robust)
+    theirs = _kernels.without_mother(leads, 250, marks, usable, robust)
+    for one, other, lead in zip(ours, theirs, leads, strict=True):
+        np.testing.assert_allclose(one, other, rtol=0, atol=1e-9 * np.abs(lead).max())
+
+
+@pytest.mark.parametrize("shapes", [0, 1, 2, 3])
+def test_beats_that_vary_in_up_to_three_equal_ways_cancel_exactly(shapes):
+    ways = np.linalg.qr(np.random.default_rng(0).standard_normal((20, 4)))[0].T
+    amounts = np.vstack([np.full(32, 5.0), scipy.linalg.hadamard(32)[1:4]])
+    beats = np.zeros((32, 100))
+    beats[:, 30:50] = amounts[: shapes + 1].T @ ways[: shapes + 1]
+    residue = matched_filter.cancel_maternal(
+        beats.reshape(1, -1), 125, (40 + 100 * np.arange(32)) / 125
+    )
+    assert np.abs(residue).max() < 1e-12

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from fecg._base.typing import Floats
+from fecg._base.typing import Floats, Indices
 
 # Terms of (variance, factors), and factors of (family, taps, length, shape).
 _Kernel: TypeAlias = Sequence[tuple[float, Sequence[tuple[int, int, float, float]]]]
@@ -40,3 +40,4 @@ def predict(
     threads: int,
     /,
 ) -> tuple[Floats, Floats | None, float, list[int]]: ...
+def alike(points: Floats, halvings: int, /) -> Indices: ...

@@ -7,7 +7,6 @@ from fecg._base.checks import choice
 from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._methods import _sources
-from fecg._methods._beats import KnownBeats, find_beats
 from fecg._methods._sources import Band, Sources
 from fecg._results.extraction import Extraction
 from fecg.separation import docobt, observation_tensor, pitucker
@@ -23,6 +22,7 @@ from fecg.separation._block_terms import (
 PAPER_OPTIONS = {"fetal_weight": 1.0, "maternal_weight": 1e4, "step": 1e-6}
 # Of the cost. Conjugate gradients that gain less leave at most 0.1 dB, for twice the iterations.
 SETTLED = 1e-3
+STARTS = ("pica", "ica")
 
 
 def extract(
@@ -43,7 +43,10 @@ def extract(
     if tolerance is None:
         tolerance = SETTLED if step is None else TOLERANCE
     descent_options((fetal_weight, maternal_weight), step, max_iterations, tolerance)
-    beats = _beats(recording, "docobt", init, threads, fetal_times, maternal_times, published)
+    choice("init", init, STARTS)
+    beats = _sources.known_beats(
+        recording, "docobt", threads, fetal_times, maternal_times, published
+    )
 
     def model(sources: Sources, band: Band) -> tuple[Floats, Floats]:
         tensor, to_leads = _tensor(sources, published)
@@ -85,7 +88,10 @@ def extract_pitucker(
 ) -> Extraction:
     """The model has no maternal block, so the mother is that of the starting sources."""
     descent_options((fetal_weight, 0), step, max_iterations, tolerance)
-    beats = _beats(recording, "pitucker", init, threads, fetal_times, maternal_times, published)
+    choice("init", init, STARTS)
+    beats = _sources.known_beats(
+        recording, "pitucker", threads, fetal_times, maternal_times, published
+    )
 
     def model(sources: Sources, band: Band) -> tuple[Floats, Floats]:
         tensor, to_leads = _tensor(sources, published)
@@ -103,22 +109,6 @@ def extract_pitucker(
 
     return _sources.unmix(
         model, recording, beats, method="pitucker", init=init, published=published, threads=threads
-    )
-
-
-def _beats(
-    recording: Recording,
-    method: str,
-    init: str,
-    threads: int,
-    fetal: ArrayLike | None,
-    maternal: ArrayLike | None,
-    published: bool,
-) -> KnownBeats:
-    _sources.require_leads(recording, method)
-    choice("init", init, ("pica", "ica"))
-    return find_beats(
-        recording, threads=threads, fetal_times=fetal, maternal_times=maternal, published=published
     )
 
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._methods import _sources
-from fecg._methods._beats import KnownBeats, find_beats
+from fecg._methods._beats import KnownBeats
 from fecg._methods._blocks import Block, Parts, extract_by_blocks
 from fecg._results.extraction import Extraction
 from fecg._signal import mother
@@ -37,24 +37,11 @@ def extract(
     published: bool = False,
 ) -> Extraction:
     """Needs no beats. Given either heart's, it groups the components by periodicity instead."""
-    _sources.require_leads(recording, "ica")
     if fetal_times is not None or maternal_times is not None:
-        beats = find_beats(
-            recording,
-            threads=threads,
-            fetal_times=fetal_times,
-            maternal_times=maternal_times,
-            published=published,
+        return _sources.by_components(
+            "ica", recording, threads, fetal_times, maternal_times, published
         )
-        return _sources.unmix(
-            _sources.back_projected,
-            recording,
-            beats,
-            method="ica",
-            init="ica",
-            published=published,
-            threads=threads,
-        )
+    _sources.require_leads(recording, "ica")
     notes: set[str] = set()
 
     def separate(block: Block) -> Parts:

@@ -58,22 +58,8 @@ def extract(
     published: bool = False,
 ) -> Extraction:
     """Back-projects the components that repeat with each heart's beats."""
-    _sources.require_leads(recording, "pica")
-    beats = find_beats(
-        recording,
-        threads=threads,
-        fetal_times=fetal_times,
-        maternal_times=maternal_times,
-        published=published,
-    )
-    return _sources.unmix(
-        _sources.back_projected,
-        recording,
-        beats,
-        method="pica",
-        init="pica",
-        published=published,
-        threads=threads,
+    return _sources.by_components(
+        "pica", recording, threads, fetal_times, maternal_times, published
     )
 
 

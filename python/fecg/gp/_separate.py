@@ -14,7 +14,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from fecg._base.typing import Floats, Indices
+from fecg._base.typing import Floats
+from fecg._core import gp as core
 from fecg._signal import blocks
 from fecg.gp._fit import fit
 from fecg.gp._kernels import Kernel
@@ -151,23 +152,12 @@ def _refit_last(
     others = predict(joint, inputs, target, solver="inducing", rank=ROUGH_RANK, threads=threads)
     seen = ~np.isnan(target)
     rest, points = (target - others.mean[:-1].sum(axis=0))[seen], inputs[-1][seen]
-    groups = _alike(points.reshape(len(points), -1))
+    groups = core.alike(points.reshape(len(points), -1), min(HALVINGS, int(math.log2(len(points)))))
     averages = rest[groups].mean(axis=1) - rest.mean()
     last = fit(
         Model(kernel, fs=joint.fs), points[groups].mean(axis=1), averages, threads=threads
     ).model
     return Model([*joint.kernels[:-1], *last.kernels], noise=joint.noise, fs=joint.fs)
-
-
-def _alike(points: Floats) -> Indices:
-    """(groups, size): neighbours in equal groups, by halving each along its widest coordinate."""
-    halvings = min(HALVINGS, int(math.log2(len(points))))
-    groups = np.arange(len(points) >> halvings << halvings)[None]
-    for _ in range(halvings):
-        widest = points[groups].var(axis=1).argmax(axis=1)
-        order = points[groups, widest[:, None]].argsort(axis=1, kind="stable")
-        groups = np.take_along_axis(groups, order, axis=1).reshape(2 * len(groups), -1)
-    return groups
 
 
 def _fade(samples: int, overlap: int) -> Floats:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fecg import _core
 from fecg._base.checks import flag
 from fecg._base.detection import Detection
 from fecg._base.recording import Recording
@@ -127,12 +128,12 @@ def _fetal_leads(block: Minute, steps: Steps) -> tuple[Indices, Floats]:
     usable = block.blank(np.ones(leads.shape, bool))
     fs, search_fs = (CANCEL_FS, SEARCH_FS) if steps.thinned else (FS, FS)
     step = round(FS / fs)
-    leads = preparation.without_mother(
+    leads = _core.matched_filter.without_mother(
         preparation.thinned(leads, step),
         fs,
         maternal // step,
         usable[:, ::step],
-        robust=steps.robust_template,
+        steps.robust_template,
     )
     return maternal, preparation.accentuated(
         leads, fs, low_pass=steps.low_pass, step=round(fs / search_fs)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fecg import _core
-from fecg._base.typing import Floats, Indices, Samples
+from fecg._base.typing import Floats
 from fecg._signal.filters import band_pass
 
 BASELINE_CUTOFF = 0.5  # Hz
@@ -15,13 +15,6 @@ AGREEMENT = 0.5  # median deviations; stands for the paper's 20 LSB, which depen
 MAINS_BAND = (48.0, 62.0)  # Hz
 MAINS_REACH = 0.5  # Hz each side of the line; a line between bins leaks, and the grid drifts
 HARMONICS = 3
-REGIONS = (-0.3, -0.1, 0.1, 0.4)  # s from R: the edges of P, QRS and T
-TEMPLATE_END = 0.8  # s from R
-MOST_BEFORE = 0.4  # of the interval before a beat; at fast rates the T wave is there
-COMPONENTS = 3
-BEATS_PER_COMPONENT = 8  # with fewer, a component would be one beat, fetus and all
-MOST_BEATS = 200  # that share a template: more than a block has
-OUTLIER = 4.0  # times the median beat's energy
 HIGH_PASS_REACH = 0.025  # s each side: the 51 ms median
 NOISE_CUTOFF = 60.0  # Hz; above it there is more muscle than fetus
 CLIP_QUANTILE = 0.995
@@ -78,36 +71,6 @@ def thinned(signals: Floats, step: int) -> Floats:
     return out
 
 
-def without_mother(
-    signals: Floats, fs: float, marks: Indices, usable: Samples, *, robust: bool = True
-) -> Floats:
-    """Section 2.2: less her template, and three principal components in each of P, QRS and T."""
-    from scipy.linalg import lapack
-
-    residue = np.where(usable, signals, 0)
-    if len(marks) < 2:
-        return residue
-    before, after = round(-REGIONS[0] * fs), round(TEMPLATE_END * fs)
-    intervals = np.diff(marks, prepend=2 * marks[0] - marks[1])
-    starts = np.maximum(marks - np.minimum(before, (MOST_BEFORE * intervals).astype(np.int64)), 0)
-    stops = np.append(starts[1:], signals.shape[1])
-    edges = [before + round(edge * fs) for edge in REGIONS]
-    for group in np.array_split(np.arange(len(marks)), math.ceil(len(marks) / MOST_BEATS)):
-        where = marks[group, None] + np.arange(-before, after)
-        own = (where >= starts[group, None]) & (where < stops[group, None])
-        components = min(COMPONENTS, len(group) // BEATS_PER_COMPONENT)
-        for lead, present in zip(residue, usable, strict=True):
-            seen = own & present.take(where, mode="clip")
-            beats = _less_template(lead.take(where, mode="clip") * seen, seen, robust)
-            for region in np.split(beats, edges[1:], axis=1)[:-1] if components else ():
-                unit = region / (np.abs(region).max() or 1.0)
-                wanted = {"range": "I", "il": len(unit) - components + 1, "iu": len(unit)}
-                leading = lapack.dsyevr(unit @ unit.T, **wanted)[1]
-                region -= leading @ (leading.T @ region)
-            lead[where[seen]] = beats[seen]
-    return residue
-
-
 def accentuated(signals: Floats, fs: float, *, low_pass: bool = True, step: int = 1) -> Floats:
     """Section 2.3, on every `step`-th sample: median high-pass, clipping, and unit deviation."""
     smooth = band_pass(signals, fs, 0, NOISE_CUTOFF) if low_pass else signals
@@ -149,15 +112,6 @@ def normalised(signals: Floats, fs: float) -> Floats:
         deviation = np.sqrt(np.maximum(variance, 0))
         lead *= np.repeat((deviation > SILENT) / np.maximum(deviation, SILENT), lengths)
     return signals
-
-
-def _less_template(beats: Floats, seen: Samples, robust: bool) -> Floats:
-    """The beats less their mean or, if `robust`, that of the ordinary ones."""
-    sizes = np.abs(beats).sum(1) / np.maximum(seen.sum(1), 1)
-    ordinary = sizes <= math.sqrt(OUTLIER) * np.median(sizes[sizes > 0] if sizes.any() else 0)
-    ordinary |= not robust
-    template = beats[ordinary].sum(0) / np.maximum(seen[ordinary].sum(0), 1)
-    return np.asarray((beats - template) * seen)
 
 
 def _opposed(signal: Floats, fs: float, delays: tuple[float, float]) -> tuple[Floats, Floats]:

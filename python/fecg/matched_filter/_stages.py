@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg import _core
 from fecg._base.arrays import beat_marks, finite, leads_and_rate, sampling_rate
 from fecg._base.typing import Floats
 from fecg._signal.filters import vertices
@@ -33,7 +34,7 @@ def cancel_maternal(signals: ArrayLike, fs: float, maternal_times: ArrayLike) ->
     """
     leads, fs = leads_and_rate(signals, fs)
     marks = beat_marks("maternal_times", maternal_times, fs, leads.shape[1], least=2)
-    return preparation.without_mother(leads, fs, marks, np.ones(leads.shape, bool))
+    return _core.matched_filter.without_mother(leads, fs, marks, np.ones(leads.shape, bool), True)
 
 
 def accentuate(signals: ArrayLike, fs: float) -> Floats:

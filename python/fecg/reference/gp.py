@@ -91,6 +91,16 @@ def predict(
     return _predict_exact(problem, query, std, centred)
 
 
+def _alike(points: Floats, halvings: int) -> Indices:
+    """(groups, size): neighbours in equal groups, by halving each along its widest coordinate."""
+    groups = np.arange(len(points) >> halvings << halvings)[None]
+    for _ in range(halvings):
+        widest = points[groups].var(axis=1).argmax(axis=1)
+        order = points[groups, widest[:, None]].argsort(axis=1, kind="stable")
+        groups = np.sort(np.take_along_axis(groups, order, axis=1).reshape(2 * len(groups), -1))
+    return groups
+
+
 def _cholesky(square: Floats) -> Cholesky:
     for share in JITTERS:
         jitter = share * square.diagonal().mean()

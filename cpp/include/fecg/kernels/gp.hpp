@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <vector>
 
 #include "fecg/execution.hpp"
@@ -99,5 +100,9 @@ Posterior predict_exact(const Model& model, const Observations& seen, const Quer
 /// `tolerance` times the noise, or it has `rank` of them.
 Posterior predict_inducing(const Model& model, const Observations& seen, const Query& query,
                            Index rank, double tolerance, const Execution& execution = {});
+
+/// Not in the paper: the rows of row-major (count, columns) points in 2^halvings equal groups of
+/// neighbours, by halving each group along its widest column. The last few rows may be left over.
+std::vector<std::int64_t> alike(const double* points, Index count, Index columns, int halvings);
 
 }  // namespace fecg::gp

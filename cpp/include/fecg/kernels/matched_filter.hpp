@@ -7,13 +7,19 @@
 #include "fecg/execution.hpp"
 
 // Maier and Dickhaus (2013), "Fetal QRS Detection and RR Interval Measurement in Noninvasively
-// Registered Abdominal ECGs", sections 2.4 and 2.7. Bad arguments throw std::invalid_argument.
+// Registered Abdominal ECGs", sections 2.2 to 2.7. Bad arguments throw std::invalid_argument.
 //
 // RF(t, interval) is the sum, over the 4- and the 10-impulse train, of MF / (MF + CF). The earlier
 // of a train's two central impulses lies on t, and the signal counts as zero outside its ends. The
 // signal is a magnitude: finite and not negative. An epoch is round(fs) samples, and the last may
 // be short. Intervals are in samples, from 0.2 to 2 s.
 namespace fecg::matched_filter {
+
+/// Section 2.2, in place: takes from one lead the mother's template, and three principal components
+/// in each of P, QRS and T. Samples that are not `usable` become zero. With `robust`, her outlying
+/// beats are left out of the template.
+void cancel_mother(double* lead, const bool* usable, std::size_t samples, double fs,
+                   const std::vector<std::int64_t>& marks, bool robust);
 
 /// The plane MRF, epochs × intervals and row-major: the largest RF of each epoch.
 std::vector<float> filter_bank(const double* signal, std::size_t samples, double fs,

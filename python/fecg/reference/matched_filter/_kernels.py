@@ -1,10 +1,12 @@
 """`fecg._core.matched_filter` in NumPy and SciPy."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, optimize
+from scipy.linalg import lapack
 
 from fecg._base.checks import bounded
 from fecg._base.typing import Floats, Indices, Samples
@@ -18,6 +20,50 @@ PAIR_WIDTHS = np.repeat([0, 1, 2, 3, 4, 4], 2)
 PAIR_SHIFTS = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -1, 2])  # intervals
 BOX_SHIFTS = np.array([-1, 3, -4, 6])  # intervals, less a half: the ends of four, then of ten
 EPOCH_OVERLAP, SAME_BEAT = 0.06, 0.55  # s, intervals
+REGIONS = (-0.3, -0.1, 0.1, 0.4)  # s from R: the edges of P, QRS and T
+TEMPLATE_END = 0.8  # s from R
+MOST_BEFORE = 0.4
+COMPONENTS = 3
+BEATS_PER_COMPONENT = 8
+MOST_BEATS = 200
+OUTLIER = 4.0
+
+
+def without_mother(
+    signals: Floats, fs: float, marks: Indices, usable: Samples, robust: bool
+) -> Floats:
+    """Section 2.2: less her template, and three principal components in each of P, QRS and T."""
+    residue = np.where(usable, signals, 0)
+    if len(marks) < 2:
+        return residue
+    before, after = round(-REGIONS[0] * fs), round(TEMPLATE_END * fs)
+    intervals = np.diff(marks, prepend=2 * marks[0] - marks[1])
+    starts = np.maximum(marks - np.minimum(before, (MOST_BEFORE * intervals).astype(np.int64)), 0)
+    stops = np.append(starts[1:], signals.shape[1])
+    edges = [before + round(edge * fs) for edge in REGIONS]
+    for group in np.array_split(np.arange(len(marks)), math.ceil(len(marks) / MOST_BEATS)):
+        where = marks[group, None] + np.arange(-before, after)
+        own = (where >= starts[group, None]) & (where < stops[group, None])
+        components = min(COMPONENTS, len(group) // BEATS_PER_COMPONENT)
+        for lead, present in zip(residue, usable, strict=True):
+            seen = own & present.take(where, mode="clip")
+            beats = _less_template(lead.take(where, mode="clip") * seen, seen, robust)
+            for region in np.split(beats, edges[1:], axis=1)[:-1] if components else ():
+                unit = region / (np.abs(region).max() or 1.0)
+                wanted = {"range": "I", "il": len(unit) - components + 1, "iu": len(unit)}
+                leading = lapack.dsyevr(unit @ unit.T, **wanted)[1]
+                region -= leading @ (leading.T @ region)
+            lead[where[seen]] = beats[seen]
+    return residue
+
+
+def _less_template(beats: Floats, seen: Samples, robust: bool) -> Floats:
+    """The beats less their mean or, if `robust`, that of the ordinary ones."""
+    sizes = np.abs(beats).sum(1) / np.maximum(seen.sum(1), 1)
+    ordinary = sizes <= math.sqrt(OUTLIER) * np.median(sizes[sizes > 0] if sizes.any() else 0)
+    ordinary |= not robust
+    template = beats[ordinary].sum(0) / np.maximum(seen[ordinary].sum(0), 1)
+    return np.asarray((beats - template) * seen)
 
 
 def running_median(signals: Floats, half: int) -> Floats:
