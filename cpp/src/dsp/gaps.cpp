@@ -38,7 +38,7 @@ float usual_step(const float* x, int i) {
 }  // namespace
 
 Vector<Span> lose_fillers(float* x, int n) {
-  constexpr int kChunk = 64;
+  constexpr int kChunk = 128;
   const auto leaps = [x](int i) {
     const float in = std::abs(x[i] - x[i - 1]) / kLeap;
     return (x[i + 1] == x[i] || in > std::abs(x[i + 1] - x[i - 1])) &&
@@ -53,7 +53,8 @@ Vector<Span> lose_fillers(float* x, int n) {
     int any = 0;
     for (int k = i; k < end; ++k) {
       const float in = std::abs(x[k] - x[k - 1]);
-      any |= (in > (least < INFINITY ? least : 0)) & (in > kLeap * std::abs(x[k - 1] - x[k - 2]));
+      const float before = std::max(std::abs(x[k - 1] - x[k - 2]), std::abs(x[k - 2] - x[k - 3]));
+      any |= (in > (least < INFINITY ? least : 0)) & (in > kLeap * before);
     }
     for (; any && i < end; ++i) {
       if (!leaps(i) || !is_filler(x[i] - x[i - 1], x[i + 1] - x[i], usual_step(x, i))) continue;

@@ -69,8 +69,14 @@ void HumFit::remove_from(double* lead, double unit) const {
 }
 
 void HumFit::measure_energy() {
-  for (int f = 0; f < frames_; ++f)
-    rows_[kEnergy][f] = dot(x_ + f * frame_, x_ + f * frame_, frame_);
+  const int last = (frame_ - 1) / kLanes * kLanes;
+  const Pack inside = static_cast<float>(frame_ - last) - load(kCounting);
+  for (int f = 0; f < frames_; ++f) {
+    const float* x = x_ + f * frame_;
+    Pack total = if_positive(inside, load(x + last).square(), Pack::Zero());
+    for (int k = 0; k < last; k += kLanes) total += load(x + k).square();
+    rows_[kEnergy][f] = total.sum();
+  }
   measured_ = true;
 }
 

@@ -110,14 +110,18 @@ void Resampler::run_many(const float* x, std::int64_t first, float* out, int n) 
   constexpr int kMostRatio = 40;  // 20 kHz to 500 Hz
   if (phases_ == 0 && step_ <= kMostRatio) {
     const auto step = static_cast<int>(step_);
-    std::vector<float> phase(n + width_);
-    std::fill_n(out, n, 0.0f);
-    for (int p = 0; p < step; ++p) {
-      const int count = (width_ - p + step - 1) / step;
-      with_ratio(step, [&](auto by) {
-        for (std::ptrdiff_t i = 0; i < n + count - 1; ++i) phase[i] = x[i * by + p];
-      });
-      add_filtered(phase.data(), &taps_[p], step, count, out, n);
+    constexpr int kPiece = 1024;  // outputs, whose input stays in the nearest cache
+    alignas(kWideBytes) float phase[kPiece + static_cast<int>(kWideSpan) + kLanes];
+    for (int done = 0; done < n; done += kPiece, x += kPiece * step) {
+      const int size = std::min(kPiece, n - done);
+      std::fill_n(out + done, size, 0.0f);
+      for (int p = 0; p < step; ++p) {
+        const int count = (width_ - p + step - 1) / step;
+        with_ratio(step, [&](auto by) {
+          for (std::ptrdiff_t i = 0; i < size + count - 1; ++i) phase[i] = x[i * by + p];
+        });
+        add_filtered(phase, &taps_[p], step, count, out + done, size);
+      }
     }
   } else if (first == 0 && phases_ == 1 / step_ && phases_ <= kMostRatio) {
     const std::ptrdiff_t whole = n / phases_, count = (n + phases_ - 1) / phases_;

@@ -11,12 +11,17 @@ namespace fecg::dsp {
 class Rows {
  public:
   Rows() = default;
-  Rows(int rows, int length, int margin)
-      : rows_(rows),
-        length_(length),
-        margin_(margin),
-        stride_(stride_for(length, margin)),
-        values_(static_cast<std::size_t>(rows) * stride_) {}
+  Rows(int rows, int length, int margin) : Rows(rows, length, margin, Unset{}) { shift_rows(rows); }
+
+  /// Only the margins are zeroed, for rows that are about to be written in full.
+  static Rows unset(int rows, int length, int margin) {
+    Rows made(rows, length, margin, Unset{});
+    for (int row = 0; row < rows; ++row) {
+      std::fill_n(made[row] - margin, margin, 0.0f);
+      std::fill(made[row] + length, made[row] + (made.stride_ - margin), 0.0f);
+    }
+    return made;
+  }
 
   /// What such rows take from a pool.
   static constexpr std::size_t bytes(int rows, int length, int margin) {
@@ -61,13 +66,23 @@ class Rows {
   void renumber(int count) { first_ -= count; }
 
  private:
+  struct Unset {};
+
+  Rows(int rows, int length, int margin, Unset)
+      : rows_(rows),
+        length_(length),
+        margin_(margin),
+        stride_(stride_for(length, margin)),
+        values_(static_cast<std::size_t>(rows) * stride_) {}
+
   static constexpr int stride_for(int length, int margin) {
-    return (length + 2 * margin + 7) / 8 * 8;
+    const int unit = length < 128 ? 8 : 16;  // long rows keep to cache lines
+    return (length + 2 * margin + unit - 1) / unit * unit;
   }
 
   int rows_ = 0, length_ = 0, margin_ = 0, first_ = 0;
   std::ptrdiff_t stride_ = 0;
-  Vector<float> values_;
+  UnsetVector<float> values_;
 };
 
 }  // namespace fecg::dsp

@@ -9,8 +9,8 @@ float dot(const float* a, const float* b, int n);
 float sum(const float* x, int n);
 float max_abs(const float* x, int n);
 
-/// y += gain × x
-inline void add_scaled(float* y, const float* x, float gain, int n) {
+/// y += gain × x, where the two do not overlap.
+inline void add_scaled(float* __restrict y, const float* __restrict x, float gain, int n) {
   for (int i = 0; i < n; ++i) y[i] += gain * x[i];
 }
 
@@ -23,6 +23,11 @@ inline void scale(float* x, float gain, int n) {
 void correlate(const float* x, std::ptrdiff_t stride, int rows, const float* taps, int width,
                float* out, int n);
 
+/// The same for several filters, whose taps follow one another and whose outputs are `out_stride`
+/// apart. They share their loads.
+void correlate_each(int filters, const float* x, std::ptrdiff_t stride, int rows, const float* taps,
+                    int width, float* out, std::ptrdiff_t out_stride, int n);
+
 inline void correlate(const float* x, const float* taps, int width, float* out, int n) {
   correlate(x, 0, 1, taps, width, out, n);
 }
@@ -30,14 +35,8 @@ inline void correlate(const float* x, const float* taps, int width, float* out, 
 /// out[c] = the mean square of x[c × width ... (c + 1) × width); `width` is a multiple of 8.
 void cell_power(const float* x, int width, float* out, int cells);
 
-/// out[i] = the value of the given rank (0 is least) among x[i ... i + width), for width ≤ 15.
-void rank_filter(const float* x, int width, int rank, float* out, int n);
-
 /// The value with `share` of the others below it, or 0 if there are none. Reorders `x`.
 float quantile(float* x, int n, float share);
-
-/// out[t] = x at the fractional position start + t, for t < n. Reads 4 samples beyond each end.
-void interpolate(const float* x, float start, float* out, int n);
 
 /// Writes the indices in [begin, end) at which x has a local maximum above `floor`, and returns
 /// their count. `found` needs room for (end − begin) / 2 + 2.

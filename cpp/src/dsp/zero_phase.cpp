@@ -1,15 +1,16 @@
 #include "dsp/zero_phase.hpp"
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <vector>
+
+#include "support/pack.hpp"
 
 namespace fecg::dsp {
 namespace {
 
 // A recursion is bound by latency, so four rows cost no more than one.
-constexpr std::size_t kLanes = 4;
-using Lanes = Eigen::Array<double, kLanes, 1>;
+constexpr std::size_t kAtOnce = 4;
+using Lanes = Eigen::Array<double, kAtOnce, 1>;
 
 // Samples interleaved at a time, so that no copy of the whole signal is needed. After each chunk,
 // states that decay in silence are zeroed, before they turn denormal and slow.
@@ -73,36 +74,36 @@ class Pass {
 
 /// Four rows of a matrix; spare lanes repeat its last row.
 struct Rows {
-  std::size_t at[kLanes];
+  std::size_t at[kAtOnce];
 
   Lanes read(const double* in, std::size_t i) const {
     return {in[at[0] + i], in[at[1] + i], in[at[2] + i], in[at[3] + i]};
   }
 
   void filter(Pass& pass, const double* in, double* out, std::size_t n, bool backwards) const {
-    using Tile = Eigen::Matrix<double, kLanes, kLanes>;  // transposed by shuffles, in registers
-    using Run = Eigen::Matrix<double, kLanes, 1>;
+    using Tile = Eigen::Matrix<double, kAtOnce, kAtOnce>;  // transposed by shuffles, in registers
+    using Run = Eigen::Matrix<double, kAtOnce, 1>;
     Lanes chunk[kChunk];
     for (std::size_t done = 0; done < n; done += kChunk) {
-      const std::size_t count = std::min(kChunk, n - done), whole = count - count % kLanes;
+      const std::size_t count = std::min(kChunk, n - done), whole = count - count % kAtOnce;
       const std::size_t first = backwards ? n - done - count : done;
       Tile tile;
-      for (std::size_t i = 0; i < whole; i += kLanes) {
-        for (std::size_t k = 0; k < kLanes; ++k) tile.col(k) = Run::Map(in + at[k] + first + i);
-        tile.transposeInPlace();
-        for (std::size_t k = 0; k < kLanes; ++k) chunk[i + k] = tile.col(k);
+      for (std::size_t i = 0; i < whole; i += kAtOnce) {
+        for (std::size_t k = 0; k < kAtOnce; ++k) tile.col(k) = Run::Map(in + at[k] + first + i);
+        transpose(tile);
+        for (std::size_t k = 0; k < kAtOnce; ++k) chunk[i + k] = tile.col(k);
       }
       for (std::size_t i = whole; i < count; ++i) chunk[i] = read(in, first + i);
 
       pass.run(backwards ? chunk + count - 1 : chunk, count, backwards ? -1 : 1);
 
-      for (std::size_t i = 0; i < whole; i += kLanes) {
-        for (std::size_t k = 0; k < kLanes; ++k) tile.col(k) = chunk[i + k];
-        tile.transposeInPlace();
-        for (std::size_t k = 0; k < kLanes; ++k) Run::Map(out + at[k] + first + i) = tile.col(k);
+      for (std::size_t i = 0; i < whole; i += kAtOnce) {
+        for (std::size_t k = 0; k < kAtOnce; ++k) tile.col(k) = chunk[i + k];
+        transpose(tile);
+        for (std::size_t k = 0; k < kAtOnce; ++k) Run::Map(out + at[k] + first + i) = tile.col(k);
       }
       for (std::size_t i = whole; i < count; ++i) {
-        for (std::size_t k = 0; k < kLanes; ++k) out[at[k] + first + i] = chunk[i].data()[k];
+        for (std::size_t k = 0; k < kAtOnce; ++k) out[at[k] + first + i] = chunk[i].data()[k];
       }
     }
   }
@@ -115,9 +116,9 @@ void zero_phase(const Cascade& sections, const double* in, double* out, std::siz
   if (n == 0) return;
   padding = std::min(padding, n - 1);
   std::vector<Lanes> head(padding), tail(padding);
-  for (std::size_t row = 0; row < rows; row += kLanes) {
+  for (std::size_t row = 0; row < rows; row += kAtOnce) {
     Rows group;
-    for (std::size_t lane = 0; lane < kLanes; ++lane)
+    for (std::size_t lane = 0; lane < kAtOnce; ++lane)
       group.at[lane] = std::min(row + lane, rows - 1) * n;
     for (std::size_t i = 0; i < padding; ++i) {
       head[i] = 2 * group.read(in, 0) - group.read(in, padding - i);

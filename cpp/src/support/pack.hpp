@@ -15,12 +15,36 @@ inline constexpr int kWide = kWideBytes / sizeof(Real);
 template <class Real>
 using Wide = Eigen::Array<Real, kWide<Real>, 1>;
 
+inline constexpr float kCounting[] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11,
+                                      12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23};
+
 /// For short ones: eight floats, in whatever vector registers the target has.
 using Pack = Eigen::Array<float, 8, 1>;
 inline constexpr int kLanes = 8;
 
 inline Eigen::Map<const Pack> load(const float* from) { return Eigen::Map<const Pack>(from); }
 inline Eigen::Map<Pack> at(float* to) { return Eigen::Map<Pack>(to); }
+
+/// A pack with the same sum.
+EIGEN_ALWAYS_INLINE Pack narrowed(const Wide<float>& wide) {
+  if constexpr (kWide<float> == kLanes) return wide.head<kLanes>();
+  return wide.head<kLanes>() + wide.tail<kLanes>();
+}
+
+/// Transposes a small square matrix in registers. Eigen does so only at the widest vector's size.
+template <class Real, int N>
+EIGEN_ALWAYS_INLINE void transpose(Eigen::Matrix<Real, N, N>& tile) {
+  using namespace Eigen::internal;
+  using Packet = typename find_best_packet<Real, N>::type;
+  if constexpr (N > 1 && sizeof(Packet) == N * sizeof(Real)) {
+    PacketBlock<Packet, N> block;
+    for (int k = 0; k < N; ++k) block.packet[k] = ploadu<Packet>(&tile(0, k));
+    ptranspose(block);
+    for (int k = 0; k < N; ++k) pstoreu(&tile(0, k), block.packet[k]);
+  } else {
+    tile.transposeInPlace();
+  }
+}
 
 /// A dot product of a short, fixed length, without the cost of a call.
 template <int N>
@@ -31,4 +55,27 @@ float dot(const float* a, const float* b) {
   return total.sum();
 }
 
+/// Eigen's own `select` is not vectorised, and as branches it would be mispredicted.
+struct IfPositive {
+  float operator()(float test, float yes, float no) const { return test > 0 ? yes : no; }
+
+  template <class Packet>
+  Packet packetOp(const Packet& test, const Packet& yes, const Packet& no) const {
+    using namespace Eigen::internal;
+    return pselect(pcmp_lt(pzero(test), test), yes, no);
+  }
+};
+
+/// Lane by lane, test > 0 ? yes : no.
+template <class Test, class Yes, class No>
+EIGEN_ALWAYS_INLINE typename Test::PlainObject if_positive(const Test& test, const Yes& yes,
+                                                           const No& no) {
+  return Eigen::CwiseTernaryOp<IfPositive, const Test, const Yes, const No>(test, yes, no);
+}
+
 }  // namespace fecg::dsp
+
+template <>
+struct Eigen::internal::functor_traits<fecg::dsp::IfPositive> {
+  enum { Cost = 2, PacketAccess = true };
+};

@@ -10,7 +10,7 @@
 namespace fecg::dsp {
 namespace {
 
-constexpr std::size_t kLarge = 16 << 10;  // bytes
+constexpr std::size_t kLarge = 16 << 10, kLine = 64;  // bytes
 
 FECG_PER_THREAD Pool* current = nullptr;
 
@@ -30,13 +30,18 @@ void* Pool::allocate(std::size_t bytes) {
   Header* block = current ? current->take(units) : nullptr;
   if (block) return block + 1;
   if (current) current->overflow_ += bytes;
-  return new (::operator new(sizeof(Header) + bytes)) Header{} + 1;
+  // A vector that straddles two cache lines costs two loads.
+  std::size_t room = bytes + kLine;
+  auto* own = static_cast<Header*>(::operator new(sizeof(Header) + room));
+  void* memory = own + 1;
+  std::align(kLine, bytes, memory, room);
+  return new (static_cast<Header*>(memory) - 1) Header{nullptr, 0, own} + 1;
 }
 
 void Pool::release(void* memory) noexcept {
   Header* block = static_cast<Header*>(memory) - 1;
   if (block->pool) return block->pool->give(block);
-  ::operator delete(block);
+  ::operator delete(block->next_free);
 }
 
 // Large blocks come from the bottom and small ones from the top, so that a small one that lasts

@@ -41,7 +41,7 @@ class Pool {
   struct alignas(16) Header {
     Pool* pool;
     std::size_t units;  // of sizeof(Header), its own included
-    Header* next_free;
+    Header* next_free;  // or, for a block from the heap, where that starts
   };
 
   Header* take(std::size_t units);

@@ -6,6 +6,7 @@
 #include "detector/stages/evidence.hpp"
 #include "detector/stages/mean_beat.hpp"
 #include "detector/stages/search.hpp"
+#include "dsp/shift.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::batch {
@@ -31,7 +32,7 @@ Vector<char> votes(const dsp::Rows& signal, const Judgement& first, const Judgem
     float lead = 0;
     for (int row = 0; row < first.mean.rows(); ++row) {
       float x[kMeanBeat];
-      dsp::interpolate(signal[row], static_cast<float>(beat.time) - kMeanBeat / 2, x, kMeanBeat);
+      dsp::Shift<kMeanBeat>(static_cast<float>(beat.time) - kMeanBeat / 2).read(signal[row], x);
       for (int k = 0; k < kMeanBeat; ++k)
         lead += stages::squared(x[k] - first.mean[row][k]) -
                 stages::squared(x[k] - second.mean[row][k]);
@@ -64,37 +65,47 @@ std::optional<std::array<Train, 2>> two_shapes(const Residual& residual,
                                                const Vector<Beat>& beats) {
   const int count = static_cast<int>(beats.size()), size = residual.channels() * stages::kMatched;
   dsp::Rows shapes(count, size, 0), changes(count, size, 0), means(3, size, 0),
-      axes(kRounds + 1, size, 0);
-  for (int i = 0; i < count; ++i) {
-    for (int c = 0; c < residual.channels(); ++c)
-      dsp::interpolate(residual.weighted[c], beats[i].time - stages::kMatchedLead,
-                       shapes[i] + c * stages::kMatched, stages::kMatched);
-    normalise(shapes[i], size);
-    dsp::add_scaled(means[2], shapes[i], 1.0f / count, size);
-  }
-  for (int i = 0; i < count; ++i) {
-    for (int k = 0; k < size; ++k) changes[i][k] = shapes[i][k] - means[2][k];
-    normalise(changes[i], size);
-    dsp::add_scaled(axes[0], changes[i], dsp::dot(changes[i], changes[0], size), size);
-  }
-  for (int round = 0; round < kRounds; ++round) {
-    normalise(axes[round], size);
-    for (int i = 0; i < count; ++i)
-      dsp::add_scaled(axes[round + 1], changes[i], dsp::dot(changes[i], axes[round], size), size);
-  }
-  std::array<Train, 2> parts;
-  float* axis = axes[kRounds];
-  for (int round = 0; round < kRounds; ++round) {
-    parts = {}, means = dsp::Rows(2, size, 0);
-    for (int i = 0; i < count; ++i) {
-      const int side = dsp::dot(round == 0 ? changes[i] : shapes[i], axis, size) > 0;
-      parts[side].beats.push_back(beats[i]);
-      dsp::add_scaled(means[side], shapes[i], 1, size);
+      weights(2, count, 0);
+  const auto combine = [&](const dsp::Rows& rows, int filters, float* out) {
+    for (int f = 0; f < filters; ++f, out += means.stride()) {
+      dsp::correlate(rows[0], rows.stride(), count, weights[f], 1, out, size);
+      normalise(out, size);
     }
-    normalise(means[0], size), normalise(means[1], size);
+  };
+  float *axis = means[2], *along = weights[0];
+  const auto project = [&](const dsp::Rows& rows) {
+    for (int i = 0; i < count; ++i) along[i] = dsp::dot(rows[i], axis, size);
+  };
+  for (int i = 0; i < count; ++i) {
+    const dsp::Shift<stages::kMatched> shift(beats[i].time - stages::kMatchedLead);
+    for (int c = 0; c < residual.channels(); ++c)
+      shift.read(residual.weighted[c], shapes[i] + c * stages::kMatched);
+  }
+  for (int i = 0; i < count; ++i) {
+    normalise(shapes[i], size);
+    dsp::add_scaled(means[0], shapes[i], 1.0f / count, size);
+  }
+  for (int i = 0; i < count; ++i) {
+    for (int k = 0; k < size; ++k) changes[i][k] = shapes[i][k] - means[0][k];
+    normalise(changes[i], size);
+  }
+  std::copy_n(changes[0], size, axis);
+  for (int round = 0; round <= kRounds; ++round) project(changes), combine(changes, 1, axis);
+  for (int round = 0; round < kRounds; ++round) {
+    project(round == 0 ? changes : shapes);
+    bool has_moved = round == 0;
+    for (int i = 0; i < count; ++i) {
+      const float side = along[i] > 0;
+      has_moved |= side != weights[1][i];
+      weights[0][i] = 1 - side, weights[1][i] = side;
+    }
+    if (!has_moved) break;
+    combine(shapes, 2, means[0]);
     for (int k = 0; k < size; ++k) axis[k] = means[1][k] - means[0][k];
   }
   if (dsp::dot(means[0], means[1], size) > kUnlike) return {};
+  std::array<Train, 2> parts;
+  for (int i = 0; i < count; ++i) parts[weights[1][i] > 0].beats.push_back(beats[i]);
   if (parts[1].beats.size() > parts[0].beats.size()) std::swap(parts[0], parts[1]);
   return parts;
 }

@@ -3,6 +3,7 @@
 #include "detector/batch/judgement.hpp"
 #include "detector/stages/features.hpp"
 #include "detector/stages/mean_beat.hpp"
+#include "dsp/shift.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::live {
@@ -64,7 +65,7 @@ void FetalStream::absorb(const dsp::Rows& raw, const Beat& beat, int known) {
   const int stop = std::min(known, nearest(beat.time) + kAround / 2);
   for (int c = 0; c < raw.rows(); ++c) {
     float window[kTemplate + 1];
-    dsp::interpolate(raw[c], beat.time - kTemplateLead, window, kTemplate);
+    dsp::Shift<kTemplate>(beat.time - kTemplateLead).read(raw[c], window);
     if (window[0] == 0 || window[kTemplate - 1] == 0) continue;
     window[kTemplate] = 1;
     const float power =
@@ -162,10 +163,8 @@ void FetalStream::match(int end) {
   filter_.set(shape, kTemplate, sums_.rows(), stream_.weighed_filter());
   const std::size_t before = candidates_.size();
   filter_.find(residual, {end - kCell - kReach, end - kReach}, candidates_, probes_[0]);
-  for (std::size_t i = before; i < candidates_.size(); ++i) {
-    candidates_[i].deflate(excess_);
-    weigh(candidates_[i], seen_ / expected_, tracker_);
-  }
+  for (std::size_t i = before; i < candidates_.size(); ++i) candidates_[i].deflate(excess_);
+  weigh(candidates_.data() + before, candidates_.size() - before, seen_ / expected_, tracker_);
 }
 
 // Learns from the probes that a new horizon has put out of reach of any beat still to come.

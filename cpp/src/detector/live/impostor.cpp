@@ -1,6 +1,7 @@
 #include "detector/live/impostor.hpp"
 
 #include "detector/stages/mean_beat.hpp"
+#include "dsp/shift.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::live {
@@ -40,7 +41,7 @@ void Impostor::cancel(const History& history, dsp::Rows& fit, int start) const {
     if (size * size * energy_ < kLeastShare * dsp::sum(powers + peaks[p], kSpike)) continue;
     for (int lead = 0; lead < shape_.rows(); ++lead) {
       float shifted[kSpike];
-      dsp::interpolate(shape_[lead], -offset, shifted, kSpike);
+      dsp::Shift<kSpike>(-offset).read(shape_[lead], shifted);
       dsp::add_scaled(fit[lead] + start - 1 + peaks[p], shifted, -size, kSpike);
     }
   }

@@ -1,6 +1,7 @@
 #include "detector/live/residual_stream.hpp"
 
 #include "detector/stages/search.hpp"
+#include "dsp/rank_filter.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::live {
@@ -29,7 +30,8 @@ struct ResidualStream::Shapes {
     weights = {layout.is_mixed() ? kMixtures : 0, layout.abdominal};
     filters = {layout.lags.lookahead / kCell + 1, size};
     cells = cell_rows(channels), bursts = {channels, kLength / kBurstCell, 8};
-    products = {kPast, size}, powers = {kPast, channels}, cycle = {channels, kProfile};
+    products = {kPast + 1, size}, powers = {channels, kPast + 1, kMostPooled},
+    cycle = {channels, kProfile};
   }
 
   Shape raw, weighted, precision, energy, weights, filters, cells, bursts, products, powers, cycle;
@@ -75,7 +77,7 @@ void ResidualStream::adopt(const Separation& separation, int offset, int from) {
     std::fill_n(cycle_[c], kCycle, 1.0f);
   }
   cycles_ = 0, cycles_seen_ = 0, quiet_ = {};
-  powers_.shift_rows(kPast), products_.shift_rows(kPast);
+  powers_.shift_rows(channels_), products_.shift_rows(kPast + 1);
 
   // The noise model learns from the separation's last blocks.
   const int first = std::max(kBlock, from - kPast * kBlock), begin = first - kBlock - kCell;
@@ -128,26 +130,16 @@ bool ResidualStream::has_changed(int start) const {
 // From the latest block's worth of samples, and the whole blocks before it that are like it.
 void ResidualStream::renew_filter(int end) {
   constexpr int kCellsInBlock = kBlock / kCell;
-  const int size = filter_size(channels_);
   PerChannel share{};
   for (int c = 0; c < channels_; ++c)
     share[c] = dsp::sum(present_[c] + end / kCell - kCellsInBlock, kCellsInBlock) / kCellsInBlock;
-  float products[filter_size(kMostChannels)];
   block_products(residual_.raw[0] + end - kOverhang - kBlock, residual_.raw.stride(), channels_,
-                 share.data(), products, power_.data());
-  float pooled[filter_size(kMostChannels)], mass = nearness(0);
-  std::transform(products, products + size, pooled, [&](float product) { return mass * product; });
-  for (int b = 0; b < kPast; ++b) {
-    const float weight = likeness(power_.data(), powers_[b], channels_) * nearness(kPast - b);
-    dsp::add_scaled(pooled, products_[b], weight, size);
-    mass += weight;
-  }
-  dsp::scale(pooled, 1 / mass, size);
-  whitening_filters(pooled, 0, 1, channels_, filters_[filters_.rows() - 1]);
-  if (end % kBlock != 0) return;
-  products_.shift_rows(1), powers_.shift_rows(1);
-  std::copy_n(products, size, products_[kPast - 1]);
-  std::copy_n(power_.data(), channels_, powers_[kPast - 1]);
+                 share.data(), products_[kPast], power_.data());
+  for (int c = 0; c < channels_; ++c) powers_[c][kPast] = power_[c];
+  float* filter = filters_[filters_.rows() - 1];
+  pool_products(products_, powers_, {0, kPast + 1}, kPast, filter);
+  whitening_filters(filter, 0, 1, channels_, filter);
+  if (end % kBlock == 0) products_.shift_rows(1), powers_.shift(1);
 }
 
 void ResidualStream::whiten(int start) {
@@ -198,8 +190,8 @@ void ResidualStream::weigh(int start, int whitened) {
       const int last =
           std::min((start + t) / kBurstCell + kBurstCells / 2, whitened / kBurstCell - 1);
       float median;
-      dsp::rank_filter(burst_power_[c] + last + 1 - kBurstCells, kBurstCells, kBurstCells / 2,
-                       &median, 1);
+      dsp::rank_filter<kBurstCells, kBurstCells / 2>(burst_power_[c] + last + 1 - kBurstCells,
+                                                     &median, 1);
       std::fill_n(precision + t, kBurstCell, usable ? burst_precision(median) : 0);
     }
     discount_cycle(c, start);

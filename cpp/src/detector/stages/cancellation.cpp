@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "dsp/shift.hpp"
 #include "dsp/vector.hpp"
 #include "support/pack.hpp"
 
@@ -17,6 +18,11 @@ constexpr float kOddSize = 0.6f;        // departure from the usual size that ca
 constexpr float kFade = 8;              // samples over which a window opens and closes
 
 using Qrs = std::array<float, kQrs>;
+using QrsVec = Eigen::Array<float, kQrs, 1>;
+using Vec = dsp::Wide<float>;
+constexpr int kSize = dsp::kWide<float>;
+constexpr int kRowMargin = 16;  // for interpolation, and so that rows keep to cache lines
+static_assert(kBeat % kSize == 0);
 
 // The beats of one lead, aligned to a fraction of a sample.
 struct Stack {
@@ -28,6 +34,17 @@ struct Stack {
 };
 
 float fade(float inside) { return std::min(std::max(inside / kFade, 0.0f), 1.0f); }
+
+// Calls use(k, inside) for each vector of a beat's row. `inside` is how far its samples lie within
+// `own`, and negative outside it. Whole vectors cost less than a loop of uncertain length.
+template <class Use>
+EIGEN_ALWAYS_INLINE void across(Span own, const Use& use) {
+  const float middle = (own.begin + own.end - 1) / 2.0f, half = own.size() / 2.0f;
+  const Vec from_middle = Vec::Map(dsp::kCounting) - middle;
+#pragma GCC unroll 11
+  for (int k = 0; k < kBeat; k += kSize)
+    use(k, Vec(half - (from_middle + static_cast<float>(k)).abs()));
+}
 
 // Neighbours share the time between them 65 to 35, and cross-fade at the border.
 Span extent_of(float since, float until) {
@@ -45,10 +62,11 @@ Span extent_of(const Vector<float>& times, int b) {
 
 Stack stack_beats(const float* x, const float* trust, int length, const Vector<float>& times) {
   const int count = static_cast<int>(times.size());
-  Stack stack{count, dsp::Rows(count, kBeat, 8), Vector<float>(count), Vector<Span>(count)};
+  Stack stack{count, dsp::Rows::unset(count, kBeat, kRowMargin), Vector<float>(count),
+              Vector<Span>(count)};
   for (int b = 0; b < count; ++b) {
     const float time = times[b];
-    dsp::interpolate(x, time - kBefore, stack.beats[b], kBeat);
+    dsp::Shift<kBeat>(time - kBefore).read(x, stack.beats[b]);
     stack.extent[b] = extent_of(times, b);
     const int cells = cell_count(length);
     const bool inside = time > kQrs / 2 && time < length - kQrs / 2;
@@ -59,28 +77,31 @@ Stack stack_beats(const float* x, const float* trust, int length, const Vector<f
 }
 
 void average(Stack& stack) {
-  std::array<float, kBeat> mass{};
-  stack.mean.fill(0);
+  alignas(Vec) float sum[kBeat] = {}, mass[kBeat] = {};
   for (int b = 0; b < stack.count; ++b) {
-    const float weight = stack.weight[b], *beat = stack.beats[b];
-    for (int k = stack.extent[b].begin; k < stack.extent[b].end; ++k) {
-      stack.mean[k] += weight * beat[k];
-      mass[k] += weight;
-    }
+    const Vec weight = Vec::Constant(stack.weight[b]);
+    const float* beat = stack.beats[b];
+    across(stack.extent[b], [&](int k, const Vec& inside) {
+      const Vec own = dsp::if_positive(inside, weight, Vec::Zero());
+      Vec::Map(sum + k) += own * Vec::Map(beat + k), Vec::Map(mass + k) += own;
+    });
   }
   // Where few beats reach, their mean is mostly their own noise and fetus.
   const float least = 0.25f * mass[kBefore] + 1e-20f;
-  for (int k = 0; k < kBeat; ++k) stack.mean[k] /= std::max(mass[k], least);
+  for (int k = 0; k < kBeat; ++k) stack.mean[k] = sum[k] / std::max(mass[k], least);
 }
 
 // Weighs down the beats that are far from the mean, and averages again.
 void discount_outliers(Stack& stack) {
   Vector<float> distance(stack.count), trusted;
+  trusted.reserve(stack.count);
   for (int b = 0; b < stack.count; ++b) {
-    float misfit[kBeat];
-    const Span own = stack.extent[b];
-    for (int k = 0; k < kBeat; ++k) misfit[k] = stack.beats[b][k] - stack.mean[k];
-    distance[b] = dsp::dot(misfit + own.begin, misfit + own.begin, own.size()) + 1e-20f;
+    Vec total = Vec::Zero();
+    across(stack.extent[b], [&](int k, const Vec& inside) {
+      const Vec misfit = Vec::Map(stack.beats[b] + k) - Vec::Map(stack.mean.data() + k);
+      total += dsp::if_positive(inside, misfit.square(), Vec::Zero());
+    });
+    distance[b] = total.sum() + 1e-20f;
     if (stack.weight[b] > 0.5f) trusted.push_back(distance[b]);
   }
   const float limit =
@@ -118,11 +139,10 @@ void learn_shapes(const Stack& stack, Qrs* shapes, int count) {
       shape[k] = shapes[index - 1][k + 1] - shapes[index - 1][k - 1];
     orthonormalise(shapes, index);
     for (int round = 0; round < kPowerSteps; ++round) {
-      Qrs next{};
+      QrsVec next = QrsVec::Zero();
       for (int b = 0; b < stack.count; ++b) {
         const float* deviation = stack.beats[b] + kQrsStart;
-        dsp::add_scaled(next.data(), deviation,
-                        stack.weight[b] * dsp::dot<kQrs>(deviation, shape.data()), kQrs);
+        next += stack.weight[b] * dsp::dot<kQrs>(deviation, shape.data()) * QrsVec::Map(deviation);
       }
       const float gain = 1 / (dsp::max_abs(next.data(), kQrs) + 1e-20f);
       for (int k = 0; k < kQrs; ++k) shape[k] = taper[k] * next[k] * gain;
@@ -161,22 +181,26 @@ BeatModel learn(Stack& stack) {
   return model;
 }
 
-// `deviation` is the QRS less the mean; without one, the mean alone is subtracted.
-void subtract(const BeatModel& model, const float* deviation, float time, Span own, float* target) {
-  std::array<float, kBeat + 16> padded{};
-  float* fit = padded.data() + 8;
-  for (int k = own.begin; k < own.end; ++k)
-    fit[k] = model.mean[k] * fade(std::min(k - own.begin, own.end - 1 - k) + 0.5f);
+// Writes the model's fit to one beat. `deviation` is its QRS less the mean, and may lie within
+// `fit`; without one, the fit is the mean.
+void write_fit(const BeatModel& model, const float* deviation, Span own, float* fit) {
+  QrsVec varying = QrsVec::Zero();
   const float size = dsp::dot<kQrs>(model.mean.data() + kQrsStart, model.shapes[0].data());
   for (int s = 0; s < kShapes && deviation; ++s) {
     const float fitted = dsp::dot<kQrs>(deviation, model.shapes[s].data());
     const float gain = s == 0 && std::abs(fitted) > kOddSize * size ? 1 : model.gains[s];
-    dsp::add_scaled(fit + kQrsStart, model.shapes[s].data(), gain * fitted, kQrs);
+    varying += gain * fitted * QrsVec::Map(model.shapes[s].data());
   }
+  across(own, [&](int k, const Vec& inside) {
+    Vec::Map(fit + k) =
+        Vec::Map(model.mean.data() + k) * (inside * (1 / kFade)).max(0.0f).min(1.0f);
+  });
+  QrsVec::Map(fit + kQrsStart) += varying;
+}
+
+void subtract(const float* fit, float time, float* target) {
   const float whole = std::floor(time);
-  float shifted[kBeat];
-  dsp::interpolate(fit, whole - time, shifted, kBeat);
-  dsp::add_scaled(target + static_cast<int>(whole) - kBefore, shifted, -1, kBeat);
+  dsp::Shift<kBeat>(whole - time).add(fit, -1, target + static_cast<int>(whole) - kBefore);
 }
 
 }  // namespace
@@ -189,9 +213,11 @@ BeatModel learn_beats(const float* x, const float* trust, int length, const Vect
 void subtract_beat(const BeatModel& model, const float* x, float time, float since, float until,
                    float* target) {
   Qrs deviation;
-  dsp::interpolate(x, time - kQrs / 2, deviation.data(), kQrs);
+  dsp::Shift<kQrs>(time - kQrs / 2).read(x, deviation.data());
   dsp::add_scaled(deviation.data(), model.mean.data() + kQrsStart, -1, kQrs);
-  subtract(model, deviation.data(), time, extent_of(since, until), target);
+  float padded[kBeat + 2 * kRowMargin] = {};
+  write_fit(model, deviation.data(), extent_of(since, until), padded + kRowMargin);
+  subtract(padded + kRowMargin, time, target);
 }
 
 void cancel_beats(float* x, const float* trust, int length, const Vector<float>& times) {
@@ -200,8 +226,10 @@ void cancel_beats(float* x, const float* trust, int length, const Vector<float>&
   const BeatModel model = learn(stack);
   for (int b = 0; b < stack.count; ++b) {
     const bool cut = times[b] < kQrs / 2 || times[b] > length - kQrs / 2;
-    subtract(model, cut ? nullptr : stack.beats[b] + kQrsStart, times[b], stack.extent[b], x);
+    write_fit(model, cut ? nullptr : stack.beats[b] + kQrsStart, stack.extent[b], stack.beats[b]);
   }
+  // Not in the loop above: a load that straddles two fresh stores has to wait for them.
+  for (int b = 0; b < stack.count; ++b) subtract(stack.beats[b], times[b], x);
   std::fill(x - kMargin, x, 0.0f);
   std::fill_n(x + length, kMargin, 0.0f);
 }

@@ -8,6 +8,7 @@
 #include "dsp/biquad.hpp"
 #include "dsp/mains.hpp"
 #include "dsp/vector.hpp"
+#include "support/pack.hpp"
 
 namespace fecg::stages {
 namespace {
@@ -50,28 +51,30 @@ bool convert(const T* x, std::ptrdiff_t stride, int n, float* out, float& unit) 
   Units units = probe_units(x, stride, n, n / kProbes + 1);
   if (units.gain == 0) units = probe_units(x, stride, n, 1);
   unit = static_cast<float>(std::clamp(1 / (units.gain + 1e-300), 1e-15, 1e15));
-  int bad = 0;
-  const auto run = [&, units](auto step) {
-    for (int i = 0; i < n; ++i) {
-      const auto value = static_cast<double>(x[i * step]);
-      const auto scaled = static_cast<float>((value / 2 - units.offset) * units.gain);
-      const bool sound = std::abs(scaled) <= kLoudest;
-      out[i] = sound ? scaled : NAN;
-      bad |= !sound;
+  const auto run = [=](auto step) {
+    int bad = 0;
+    constexpr int kRun = 128, kAhead = 512, kLine = 64 / sizeof(T);
+    for (int from = 0; from < n; from += kRun) {
+      // The processor's own prefetching stops at the end of each page.
+      for (int i = from + kAhead; i < std::min(n, from + kAhead + kRun); i += kLine)
+        Eigen::internal::prefetch(reinterpret_cast<const float*>(x + i * step));
+      for (int i = from, end = std::min(n, from + kRun); i < end; ++i) {
+        const auto value = static_cast<double>(x[i * step]);
+        const auto scaled = static_cast<float>((value / 2 - units.offset) * units.gain);
+        const bool sound = std::abs(scaled) <= kLoudest;
+        out[i] = sound ? scaled : NAN;
+        bad |= !sound;
+      }
     }
+    return !bad;
   };
-  if (stride == 1) {
-    run(std::integral_constant<std::ptrdiff_t, 1>());
-  } else {
-    run(stride);
-  }
-  return !bad;
+  return stride == 1 ? run(std::integral_constant<std::ptrdiff_t, 1>()) : run(stride);
 }
 
 // One channel at the working rate, as first differences: zeroing those removes the step into and
 // out of a missing stretch before any filter can smear it.
 void read_slope(const Signals& signals, std::int64_t origin, int channel,
-                const dsp::Resampler& resampler, std::int64_t first, Vector<float>& input,
+                const dsp::Resampler& resampler, std::int64_t first, UnsetVector<float>& input,
                 Leads& leads, int lead) {
   const int length = leads.length();
   float* out = leads.signal[lead];
@@ -161,43 +164,36 @@ void remove_other_hum(Leads& leads, int lead) {
 }
 
 // A second-order Butterworth high-pass, forward and back, on rows that hold forward differences.
-// Several rows go together because one alone would wait on its own recursion.
-template <int kRows>
+// Four rows go together, because one alone would wait on its own recursion.
 void high_pass_slopes(dsp::Rows& rows, int first) {
+  using Four = Eigen::Array4f;
   constexpr int kRing = 64;        // samples for the response to die away past the end
   constexpr float kBias = 1e-15f;  // keeps a decaying state out of the slow denormal range
   const dsp::Biquad section = dsp::high_pass(2, kBandBottom, kRate)[0];
   const auto a1 = static_cast<float>(section.a1), a2 = static_cast<float>(section.a2);
   const auto gain = static_cast<float>(section.b0 * section.b0);
-  const int n = rows.length();
-  float *x[kRows], y1[kRows], y2[kRows];
-  for (int r = 0; r < kRows; ++r) x[r] = rows[first + r], y1[r] = y2[r] = 0;
-  for (int t = 0; t < n + kRing; ++t) {
-    for (int r = 0; r < kRows; ++r) {
-      const float y = (x[r][t] + kBias - a2 * y2[r]) - a1 * y1[r];
-      x[r][t] = y - y1[r];
-      y2[r] = y1[r], y1[r] = y;
+  const int n = rows.length(), last = (n + kRing - 1) / 4 * 4;
+  float* x[4];
+  for (int r = 0; r < 4; ++r) x[r] = rows[std::min(first + r, rows.rows() - 1)];
+  const auto pass = [&](auto backwards) {
+    Four y1 = Four::Zero(), y2 = y1;
+    for (int done = 0; done <= last; done += 4) {
+      const int t = backwards ? last - done : done;
+      Eigen::Matrix4f tile;
+      for (int r = 0; r < 4; ++r) tile.col(r) = Four::Map(x[r] + t);
+      dsp::transpose(tile);
+      for (int k = 0; k < 4; ++k) {
+        auto now = tile.col(backwards ? 3 - k : k).array();
+        const Four y = (now + kBias - a2 * y2) - a1 * y1;
+        now = backwards ? Four(gain * ((y - y1) - (y1 - y2))) : Four(y - y1);
+        y2 = y1, y1 = y;
+      }
+      dsp::transpose(tile);
+      for (int r = 0; r < 4; ++r) Four::Map(x[r] + t + backwards) = tile.col(r);
     }
-  }
-  for (int r = 0; r < kRows; ++r) y1[r] = y2[r] = 0;
-  for (int t = n + kRing - 1; t >= 0; --t) {
-    for (int r = 0; r < kRows; ++r) {
-      const float y = (x[r][t] + kBias - a2 * y2[r]) - a1 * y1[r];
-      x[r][t + 1] = gain * ((y - y1[r]) - (y1[r] - y2[r]));
-      y2[r] = y1[r], y1[r] = y;
-    }
-  }
-  for (int r = 0; r < kRows; ++r) {
-    x[r][0] = 0;
-    std::fill_n(x[r] + n, kRing + 1, 0.0f);
-  }
-}
-
-void high_pass_slopes(dsp::Rows& rows) {
-  int row = 0;
-  for (; row + 4 <= rows.rows(); row += 4) high_pass_slopes<4>(rows, row);
-  for (; row + 2 <= rows.rows(); row += 2) high_pass_slopes<2>(rows, row);
-  for (; row < rows.rows(); ++row) high_pass_slopes<1>(rows, row);
+  };
+  pass(std::false_type()), pass(std::true_type());
+  for (float* row : x) row[0] = 0, std::fill(row + n, row + last + 5, 0.0f);
 }
 
 void mark_present(Leads& leads, int lead) {
@@ -266,17 +262,17 @@ Leads condition(const Signals& signals, const std::vector<int>& channels, int ab
                 const std::function<void()>& checkpoint, std::int64_t origin) {
   const int count = static_cast<int>(channels.size());
   Leads leads;
-  leads.signal = dsp::Rows(count, length, kMargin);
+  leads.signal = dsp::Rows::unset(count, length, kMargin);
   leads.present = dsp::Rows(count, cell_count(length), 8);
   leads.missing.resize(count), leads.unit.resize(count);
   leads.abdominal = abdominal;
-  Vector<float> input;
+  UnsetVector<float> input;
   for (int lead = 0; lead < count; ++lead) {
     checkpoint();
     read_slope(signals, origin, channels[lead], resampler, first, input, leads, lead);
     remove_mains(leads, lead, resampler.step() * kRate);
   }
-  high_pass_slopes(leads.signal);
+  for (int lead = 0; lead < count; lead += 4) high_pass_slopes(leads.signal, lead);
   Vector<float> spikiness;
   for (int lead = 0; lead < count; ++lead) {
     blank(leads.signal[lead], leads.missing[lead]);

@@ -3,14 +3,17 @@
 #include <algorithm>
 #include <cmath>
 
+#include "dsp/shift.hpp"
 #include "dsp/vector.hpp"
 #include "support/pack.hpp"
 
 namespace fecg::stages {
 namespace {
 
-using dsp::load;
-using dsp::Pack;
+using dsp::if_positive;
+using Vec = dsp::Wide<float>;
+using Window = Eigen::Array<float, kMatched, 1>;
+constexpr int kSize = dsp::kWide<float>;
 
 constexpr float kLasting = 0.02f;        // weight of a beat however far, so a template never dies
 constexpr float kLeastPeak = 0.01f;      // of the output, over a whole beat's in quiet noise
@@ -35,11 +38,10 @@ dsp::Rows local_templates(const Residual& residual, const Vector<Beat>& beats, f
   dsp::Rows own(blocks, size, 0), others(blocks, size, 0);
   for (const Beat& beat : beats) {
     const int b = slot(beat.time + 0.5f, kBlock, blocks);
+    const dsp::Shift<kTemplate> shift(beat.time - kTemplateLead);
     for (int c = 0; c < channels; ++c) {
       const float weight = beat.weight * residual.trust[c][b];
-      float window[kTemplate];
-      dsp::interpolate(residual.raw[c], beat.time - kTemplateLead, window, kTemplate);
-      dsp::add_scaled(own[b] + c * kEntry, window, weight, kTemplate);
+      shift.add(residual.raw[c], weight, own[b] + c * kEntry);
       own[b][c * kEntry + kTemplate] += weight;
     }
   }
@@ -65,7 +67,17 @@ dsp::Rows local_templates(const Residual& residual, const Vector<Beat>& beats, f
   return others;
 }
 
-float window_sum(const float* x) { return (load(x) + load(x + 8)).sum(); }
+EIGEN_ALWAYS_INLINE auto window_at(const float* x, int time) {
+  return Window::Map(x + time - kMatchedLead);
+}
+
+// The precision that is left by the unexplained energy of a window with so many samples `on`.
+template <class V>
+V calm_of(const V& rest, const V& on) {
+  constexpr float kChance = 1.5f;  // unexplained power that chance often gives
+  const V usual = kChance * on.max(1.0f);
+  return usual / usual.max(rest);
+}
 
 float excess_between(const Vector<Beat>& beats, Vector<float> probes) {
   for (const Beat& beat : beats) {
@@ -105,12 +117,10 @@ bool is_match(const Candidate& candidate, float gain) {
 
 }  // namespace
 
-float calm_at(const Residual& residual, int time, float explained) {
-  constexpr float kChance = 1.5f;  // unexplained power that chance often gives
-  const float rest = window_sum(residual.energy[0] + time - kMatchedLead) - explained;
-  const float usual =
-      kChance * std::max(window_sum(residual.energy[1] + time - kMatchedLead), 1.0f);
-  return usual / std::max(usual, rest);
+float calm_at(const Residual& residual, int time) {
+  using One = Eigen::Array<float, 1, 1>;
+  return calm_of(One(window_at(residual.energy[0], time).sum()),
+                 One(window_at(residual.energy[1], time).sum()))[0];
 }
 
 void MatchedFilter::set(const float* shape, std::ptrdiff_t stride, int channels,
@@ -121,14 +131,12 @@ void MatchedFilter::set(const float* shape, std::ptrdiff_t stride, int channels,
   energy_ = dsp::sum(squares_, channels * kMatched);
 }
 
-float MatchedFilter::variance_at(const Residual& residual, int time) const {
-  Pack packed = Pack::Zero();
-  for (int c = 0; c < channels_; ++c) {
-    const float *precision = residual.precision[c] + time - kMatchedLead,
-                *squares = squares_ + c * kMatched;
-    packed += load(precision) * load(squares) + load(precision + 8) * load(squares + 8);
-  }
-  return packed.sum();
+EIGEN_ALWAYS_INLINE float MatchedFilter::variance_at(const Residual& residual, int time) const {
+  Window total = Window::Zero();
+  const float* precision = residual.precision[0];
+  for (int c = 0; c < channels_; ++c, precision += residual.precision.stride())
+    total += window_at(precision, time) * Window::Map(squares_ + c * kMatched);
+  return total.sum();
 }
 
 void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>& found,
@@ -137,7 +145,8 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
   // border.
   const int start = span.begin - 2;
   float output[kBlock + 3];
-  int peaks[kBlock / 2 + 3];
+  constexpr int kMostPeaks = kBlock / 2 + kSize;
+  int peaks[kMostPeaks];
   dsp::correlate(residual.weighted[0] + start - kMatchedLead, residual.weighted.stride(), channels_,
                  taps_, kMatched, output, span.size() + 3);
   for (int probe = (span.begin + kProbeStep - 1) / kProbeStep; probe * kProbeStep < span.end;
@@ -147,18 +156,35 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
         variance > kLeastVariance ? squared(output[probe * kProbeStep - start]) / variance : -1;
   }
   const int count = dsp::find_peaks(output, 1, span.size() + 2, kLeastPeak * energy_, peaks);
+  // Each step is taken for all peaks before the next, so that it runs on vectors without a branch.
+  enum { kTime, kTop, kSlope, kBend, kVariance, kEnergy, kOn, kRows };
+  alignas(Vec) float rows[kRows][kMostPeaks];
+  for (float* row : rows) Vec::Map(row + count / kSize * kSize).setOnes();
   for (int p = 0; p < count; ++p) {
-    const float variance = variance_at(residual, start + peaks[p]);
-    const auto [offset, top] = dsp::vertex(output + peaks[p]);
-    const float time = start + peaks[p] + offset;
-    if (!(variance > kLeastVariance) || top < kLeastShare * variance ||
-        (!found.empty() && time <= found.back().time + 1))
-      continue;
-
-    const float explained = top * top / variance;
-    const float calm = calm_at(residual, start + peaks[p], kShapeSlack * explained);
-    found.push_back({time, std::sqrt(explained * calm), std::sqrt(variance * calm)});
+    const int time = start + peaks[p];
+    const float* peak = output + peaks[p];
+    rows[kTime][p] = static_cast<float>(time), rows[kTop][p] = peak[0];
+    rows[kSlope][p] = (peak[1] - peak[-1]) / 2, rows[kBend][p] = 2 * peak[0] - peak[1] - peak[-1];
+    rows[kVariance][p] = variance_at(residual, time);
+    rows[kEnergy][p] = window_at(residual.energy[0], time).sum();
+    rows[kOn][p] = window_at(residual.energy[1], time).sum();
   }
+  Candidate kept[kMostPeaks];
+  int size = 0;
+  const float earliest = found.empty() ? -INFINITY : found.back().time + 1;
+  for (int first = 0; first < count; first += kSize) {
+    const auto row = [&](int which) -> Vec { return Vec::Map(rows[which] + first); };
+    const Vec offset = if_positive(row(kBend), row(kSlope) / row(kBend), Vec::Zero());
+    const Vec time = row(kTime) + offset, top = row(kTop) + 0.5f * row(kSlope) * offset;
+    const Vec variance = row(kVariance).max(kLeastVariance), explained = top * top / variance;
+    const Vec calm = calm_of<Vec>(row(kEnergy) - kShapeSlack * explained, row(kOn));
+    const Vec height = (explained * calm).sqrt(), expected = (variance * calm).sqrt();
+    const Vec margin =
+        (variance - kLeastVariance).min(top - kLeastShare * variance).min(time - earliest);
+    for (int k = 0; k < std::min(kSize, count - first); ++k)
+      kept[size] = {time[k], height[k], expected[k]}, size += margin[k] > 0;
+  }
+  found.insert(found.end(), kept, kept + size);
 }
 
 Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span, float memory) {
@@ -208,14 +234,34 @@ void look_between(const Vector<Candidate>& candidates, float gain, float last, B
   beat.midway = sizes[1] - (sizes[0] + sizes[2]) / 2;
 }
 
-void weigh(const Candidate& candidate, float gain, Tracker& tracker) {
-  const float shrink = std::min(1.0f, kClearest / (gain * candidate.expected));
-  const float height = shrink * candidate.height, expected = shrink * gain * candidate.expected;
-  const float variance = 1 + squared(kHeightSpread * expected);
-  const float misfit = squared(height - expected) / variance;
-  const float ratio = (kTails + squared(height)) / (kTails + misfit);
-  if (ratio < kHopeless) return;
-  tracker.add(candidate.time, (kTails + 1) / 2 * std::log(ratio) - std::log(variance) / 2, misfit);
+void weigh(const Candidate* candidates, std::size_t count, float gain, Tracker& tracker) {
+  constexpr std::size_t kChunk = 64;
+  for (std::size_t first = 0; first < count; first += kChunk) {
+    const Candidate* own = candidates + first;
+    const int n = static_cast<int>(std::min(kChunk, count - first));
+    alignas(Vec) float ratios[kChunk + kSize], variances[kChunk + kSize], misfits[kChunk];
+    for (int i = 0; i < n; ++i) {
+      const float shrink = std::min(1.0f, kClearest / (gain * own[i].expected));
+      const float height = shrink * own[i].height, expected = shrink * gain * own[i].expected;
+      variances[i] = 1 + squared(kHeightSpread * expected);
+      misfits[i] = squared(height - expected) / variances[i];
+      ratios[i] = (kTails + squared(height)) / (kTails + misfits[i]);
+    }
+    int hopeful[kChunk], size = 0;
+    for (int i = 0; i < n; ++i) {
+      const float ratio = ratios[i];
+      hopeful[size] = i, ratios[size] = ratio, variances[size] = variances[i];
+      size += ratio >= kHopeless;
+    }
+    Vec::Map(ratios + size).setOnes(), Vec::Map(variances + size).setOnes();
+    float* evidence = ratios;
+    for (int k = 0; k < size; k += kSize) {
+      Vec::Map(evidence + k) =
+          (kTails + 1) / 2 * Vec::Map(ratios + k).log() - 0.5f * Vec::Map(variances + k).log();
+    }
+    for (int k = 0; k < size; ++k)
+      tracker.add(own[hopeful[k]].time, evidence[k], misfits[hopeful[k]]);
+  }
 }
 
 }  // namespace fecg::stages

@@ -29,9 +29,9 @@ struct Candidate {
   }
 };
 
-/// What a template cannot explain of the window at `time` shows how loud the noise is just there.
-/// Returns the precision that this leaves, at most 1.
-float calm_at(const Residual& residual, int time, float explained);
+/// The energy of the window at `time` shows how loud the noise is just there. Returns the precision
+/// that this leaves, at most 1.
+float calm_at(const Residual& residual, int time);
 
 /// A QRS template, whitened as the residual is.
 class MatchedFilter {
@@ -72,8 +72,8 @@ void list_matches(const Vector<Candidate>& candidates, float gain, float from, f
 /// Fills in what lies between a beat and the one before it, at `last`.
 void look_between(const Vector<Candidate>& candidates, float gain, float last, Beat& beat);
 
-/// Gives the tracker a candidate, with the log-likelihood ratio of a beat against heavy-tailed
+/// Gives the tracker candidates, each with the log-likelihood ratio of a beat against heavy-tailed
 /// noise, unless that is hopeless. Beats are `gain` times as tall as the template expects.
-void weigh(const Candidate& candidate, float gain, Tracker& tracker);
+void weigh(const Candidate* candidates, std::size_t count, float gain, Tracker& tracker);
 
 }  // namespace fecg::stages

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "dsp/biquad.hpp"
+#include "dsp/rank_filter.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::stages {
@@ -51,7 +52,7 @@ Vector<float> hann(int width) {
 }
 
 void noise_under_beats(const float* powers, float* noise, int count) {
-  dsp::rank_filter(powers, kQuietCells, 2, noise, count);
+  dsp::rank_filter<kQuietCells, 2>(powers, noise, count);
 }
 
 Standing standing(float noise, float quiet, bool is_chest) {
@@ -66,7 +67,7 @@ Standing standing(float noise, float quiet, bool is_chest) {
 MaternalBand maternal_band(const Leads& leads) {
   const int n = leads.length(), cells = cell_count(n);
   const dsp::Rows per_cell(leads.count(), cells, 0);
-  MaternalBand band{dsp::Rows(leads.count(), n, kMargin), per_cell, per_cell, per_cell};
+  MaternalBand band{dsp::Rows::unset(leads.count(), n, kMargin), per_cell, per_cell, per_cell};
   const Vector<float> taps = hann(kSmoothing);
   Vector<float> noise(cells);
   for (int lead = 0; lead < leads.count(); ++lead) {

@@ -4,6 +4,7 @@
 
 #include "detector/stages/timebase.hpp"
 #include "dsp/biquad.hpp"
+#include "dsp/shift.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::stages {
@@ -22,17 +23,19 @@ dsp::Rows mean_beat(const dsp::Rows& signal, int count, const dsp::Rows& trust, 
                     const Vector<Beat>& beats) {
   constexpr float kFade = 6;  // samples at each end
   dsp::Rows mean(count, kMeanBeat, 8);
-  for (int row = 0; row < count && !beats.empty(); ++row) {
-    float window[kMeanBeat], mass = 0.1f;
-    for (const Beat& beat : beats) {
-      const float weight = beat.weight * trust[row][slot(beat.time, trust_step, trust.length())];
-      dsp::interpolate(signal[row], beat.time - kMeanBeat / 2, window, kMeanBeat);
-      dsp::add_scaled(mean[row], window, weight, kMeanBeat);
-      mass += weight;
+  Vector<float> mass(count, 0.1f);
+  for (const Beat& beat : beats) {
+    const dsp::Shift<kMeanBeat> shift(beat.time - kMeanBeat / 2);
+    const int place = slot(beat.time, trust_step, trust.length());
+    for (int row = 0; row < count; ++row) {
+      const float weight = beat.weight * trust[row][place];
+      shift.add(signal[row], weight, mean[row]);
+      mass[row] += weight;
     }
-    for (int k = 0; k < kMeanBeat; ++k) {
-      mean[row][k] *= std::min(1.0f, (std::min(k, kMeanBeat - 1 - k) + 0.5f) / kFade) / mass;
-    }
+  }
+  for (int row = 0; row < count; ++row) {
+    for (int k = 0; k < kMeanBeat; ++k)
+      mean[row][k] *= std::min(1.0f, (std::min(k, kMeanBeat - 1 - k) + 0.5f) / kFade) / mass[row];
   }
   return mean;
 }
@@ -40,9 +43,8 @@ dsp::Rows mean_beat(const dsp::Rows& signal, int count, const dsp::Rows& trust, 
 void add_beats(const float* mean, const Vector<Beat>& beats, float gain, float* x) {
   for (const Beat& beat : beats) {
     const int whole = static_cast<int>(std::floor(beat.time));
-    float shifted[kMeanBeat];
-    dsp::interpolate(mean, whole - beat.time, shifted, kMeanBeat);
-    dsp::add_scaled(x + whole - kMeanBeat / 2, shifted, gain * beat.weight, kMeanBeat);
+    dsp::Shift<kMeanBeat>(whole - beat.time)
+        .add(mean, gain * beat.weight, x + whole - kMeanBeat / 2);
   }
 }
 

@@ -6,6 +6,7 @@
 #include "detector/stages/ectopics.hpp"
 #include "detector/stages/mean_beat.hpp"
 #include "detector/verdict/thresholds.hpp"
+#include "dsp/rank_filter.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::stages {
@@ -147,7 +148,7 @@ Vector<float> Mother::times() const {
 }
 
 void noise_between(const float* powers, float* noise, int count) {
-  dsp::rank_filter(powers, kNoiseCells, 4, noise, count);
+  dsp::rank_filter<kNoiseCells, 4>(powers, noise, count);
   dsp::scale(noise, 2, count);  // the fifth least of fifteen is about half the mean
 }
 

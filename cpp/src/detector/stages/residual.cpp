@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "dsp/rank_filter.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::stages {
@@ -16,59 +17,60 @@ constexpr float kColour = 2;  // her remains are not white, so they sway a filte
 
 dsp::Rows all_products(const dsp::Rows& noise, const dsp::Rows& present, dsp::Rows& power) {
   const int channels = noise.rows();
-  dsp::Rows products(power.rows(), filter_size(channels), 0);
-  for (int b = 0; b < power.rows(); ++b) {
-    float share[kMostChannels];
+  dsp::Rows products(power.length(), filter_size(channels), 0);
+  for (int b = 0; b < power.length(); ++b) {
+    float share[kMostChannels], own[kMostChannels];
     for (int c = 0; c < channels; ++c)
       share[c] = dsp::sum(present[c] + b * kCellsInBlock, kCellsInBlock) / kCellsInBlock;
-    block_products(noise[0] + b * kBlock, noise.stride(), channels, share, products[b], power[b]);
+    block_products(noise[0] + b * kBlock, noise.stride(), channels, share, products[b], own);
+    for (int c = 0; c < channels; ++c) power[c][b] = own[c];
   }
   return products;
 }
 
 void learn_filters(Residual& residual, const dsp::Rows& products, const dsp::Rows& power) {
-  const int channels = residual.channels(), blocks = power.rows(), size = filter_size(channels);
-
-  residual.filters = dsp::Rows(blocks, size, 0);
+  const int channels = residual.channels(), blocks = power.length();
+  residual.filters = dsp::Rows(blocks, filter_size(channels), 0);
   for (int b = 0; b < blocks; ++b) {
-    float *pooled = residual.filters[b], mass = 0;
-    for (int other = std::max(0, b - kPoolReach); other <= std::min(blocks - 1, b + kPoolReach);
-         ++other) {
-      const float weight =
-          likeness(power[b], power[other], channels) * nearness(std::abs(other - b));
-      dsp::add_scaled(pooled, products[other], weight, size);
-      mass += weight;
-    }
-    dsp::scale(pooled, 1 / mass, size);
+    pool_products(products, power,
+                  {std::max(0, b - kPoolReach), std::min(blocks, b + kPoolReach + 1)}, b,
+                  residual.filters[b]);
   }
   whitening_filters(residual.filters[0], residual.filters.stride(), blocks, channels,
                     residual.filters[0]);
 }
 
 void learn_trust(Residual& residual, const dsp::Rows& power) {
-  const int blocks = power.rows();
+  const int blocks = power.length();
   residual.trust = dsp::Rows(residual.channels(), blocks, 0);
   Vector<float> on;
   for (int c = 0; c < residual.channels(); ++c) {
     on.clear();
     for (int b = 0; b < blocks; ++b) {
-      if (power[b][c] > 0) on.push_back(power[b][c]);
+      if (power[c][b] > 0) on.push_back(power[c][b]);
     }
     const float limit = kTrusted * dsp::quantile(on.data(), static_cast<int>(on.size()), 0.4f);
     for (int b = 0; b < blocks; ++b)
-      residual.trust[c][b] = power[b][c] > 0 ? std::min(1.0f, limit / power[b][c]) : 0;
+      residual.trust[c][b] = power[c][b] > 0 ? std::min(1.0f, limit / power[c][b]) : 0;
   }
 }
 
-void follow_bursts(const float* white, int length, float* precision) {
+void follow_bursts(const float* white, const float* raw, const float* trust, int length,
+                   float* precision) {
   constexpr int kHalf = kBurstCells / 2;
   const int cells = (length + kBurstCell - 1) / kBurstCell;
   dsp::Rows power(2, cells, 8);
   dsp::cell_power(white, kBurstCell, power[0], cells);
   for (int k = 1; k <= kHalf; ++k) power[0][-k] = power[0][cells - 1 + k] = 1;
-  dsp::rank_filter(power[0] - kHalf, kBurstCells, kHalf, power[1], cells);
-  for (int c = 0; c < cells; ++c)
-    std::fill_n(precision + c * kBurstCell, kBurstCell, burst_precision(power[1][c]));
+  dsp::rank_filter<kBurstCells, kHalf>(power[0] - kHalf, power[1], cells);
+  for (int c = 0; c < cells; ++c) power[1][c] = burst_precision(power[1][c]);
+  using Cell = Eigen::Array<float, kBurstCell, 1>;
+  for (int c = 0; c < cells; ++c) {
+    const bool is_on = trust[c / (kBlock / kBurstCell)] > 0;
+    Cell::Map(precision + c * kBurstCell) = dsp::if_positive(  // what was blanked is exactly zero
+        Cell::Map(raw + c * kBurstCell).abs(), Cell::Constant(is_on * power[1][c]), Cell::Zero());
+  }
+  std::fill_n(precision + length, kBurstCell, 0.0f);
 }
 
 void discount_maternal_cycle(const float* white, const Vector<float>& times, float* precision) {
@@ -102,6 +104,25 @@ void block_products(const float* x, std::ptrdiff_t stride, int channels, const f
   }
 }
 
+void pool_products(const dsp::Rows& products, const dsp::Rows& powers, Span blocks, int own,
+                   float* pooled) {
+  constexpr float kAlike = 2;  // ratio of powers that chance and the beats themselves give
+  using Some = Eigen::Array<float, kMostPooled, 1>;
+  Some louder = Some::Ones(), quieter = Some::Ones();
+  for (int c = 0; c < powers.rows(); ++c) {
+    const Some others = Some::Map(powers[c] + blocks.begin) + 1e-12f;
+    const float power = powers[c][own] + 1e-12f;
+    louder = louder.min(kAlike * power / others), quieter = quieter.min(kAlike / power * others);
+  }
+  const Some likeness = louder.square() * quieter, index = Some::Map(dsp::kCounting);
+  const Some nearness = 1 / (2 + (index - static_cast<float>(own - blocks.begin)).abs());
+  Some weights = dsp::if_positive((likeness - 1e-6f).min(static_cast<float>(blocks.size()) - index),
+                                  likeness * nearness, Some::Zero());
+  weights *= 1 / weights.sum();
+  dsp::correlate(products[blocks.begin], products.stride(), blocks.size(), weights.data(), 1,
+                 pooled, products.length());
+}
+
 void cycle_precision(const float* profile, float count, float* precision) {
   constexpr float kTriangle[] = {1 / 9.f, 2 / 9.f, 3 / 9.f, 2 / 9.f, 1 / 9.f};
   if (count < 3) return void(std::fill_n(precision, kCycle, 1.0f));
@@ -127,13 +148,13 @@ void apply_precision(const float* precision, float* white, float* energy, float*
 void model_noise(Residual& residual, dsp::Rows noise, const dsp::Rows& present,
                  const Vector<float>& maternal_times) {
   const int channels = residual.channels(), n = residual.length(), blocks = block_count(n);
-  dsp::Rows power(blocks, channels, 0);
+  dsp::Rows power(channels, blocks, kMostPooled);
   learn_filters(residual, all_products(noise, present, power), power);
   learn_trust(residual, power);
   noise = {};  // a monitor has no room for it beside what follows
 
-  dsp::Rows& white = residual.weighted = dsp::Rows(channels, n, kMargin);
-  residual.precision = dsp::Rows(channels, n, kMargin);
+  dsp::Rows& white = residual.weighted = dsp::Rows::unset(channels, n, kMargin);
+  residual.precision = dsp::Rows::unset(channels, n, kMargin);
   residual.energy = dsp::Rows(2, n, kMargin);
   for (int b = 0; b < blocks; ++b) {
     whiten(residual.raw[0] + b * kBlock, residual.raw.stride(), channels, residual.filters[b],
@@ -141,14 +162,7 @@ void model_noise(Residual& residual, dsp::Rows noise, const dsp::Rows& present,
   }
   for (int c = 0; c < channels; ++c) {
     float *x = white[c], *precision = residual.precision[c];
-    follow_bursts(x, n, precision);
-    std::fill_n(precision + n, kBurstCell, 0.0f);
-    for (int cell = 0; cell < cell_count(n); ++cell) {
-      if (residual.trust[c][cell / kCellsInBlock] <= 0)
-        std::fill_n(precision + cell * kCell, kCell, 0.0f);
-    }
-    const float* raw = residual.raw[c];
-    for (int t = 0; t < n; ++t) precision[t] = raw[t] == 0 ? 0 : precision[t];  // blanked
+    follow_bursts(x, residual.raw[c], residual.trust[c], n, precision);
     discount_maternal_cycle(x, maternal_times, precision);
     apply_precision(precision, x, residual.energy[0], residual.energy[1], n);
   }

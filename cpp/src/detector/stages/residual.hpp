@@ -28,13 +28,18 @@ inline constexpr int kCycle = kCycleBefore + kCycleAfter;
 /// The precision of whitened samples, given the running median of their power.
 inline float burst_precision(float power) { return 1 / std::max(1.05f * power, 0.5f); }
 
-/// The weight of a block's lag products in the noise model of one `distance` blocks away.
-inline float nearness(int distance) { return 1.0f / (2 + distance); }
-
 /// The lag products of one block, without the channels that are off for part of it. `share` is how
 /// much of each channel is present. Also writes each channel's power.
 void block_products(const float* x, std::ptrdiff_t stride, int channels, const float* share,
                     float* products, float* power);
+
+inline constexpr int kMostPooled = 24;  // blocks
+
+/// The mean of the lag `products` of some blocks, each weighted by how near it is to the `own` one,
+/// and by how well its noise stands in for that one's. This is judged by their `powers`, which have
+/// a row for each channel and a margin of kMostPooled.
+void pool_products(const dsp::Rows& products, const dsp::Rows& powers, Span blocks, int own,
+                   float* pooled);
 
 /// What is left of the mother is noise that comes back at the same point of each of her beats.
 /// A profile sums, over her beats, this power at kCycle + 4 samples from 2 before the cycle. It is

@@ -49,9 +49,11 @@ Train refine(const Residual& residual, Vector<Beat> beats, Span span, Tracker& t
   train.prior.spread = spread_for(median_change(beats));
   tracker.reset(is_rough && evidence.strength < kFaint ? roughly(train.prior) : train.prior,
                 static_cast<float>(span.begin));
-  for (const Candidate& candidate : evidence.candidates) {
-    if (!proposed || proposal_for(*proposed, candidate.time))
-      weigh(candidate, evidence.gain, tracker);
+  if (!proposed)
+    weigh(evidence.candidates.data(), evidence.candidates.size(), evidence.gain, tracker);
+  for (std::size_t i = 0; proposed && i < evidence.candidates.size(); ++i) {
+    if (proposal_for(*proposed, evidence.candidates[i].time))
+      weigh(&evidence.candidates[i], 1, evidence.gain, tracker);
   }
   tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), train.beats);
   for (std::size_t i = 1; i < train.beats.size() && !is_search; ++i) {
@@ -108,7 +110,7 @@ bool could_hide_beat(const Residual& residual, float last, float next, float usu
     float total = 0;
     for (int c = 0; c < precision.rows(); ++c)
       total += dsp::sum(precision[c] + nearest(due) - kReach, 2 * kReach);
-    const float calm = calm_at(residual, nearest(due), 0);
+    const float calm = calm_at(residual, nearest(due));
     if (calm <= 0.5f) return true;  // something is there that was not taken for a beat
     total *= calm;
     if (strength * std::sqrt(total / (2 * kReach * precision.rows())) < kPlainPause) return true;

@@ -29,7 +29,7 @@ void Separation::refit(const Vector<Beat>& fetal) {
   const int n = leads_.length();
   const dsp::Rows mean = mean_of(fetal);
   residual_ = {}, unmixed_ = {};  // first, so that the old and the new are never both held
-  dsp::Rows noise(leads_.abdominal, n, kMargin);
+  dsp::Rows noise = dsp::Rows::unset(leads_.abdominal, n, kMargin);
   for (int lead = 0; lead < leads_.abdominal; ++lead) {
     std::copy_n(leads_.signal[lead], n, noise[lead]);
     add_beats(mean[lead], fetal, -1, noise[lead]);

@@ -2,18 +2,16 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
-#include <cstring>
 
 #include "detector/stages/timebase.hpp"
-#include "support/pack.hpp"
+#include "dsp/greatest.hpp"
 
 namespace fecg::stages {
 namespace {
 
-using dsp::kLanes;
-using dsp::load;
-using dsp::Pack;
+using dsp::if_positive;
+using Four = Eigen::Array4f;
+using Vec = dsp::Wide<float>;
 
 constexpr float kRoot3 = 1.7320508f;
 constexpr float kAnyInterval = samples(0.5);  // the range of an irregular or a first interval
@@ -21,8 +19,8 @@ constexpr float kSmoothing = 0.55f;           // share of a small change that is
 constexpr float kLeastChance = 0.1f;          // of a beat worth listing
 constexpr float kMostEvidence = 25;           // with kLargest, keeps weights within float
 constexpr float kLargest = 1e6f, kSmallest = 1e-24f;
-constexpr int kMostPredecessors = 256;   // an index fits the low byte of a float
-constexpr int kTableSpare = 3 * kLanes;  // whole packs are read, and it should not slide too often
+constexpr int kMostPredecessors = dsp::kMostKeys;
+constexpr int kTableSpare = 24;  // so that it does not slide too often
 
 int stride_for(int capacity) { return std::min(capacity, kMostPredecessors) + kTableSpare; }
 
@@ -33,46 +31,28 @@ auto ramps(const IntervalPrior& prior, const T& interval) {
                          1 / 0.6f + 1 - interval * (1 / (0.6f * prior.usual_high)));
 }
 
-float sharpness_of(const IntervalPrior& prior, float interval) {
+template <class T>
+T sharpness_of(const IntervalPrior& prior, const T& interval) {
   return 1 / (kRoot3 * prior.spread * interval);
 }
 
 // Student's t with three degrees of freedom, short of its constant.
-float bell(float change, float sharpness) {
-  return sharpness / squared(1 + squared(change * sharpness));
+template <class T>
+EIGEN_ALWAYS_INLINE T bell(const T& change, const T& sharpness) {
+  const T z = change * sharpness, root = 1 + z * z;
+  return sharpness / (root * root);
 }
 
 float steady_weight(const IntervalPrior& prior) { return (1 - prior.irregular) * kStudentPeak; }
 float flushed(float weight) { return weight < kSmallest ? 0 : weight; }
 
-// Positive floats order as their bits do, so a weight can carry its index in its low byte.
-constexpr float kNoKey = 1e-30f;
+template <int kKept>
+using States = Eigen::Array<float, kKept, 1>;
 
-Pack keys_of(const Pack& weights, int first, int end) {
-  const Pack floored = weights.max(kNoKey);
-  std::int32_t bits[kLanes];
-  std::memcpy(bits, floored.data(), sizeof bits);
-#pragma GCC unroll 1  // or it is not vectorised
-  for (int lane = 0; lane < kLanes; ++lane)
-    bits[lane] = ((bits[lane] & ~0xff) | (first + lane)) & -(first + lane < end);
-  Pack keys;
-  std::memcpy(keys.data(), bits, sizeof bits);
-  return keys;
-}
-
-int index_of(float key) {
-  std::int32_t bits;
-  std::memcpy(&bits, &key, sizeof bits);
-  return bits & 0xff;
-}
-
-// The greatest key under `ceiling`. A pass over whole packs beats insertion, which mispredicts.
-float next_under(const float* keys, int n, float ceiling) {
-  constexpr float kPastRounding = 1 << 25;  // makes the least difference greater than the key
-  Pack top = Pack::Zero();
-  for (int k = 0; k < n; k += kLanes)
-    top = top.max(load(keys + k).min((ceiling - load(keys + k)) * kPastRounding));
-  return top.maxCoeff();
+// The first states of a candidate.
+template <int kKept = 4, class PerState>
+auto lanes(PerState& states) {
+  return States<kKept>::Map(states.data());
 }
 
 }  // namespace
@@ -88,14 +68,14 @@ float IntervalPrior::step(float interval, float previous) const {
 Tracker::Tracker(int capacity)
     : capacity_(capacity),
       stride_(stride_for(capacity)),
-      table_(static_cast<std::size_t>(kColumns) * stride_),
-      times_(capacity + kLanes),
+      table_(kOverhang + static_cast<std::size_t>(kColumns) * stride_),
+      times_(kOverhang + capacity),
       nodes_(capacity),
       flows_(capacity) {}
 
 std::size_t Tracker::bytes(int capacity) {
-  return dsp::Pool::footprint(sizeof(float) * kColumns * stride_for(capacity)) +
-         dsp::Pool::footprint(sizeof(float) * (capacity + kLanes)) +
+  return dsp::Pool::footprint(sizeof(float) * (kOverhang + kColumns * stride_for(capacity))) +
+         dsp::Pool::footprint(sizeof(float) * (kOverhang + capacity)) +
          dsp::Pool::footprint(sizeof(Node) * capacity) +
          dsp::Pool::footprint(sizeof(Flow) * capacity);
 }
@@ -110,20 +90,29 @@ void Tracker::reset(const IntervalPrior& prior, float start) {
 
 // Most of a small change of interval is jitter in the times, so the next one is expected partly
 // back. After a jump, as in bigeminy or a pause, it may be expected all the way back.
-inline float Tracker::expected_after(const Node& previous, float interval) const {
-  static_assert(kStates == 4);
-  using States = Eigen::Map<const Eigen::Array4f>;
-  const Eigen::Array4f change = States(previous.expected.data()) - interval;
-  const Eigen::Array4f closeness =
-      (1 + (change * States(previous.sharpness.data()) / 2).square()).inverse();
-  const Eigen::Array4f weight = States(previous.weight.data()) * (closeness.square() + 0.003f);
-  // The first of the heaviest, found without a branch, which would be mispredicted.
-  const float top = weight.maxCoeff();
-  const int past_first = weight[0] < top, past_second = past_first & (weight[1] < top);
-  const int best = past_first + past_second + (past_second & (weight[2] < top));
-  if (prior_.alternates && top > 0 && prior_.jumps(interval, previous.span[best]))
-    return previous.span[best];
-  return interval + (top > 0) * kSmoothing * (change[best] * closeness[best]);
+template <int kKept>
+EIGEN_ALWAYS_INLINE void Tracker::expect_next(Node& node, const Node* const* previous) const {
+  using Some = States<kKept>;
+  Eigen::Matrix<float, kKept, kKept> weights, intervals;  // (state before, own state)
+  for (int s = 0; s < kKept; ++s) {
+    const Node& last = *previous[s];
+    const Some span = Some::Constant(node.span[s]), before = lanes<kKept>(last.span);
+    const Some change = lanes<kKept>(last.expected) - span;
+    const Some closeness = 1 / (1 + (change * lanes<kKept>(last.sharpness) * 0.5f).square());
+    weights.col(s) = lanes<kKept>(last.weight) * (closeness.square() + 0.003f);
+    const Some smoothed = span + kSmoothing * change * closeness;
+    intervals.col(s) = prior_.alternates
+                           ? if_positive((span - before).abs() - kJump * span, before, smoothed)
+                           : smoothed;
+  }
+  dsp::transpose(weights), dsp::transpose(intervals);
+  Some heaviest = Some::Zero(), expected = lanes<kKept>(node.span);
+  for (int r = 0; r < kKept; ++r) {
+    const Some weight = weights.col(r);
+    expected = if_positive(weight - heaviest, Some(intervals.col(r)), expected);
+    heaviest = heaviest.max(weight);
+  }
+  lanes<kKept>(node.expected) = expected;
 }
 
 // The table keeps the candidates that are within reach, and the one before them.
@@ -136,67 +125,95 @@ void Tracker::slide_table() {
   base_ = oldest_ - 1;
 }
 
+// The likeliest ways of coming to `time`, as keys. It reads back from the newest candidate within
+// reach, since a load that overlaps the latest stores would have to wait for them.
+template <int kKept>
+EIGEN_ALWAYS_INLINE auto Tracker::likeliest_steps(float time) {
+  constexpr int kSize = dsp::kWide<float>;
+  static_assert(kSize <= kOverhang);
+  const int first = std::max(oldest_, newest_ - kMostPredecessors);
+  dsp::Greatest<kKept> best;
+  for (int j = newest_ - kSize; j + kSize > first; j -= kSize) {
+    const auto read = [&](int which) -> Vec { return Vec::Map(column(which) + j); };
+    const Vec interval = time - Vec::Map(times() + j);
+    Vec regular = Vec::Zero();
+    for (int s = 0; s < kKept; ++s)
+      regular +=
+          read(kWeight + s) * bell<Vec>(interval - read(kInterval + s), read(kSharpness + s));
+    const Vec any = prior_.irregular * read(kTotal) + read(kOpening);
+    const auto [rise, fall] = ramps(prior_, interval);
+    const Vec weights = rise.min(fall).max(prior_.unusual).min(1.0f) *
+                        (steady_weight(prior_) * regular + any * (1 / kAnyInterval));
+    best.add(if_positive(Vec::Map(dsp::kCounting) + static_cast<float>(j + 1 - first), weights,
+                         Vec::Zero()),
+             kMostPredecessors + j - newest_);
+  }
+  return best.keys();
+}
+
+// Gives the latest candidate its states, and returns their weight.
+template <int kKept>
+EIGEN_ALWAYS_INLINE float Tracker::link(float likelihood, float opening) {
+  using Some = States<kKept>;
+  static constexpr Node kNobody{};
+  const int i = count_ - 1;
+  const float time = times()[i];
+  const Some keys = likeliest_steps<kKept>(time), exists = keys - 2 * dsp::kLeastKey;
+  Node& node = nodes_[i];
+  node.span = node.expected = node.sharpness = node.weight = {}, node.back = {};
+  const Node* previous[kKept];
+  Some then = Some::Zero();
+  for (int s = 0; s < kKept; ++s) {
+    const int j = std::max(oldest_, newest_ - kMostPredecessors + dsp::index_of(keys[s]));
+    previous[s] = exists[s] > 0 ? &nodes_[j] : &kNobody;
+    node.back[s] = static_cast<std::int16_t>(i - j);
+    then += times()[j] * Some(Eigen::Matrix<float, kKept, 1>::Unit(s));  // stays in a register
+  }
+  const Some span = if_positive(exists, time - then, Some::Constant(prior_.longest));
+  lanes<kKept>(node.span) = span, lanes<kKept>(node.sharpness) = sharpness_of(prior_, span);
+  expect_next<kKept>(node, previous);
+
+  const Some reach = keys * (prior_.width * likelihood);
+  const Some weight = if_positive(exists.min(reach - kSmallest), reach, Some::Zero());
+  const float total = weight.sum(), per_whole = 1 / (total + opening + kSmallest);
+  lanes<kKept>(node.weight) = weight * per_whole;
+  node.total = total * per_whole, node.opening = opening * per_whole;
+  for (int s = 0; s < kKept; ++s) {
+    column(kInterval + s)[i] = node.expected[s], column(kSharpness + s)[i] = node.sharpness[s];
+    column(kWeight + s)[i] = weight[s];
+  }
+  column(kTotal)[i] = total, column(kOpening)[i] = opening;
+  return total;
+}
+
 void Tracker::add(float time, float evidence, float misfit) {
   if (count_ == capacity_ || evidence < prior_.least_evidence) return;
+  const float likelihood = std::exp(std::min(std::max(evidence, -kMostEvidence), kMostEvidence));
   const int i = count_++;
-  float* times = times_.data();
+  float* times = this->times();
   times[i] = time;
-  while (times[oldest_] < time - prior_.longest) ++oldest_;
-  while (times[newest_] <= time - prior_.shortest) ++newest_;
-  if (i + kLanes > base_ + stride_) slide_table();
-  const int first = std::max(oldest_, newest_ - kMostPredecessors), n = newest_ - first;
-
-  float reach[kMostPredecessors], keys[kMostPredecessors];
-  Pack tops = Pack::Zero();
-  const float steady = steady_weight(prior_);
-  for (int k = 0; k < n; k += kLanes) {
-    const int j = first + k;
-    const Pack interval = time - load(times + j);
-    Pack regular = Pack::Zero();
-    for (int s = 0; s < prior_.states; ++s) {
-      const Pack sharpness = load(column(kSharpness + s) + j);
-      const Pack z = (interval - load(column(kInterval + s) + j)) * sharpness;
-      regular += load(column(kWeight + s) + j) * sharpness / (1 + z.square()).square();
-    }
-    const Pack any = prior_.irregular * load(column(kTotal) + j) + load(column(kOpening) + j);
-    const auto [rise, fall] = ramps(prior_, interval);
-    const Pack weights = rise.min(fall).max(prior_.unusual).min(1.0f) *
-                         (steady * regular + any * (1 / kAnyInterval));
-    const Pack own = keys_of(weights, k, n);
-    dsp::at(reach + k) = weights, dsp::at(keys + k) = own, tops = tops.max(own);
-  }
-
-  PerState best{tops.maxCoeff()};
-  for (int s = 1; s < prior_.states; ++s) best[s] = next_under(keys, n, best[s - 1]);
-
-  Node& node = nodes_[i];
-  node.evidence = evidence, node.misfit = misfit;
-  const float likelihood = std::exp(std::clamp(evidence, -kMostEvidence, kMostEvidence));
-  float total = 0;
-  for (int s = 0; s < kStates; ++s) {
-    const int k = index_of(best[s]);
-    const bool exists = best[s] > 2 * kNoKey;
-    node.span[s] = exists ? time - times[first + k] : prior_.longest;
-    node.expected[s] = exists ? expected_after(nodes_[first + k], node.span[s]) : node.span[s];
-    node.back[s] = static_cast<std::int16_t>(i - first - k);
-    total += column(kWeight + s)[i] = exists ? flushed(reach[k] * prior_.width * likelihood) : 0;
-  }
-  for (int s = 0; s < kStates; ++s) node.sharpness[s] = sharpness_of(prior_, node.span[s]);
-  for (int s = 0; s < kStates; ++s)
-    column(kInterval + s)[i] = node.expected[s], column(kSharpness + s)[i] = node.sharpness[s];
-  column(kTotal)[i] = total;
+  // The first few steps are taken without a branch, which would be mispredicted.
+  const auto pass = [times](int j, float limit) {
+    for (int step = 0; step < 3; ++step) j += times[j] < limit;
+    while (times[j] < limit) ++j;
+    return j;
+  };
+  oldest_ = pass(oldest_, time - prior_.longest);
+  newest_ = pass(newest_, time - prior_.shortest);
+  if (i >= base_ + stride_) slide_table();
 
   float* lapsed = column(kLapsed);
   const float after_lapse = prior_.lapse * (newest_ > 0 ? lapsed[newest_ - 1] : unit_);
   const float fresh = time < start_ + prior_.usual_high ? unit_ : 0;
-  column(kOpening)[i] = flushed((after_lapse + fresh) * likelihood * prior_.width / kAnyInterval);
+  const float opening = flushed((after_lapse + fresh) * likelihood * (prior_.width / kAnyInterval));
+  const float total =
+      prior_.states == 1 ? link<1>(likelihood, opening) : link<kStates>(likelihood, opening);
+  Node& node = nodes_[i];
+  node.evidence = evidence, node.misfit = misfit;
   node.lapse_back = static_cast<std::int16_t>(newest_ > 0 ? i - newest_ + 1 : 0);
   node.fresh_share = fresh > 0 ? fresh / (after_lapse + fresh) : 0;
   lapsed[i] = (i > 0 ? lapsed[i - 1] : unit_) + prior_.lapse * total;
   node.stop_share = prior_.lapse * total / lapsed[i];
-  const float per_whole = 1 / (total + column(kOpening)[i] + kSmallest);
-  for (int s = 0; s < kStates; ++s) node.weight[s] = column(kWeight + s)[i] * per_whole;
-  node.total = total * per_whole, node.opening = column(kOpening)[i] * per_whole;
   if (total > kLargest) rescale();
 }
 
@@ -211,12 +228,12 @@ void Tracker::rescale() {
   };
   shrink(kLapsed, std::max(0, oldest_ - 1));
   for (int which : {+kTotal, +kOpening}) shrink(which, oldest_);
-  for (int s = 0; s < kStates; ++s) shrink(kWeight + s, oldest_);
+  for (int s = 0; s < prior_.states; ++s) shrink(kWeight + s, oldest_);
 }
 
 // Shares the final weight among the states that can still be waiting for their next beat.
 double Tracker::close(float now) {
-  const float* times = times_.data();
+  const float* times = this->times();
   float total = flows_[count_ - 1].lapsed = column(kLapsed)[count_ - 1];
   int first = count_;
   while (first > oldest_ && times[first - 1] > now - prior_.longest) --first;
@@ -224,17 +241,12 @@ double Tracker::close(float now) {
     const float waited = now - times[j];
     const float irregular =
         prior_.irregular * std::min(1.0f, (prior_.longest - waited) / kAnyInterval);
-    for (int s = 0; s < kStates; ++s) {
-      const float late =
-          std::max(0.0f, waited - column(kInterval + s)[j]) * column(kSharpness + s)[j];
-      const float waiting = std::max(irregular / 2, 1 / (1 + late * late * late));
-      total += flows_[j].state[s] = column(kWeight + s)[j] * waiting;
-    }
+    const Four weight = lanes(nodes_[j].weight) * (column(kTotal)[j] + column(kOpening)[j]);
+    const Four late = (waited - lanes(nodes_[j].expected)).max(0.0f) * lanes(nodes_[j].sharpness);
+    total += (lanes(flows_[j].state) = weight * (1 / (1 + late.cube())).max(irregular / 2)).sum();
   }
   flows_[count_ - 1].lapsed /= total;
-  for (int j = first; j < count_; ++j) {
-    for (float& share : flows_[j].state) share /= total;
-  }
+  for (int j = first; j < count_; ++j) lanes(flows_[j].state) /= total;
   return log_scale_ + std::log(total);
 }
 
@@ -250,8 +262,7 @@ void Tracker::flow_back(int first) {
       flows_[i - node.lapse_back].lapsed += flow.opening * (1 - node.fresh_share);
     }
     flow.any += stopped;
-    flow.posterior = flow.opening + flow.any;
-    for (float share : flow.state) flow.posterior += share;
+    flow.posterior = flow.opening + flow.any + lanes(flow.state).sum();
     if (flow.posterior < kNegligible) continue;
 
     const float per_weight = flow.any / std::max(node.total, kSmallest);
@@ -262,16 +273,13 @@ void Tracker::flow_back(int first) {
       const float interval = node.span[s];
       const float any = prior_.irregular * nodes_[j].total / kAnyInterval;
       const float opening = nodes_[j].opening / kAnyInterval;
-      PerState regular;
-      float total = any + opening;
-      for (int r = 0; r < kStates; ++r) {
-        regular[r] = steady * nodes_[j].weight[r] *
-                     bell(interval - nodes_[j].expected[r], nodes_[j].sharpness[r]);
-      }
-      total += (regular[0] + regular[1]) + (regular[2] + regular[3]);
+      const Four regular =
+          steady * lanes(nodes_[j].weight) *
+          bell<Four>(interval - lanes(nodes_[j].expected), lanes(nodes_[j].sharpness));
+      const float total = any + opening + regular.sum();
       if (total <= 0) continue;
       const float per_total = share / total;
-      for (int r = 0; r < kStates; ++r) flows_[j].state[r] += per_total * regular[r];
+      lanes(flows_[j].state) += per_total * regular;
       flows_[j].any += per_total * any;
       flows_[j].opening += per_total * opening;
     }
@@ -279,7 +287,7 @@ void Tracker::flow_back(int first) {
 }
 
 void Tracker::pick_beats(int first, float from, Vector<Beat>& beats) {
-  const float* times = times_.data();
+  const float* times = this->times();
   const float apart = 0.9f * prior_.shortest;
   float others = 0, lapse = 0, previous = -INFINITY;
   for (int i = first; i < count_; ++i) {
@@ -311,7 +319,7 @@ void Tracker::pick_beats(int first, float from, Vector<Beat>& beats) {
 double Tracker::decode(float from, float now, Vector<Beat>& beats) {
   beats.clear();
   if (count_ == 0) return 0;
-  const float* times = times_.data();
+  const float* times = this->times();
   const auto earliest = std::lower_bound(times, times + count_, from - prior_.longest) - times;
   const int first = std::min(static_cast<int>(earliest), oldest_);
   std::fill(flows_.begin() + first, flows_.begin() + count_, Flow{});
@@ -322,7 +330,7 @@ double Tracker::decode(float from, float now, Vector<Beat>& beats) {
 }
 
 void Tracker::forget(float time, float shift) {
-  float* times = times_.data();
+  float* times = this->times();
   const auto stale = std::lower_bound(times, times + count_, time) - times;
   if (stale == capacity_) reset(prior_, start_);  // or, being full, it would never move on
   const int dropped = std::min(static_cast<int>(stale), std::max(0, oldest_ - 1));

@@ -10,6 +10,7 @@ namespace fecg::stages {
 
 inline constexpr float kSameBeat = samples(0.04);  // candidates this near are the same beat
 inline constexpr float kStudentPeak = 0.6366198f;  // 2/π: the peak of 1/(1 + z²)² as a density
+inline constexpr float kJump = 0.2f;  // of an interval: a change that is more than a drift
 
 /// What is expected of a heart's beat-to-beat intervals. Lengths are working samples.
 struct IntervalPrior {
@@ -22,11 +23,11 @@ struct IntervalPrior {
   float lapse;                  ///< Weight of losing the rhythm, and of finding it again.
 
   bool alternates = false;  ///< Whether a jump in the interval is expected to be undone.
-  int states = 4;  ///< How many of its likeliest intervals a candidate remembers, up to four.
+  int states = 4;  ///< How many of its likeliest intervals a candidate remembers: one or four.
   float least_evidence = -INFINITY;  ///< Of a candidate worth the time.
 
   bool jumps(float interval, float previous) const {
-    return alternates && std::abs(interval - previous) > 0.2f * interval;
+    return alternates && std::abs(interval - previous) > kJump * interval;
   }
 
   /// Weight of `interval` coming after `previous`.
@@ -121,9 +122,17 @@ class Tracker {
     kColumns = kWeight + kStates
   };
 
-  float* column(int which) { return table_.data() + (which * stride_ - base_); }
+  static constexpr int kOverhang = 16;  // floats that may be read before the first candidate
+
+  float* times() { return times_.data() + kOverhang; }
+  float* column(int which) { return table_.data() + (kOverhang + which * stride_ - base_); }
   void slide_table();
-  float expected_after(const Node& previous, float interval) const;
+  template <int kKept>
+  auto likeliest_steps(float time);
+  template <int kKept>
+  float link(float likelihood, float opening);
+  template <int kKept>
+  void expect_next(Node& node, const Node* const* previous) const;
   void rescale();
   double close(float now);
   void flow_back(int first);

@@ -18,7 +18,6 @@ using dsp::Pack;
 
 constexpr int kTapered = kBlock + 2 * kOverhang;
 constexpr float kLoading = 0.001f;  // of a channel's power: the most that whitening may cancel
-constexpr float kAlike = 2;         // ratio of powers that chance and the beats themselves give
 
 std::array<float, kTapered> make_taper() {
   std::array<float, kTapered> taper{};
@@ -42,15 +41,28 @@ void lag_products(const float* x, std::ptrdiff_t stride, int channels, float* pr
     for (int k = 0; k < kTapered; ++k)
       tapered[i][kSize + k] = taper[k] * x[i * stride + k - kOverhang];
   }
-  for (int i = 0; i < channels; ++i) {
+  // Each lagged vector serves several channels, as many as there are registers for.
+  constexpr int kAtOnce = kSize / 4;
+  for (int i = channels; i % kAtOnce != 0; ++i) std::fill_n(tapered[i], kSize + kTapered, 0.0f);
+  for (int first = 0; first < channels; first += kAtOnce) {
     for (int j = 0; j < channels; ++j) {
-      Vec sums[kTaps];
-      for (Vec& sum : sums) sum.setZero();
-      for (int k = kSize; k < kSize + kTapered; k += kSize) {
-        const Vec present = Vec::Map(tapered[i] + k);
-        for (int lag = 0; lag < kTaps; ++lag) sums[lag] += present * Vec::Map(tapered[j] + k - lag);
+      Vec sums[kAtOnce][kTaps];
+      for (auto& own : sums) {
+        for (Vec& sum : own) sum.setZero();
       }
-      for (const Vec& sum : sums) *products++ = sum.sum();
+#pragma GCC unroll 1
+      for (int k = kSize; k < kSize + kTapered; k += kSize) {
+        for (int lag = 0; lag < kTaps; ++lag) {
+          const Vec past = Vec::Map(tapered[j] + k - lag);
+          for (int i = 0; i < kAtOnce; ++i) sums[i][lag] += past * Vec::Map(tapered[first + i] + k);
+        }
+      }
+      float totals[kAtOnce][kTaps];
+#pragma GCC unroll 20
+      for (int k = 0; k < kAtOnce * kTaps; ++k)
+        totals[k / kTaps][k % kTaps] = sums[k / kTaps][k % kTaps].sum();
+      for (int i = first; i < std::min(channels, first + kAtOnce); ++i)
+        std::copy_n(totals[i - first], kTaps, products + (i * channels + j) * kTaps);
     }
   }
 }
@@ -60,46 +72,63 @@ void lag_products(const float* x, std::ptrdiff_t stride, int channels, float* pr
 void whitening_filters(const float* products, std::ptrdiff_t stride, int count, int channels,
                        float* filters) {
   const int size = channels * kTaps;
-  dsp::Rows rows(size + 1, size * kLanes, 0);
-  const auto u = [&](int row, int column) { return dsp::at(rows[row] + column * kLanes); };
-  const auto solved = [&](int row) { return u(size, row); };
+  // A row of U is followed by the same row of each filter, and padded to whole groups.
+  constexpr int kGroup = 4;  // sums that are held in registers
+  const int solved = size + kGroup - 1;
+  dsp::Rows rows(size, (solved + channels + kGroup - 1) * kLanes, 0);
+  float* const origin = rows[0];
+  const std::ptrdiff_t pitch = rows.stride();
+  const auto u = [=](int row, int column) {
+    return dsp::at(origin + row * pitch + column * kLanes);
+  };
   for (int first = 0; first < count; first += kLanes) {
     const int lanes = std::min(kLanes, count - first);
+    float gathered[filter_size(kMostChannels)][kLanes];
+    for (int k = 0; k < size * channels; ++k)
+      dsp::at(gathered[k]).setConstant(products[first * stride + k]);
+    for (int lane = 1; lane < lanes; ++lane) {
+      for (int k = 0; k < size * channels; ++k)
+        gathered[k][lane] = products[(first + lane) * stride + k];
+    }
     for (int i = 0, k = 0; i < channels; ++i) {
       for (int j = 0; j < channels; ++j) {
         for (int lag = 0; lag < kTaps; ++lag, ++k) {
-          Pack value;
-          for (int lane = 0; lane < kLanes; ++lane)
-            value[lane] = products[(first + std::min(lane, lanes - 1)) * stride + k];
           for (int p = 0; p + lag < kTaps; ++p)
-            u(p * channels + j, (p + lag) * channels + i) = value;
+            u(p * channels + j, (p + lag) * channels + i) = load(gathered[k]);
         }
       }
     }
-    for (int row = 0; row < size; ++row) solved(row) = kLoading * u(row, row);
     for (int row = 0; row < size; ++row) {
-      const Pack floor = solved(row), is_on = (floor * 1e37f).min(1.0f);
-      const Pack inverse = is_on / (u(row, row).max(0.0f) + floor + (1 - is_on)).sqrt();
+      const Pack floor = kLoading * u(row, row), is_on = (floor * 1e37f).min(1.0f);
+      Pack inverse = floor;
+      for (int column = row; column < size; column += kGroup) {
+        Pack sums[kGroup];
+        for (int k = 0; k < kGroup; ++k) sums[k] = u(row, column + k);
+        for (int above = 0; above < row; ++above) {
+          const Pack factor = u(above, row);
+          for (int k = 0; k < kGroup; ++k) sums[k] -= factor * u(above, column + k);
+        }
+        if (column == row) inverse = is_on / (sums[0].max(0.0f) + floor + (1 - is_on)).sqrt();
+        for (int k = 0; k < kGroup; ++k) u(row, column + k) = sums[k] * inverse;
+      }
       u(row, row) = inverse;
-      for (int k = row + 1; k < size; ++k) u(row, k) *= inverse;
-      for (int below = row + 1; below < size; ++below) {
-        const Pack factor = u(row, below);
-        const float* from = rows[row];
-        float* to = rows[below];
-        for (int k = below * kLanes; k < size * kLanes; k += kLanes)
-          dsp::at(to + k) -= factor * load(from + k);
+    }
+    for (int out = 0; out < channels; out += kGroup) {
+      for (int row = size - 1; row >= 0; --row) {
+        Pack sums[kGroup];
+        for (int k = 0; k < kGroup; ++k) sums[k].setConstant(row == size - channels + out + k);
+        for (int below = size - 1; below > row; --below) {
+          const Pack factor = u(row, below);
+          for (int k = 0; k < kGroup; ++k) sums[k] -= factor * u(below, solved + out + k);
+        }
+        for (int k = 0; k < kGroup; ++k) u(row, solved + out + k) = sums[k] * u(row, row);
       }
     }
-    for (int out = 0; out < channels; ++out) {
-      for (int row = 0; row < size; ++row) solved(row).setConstant(row == size - channels + out);
-      for (int row = size - channels + out; row >= 0; --row) {
-        const Pack value = solved(row) *= u(row, row);
-        for (int above = row - 1; above >= 0; --above) solved(above) -= u(above, row) * value;
-      }
-      for (int lane = 0; lane < lanes; ++lane) {
-        float* filter = filters + (first + lane) * stride + out * size;
+    for (int lane = 0; lane < lanes; ++lane) {
+      float* filter = filters + (first + lane) * stride;
+      for (int out = 0; out < channels; ++out) {
         for (int in = 0; in < channels; ++in) {
-          for (int k = 0; k < kTaps; ++k) *filter++ = solved(k * channels + in)[lane];
+          for (int k = 0; k < kTaps; ++k) *filter++ = u(k * channels + in, solved + out)[lane];
         }
       }
     }
@@ -108,21 +137,7 @@ void whitening_filters(const float* products, std::ptrdiff_t stride, int count, 
 
 void whiten(const float* x, std::ptrdiff_t stride, int channels, const float* filter, float* out,
             std::ptrdiff_t out_stride, int n) {
-  for (int channel = 0; channel < channels; ++channel) {
-    dsp::correlate(x - kOrder, stride, channels, filter + channel * channels * kTaps, kTaps,
-                   out + channel * out_stride, n);
-  }
-}
-
-float likeness(const float* own_power, const float* other_power, int channels) {
-  float louder = 1, quieter = 1;
-  for (int c = 0; c < channels; ++c) {
-    const float own = own_power[c] + 1e-12f, other = other_power[c] + 1e-12f;
-    louder = std::min(louder, kAlike * own / other);
-    quieter = std::min(quieter, kAlike * other / own);
-  }
-  const float weight = louder * louder * quieter;
-  return weight > 1e-6f ? weight : 0;
+  dsp::correlate_each(channels, x - kOrder, stride, channels, filter, kTaps, out, out_stride, n);
 }
 
 }  // namespace fecg::stages

@@ -29,8 +29,4 @@ void whitening_filters(const float* products, std::ptrdiff_t stride, int count, 
 void whiten(const float* x, std::ptrdiff_t stride, int channels, const float* filter, float* out,
             std::ptrdiff_t out_stride, int n);
 
-/// How well the noise of a block stands in for another's, judged by each channel's power: 1 if
-/// alike, and falling fast if it is louder, so that a loose lead spoils only its own stretch.
-float likeness(const float* own_power, const float* other_power, int channels);
-
 }  // namespace fecg::stages

@@ -37,7 +37,7 @@ void transpose_tile(const double* from, Index from_stride, double* to, Index to_
     for (int i = 0; i < kTile; i += kSide) {
       Eigen::Matrix<double, kSide, kSide> square;  // transposed by shuffles, in registers
       for (int k = 0; k < kSide; ++k) square.col(k) = Line::Map(from + (j + k) * from_stride + i);
-      square.transposeInPlace();
+      dsp::transpose(square);
       for (int k = 0; k < kSide; ++k) Line::Map(to + (i + k) * to_stride + j) = square.col(k);
     }
   }

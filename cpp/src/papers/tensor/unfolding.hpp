@@ -34,7 +34,7 @@ class Unfolding {
         Tile tile;
         for (Index r = 0; r < kLanes; ++r)
           tile.col(r) = load(data + (i + r) * columns + k) * half * rest;
-        tile.transposeInPlace();
+        dsp::transpose(tile);
         for (Index c = 0; c < kLanes; ++c) Lanes::Map(x_.data() + place(i, k + c)) = tile.col(c);
       }
     }

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <cstring>
+#include <limits>
+
+#include "support/pack.hpp"
+
+namespace fecg::dsp {
+
+/// The float whose bits are those of a small whole number.
+constexpr float bits_as_float(int bits) { return std::numeric_limits<float>::denorm_min() * bits; }
+
+/// Writes an index into the low byte of a float.
+struct Tag {
+  template <class Packet>
+  Packet packetOp(const Packet& value, const Packet& index) const {
+    using namespace Eigen::internal;
+    constexpr float kByte = bits_as_float(0xff);
+    return por(pandnot(value, pset1<Packet>(kByte)), index);
+  }
+
+  float operator()(float value, float index) const { return packetOp(value, index); }
+};
+
+inline constexpr int kMostKeys = 256;
+inline constexpr float kLeastKey = 1e-30f;  ///< Lesser weights come out as about this one.
+
+inline int index_of(float key) {
+  std::uint32_t bits;
+  std::memcpy(&bits, &key, sizeof bits);
+  return bits & 0xff;
+}
+
+/// Finds the greatest one or four of many weights, and where they are, without a branch. Positive
+/// floats order as their bits do, so each weight becomes a key with its index in its low byte.
+template <int kCount>
+class Greatest {
+ public:
+  using Vec = Wide<float>;
+  using Keys = Eigen::Array<float, kCount, 1>;
+
+  Greatest() { ranks_.fill(Vec::Zero()); }
+
+  /// Takes the weights with the indices from `first` on.
+  EIGEN_ALWAYS_INLINE void add(const Vec& weights, int first) {
+    Vec key = weights.max(kLeastKey).binaryExpr(Vec::Map(kIndices.data() + first), Tag{});
+    for (Vec& rank : ranks_) order(rank, key);
+  }
+
+  /// In no order.
+  EIGEN_ALWAYS_INLINE Keys keys() const { return fold(ranks_); }
+
+ private:
+  static_assert(kCount == 1 || kCount == 4);
+
+  template <class V>
+  using Ranks = std::array<V, kCount>;  // the greatest of each lane, in order
+
+  static constexpr auto kIndices = [] {
+    std::array<float, kMostKeys> indices{};
+    for (int k = 0; k < kMostKeys; ++k) indices[k] = bits_as_float(k);
+    return indices;
+  }();
+
+  template <class V>
+  static EIGEN_ALWAYS_INLINE void order(V& high, V& low) {
+    const V greater = high.max(low);
+    low = high.min(low), high = greater;
+  }
+
+  // Merges the two halves of the lanes, as a bitonic sort does, until one lane is left.
+  template <class V>
+  static EIGEN_ALWAYS_INLINE Keys fold(const Ranks<V>& all) {
+    constexpr int kSize = V::SizeAtCompileTime, kHalf = std::max(kSize / 2, 4);
+    Ranks<Eigen::Array<float, kHalf, 1>> half;
+    for (int r = 0; r < kCount; ++r) {
+      if constexpr (kSize > 4) {
+        half[r] = all[r].template head<kHalf>().max(all[kCount - 1 - r].template tail<kHalf>());
+      } else {
+        half[r] = all[r].max(all[kCount - 1 - r].reverse());
+      }
+    }
+    if constexpr (kCount == 4) {
+      order(half[0], half[2]), order(half[1], half[3]);
+      order(half[0], half[1]), order(half[2], half[3]);
+    }
+    if constexpr (kSize > 4) {
+      return fold(half);
+    } else if constexpr (kCount == 1) {
+      return Keys(half[0].max(half[0][1])[0]);
+    } else {
+      Eigen::Matrix4f lanes;
+      for (int r = 0; r < 4; ++r) lanes.col(r) = half[r];
+      transpose(lanes);
+      return lanes.col(0).cwiseMax(lanes.col(1).reverse());
+    }
+  }
+
+  Ranks<Vec> ranks_;
+};
+
+}  // namespace fecg::dsp
+
+template <>
+struct Eigen::internal::functor_traits<fecg::dsp::Tag> {
+  enum { Cost = 2, PacketAccess = true };
+};
