@@ -27,7 +27,12 @@ import fecg.io
 
 FS, LEADS = 1000, 4
 METHODS = ("auto", "cp", "ica", "pica", "pitucker", "docobt", "gp")
-INPUTS = {"4 leads, 1 kHz, 2 h": (4, 1000, 7200), "64 leads, 20 kHz, 30 s": (64, 20_000, 30)}
+INPUTS = {
+    "4 leads, 1 kHz, 1 h, float64": (4, 1000, 3600, np.float64),
+    "4 leads, 1 kHz, 2 h, float32": (4, 1000, 7200, np.float32),
+    "64 leads, 20 kHz, 10 s, float64": (64, 20_000, 10, np.float64),
+    "64 leads, 20 kHz, 30 s, float32": (64, 20_000, 30, np.float32),
+}
 MOST_BYTES = 1e9  # for a command
 MOST_GROWTH = 3.0  # times the input
 BEAT_TOLERANCE = 0.02  # the repeated minute breaks the rhythm at each seam
@@ -91,7 +96,7 @@ def commands(hours: list[float], suffix: str) -> Iterator[str]:
 
 
 def growth(method: str, part: np.ndarray, fs: int, seconds: int) -> float:
-    """The peak resident memory that `extract` adds, over the size of its float32 input."""
+    """The peak resident memory that `extract` adds, over the size of its input."""
 
     def resident(field: str) -> int:
         return 1024 * int(
@@ -108,8 +113,8 @@ def growth(method: str, part: np.ndarray, fs: int, seconds: int) -> float:
 def methods() -> Iterator[str]:
     """Likewise."""
     print(f"| Input | {' | '.join(METHODS)} |\n|---" + "|---:" * len(METHODS) + "|")
-    for name, (leads, fs, seconds) in INPUTS.items():
-        part = fecg.simulate(10, fs, leads=leads, snr=10).recording.signals.astype(np.float32)
+    for name, (leads, fs, seconds, dtype) in INPUTS.items():
+        part = fecg.simulate(10, fs, leads=leads, snr=10).recording.signals.astype(dtype)
         ratios = {method: in_fresh_process(growth, method, part, fs, seconds) for method in METHODS}
         print(f"| {name} | {' | '.join(f'{ratio:.1f}' for ratio in ratios.values())} |", flush=True)
         yield from (

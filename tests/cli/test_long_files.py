@@ -207,3 +207,31 @@ def test_a_long_pcg_is_read_in_pieces_and_finds_the_fetus(tmp_path, shorten, kin
     )
     assert not parts.fetal[:, 117 * 250 :].any()
     assert [note for note in parts.notes if "lasts" in note] == [whole.notes[0]]
+
+
+@pytest.mark.parametrize("method", ["auto", "cp", "ica", "pica", "pitucker", "docobt"])
+def test_a_short_wide_recording_is_not_copied_over_and_over(method):
+    given = fecg.simulate(10, 8000, leads=32, snr=10).recording.signals
+    fecg.extract(given[:4], 8000, method=method)  # for the imports
+    tracemalloc.start()
+    parts = fecg.extract(given, 8000, method=method)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert parts.fetal.any()
+    # These two have let go of their copies before they touch the pages of the waveforms.
+    assert 2 * given.nbytes < peak < (4.7 if method in ("cp", "ica") else 3) * given.nbytes
+
+
+def test_gp_takes_pieces_of_a_shorter_recording_and_keeps_its_type_and_rate(monkeypatch):
+    made = fecg.simulate(50, 2000, leads=1, sir=-8, snr=15)
+    given, truth = made.recording.signals.astype(np.float32), made.fetuses[0].signals
+    given[0, 30_000:30_100] = np.nan
+    options = {"method": "gp", "rank": 64, "max_points": 200}
+    whole = fecg.extract(given, 2000, **options)
+    monkeypatch.setattr(_pieces, "GP_PIECE", 16.0)
+    parts = fecg.extract(given, 2000, **options)
+    assert parts.fetal.dtype == np.float64
+    assert np.isfinite(parts.fetal).all()
+    assert np.diff(parts.average_beat.times) == pytest.approx(1 / 2000)
+    assert 0.9 < likeness(parts.fetal, whole.fetal) < 1 - 1e-6
+    assert likeness(parts.fetal, truth) > likeness(whole.fetal, truth) - 0.05

@@ -1,6 +1,6 @@
 """Runs a separation over a recording of any length, one overlapping block at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -10,7 +10,7 @@ from fecg._base.detection import Gap
 from fecg._base.recording import Recording, lead_names
 from fecg._base.stretches import in_gaps
 from fecg._base.threads import in_order
-from fecg._base.typing import Floats
+from fecg._base.typing import Floats, Samples
 from fecg._methods._beats import KnownBeats
 from fecg._results.extraction import Extraction, gap_notes
 from fecg._signal.blocks import spans
@@ -19,33 +19,51 @@ from fecg._signal.mains import remove_mains
 OVERLAP = 2.0  # s over which one block's result fades into the next's
 
 Result = TypeVar("Result")
-Parts = tuple[Floats | str, Floats]  # the fetal part or the reason for none, and the maternal
+Leads = Iterable[Floats]  # one at a time if need be, as all at once may be as large as the input
+Parts = tuple[Leads | str, Leads]  # the fetal part or the reason for none, and the maternal
 
 
 @dataclass(frozen=True)
 class Block:
-    """A stretch of the abdominal leads, free of mains, with NaN where samples are missing.
+    """A stretch of the abdominal leads.
 
     Attributes:
-        signals: A copy, in the input's units.
+        given: A view of each of them.
         first: Its first sample's index in the recording.
         own: The seconds of the recording for which it speaks more than its neighbours.
     """
 
-    signals: Floats
+    given: list[Samples]
     fs: float
     first: int
     own: tuple[float, float]
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.given), len(self.given[0])
+
+    def leads(self) -> Iterator[Floats]:
+        """A copy of each, free of mains, with NaN where samples are missing."""
+        for given in self.given:
+            with np.errstate(over="ignore"):
+                lead = given.astype(np.float64)
+            remove_mains(lead[None], self.fs)
+            yield lead
+
     def local(self, times: Floats) -> Floats:
         """Those of `times` that it holds, in seconds from its own start."""
-        start, duration = self.first / self.fs, self.signals.shape[1] / self.fs
+        start, duration = self.first / self.fs, self.shape[1] / self.fs
         first, last = np.searchsorted(times, [start, start + duration])
         return np.asarray(np.clip(times[first:last] - start, 0, duration))
 
 
 def map_blocks(
-    work: Callable[[Block], Result], recording: Recording, length: float, threads: int
+    work: Callable[[Block], Result],
+    recording: Recording,
+    length: float,
+    threads: int,
+    *,
+    sparing: bool = False,
 ) -> Iterator[tuple[Block, Result]]:
     """Each block of about `length` seconds, in order, with what `work` makes of it."""
     rows, fs = recording.indices("abdominal"), recording.fs
@@ -53,15 +71,13 @@ def map_blocks(
 
     def run(own: slice, _: int) -> tuple[Block, Result]:
         first = max(0, own.start - margin)
-        with np.errstate(over="ignore"):
-            signals = recording.signals[rows, first : own.stop + margin].astype(float, copy=False)
-        signals = np.ascontiguousarray(signals)
-        remove_mains(signals, fs)
-        block = Block(signals, fs, first, (own.start / fs, own.stop / fs))
+        signals = recording.signals[:, first : own.stop + margin]
+        block = Block([signals[row] for row in rows], fs, first, (own.start / fs, own.stop / fs))
         return block, work(block)
 
     parts = [span.own(fs) for span in spans(recording.duration, length, 0)]
-    return in_order(run, parts, threads, len(rows) * recording.signals.shape[1])
+    values = len(rows) * recording.signals.shape[1]
+    return in_order(run, parts, threads, values, sparing=sparing)
 
 
 def extract_by_blocks(
@@ -78,19 +94,28 @@ def extract_by_blocks(
     fetal, maternal = (np.zeros((len(rows), recording.signals.shape[1])) for _ in range(2))
     fade = np.linspace(0, 1, _fade_length(recording.fs))
     gaps = list(beats.gaps)
-    for block, (fetus, mother) in map_blocks(separate, recording, length, threads):
-        if isinstance(fetus, str):
-            gaps.append(Gap(*block.own, fetus))
-            fetus = np.zeros_like(mother)
-        missing = ~np.isfinite(block.signals)
-        for whole, part in (fetal, fetus), (maternal, mother):
-            if missing.any():
-                part[missing] = np.nan
-            target = whole[:, block.first : block.first + part.shape[1]]
-            if block.first:
-                part[:, : len(fade)] *= fade
-                part[:, : len(fade)] += target[:, : len(fade)] * fade[::-1]
-            target[:] = part
+
+    def write(block: Block) -> tuple[str | None, Floats]:
+        """Writes all but the head of each part, which must fade into the block before."""
+        fetus, mother = separate(block)
+        head, stop = len(fade) if block.first else 0, block.first + block.shape[1]
+        heads, reason = np.empty((2, len(rows), head)), fetus if isinstance(fetus, str) else None
+        fetus = (np.zeros(block.shape[1]) for _ in rows) if isinstance(fetus, str) else fetus
+        for row, (given, *hearts) in enumerate(zip(block.given, fetus, mother, strict=True)):
+            with np.errstate(over="ignore"):
+                known = np.isfinite(given.astype(np.float64) if given.itemsize > 8 else given)
+            for whole, lead, own in zip((fetal, maternal), hearts, heads, strict=True):
+                if not known.all():
+                    lead[~known] = np.nan
+                own[row], whole[row, block.first + head : stop] = lead[:head], lead[head:]
+        return reason, heads
+
+    for block, (reason, heads) in map_blocks(write, recording, length, threads, sparing=True):
+        gaps += [Gap(*block.own, reason)] if reason else []
+        for whole, head in zip((fetal, maternal), heads, strict=True) if block.first else ():
+            target = whole[:, block.first : block.first + len(fade)]
+            target *= fade[::-1]
+            target += np.multiply(head, fade, out=head)
     merged = merged_gaps(gaps)
     for gap in merged:
         unseen = fetal[:, round(gap.start * recording.fs) : round(gap.stop * recording.fs)]

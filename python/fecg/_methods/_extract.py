@@ -12,7 +12,7 @@ from fecg._base.checks import flag, whole_number
 from fecg._base.input import thread_count, usable_recording
 from fecg._base.recording import Leads, Recording
 from fecg._core import waveform
-from fecg._methods._pieces import Store, in_memory, in_pieces, is_long
+from fecg._methods._pieces import Store, in_memory, in_pieces, needs_pieces
 from fecg._methods._twins import extract_twins
 from fecg._results.extraction import Extraction, average_beat
 from fecg._results.morphology import Runs
@@ -88,7 +88,7 @@ def extract_into(
             return one_fetus(part, **options)
         return extract_twins(one_fetus, part, threads, options)
 
-    if is_long(recording):
+    if needs_pieces(recording, method):
         parts = in_pieces(at_once, store, recording, method, threads, fetuses, options)
     else:
         whole = dataclasses.replace(recording, signals=np.asarray(recording.signals))

@@ -1,6 +1,7 @@
 """Runs any method of `extract` through a long recording, a minute or two at a time."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +26,7 @@ from fecg._signal.blocks import SEAM, Span, distinct, spans
 PIECE_VALUES = 1 << 19  # about 2 min of four leads at 1 kHz
 COPIED_VALUES = 1 << 17  # at once, so that they stay in the cache
 SHORTEST_PIECE = 56.0  # s; with its margins, the minute that a search for beats wants
+GP_PIECE = 116.0  # s; with its margins, four stretches, which share a fit
 MARGIN, FADE = 2.0, 1.0  # s read past each end, and s over which a piece fades into the next
 # A method takes up to 100 bytes for a value of its piece. The pieces in flight hold at most this
 # share of an input that is in memory, and so many values.
@@ -43,6 +45,11 @@ def in_memory(field: str, shape: tuple[int, ...], dtype: DTypeLike) -> Any:
 
 def is_long(recording: Recording) -> bool:
     return recording.signals.size > unread.LONG
+
+
+def needs_pieces(recording: Recording, method: str) -> bool:
+    """The other methods work block by block, but "gp" holds ten arrays as long as a lead."""
+    return is_long(recording) or (method == "gp" and recording.duration > 3 * GP_PIECE)
 
 
 def in_pieces(
@@ -72,24 +79,24 @@ def in_pieces(
         chosen |= {"progress": False} if method == "gp" else {}
         if sounds:
             chosen["pcg"] = _references.part_of(sounds, start, piece.duration)
-        low = lowered(piece)
+        low = lowered(piece) if is_long(recording) else piece
         if missing := not np.isfinite(low.channels("abdominal")).any():
             low = replace(low, signals=np.zeros_like(low.signals))  # which every method takes
         parts = separate(low, threads, len(own), options | chosen)
         for one in filter(None, (parts, parts.twin)) if missing else ():
             one.fetal[:] = one.maternal[:] = np.nan
-        return raised(parts, piece)
+        return raised(parts, piece) if is_long(recording) else parts
 
     size = recording.signals.size + (round(sounds.fs * recording.duration) if sounds else 0)
     length = max(PIECE_VALUES * recording.duration / size, SHORTEST_PIECE)
-    pieces = spans(recording.duration, length, MARGIN)
+    pieces = spans(recording.duration, min(length, GP_PIECE) if method == "gp" else length, MARGIN)
     share = INPUT_PER_VALUE_IN_FLIGHT if isinstance(recording.signals, np.ndarray) else 1
     joins = [_Join(store, recording) for _ in each]
-    with reporter(options.get("progress", None if method == "gp" else False)) as report:
-        done = in_order(work, pieces, threads, size, min(size // share, VALUES_IN_FLIGHT))
-        for span, parts in zip(pieces, done, strict=True):
-            for join, one in zip(joins, filter(None, (parts, parts.twin)), strict=True):
-                join.add(span, one)
+    done = in_order(work, pieces, threads, size, min(size // share, VALUES_IN_FLIGHT))
+    progress = options.get("progress", None if method == "gp" else False)
+    with reporter(progress) as report, closing(done):
+        for span in pieces:
+            _add(joins, span, next(done))  # under no name, so that it goes before the next is made
             report(span.stop / recording.duration)
     first, *twin = map(explained, (join.whole(notes) for join in joins), reasons)
     return replace(first, twin=twin[0]) if twin else first
@@ -117,6 +124,11 @@ def _beats(
             seen = found.fetuses or (found,)
             each, reasons = [one.fetal_times for one in seen], [one.gaps for one in seen]
     return each, maternal, reasons
+
+
+def _add(joins: list["_Join"], span: Span, parts: Extraction) -> None:
+    for join, one in zip(joins, filter(None, (parts, parts.twin)), strict=True):
+        join.add(span, one)
 
 
 def _local(times: Floats | None, start: float, length: float) -> Floats | None:
@@ -188,7 +200,8 @@ class _Join:
         """`values` begin at the recording's sample `first`."""
         signals, fade = self._recording.signals, round(FADE * self._recording.fs)
         if field not in self._arrays:
-            dtype = np.float32 if signals.dtype.itemsize <= 4 else np.float64
+            narrow = is_long(self._recording) and signals.dtype.itemsize <= 4
+            dtype = np.float32 if narrow else np.float64
             self._arrays[field] = self._store(field, (signals.shape[1], len(values)), dtype)
         old, step = self._tails.get(field), max(COPIED_VALUES // len(values), fade)
         for begin in range(own.start, own.stop, step):

@@ -11,7 +11,7 @@ from fecg import _core
 from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._methods._beats import KnownBeats, find_beats
-from fecg._methods._blocks import Block, Parts, extract_by_blocks
+from fecg._methods._blocks import Block, Leads, Parts, extract_by_blocks
 from fecg._results.extraction import Extraction
 from fecg._signal.filters import band_pass
 from fecg._signal.gaps import bridge
@@ -25,6 +25,7 @@ WANDER = 0.5  # Hz; baseline wander would take up sources of its own
 SPLIT = 10.0  # Hz; the fetal QRS lies above, and most of the power of real leads below
 WORKING_FS, SLOW_FS = 500, 125  # Hz; the least that the leads, and their slow band, are thinned to
 MOST_SOURCES = 16  # both hearts need six or seven; JADE's work grows with the fifth power
+FILTERED_AT_ONCE = 4  # leads, as many as the filter takes side by side
 LARGEST_UNIT = 1e300  # more would overflow a filter
 CLEAR_SHARE = 0.3  # of a source's power that repeats; over it, the source is a fetal one
 ONE_BAND_SHARE = 0.2  # the same under the split; over it, one filter serves both bands
@@ -57,6 +58,7 @@ class Sources(NamedTuple):
         return [rows[self.fetal], rows[self.maternal], rows[noise]]
 
 
+Split = tuple[Floats | str, Floats]  # `Parts` as arrays
 Model = Callable[[Sources, Band], tuple[Floats, Floats]]
 
 
@@ -86,7 +88,7 @@ def unmix(
 ) -> Extraction:
     """Sorts the sources of "ica" or "pica" by the beats, and lets `model` make the waveforms."""
 
-    def in_band(band: Band) -> Parts:
+    def in_band(band: Band) -> Split:
         sources = (_sorted_as_published if published else _sorted_by_shares)(band, init)
         if len(sources.components.sources) < 2:
             return ONE_SOURCE, sources.components.back_project(sources.maternal)
@@ -99,9 +101,10 @@ def unmix(
         if published:
             return in_band(Band(cleaned(block), block.fs, *times))
         step = max(1, int(block.fs // WORKING_FS))
-        leads = _rescaled(_bridged(block), step, 1, -(-block.signals.shape[1] // step))
+        count, samples = block.shape
+        leads = _stacked(_rescaled(_bridged(block), step, 1, -(-samples // step)), count)
         fetal, maternal = _by_bands(in_band, Band(leads, block.fs / step, *times))
-        restored = functools.partial(_rescaled, old=1, new=step, samples=block.signals.shape[1])
+        restored = functools.partial(_rescaled, old=1, new=step, samples=samples)
         return fetal if isinstance(fetal, str) else restored(fetal), restored(maternal)
 
     length = block_length(published)
@@ -155,25 +158,35 @@ def _back_projected(sources: Sources, band: Band) -> tuple[Floats, Floats]:
 
 def cleaned(block: Block, band: tuple[float, float] | None = None) -> Floats:
     """The block with straight lines over missing samples, and without wander or outside `band`."""
-    return _filtered(_bridged(block), block.fs, band)
+    return _filtered(_stacked(_bridged(block), len(block.given)), block.fs, band)
 
 
-def _bridged(block: Block) -> Floats:
-    signals = np.empty_like(block.signals)
-    for lead, given in zip(signals, block.signals, strict=True):
-        unit = bridge(given, block.fs, lead).unit
+def _bridged(block: Block) -> Leads:
+    for given in block.leads():
+        lead, unit, _ = bridge(given, block.fs)
         lead -= lead[0]  # a flat lead must come out as exact zeros
         lead *= min(unit, LARGEST_UNIT)
+        yield lead
+
+
+def _stacked(leads: Leads, count: int) -> Floats:
+    for row, lead in enumerate(leads):
+        if not row:
+            signals = np.empty((count, len(lead)))
+        signals[row] = lead
     return signals
 
 
 def _filtered(signals: Floats, fs: float, band: tuple[float, float] | None) -> Floats:
-    """Mirrored at both ends, which leaves a QRS there no step to ring from."""
+    """In place. Mirrored at both ends, which leaves a QRS there no step to ring from."""
     padding = min(round(fs / (band[0] if band else WANDER)), signals.shape[1] - 1)
-    mirrored = signals[:, padding:0:-1], signals, signals[:, -2 : -2 - padding : -1]
-    padded = np.ascontiguousarray(np.concatenate(mirrored, axis=1))
-    _core.tensor.zero_phase(_sections(fs, band), padded, 0, padded)
-    return np.ascontiguousarray(padded[:, padding : padding + signals.shape[1]])
+    for first in range(0, len(signals), FILTERED_AT_ONCE):
+        some = signals[first : first + FILTERED_AT_ONCE]
+        mirrored = some[:, padding:0:-1], some, some[:, -2 : -2 - padding : -1]
+        padded = np.ascontiguousarray(np.concatenate(mirrored, axis=1))
+        _core.tensor.zero_phase(_sections(fs, band), padded, 0, padded)
+        some[:] = padded[:, padding : padding + signals.shape[1]]
+    return signals
 
 
 @functools.lru_cache(maxsize=8)
@@ -185,34 +198,37 @@ def _sections(fs: float, band: tuple[float, float] | None) -> Floats:
     return np.asarray(signal.butter(2, band, "bandpass", fs=fs, output="sos"))
 
 
-def _rescaled(signals: Floats, old: int, new: int, samples: int) -> Floats:
+def _rescaled(leads: Leads, old: int, new: int, samples: int) -> Leads:
     """At `new` samples for every `old` ones."""
-    if old == new:
-        return signals
-    out = np.empty((len(signals), samples))
-    for row, lead in zip(out, signals, strict=True):
-        row[:] = resample(lead, old, new, range(samples))
-    return out
+    return (lead if old == new else resample(lead, old, new, range(samples)) for lead in leads)
 
 
-def _by_bands(separate: Callable[[Band], Parts], whole: Band) -> Parts:
+def _by_bands(separate: Callable[[Band], Split], whole: Band) -> Split:
     """Unmixes each side of `SPLIT` apart, unless the fetus is clear under it too.
 
-    One filter for both would be chosen by the slow noise, and miss the fetal QRS.
+    One filter for both would be chosen by the slow noise, and miss the fetal QRS. The signals
+    of `whole` are used up.
     """
     step = max(1, int(whole.fs // SLOW_FS))
-    restored = functools.partial(_rescaled, old=1, new=step, samples=whole.signals.shape[1])
-    low, fs = band_pass(whole.signals, whole.fs, 0, SPLIT)[:, ::step], whole.fs / step
-    slow = whole._replace(signals=_filtered(low, fs, None), fs=fs)
+
+    def add(signals: Floats, slower: Floats, combine: np.ufunc = np.add) -> Floats:
+        for lead, own in zip(signals, _rescaled(slower, 1, step, signals.shape[1]), strict=True):
+            combine(lead, own, out=lead)
+        return signals
+
+    low, fs = band_pass(whole.signals, whole.fs, 0, SPLIT)[:, ::step].copy(), whole.fs / step
+    slow = whole._replace(signals=_filtered(low.copy(), fs, None), fs=fs)
     white = periodic_components(slow.signals, fs, (), rank=MOST_SOURCES).sources
     shares = np.linalg.eigvalsh(_repeating_covariance(white, fs, slow.fetal_times))
-    if shares.max(initial=0) > ONE_BAND_SHARE:
-        return separate(whole._replace(signals=whole.signals - restored(low - slow.signals)))
-    fetal, maternal = separate(whole._replace(signals=whole.signals - restored(low)))
+    one_band = shares.max(initial=0) > ONE_BAND_SHARE
+    add(whole.signals, low - slow.signals if one_band else low, np.subtract)
+    fetal, maternal = separate(whole)
+    if one_band:
+        return fetal, maternal
     slow_fetal, slow_maternal = separate(slow)
     if not isinstance(fetal, str) and not isinstance(slow_fetal, str):
-        fetal += restored(slow_fetal)
-    return fetal, maternal + restored(slow_maternal)
+        add(fetal, slow_fetal)
+    return fetal, add(maternal, slow_maternal)
 
 
 def _sorted_as_published(band: Band, init: str) -> Sources:

@@ -2,6 +2,7 @@
 search the residue for peaks. docs/methods/cp.md lists the departures from the paper."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,8 @@ SAME_BEAT = 0.05  # s; the peaks of one QRS in two leads are closer
 STEADY_CHANGE = 0.02  # s; an interval this near the last one is part of a rhythm
 MOST_LOCK = 0.8  # mean resultant length of the beats' phases in her cycle
 
+Model = tuple[Floats, list[Floats]]  # the weights and the three factors
+
 
 class Steps(NamedTuple):
     """Where the method can depart from its paper."""
@@ -60,7 +63,13 @@ def detect(
 
 
 def _beats(
-    recording: Recording, rank: int, steps: Steps, threads: int, hers: Floats | None = None
+    recording: Recording,
+    rank: int,
+    steps: Steps,
+    threads: int,
+    hers: Floats | None = None,
+    *,
+    sparing: bool = False,
 ) -> Detection:
     """The beats, from the mother's if they are known."""
     rank = whole_number("rank", rank, 1, MAX_RANK)
@@ -75,12 +84,14 @@ def _beats(
         remove_mains(block.signals, FS)
         residue = band_pass(block.signals, FS, *FETAL_BAND, out=block.scratch)
         level(block.blank(residue), FS)
-        residue -= block.blank(_maternal_ecg(residue, block, maternal, FS, rank, steps))
+        estimate = _maternal_ecg(residue, block.holes, maternal, FS, rank, steps)
+        for lead, own in zip(residue, estimate, strict=True):
+            lead -= own
         level(residue, FS)
         fetal = _fetal_peaks(residue, block, maternal, steps)
         return span, fetal / FS, maternal / FS
 
-    found = join(map_minutes(detect_in, recording, threads))
+    found = join(map_minutes(detect_in, recording, threads, sparing=sparing))
     return judged(recording, found, threads) if steps.verdict else unjudged(recording, found)
 
 
@@ -100,26 +111,31 @@ def extract(
     if fetal_times is not None:
         fetal_times = checked_times(fetal_times, "fetal_times", duration)
     steps = PUBLISHED if published else IMPROVED
-    found = _beats(recording, rank, steps, threads, maternal_times)
+    found = _beats(recording, rank, steps, threads, maternal_times, sparing=True)
     hers = found.maternal_times if maternal_times is None else maternal_times
 
     rows = recording.indices("abdominal")
     maternal, residue = (np.empty((len(rows), recording.signals.shape[1])) for _ in range(2))
 
-    def cancel_in(span: Span, _: int) -> None:
-        block, first = read_minute(recording, span, fs), span.samples(fs).start
-        leads = band_pass(block.signals, fs, BASELINE_CUTOFF, math.inf, out=block.scratch)
-        peaks = level(block.blank(leads), fs)
-        estimate = _maternal_ecg(leads, block, _marks_within(span, hers, fs), fs, rank, steps)
-        own = span.own(fs)
-        estimate = block.blank(estimate)[:, own.start - first : own.stop - first]
-        with np.errstate(over="ignore", invalid="ignore"):
-            mixture = recording.signals[rows, own].astype(np.float64)
-            maternal[:, own] = estimate * peaks[:, None] * block.scales[:, None]
-            maternal[:, own][~np.isfinite(mixture)] = np.nan
-            residue[:, own] = mixture - maternal[:, own]
+    def model_of(span: Span) -> tuple[Iterator[Floats], Floats, Floats]:
+        """Her ECG in each lead, and two factors that bring it to the input's unit."""
+        block = read_minute(recording, span, fs)
+        leads = band_pass(block.signals, fs, BASELINE_CUTOFF, math.inf, out=block.signals)
+        peaks, marks = level(block.blank(leads), fs), _marks_within(span, hers, fs)
+        return _maternal_ecg(leads, block.holes, marks, fs, rank, steps), peaks, block.scales
 
-    list(map_minutes(cancel_in, recording, threads))
+    def cancel_in(span: Span, _: int) -> None:
+        own, first = span.own(fs), span.samples(fs).start
+        for lead, (estimate, peak, scale) in enumerate(zip(*model_of(span), strict=True)):
+            with np.errstate(over="ignore", invalid="ignore"):
+                mixture = recording.signals[rows[lead], own].astype(np.float64, copy=False)
+                out = maternal[lead, own]
+                np.multiply(estimate[own.start - first : own.stop - first], peak, out=out)
+                out *= scale
+                out[~np.isfinite(mixture)] = np.nan
+                np.subtract(mixture, out, out=residue[lead, own])
+
+    list(map_minutes(cancel_in, recording, threads, sparing=True))
     notes = ["fetal is the residue: it keeps the noise and the baseline, within gaps too."]
     if len(hers) < BEATS_PER_COMPONENT:
         notes.append("There are too few maternal beats to model, so nothing was cancelled.")
@@ -145,39 +161,48 @@ def _marks_within(span: Span, times: Floats, fs: float) -> Indices:
 
 
 def _maternal_ecg(
-    leads: Floats, block: Minute, marks: Indices, fs: float, rank: int, steps: Steps
-) -> Floats:
-    """Stack, decompose and reconstruct. The holes of `leads` must be zero."""
+    leads: Floats,
+    holes: list[tuple[int, slice]],
+    marks: Indices,
+    fs: float,
+    rank: int,
+    steps: Steps,
+) -> Iterator[Floats]:
+    """Stack, decompose and reconstruct, a lead at a time. The `holes` are zero, in and out."""
+    count, samples = leads.shape
     if len(marks) < BEATS_PER_COMPONENT:
-        return np.zeros_like(leads)
+        return (np.zeros(samples) for _ in range(count))
     rank = min(rank, len(marks) // BEATS_PER_COMPONENT)
     starts, length = windows(marks, fs)
     rng = np.random.default_rng(0)
-    factors = [rng.standard_normal((rank, size)) for size in (len(leads), len(starts), length)]
+    factors = [rng.standard_normal((rank, size)) for size in (count, len(starts), length)]
 
-    def fitted(signals: Floats, start: list[Floats], svd: bool) -> tuple[list[Floats], Floats]:
-        tensor = np.empty((len(signals), len(starts), length), np.float32)  # for twice the speed
+    def fitted(signals: Iterable[Floats], start: list[Floats], svd: bool) -> Model:
+        tensor = np.empty((count, len(starts), length), np.float32)  # for twice the speed
         for row, lead in enumerate(signals):
             tensor[row] = _core.tensor.beat_tensor(lead[None], starts, length)[0]
-        weights, (a, b, c), _, _ = _core.tensor.cp_als(
-            tensor, start, svd, MAX_ITERATIONS, TOLERANCE
-        )
-        del tensor
-        return [a, b, c], _core.tensor.reconstruct(
-            [weights[:, None] * a, b, c], starts, leads.shape[1]
-        )
+        return _core.tensor.cp_als(tensor, start, svd, MAX_ITERATIONS, TOLERANCE)[:2]
 
-    factors, estimate = fitted(leads, factors, svd=True)
+    def estimates(model: Model) -> Iterator[Floats]:
+        weights, (a, b, c) = model
+        for gains in (weights[:, None] * a).T:
+            yield _core.tensor.reconstruct([gains[:, None], b, c], starts, samples)[0]
+
+    def patched(signals: Iterable[Floats], others: Iterable[Floats]) -> Iterator[Floats]:
+        """With the others in the holes."""
+        for row, (lead, other) in enumerate(zip(signals, others, strict=True)):
+            if spans := [at for own, at in holes if own == row]:
+                lead = lead.copy()
+            for at in spans:
+                lead[at] = other[at]
+            yield lead
+
+    model = fitted(leads, factors, svd=True)
     # A beat's amplitudes are shared by all leads, so zeros in one would shrink it in the others.
-    partial = [
-        hole for hole in block.holes if length < hole[1].stop - hole[1].start < leads.shape[1]
-    ]
+    partial = any(length < at.stop - at.start < samples for _, at in holes)
     for _ in range(2 if partial and steps.mend_leads else 0):
-        filled = leads.copy()
-        for hole in block.holes:
-            filled[hole] = estimate[hole]
-        factors, estimate = fitted(filled, factors, svd=False)
-    return estimate
+        model = fitted(patched(leads, estimates(model)), model[1], svd=False)
+    return patched(estimates(model), np.broadcast_to(0.0, (count, samples)))
 
 
 def _fetal_peaks(residue: Floats, block: Minute, maternal: Indices, steps: Steps) -> Floats:

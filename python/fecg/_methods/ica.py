@@ -1,6 +1,7 @@
 """Independent components, grouped by their cyclic coherence (Haritopoulos et al., 2013)."""
 
 import dataclasses
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._methods import _sources
 from fecg._methods._beats import KnownBeats
-from fecg._methods._blocks import Block, Parts, extract_by_blocks
+from fecg._methods._blocks import Block, Leads, Parts, extract_by_blocks
 from fecg._results.extraction import Extraction
 from fecg._signal import mother
 from fecg._signal.filters import band_pass
@@ -48,11 +49,12 @@ def extract(
         leads = _sources.cleaned(block)
         components, coherence = _unmixed(leads, block.fs, None if published else TOP)
         groups = group_by_coherence(components, coherence, published=published)
-        maternal, hers = components.back_project(groups.maternal), groups.maternal.cyclic_frequency
+        hers = groups.maternal.cyclic_frequency
+        maternal = _projected(components.mixing, components.sources, groups.maternal)
         if len(groups.fetal) > 1:
             notes.add(SEVERAL)
         if groups.fetal:
-            return components.back_project(groups.all_fetal), maternal
+            return _projected(components.mixing, components.sources, groups.all_fetal), maternal
         if published or hers is None or len(components.sources) < 2:
             return NO_PEAK, maternal
         if (fetal := _between_her_beats(leads, block.fs, hers)) is None:
@@ -67,6 +69,12 @@ def extract(
     return dataclasses.replace(parts, notes=(*parts.notes, *sorted(notes)))
 
 
+def _projected(mixing: Floats, sources: Floats, rows: Iterable[int]) -> Leads:
+    chosen = sorted(rows)
+    own = sources[chosen]
+    return (np.dot(weights, own) for weights in mixing[:, chosen])
+
+
 def _unmixed(signals: Floats, fs: float, top: float | None) -> tuple[Components, CyclicCoherence]:
     components = jade(signals, rank=_sources.MOST_SOURCES)
     return components, cyclic_coherence(
@@ -74,16 +82,17 @@ def _unmixed(signals: Floats, fs: float, top: float | None) -> tuple[Components,
     )
 
 
-def _between_her_beats(leads: Floats, fs: float, her_rate: float) -> Floats | None:
+def _between_her_beats(leads: Floats, fs: float, her_rate: float) -> Leads | None:
     """The fetal QRS by a second unmixing, for leads too few to hold her and the noise apart."""
-    hers = band_pass(leads, fs, *mother.QRS_BAND)
-    hers /= np.abs(hers).max() or 1.0
-    power = ndimage.uniform_filter1d((hers**2).sum(0), round(MATERNAL_QRS * fs))
+    band = band_pass(leads, fs, *mother.QRS_BAND)
+    band /= max(band.max(), -band.min()) or 1.0
+    power = ndimage.uniform_filter1d(np.square(band, out=band).sum(0), round(MATERNAL_QRS * fs))
     loud = power > LOUD * np.quantile(power, HER_PEAKS)
     quiet = ~ndimage.maximum_filter1d(loud, round(MATERNAL_QRS * fs / 2))
     gate = ndimage.uniform_filter1d(quiet.astype(float), round(MATERNAL_QRS * fs / 4))
-    parts, coherence = _unmixed(band_pass(leads, fs, *QRS_BAND) * gate, fs, TOP)
+    np.multiply(band_pass(leads, fs, *QRS_BAND, out=band), gate, out=band)
+    parts, coherence = _unmixed(band, fs, TOP)
     if not (rows := fetal_rows(coherence, her_rate)):
         return None
-    sharp = leads - band_pass(leads, fs, 0, _sources.SPLIT)
-    return np.asarray(parts.mixing[:, rows] @ (parts.unmixing[rows] @ sharp * gate))
+    sharp = np.subtract(leads, band_pass(leads, fs, 0, _sources.SPLIT, out=band), out=band)
+    return _projected(parts.mixing[:, rows], parts.unmixing[rows] @ sharp * gate, range(len(rows)))

@@ -48,11 +48,15 @@ def minute_spans(duration: float) -> list[Span]:
 
 
 def map_minutes(
-    work: Callable[[Span, int], Result], recording: Recording, threads: int
+    work: Callable[[Span, int], Result],
+    recording: Recording,
+    threads: int,
+    *,
+    sparing: bool = False,
 ) -> Iterator[Result]:
     """`work(span, threads)` for each such block, in order."""
-    values = len(recording.indices("abdominal")) * recording.duration * max(recording.fs, FS)
-    return in_order(work, minute_spans(recording.duration), threads, round(values))
+    values = round(len(recording.indices("abdominal")) * recording.duration * max(recording.fs, FS))
+    return in_order(work, minute_spans(recording.duration), threads, values, sparing=sparing)
 
 
 def read_minute(recording: Recording, span: Span, fs: float = FS) -> Minute:
