@@ -134,6 +134,13 @@ class Recording:
         return f"<Recording: {self.duration:g} s at {self.fs:g} Hz; {roles or 'no channels'}>"
 
 
+def changed(recording: Recording, **fields: Any) -> Recording:
+    """As `dataclasses.replace` for fields that are known to be sound, in a tenth of the time."""
+    new = object.__new__(Recording)
+    vars(new).update(vars(recording), **fields)
+    return new
+
+
 def library_of(data: Any) -> str | None:
     """The library whose labelled samples these are, told without importing it."""
     if type(data) is np.ndarray:

@@ -1,5 +1,6 @@
 """Samples that stay in their file, and are read a piece at a time."""
 
+import math
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -21,7 +22,7 @@ class Unread:
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, read: Read) -> None:
         self.shape, self.dtype, self._read = shape, np.dtype(dtype), read
-        self.ndim, self.size = len(shape), int(np.prod(shape, dtype=np.int64))
+        self.ndim, self.size = len(shape), math.prod(map(int, shape))
         self.nbytes = self.size * self.dtype.itemsize
         self._latest: tuple[int, int, Samples] | None = None  # lead after lead asks for the same
 

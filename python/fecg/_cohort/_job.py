@@ -12,7 +12,8 @@ from typing import Any, cast
 import numpy as np
 
 from fecg._base.atomic import atomic_names, write_whole
-from fecg._base.recording import Recording
+from fecg._base.recording import Recording, changed
+from fecg._base.unread import Unread
 from fecg._cohort._inputs import Inputs
 from fecg._cohort._receipt import digest
 from fecg._cohort._table import TWIN, Row, result_row
@@ -92,13 +93,17 @@ class Job(Inputs):
             return cast("tuple[Analysis, list[str]]", end.value)
 
     def _stages(self) -> Generator[None, None, tuple[Analysis, list[str]]]:
-        settings, request = self.settings, Request(**self.settings.reading, in_pieces=True)
+        settings = self.settings
+        request = Request(**settings.reading, in_pieces=True, later=True)
         fingerprint = f"{self._digest} {self._origin}"  # before the files can change
         if self.stem is not None:
             self._check_names()
         yield
         recording = read_quietly(self.source, request)
         try:
+            if isinstance(recording.signals, Unread) and not request.leaves(recording.signals.size):
+                yield
+                recording = changed(recording, signals=np.asarray(recording.signals))
             analysis = analyze(
                 recording, method=settings.method, threads=settings.threads, **settings.options
             )
@@ -108,7 +113,7 @@ class Job(Inputs):
             raise MemoryError(f"cannot analyse {self.source}: {NO_MEMORY}") from None
         if pauses := analysis.duration <= LONGEST_PAUSED and not settings.report:
             # The next record then reads into the same memory, which costs no page faults.
-            recording = Recording(np.empty((0, 0)), recording.fs, start_time=recording.start_time)
+            recording = changed(recording, signals=np.empty((len(recording.names), 0)))
             yield
         if self.stem is not None:
             start = round((request.start or 0) * analysis.fs) / analysis.fs

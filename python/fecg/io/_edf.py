@@ -52,7 +52,7 @@ def read_edf(path: Path, request: Request) -> Recording:
                 _read_run(signals, file, (low, high), at - first, per_record, labels.roles)
         return signals
 
-    signals = request.samples(len(counts), first, last, read)
+    signals = request.floats(len(counts), first, last, read)
     transducers = [signal.transducer for signal in file.signals]
     if last == length and not stated and stated_roles(transducers, len(counts)):
         signals = _without_padding(signals, per_record)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fecg._base.checks import as_path
-from fecg._base.recording import Leads, Recording
+from fecg._base.recording import Leads, Recording, changed
 from fecg._base.typing import FilePath, Samples
 from fecg._base.unread import Unread, unread
 from fecg.io._files import Format, identify, locate
@@ -85,7 +85,7 @@ def read_quietly(path: Path, request: Request) -> Recording:
         module, reader = _READERS[kind]
         recording: Recording = getattr(importlib.import_module(module), reader)(file, request)
         if isinstance(recording.signals, Unread):
-            recording = replace(recording, signals=_named(recording.signals, path))
+            recording = changed(recording, signals=_named(recording.signals, path))
         if request.start and recording.start_time:
             skipped = round(request.start * recording.fs) / recording.fs
             with suppress(OverflowError):

@@ -78,6 +78,7 @@ class Request:
     channels: int | None = None
     found: Findings = field(default_factory=Findings)
     in_pieces: bool = False  # a long recording may stay in its file
+    later: bool = False  # so may a short one, if it takes no memory meanwhile
 
     def __post_init__(self) -> None:
         if self.fs is not None:
@@ -148,6 +149,13 @@ class Request:
             return np.ascontiguousarray(read(first + begin, first + end))
 
         return unread.unread((channels, last - first), piece(0, 1).dtype, piece)
+
+    def floats(self, channels: int, first: int, last: int, read: Read) -> Samples:
+        """Likewise for float32 that `read` takes straight from the file."""
+        if not self.later:
+            return self.samples(channels, first, last, read)
+        shape = channels, last - first
+        return unread.unread(shape, np.float32, lambda begin, end: read(first + begin, first + end))
 
     def room(self, shape: tuple[int, ...], dtype: DTypeLike) -> Any:
         """For values to be written and read by spans of time, which is the first axis."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fecg._base.recording import Recording
+from fecg._base.recording import Recording, changed
 from fecg._base.typing import Samples
 from fecg.io._integers import calibrate
 from fecg.io._request import Request, blocks, check_channels, check_growth
@@ -84,14 +84,8 @@ def read_wfdb(path: Path, request: Request) -> Recording:
         return signals
 
     summed = any(signal.format == DIFFERENCES for signal, _ in stored)  # has no pieces
-    return Recording(
-        read(first, last) if summed else request.samples(len(channels), first, last, read),
-        fs,
-        names=labels.names,
-        roles=labels.roles,
-        units=labels.units,
-        start_time=header.start_time,
-    )
+    signals = read(first, last) if summed else request.floats(len(channels), first, last, read)
+    return changed(labels, signals=signals, start_time=header.start_time)
 
 
 def _segments(header: Header) -> list[_Segment]:
