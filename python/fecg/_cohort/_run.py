@@ -96,7 +96,7 @@ def _batches(tasks: Sequence[Task], workers: int, most: int) -> Iterator[Sequenc
     """They shrink towards the end, so that the workers finish together."""
     at = 0
     while at < len(tasks):
-        size = min(max((len(tasks) - at) // (4 * workers), 1), most)
+        size = min(max((len(tasks) - at) // (2 * workers), 1), most)
         yield tasks[at : at + size]
         at += size
 
