@@ -26,22 +26,27 @@ EIGEN_ALWAYS_INLINE void tile(const Job& job, int t,
   const auto start = [last](int p) { return p + 1 < kCount ? p * V::SizeAtCompileTime : last; };
   const std::ptrdiff_t size = job.rows * job.width;
   const float *x = job.x + t, *taps = job.taps;
-  V sums[kFilters][kCount];
-  for (auto& own : sums) {
-    for (V& sum : own) sum.setZero();
-  }
-  for (int row = 0; row < job.rows; ++row, x += job.stride) {
-    for (int k = 0; k < job.width; ++k, ++taps) {
-      for (int p = 0; p < kCount; ++p) {
-        const V value = V::Map(x + k + start(p));
-        for (int f = 0; f < kFilters; ++f) sums[f][p] += taps[f * size] * value;
-      }
+  // With few sums each would wait on itself, so every other tap then goes to a second set.
+  constexpr int kSets = kFilters * kCount < 4 ? 2 : 1;
+  V sums[kSets][kFilters][kCount];
+  const auto each = [](const auto& use) {
+    for (int p = 0; p < kCount; ++p) {
+      for (int f = 0; f < kFilters; ++f) use(f, p);
     }
+  };
+  for (auto& set : sums) each([&](int f, int p) { set[f][p].setZero(); });
+  for (int row = 0; row < job.rows; ++row, x += job.stride, taps += job.width) {
+    const auto add = [&](int k, auto& set) {
+      each([&](int f, int p) { set[f][p] += taps[f * size + k] * V::Map(x + k + start(p)); });
+    };
+    int k = 0;
+    for (; kSets == 2 && k + 1 < job.width; k += 2) add(k, sums[0]), add(k + 1, sums[kSets - 1]);
+    for (; k < job.width; ++k) add(k, sums[0]);
   }
-  for (int f = 0; f < kFilters; ++f) {
-    for (int p = 0; p < kCount; ++p)
-      V::Map(job.out + f * job.out_stride + t + start(p)) = sums[f][p];
-  }
+  each([&](int f, int p) {
+    if (kSets == 2) sums[0][f][p] += sums[kSets - 1][f][p];
+    V::Map(job.out + f * job.out_stride + t + start(p)) = sums[0][f][p];
+  });
 }
 
 // Covers [t, n) with tiles of kCount vectors, and what is left with one smaller tile.

@@ -51,7 +51,13 @@ class Greatest {
   }
 
   /// In no order.
-  EIGEN_ALWAYS_INLINE Keys keys() const { return fold(ranks_); }
+  EIGEN_ALWAYS_INLINE Keys keys() const {
+    if constexpr (kCount == 1) {
+      return Keys(greatest(ranks_[0]));
+    } else {
+      return fold(ranks_);
+    }
+  }
 
  private:
   static_assert(kCount == 1 || kCount == 4);
@@ -83,14 +89,10 @@ class Greatest {
         half[r] = all[r].max(all[kCount - 1 - r].reverse());
       }
     }
-    if constexpr (kCount == 4) {
-      order(half[0], half[2]), order(half[1], half[3]);
-      order(half[0], half[1]), order(half[2], half[3]);
-    }
+    order(half[0], half[2]), order(half[1], half[3]);
+    order(half[0], half[1]), order(half[2], half[3]);
     if constexpr (kSize > 4) {
       return fold(half);
-    } else if constexpr (kCount == 1) {
-      return Keys(half[0].max(half[0][1])[0]);
     } else {
       Eigen::Matrix4f lanes;
       for (int r = 0; r < 4; ++r) lanes.col(r) = half[r];

@@ -85,24 +85,39 @@ Resampler::Resampler(double step, Kernel kernel)
 }
 
 void Resampler::run(const float* x, std::int64_t first, float* out, int n) const {
-  const auto weigh = [width = width_](const float* samples, const float* taps) {
-    Pack total = load(samples) * load(taps);
-    for (int k = kLanes; k < width; k += kLanes) total += load(samples + k) * load(taps + k);
-    return total.sum();
+  const auto origin = static_cast<std::int64_t>(first * step_);
+  const auto stride = static_cast<std::ptrdiff_t>(step_);
+  // Eight outputs at a time, so that their sums across lanes become one sum of vectors.
+  const auto weigh = [&](const auto& place) {
+    for (int done = 0; done < n; done += kLanes) {
+      Eigen::Matrix<float, kLanes, kLanes> totals;
+      const float *samples[kLanes], *taps[kLanes];
+      for (int m = 0; m < kLanes; ++m) {
+        place(std::min(done + m, n - 1), samples[m], taps[m]);
+        totals.col(m) = load(samples[m]) * load(taps[m]);
+      }
+      for (int k = kLanes; k < width_; k += kLanes) {
+        for (int m = 0; m < kLanes; ++m)
+          totals.col(m).array() += load(samples[m] + k) * load(taps[m] + k);
+      }
+      transpose(totals);
+      Pack sums = totals.col(0);
+      for (int m = 1; m < kLanes; ++m) sums += totals.col(m).array();
+      if (n - done < kLanes) return void(std::copy_n(sums.data(), n - done, out + done));
+      at(out + done) = sums;
+    }
   };
   if (phases_ == 0) {
-    const auto step = static_cast<std::ptrdiff_t>(step_);
-    const float* taps = taps_.data();
-    for (int m = 0; m < n; ++m) out[m] = weigh(x + m * step, taps);
-    return;
+    return weigh([&](int m, const float*& samples, const float*& taps) {
+      samples = x + m * stride, taps = taps_.data();
+    });
   }
-  const auto origin = static_cast<std::int64_t>(first * step_);
-  for (int m = 0; m < n; ++m) {
+  weigh([&](int m, const float*& samples, const float*& taps) {
     const double position = (first + m) * step_;
     const auto whole = static_cast<std::int64_t>(position);
-    const int phase = static_cast<int>((position - whole) * phases_ + 0.5);
-    out[m] = weigh(x + (whole - origin), &taps_[phase * width_]);
-  }
+    samples = x + (whole - origin);
+    taps = &taps_[static_cast<int>((position - whole) * phases_ + 0.5) * width_];
+  });
 }
 
 // Each phase is then a plain filter, whose outputs lie side by side and need no sum across lanes.

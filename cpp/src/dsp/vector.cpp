@@ -32,7 +32,8 @@ float ranked(const float* x, int n, int rank) {
   Few values = Few::Constant(INFINITY), room = Few::Constant(rank + 1.0f);
   std::copy_n(x, n, values.data());
   for (int k = 0; k < n; ++k) room = if_positive(values - x[k], room - 1, room);
-  return if_positive(room, values, Few::Constant(-INFINITY)).maxCoeff();
+  values = if_positive(room, values, Few::Constant(-INFINITY));
+  return greatest<16>(values.head<16>().max(values.segment<16>(16)).max(values.tail<16>()));
 }
 
 constexpr auto kBits = [] {
@@ -80,7 +81,7 @@ float max_abs(const float* x, int n) {
   Pack packed = Pack::Zero();
   int i = 0;
   for (; i + kLanes <= n; i += kLanes) packed = packed.max(load(x + i).abs());
-  float top = packed.maxCoeff();
+  float top = greatest(packed);
   for (; i < n; ++i) top = std::max(top, std::abs(x[i]));
   return top;
 }

@@ -31,6 +31,18 @@ EIGEN_ALWAYS_INLINE Pack narrowed(const Wide<float>& wide) {
   return wide.head<kLanes>() + wide.tail<kLanes>();
 }
 
+/// The greatest lane. Eigen's own `maxCoeff` ends in a branch.
+template <int N>
+EIGEN_ALWAYS_INLINE float greatest(const Eigen::Array<float, N, 1>& lanes) {
+  if constexpr (N > 4) {
+    using Half = Eigen::Array<float, N / 2, 1>;
+    return greatest(Half(lanes.template head<N / 2>().max(lanes.template tail<N / 2>())));
+  } else {
+    const Eigen::Array4f pairs = lanes.max(lanes.reverse());
+    return Eigen::Array4f(pairs.max(pairs[1]))[0];
+  }
+}
+
 /// Transposes a small square matrix in registers. Eigen does so only at the widest vector's size.
 template <class Real, int N>
 EIGEN_ALWAYS_INLINE void transpose(Eigen::Matrix<Real, N, N>& tile) {
@@ -44,6 +56,15 @@ EIGEN_ALWAYS_INLINE void transpose(Eigen::Matrix<Real, N, N>& tile) {
   } else {
     tile.transposeInPlace();
   }
+}
+
+/// Asks for samples [from, to) ahead of their use, which the processor does only within a page.
+template <class T>
+EIGEN_ALWAYS_INLINE void prefetch(const T* x, std::ptrdiff_t stride, std::ptrdiff_t from,
+                                  std::ptrdiff_t to) {
+  // As bytes, because GCC drops the calls to Eigen's versions for float and double.
+  for (std::ptrdiff_t i = from; i < to; i += 64 / sizeof(T))
+    Eigen::internal::prefetch(reinterpret_cast<const char*>(x + i * stride));
 }
 
 /// A dot product of a short, fixed length, without the cost of a call.

@@ -28,6 +28,8 @@ constexpr float kRecentring = 0.3f;   // share of the template's offset that eac
 constexpr int kMostShared = 5;        // beats in a row that fall on hers, past what chance gives
 constexpr int kSuspectShared = 3;     // from here on they are withheld
 constexpr float kLongestAlone = samples(3);  // since her last beat; without her nothing is vetted
+constexpr float kNoDoubt = 0.002f;           // chance that a pending beat is not the next one
+constexpr float kNudge = 4;                  // samples by which such a beat may yet move
 constexpr int kPeakSpacing = 3;  // samples, on average, that a QRS's filter leaves between peaks
 
 Shape sum_rows(const Layout& layout) { return {layout.channels(), kTemplate + 1}; }
@@ -93,7 +95,7 @@ void FetalStream::adopt(const Learner& learner, int from) {
   excess_ = std::max(fetus.excess, kLeastExcess);
   probes_.shift_rows(1);
   prior_ = fetus.prior, change_ = prior_.spread;
-  horizon_ = static_cast<float>(from), lock_ = 0, shared_ = 0;
+  next_due_ = horizon_ = static_cast<float>(from), lock_ = 0, shared_ = 0;
   // The learner tries again and again, so noise passes it now and then. A faint rhythm must
   // therefore prove itself on signal that it was not learnt from.
   const bool is_plain = fetus.strength > verdict::kBeyondDoubt;
@@ -256,7 +258,7 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
   match(end);
   if (horizon <= horizon_) return final_;
   pending_.clear();
-  if (beats_.empty() || horizon >= beats_.back().time + 0.9f * prior_.shortest)
+  if (horizon >= next_due_)
     tracker_.decode(horizon_, std::min(limit, static_cast<float>(end - kReach)), pending_);
   for (auto beat = pending_.begin();
        beat != pending_.end() && beat->time <= std::min(horizon, limit); ++beat) {
@@ -269,7 +271,13 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
     beats_.resize(index);
     if (final_.back().confidence >= batch::kSure) learn(*beat, end);
     beats_.push_back(*beat);
+    next_due_ = beat->time + 0.9f * prior_.shortest;
   }
+  // If the next beat is beyond doubt, there is nothing to decide until the horizon nears it.
+  const auto next = std::find_if(pending_.begin(), pending_.end(),
+                                 [horizon](const Beat& beat) { return beat.time > horizon; });
+  if (next != pending_.end() && 1 - next->chance + next->unseen < kNoDoubt)
+    next_due_ = std::max(next_due_, next->time - kNudge);
   probe(horizon);
   horizon_ = horizon;
   tracker_.forget(horizon - prior_.longest, 0);
@@ -291,7 +299,7 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
 void FetalStream::shift() {
   tracker_.forget(0, kShift);
   probes_.shift(kShift / kProbeStep);
-  horizon_ -= kShift, learnt_until_ -= kShift;
+  horizon_ -= kShift, next_due_ -= kShift, learnt_until_ -= kShift;
   for (Candidate& candidate : candidates_) candidate.time -= kShift;
   beats_.erase(beats_.begin(), std::find_if(beats_.begin(), beats_.end(),
                                             [](const Beat& b) { return b.time >= kShift; }));

@@ -48,6 +48,7 @@ class FetalStream {
   dsp::Rows probes_;
   float excess_ = 1;  // running median of the probes between beats, over what it should be
   float horizon_ = 0, learnt_until_ = 0, lock_ = 0;
+  float next_due_ = 0;  // no beat can become final before the horizon gets here
   const Learner* learner_ = nullptr;
   bool is_stranger_ = false;  // whether the template has come to look like another known source
   int shared_ = 0;

@@ -6,6 +6,7 @@
 #include "detector/stages/conditioning.hpp"
 #include "dsp/mains.hpp"
 #include "dsp/vector.hpp"
+#include "support/pack.hpp"
 
 namespace fecg::live {
 namespace {
@@ -35,9 +36,11 @@ constexpr double kForgetting = 0.93;  // of the largest step, at each later one
 constexpr int kRun = 8;               // input samples that are taken at once, if all are ordinary
 constexpr float kPinnedRate = 0.2f;   // a hop, of the share of samples on the rails
 
-constexpr std::array<double, kRun + 1> kForgotten = [] {
-  std::array<double, kRun + 1> left{1};
-  for (int k = 1; k <= kRun; ++k) left[k] = kForgetting * left[k - 1];
+// What is left of a step after kRun, kRun − 1 ... 0 later ones.
+constexpr auto kForgotten = [] {
+  std::array<float, kRun + 1> left{};
+  double share = 1;
+  for (int k = kRun; k >= 0; --k, share *= kForgetting) left[k] = static_cast<float>(share);
   return left;
 }();
 
@@ -144,25 +147,25 @@ void LeadInput::watch_rails() {
 }
 
 // Takes kRun samples, unless one of them could be missing, a leap or part of a flat stretch.
-bool LeadInput::take_ordinary(const double* halves) {
+EIGEN_ALWAYS_INLINE bool LeadInput::take_ordinary(const double* halves) {
   using Run = Eigen::Array<double, kRun, 1>;
+  using dsp::if_positive, dsp::Pack;
   if (absent_ > 0 || flat_ + kRun >= longest_flat_ || !std::isnan(before_leap_) ||
       usual_ == INFINITY)
     return false;
-  const Run steps = (Eigen::Map<const Run>(halves) - Eigen::Map<const Run>(halves - 1)) * gain_;
-  const Run sizes = steps.abs();
-  const double limit = std::min(kLoudest, dsp::kLeap * kForgotten[kRun - 1] * usual_);
-  if (std::isnan(sizes.sum()) || sizes.maxCoeff() >= limit) return false;
-  Eigen::Map<Eigen::Array<float, kRun, 1>>(slopes_.data() + count_) = steps.cast<float>();
+  const Run exact = (Run::Map(halves) - Run::Map(halves - 1)) * gain_;
+  Pack steps;
+  for (int i = 0; i < kRun; ++i) steps[i] = static_cast<float>(exact[i]);
+  const Pack sizes = steps.abs(), moved = if_positive(sizes, Pack::Ones(), Pack::Zero());
+  const auto limit = static_cast<float>(std::min(kLoudest, dsp::kLeap * kForgotten[1] * usual_));
+  if (if_positive(limit - sizes, Pack::Zero(), Pack::Ones()).sum() > 0) return false;  // or NaN
+  const auto moves = static_cast<int>(moved.sum());
+  dsp::at(slopes_.data() + count_) = steps;
   count_ += kRun, last_ = halves[kRun - 1];
-  int moves = 0, flat = flat_;
-  for (int i = 0; i < kRun; ++i) {
-    const int moved = sizes[i] > 0;
-    moves += moved, flat = (flat + 1) & (moved - 1);
-  }
-  flat_ = flat;
-  usual_ = std::max(kForgotten[moves] * usual_,
-                    (sizes * Eigen::Map<const Run>(kForgotten.data()).reverse()).maxCoeff());
+  const auto until = static_cast<int>(dsp::greatest<kRun>(moved * dsp::load(dsp::kCounting + 1)));
+  flat_ = (moves == 0) * flat_ + kRun - until;
+  const double largest = dsp::greatest<kRun>(sizes * dsp::load(kForgotten.data() + 1));
+  usual_ = std::max(kForgotten[kRun - moves] * usual_, largest);
   return true;
 }
 
@@ -209,13 +212,13 @@ void LeadInput::take_one(double half) {
 void LeadInput::filter(float* x) {
   const float rate = kFirstHumRate + (kHumRate - kFirstHumRate) * age_ / kSettled;
   hum_.clean(x, rate);
-  float y1 = y1_, y2 = y2_;
+  float y1 = y1_, y2 = y2_, power = 0;
   for (int t = 0; t < kHop; ++t) {
     const float y = (x[t] - a2_ * y2) - a1_ * y1;
-    x[t] = b0_ * (y - y1);
+    power += stages::squared(x[t] = b0_ * (y - y1));
     y2 = y1, y1 = y;
   }
-  y1_ = y1, y2_ = y2;
+  y1_ = y1, y2_ = y2, power_ += power;
 }
 
 // What strong hum leaves before it is caught is taller than the mother, and would be learnt from.
@@ -237,7 +240,6 @@ void LeadInput::seek_hum(const float* signal, int end) {
 
 // Keeps the lead near unit level, whatever its unit: after its first block, and should it stray.
 void LeadInput::level_out(float* signal, int end) {
-  power_ += Eigen::Array<float, kHop, 1>::Map(signal + end - kHop).square().sum();
   if ((measured_ += kHop) < kBlock) return;
   const float level = std::max(std::sqrt(power_ / kBlock), 1e-6f);
   const bool in_range = level < highest_level_ && level > 1 / kLevelRange;
@@ -255,8 +257,7 @@ void LeadInput::level_out(float* signal, int end) {
   strikes_ = in_range ? 0 : kStrikes;
 }
 
-void LeadInput::emit(std::int64_t first, History& history, int lead, int end) {
-  float *signal = history.signal[lead], *present = history.present[lead];
+void LeadInput::take_slopes() {
   watch_rails();
   const double* halves = halves_.data() + 1;
   for (int from = 0; from < waiting_; from += kRun) {
@@ -265,12 +266,18 @@ void LeadInput::emit(std::int64_t first, History& history, int lead, int end) {
     for (int i = from; i < from + n; ++i) take_one(halves[i]);
   }
   halves_[0] = halves[waiting_ - 1], waiting_ = 0;
-  resampler_->run(slopes_.data(), first, signal + end, kHop);
+}
+
+void LeadInput::resample(std::int64_t first, float* out) {
+  resampler_->run(slopes_.data(), first, out, kHop);
   const auto used =
       static_cast<int>(resampler_->first_input(first + kHop) - resampler_->first_input(first));
   std::copy(slopes_.begin() + used, slopes_.begin() + count_, slopes_.begin());
   count_ -= used;
+}
 
+void LeadInput::clean(History& history, int lead, int end) {
+  float *signal = history.signal[lead], *present = history.present[lead];
   if (end % kCell == 0) present[end / kCell] = 1;
   if (off_hops_ == 0 && gain_ != 0) {
     filter(signal + end);

@@ -75,9 +75,17 @@ class LeadInput {
   /// Whether most of its latest samples lie on the highest or lowest value that it has had.
   bool is_saturated() const { return pinned_ > 0.5f; }
 
-  /// Writes working samples [first, first + kHop) at `end` of a lead's history. All input up to
-  /// their last tap plus the lookahead must have been taken, and no more.
-  void emit(std::int64_t first, History& history, int lead, int end);
+  // A hop has three steps. Each is taken for all leads before the next, since one lead alone would
+  // wait on its own results.
+
+  /// All input up to the hop's last tap plus the lookahead must have been taken, and no more.
+  void take_slopes();
+
+  /// Writes working samples [first, first + kHop).
+  void resample(std::int64_t first, float* out);
+
+  /// Filters them, where they lie at `end` of a lead's history.
+  void clean(History& history, int lead, int end);
 
  private:
   void watch_rails();

@@ -74,7 +74,7 @@ void ResidualStream::adopt(const Separation& separation, int offset, int from) {
     std::fill_n(usable_[c], kCells, 0.0f);
     std::fill_n(burst_power_[c], burst_power_.length(), 1.0f);
     std::fill_n(profile_[c], kProfile, 0.0f);
-    std::fill_n(cycle_[c], kCycle, 1.0f);
+    std::fill_n(cycle_[c], kProfile, 1.0f);
   }
   cycles_ = 0, cycles_seen_ = 0, quiet_ = {};
   powers_.shift_rows(channels_), products_.shift_rows(kPast + 1);
@@ -163,19 +163,19 @@ void ResidualStream::discount_cycle(int channel, int start) {
   for (auto time = times.rbegin(); time != times.rend() && nearest(*time) + kCycleAfter + 2 > start;
        ++time) {
     const int first = nearest(*time) - kCycleBefore - 2;
-    for (int t = std::max(start, first); t < std::min(start + kCell, first + kProfile); ++t) {
-      const int k = t - first;
-      if (precision[t] > 0)
-        profile[k] += cycle_power(white[t], precision[t]) -
-                      (cycles_ < kMostCycles ? 0 : profile[k] / kMostCycles);
-      if (k >= 2 && k < kCycle + 2) precision[t] *= cycle_[channel][k - 2];
+    const float fading = cycles_ < kMostCycles ? 0 : 1 / kMostCycles, *gain = cycle_[channel];
+    for (int t = std::max(start, first), end = std::min(start + kCell, first + kProfile); t < end;
+         ++t) {
+      const float own = precision[t], before = profile[t - first];
+      profile[t - first] = before + cycle_power(white[t], own) - (own > 0 ? fading : 0) * before;
+      precision[t] = own * gain[t - first];
     }
     if (first + kProfile <= start || first + kProfile > start + kCell) continue;
     if (channel == 0)
       cycles_ = std::min(cycles_ + 1, kMostCycles),
       cycles_seen_ = (cycles_seen_ + 1) % kCycleRenewal;
     if (cycles_ <= 2 * kCycleRenewal || cycles_seen_ == channel % kCycleRenewal)
-      cycle_precision(profile, cycles_, cycle_[channel]);
+      cycle_precision(profile, cycles_, cycle_[channel] + 2);
   }
 }
 

@@ -1,6 +1,7 @@
 #include "detector/live/stream.hpp"
 
 #include "detector/stages/samples.hpp"
+#include "support/pack.hpp"
 
 namespace fecg::live {
 namespace {
@@ -66,6 +67,7 @@ void Stream::push(const Signals& block) {
       stages::visit_channel(block, settings_.channels[lead], [&](const auto* x) {
         inputs_[lead].take(x + done * block.sample_stride, block.sample_stride,
                            static_cast<int>(count));
+        dsp::prefetch(x, block.sample_stride, done + 2 * count, std::min(length, done + 3 * count));
       });
     }
     done += count, taken_ += count;
@@ -87,8 +89,11 @@ void Stream::flush() {
 }
 
 void Stream::hop() {
-  for (int lead = 0; lead < history_.leads(); ++lead)
-    inputs_[lead].emit(origin_ + end_, history_, lead, end_);
+  const int leads = history_.leads();
+  for (LeadInput& input : inputs_) input.take_slopes();
+  for (int lead = 0; lead < leads; ++lead)
+    inputs_[lead].resample(origin_ + end_, history_.signal[lead] + end_);
+  for (int lead = 0; lead < leads; ++lead) inputs_[lead].clean(history_, lead, end_);
   end_ += kHop;
   // A cell waits one hop more, for the smoothing that her band needs.
   if (end_ - kHop == measured_ + kCell) {

@@ -53,11 +53,9 @@ bool convert(const T* x, std::ptrdiff_t stride, int n, float* out, float& unit) 
   unit = static_cast<float>(std::clamp(1 / (units.gain + 1e-300), 1e-15, 1e15));
   const auto run = [=](auto step) {
     int bad = 0;
-    constexpr int kRun = 128, kAhead = 512, kLine = 64 / sizeof(T);
+    constexpr int kRun = 128, kAhead = 512;
     for (int from = 0; from < n; from += kRun) {
-      // The processor's own prefetching stops at the end of each page.
-      for (int i = from + kAhead; i < std::min(n, from + kAhead + kRun); i += kLine)
-        Eigen::internal::prefetch(reinterpret_cast<const float*>(x + i * step));
+      dsp::prefetch(x, step, from + kAhead, std::min(n, from + kAhead + kRun));
       for (int i = from, end = std::min(n, from + kRun); i < end; ++i) {
         const auto value = static_cast<double>(x[i * step]);
         const auto scaled = static_cast<float>((value / 2 - units.offset) * units.gain);

@@ -174,8 +174,11 @@ verdict::Habits habits_of(const Vector<Beat>& beats) {
   const auto drift = [&](int run) {
     return quantile_over(beats, 2 * run, 0.4f, [&](int i) {
       const float due = 2 * beats[i - run].time - beats[i].time;
-      const auto next = std::partition_point(beats.begin() + 1, beats.end() - 1,
-                                             [due](const Beat& beat) { return beat.time < due; });
+      // It is seldom far from where the count of beats puts it.
+      auto next = beats.begin() + std::max(1, i - 2 * run);
+      next += next->time < due;
+      while (next > beats.begin() + 1 && next[-1].time >= due) --next;
+      while (next < beats.end() - 1 && next->time < due) ++next;
       return std::min(std::abs(next->time - due), std::abs(next[-1].time - due)) / kRate;
     });
   };

@@ -330,6 +330,7 @@ double Tracker::decode(float from, float now, Vector<Beat>& beats) {
 }
 
 void Tracker::forget(float time, float shift) {
+  if (shift == 0 && count_ < capacity_ / 4) return;  // moving them can wait
   float* times = this->times();
   const auto stale = std::lower_bound(times, times + count_, time) - times;
   if (stale == capacity_) reset(prior_, start_);  // or, being full, it would never move on

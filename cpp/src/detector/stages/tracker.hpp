@@ -89,7 +89,7 @@ class Tracker {
   /// `from` to `beats`. Returns the log-likelihood ratio of a rhythm against none.
   double decode(float from, float now, Vector<Beat>& beats);
 
-  /// Drops the candidates before `time`, then takes `shift` off every time.
+  /// Gives up the candidates before `time`, then takes `shift` off every time.
   void forget(float time, float shift);
 
  private:

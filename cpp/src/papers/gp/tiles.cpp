@@ -25,9 +25,7 @@ constexpr double kNegligible = 1e-20;
 
 constexpr std::size_t kCacheLine = 64, kHugePage = 2 << 20;  // bytes
 
-void prefetch_tile(const double* tile) {
-  for (int at = 0; at < kTileSize; at += kCacheLine / sizeof(double)) simd::ei::prefetch(tile + at);
-}
+EIGEN_ALWAYS_INLINE void prefetch_tile(const double* tile) { dsp::prefetch(tile, 1, 0, kTileSize); }
 
 /// The strides are those between columns.
 void transpose_tile(const double* from, Index from_stride, double* to, Index to_stride) {
