@@ -99,6 +99,7 @@ bool WindowDetector::step() {
       if (given) guess_ = {certain_beats(*given)};
       if (guess_) {
         latest_.train = follow(separation_->residual(), *guess_, span, tracker_, given);
+        latest_.train.merit = merit(latest_.train, separation_->maternal_times());
         guess_.reset();
         break;
       }
@@ -111,8 +112,7 @@ bool WindowDetector::step() {
       if (split()) return true;
       break;
     case Stage::refit:
-      if (merit(latest_.train, separation_->maternal_times()) > kWorthRefit)
-        separation_->refit(latest_.train.beats);
+      if (latest_.train.merit > kWorthRefit) separation_->refit(latest_.train.beats);
       break;
     case Stage::judge:
       latest_.train = follow(separation_->residual(), latest_.train, span, tracker_, given);

@@ -22,9 +22,12 @@ constexpr float kLeastShare = 0.05f;     // of a candidate's height, over the ex
 constexpr float kShapeSlack = 1.1f;      // a beat has this much more energy than the template finds
 
 constexpr float kHeightSpread = 0.15f;  // of a beat's height, as a share of it
-constexpr float kClearest = 14;     // height past which a beat's own P and T waves are the noise
-constexpr float kTails = 30;        // degrees of freedom of the noise
-constexpr float kHopeless = 0.65f;  // a log-likelihood ratio of about −7
+constexpr float kClearest = 14;       // height past which a beat's own P and T waves are the noise
+constexpr float kTails = 30;          // degrees of freedom of the noise
+constexpr float kHopeless = 0.65f;    // a log-likelihood ratio of about −7...
+constexpr float kLeastEvidence = -8;  // ...and never less than this
+constexpr float kRivals = samples(0.18);  // within which only one of two candidates can be a beat
+constexpr float kOutshone = 20;           // evidence behind a rival that no timing makes up for
 
 constexpr float kMatchShare = 0.55f;  // of a beat's height, that another spike of its shape reaches
 constexpr float kMatchHeight = 3;     // standard deviations, likewise
@@ -221,46 +224,60 @@ void look_between(const Vector<Candidate>& candidates, float gain, float last, B
   // Noise has peaks everywhere, so the middle is held against a place on each side of it.
   constexpr float kBeside = 11, kNear = 2.5f;
   const float middle = (last + beat.time) / 2;
-  float counted = last, sizes[3] = {};
+  float counted = last, sizes[4] = {};  // the last takes all that are at none of the three
   beat.extra = 0;
   for (auto c = first_after(candidates, last);
        c != candidates.end() && c->time < beat.time - kRinging; ++c) {
     if (c->time > counted + kRinging && is_match(*c, gain)) ++beat.extra, counted = c->time;
-    for (const int side : {-1, 0, 1}) {
-      if (std::abs(c->time - middle - side * kBeside) < kNear)
-        sizes[side + 1] = std::min(1.0f, c->height / (gain * c->expected));
-    }
+    const int side = (c->time > middle + kBeside / 2) - (c->time < middle - kBeside / 2);
+    const bool is_there = std::abs(c->time - middle - side * kBeside) < kNear;
+    sizes[3 - is_there * (2 - side)] = c->height / (gain * c->expected);
   }
+  for (float& size : sizes) size = std::min(1.0f, size);
   beat.midway = sizes[1] - (sizes[0] + sizes[2]) / 2;
 }
 
 void weigh(const Candidate* candidates, std::size_t count, float gain, Tracker& tracker) {
-  constexpr std::size_t kChunk = 64;
-  for (std::size_t first = 0; first < count; first += kChunk) {
-    const Candidate* own = candidates + first;
-    const int n = static_cast<int>(std::min(kChunk, count - first));
-    alignas(Vec) float ratios[kChunk + kSize], variances[kChunk + kSize], misfits[kChunk];
+  const int n = static_cast<int>(count);
+  dsp::Rows rows = dsp::Rows::unset(4, n + kSize, 0);
+  float *times = rows[0], *ratios = rows[1], *variances = rows[2], *misfits = rows[3];
+  const auto score = [=](float* __restrict ratio, float* __restrict variance,
+                         float* __restrict misfit) {
     for (int i = 0; i < n; ++i) {
-      const float shrink = std::min(1.0f, kClearest / (gain * own[i].expected));
-      const float height = shrink * own[i].height, expected = shrink * gain * own[i].expected;
-      variances[i] = 1 + squared(kHeightSpread * expected);
-      misfits[i] = squared(height - expected) / variances[i];
-      ratios[i] = (kTails + squared(height)) / (kTails + misfits[i]);
+      const float shrink = std::min(1.0f, kClearest / (gain * candidates[i].expected));
+      const float height = shrink * candidates[i].height;
+      const float expected = shrink * gain * candidates[i].expected;
+      variance[i] = 1 + squared(kHeightSpread * expected);
+      misfit[i] = squared(height - expected) / variance[i];
+      ratio[i] = (kTails + squared(height)) / (kTails + misfit[i]);
     }
-    int hopeful[kChunk], size = 0;
-    for (int i = 0; i < n; ++i) {
-      const float ratio = ratios[i];
-      hopeful[size] = i, ratios[size] = ratio, variances[size] = variances[i];
-      size += ratio >= kHopeless;
+  };
+  score(ratios, variances, misfits);
+  int size = 0;
+  for (int i = 0; i < n; ++i) {
+    const float ratio = ratios[i];
+    times[size] = candidates[i].time, ratios[size] = ratio;
+    variances[size] = variances[i], misfits[size] = misfits[i];
+    size += ratio >= kHopeless;
+  }
+  Vec::Map(ratios + size).setOnes(), Vec::Map(variances + size).setOnes();
+  float *evidence = ratios, *bar = variances;
+  for (int k = 0; k < size; k += kSize) {
+    Vec::Map(evidence + k) =
+        (kTails + 1) / 2 * Vec::Map(ratios + k).log() - 0.5f * Vec::Map(variances + k).log();
+    Vec::Map(bar + k).setConstant(kLeastEvidence);
+  }
+  for (int k = 0; k < size; ++k) {
+    const float level = evidence[k] - kOutshone;
+    if (level <= kLeastEvidence) continue;
+    for (const int step : {-1, 1}) {
+      for (int j = k + step; j >= 0 && j < size && std::abs(times[j] - times[k]) < kRivals;
+           j += step)
+        bar[j] = std::max(bar[j], level);
     }
-    Vec::Map(ratios + size).setOnes(), Vec::Map(variances + size).setOnes();
-    float* evidence = ratios;
-    for (int k = 0; k < size; k += kSize) {
-      Vec::Map(evidence + k) =
-          (kTails + 1) / 2 * Vec::Map(ratios + k).log() - 0.5f * Vec::Map(variances + k).log();
-    }
-    for (int k = 0; k < size; ++k)
-      tracker.add(own[hopeful[k]].time, evidence[k], misfits[hopeful[k]]);
+  }
+  for (int k = 0; k < size; ++k) {
+    if (evidence[k] >= bar[k]) tracker.add(times[k], evidence[k], misfits[k]);
   }
 }
 

@@ -73,7 +73,8 @@ void list_matches(const Vector<Candidate>& candidates, float gain, float from, f
 void look_between(const Vector<Candidate>& candidates, float gain, float last, Beat& beat);
 
 /// Gives the tracker candidates, each with the log-likelihood ratio of a beat against heavy-tailed
-/// noise, unless that is hopeless. Beats are `gain` times as tall as the template expects.
+/// noise, unless that is hopeless, alone or beside a neighbour's. Beats are `gain` times as tall as
+/// the template expects.
 void weigh(const Candidate* candidates, std::size_t count, float gain, Tracker& tracker);
 
 }  // namespace fecg::stages

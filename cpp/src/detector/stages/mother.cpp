@@ -72,23 +72,18 @@ dsp::Rows typical_shape(const MaternalBand& band, const Vector<float>& beats) {
     Vector<float> total(count, 1e-20f);
     std::fill(distance.begin(), distance.end(), 0.0f);
     for (int lead = 0; lead < leads; ++lead) {
+      using Qrs = Eigen::Array<float, kMaternalShape, 1>;
       const auto window = [&](int b) {
-        return band.signal[lead] + nearest(beats[b]) - kMaternalShape / 2;
+        return Qrs::Map(band.signal[lead] + nearest(beats[b]) - kMaternalShape / 2);
       };
       const auto weight = [&](int b) { return band.weight[lead][slot(beats[b], kCell, cells)]; };
       float mass = 1e-20f;
-      std::fill_n(shape[lead], kMaternalShape, 0.0f);
-      for (int b = 0; b < count; ++b) {
-        dsp::add_scaled(shape[lead], window(b), keep[b] * weight(b), kMaternalShape);
-        mass += keep[b] * weight(b);
-      }
-      dsp::scale(shape[lead], 1 / mass, kMaternalShape);
-      for (int b = 0; b < count && round < 2; ++b) {
-        float misfit[kMaternalShape];
-        for (int k = 0; k < kMaternalShape; ++k) misfit[k] = window(b)[k] - shape[lead][k];
-        distance[b] += weight(b) * dsp::dot(misfit, misfit, kMaternalShape);
-        total[b] += weight(b);
-      }
+      Qrs mean = Qrs::Zero();
+      for (int b = 0; b < count; ++b)
+        mean += keep[b] * weight(b) * window(b), mass += keep[b] * weight(b);
+      Qrs::Map(shape[lead]) = mean *= 1 / mass;
+      for (int b = 0; b < count && round < 2; ++b)
+        distance[b] += weight(b) * (window(b) - mean).square().sum(), total[b] += weight(b);
     }
     for (int b = 0; b < count; ++b) distance[b] /= total[b];
     sorted = distance;

@@ -49,12 +49,13 @@ Train refine(const Residual& residual, Vector<Beat> beats, Span span, Tracker& t
   train.prior.spread = spread_for(median_change(beats));
   tracker.reset(is_rough && evidence.strength < kFaint ? roughly(train.prior) : train.prior,
                 static_cast<float>(span.begin));
-  if (!proposed)
-    weigh(evidence.candidates.data(), evidence.candidates.size(), evidence.gain, tracker);
+  Vector<Candidate> allowed;
   for (std::size_t i = 0; proposed && i < evidence.candidates.size(); ++i) {
     if (proposal_for(*proposed, evidence.candidates[i].time))
-      weigh(&evidence.candidates[i], 1, evidence.gain, tracker);
+      allowed.push_back(evidence.candidates[i]);
   }
+  const Vector<Candidate>& tried = proposed ? allowed : evidence.candidates;
+  weigh(tried.data(), tried.size(), evidence.gain, tracker);
   tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), train.beats);
   for (std::size_t i = 1; i < train.beats.size() && !is_search; ++i) {
     const float last = train.beats[i - 1].time;
@@ -127,10 +128,10 @@ Search::Search(const Residual& residual, Span span, const Vector<float>& materna
       starts_(residual, span),
       guess_(std::move(hint)) {}
 
-Search::Entry Search::refined(Vector<Beat> beats) const {
+Train Search::refined(Vector<Beat> beats) const {
   Train train = refine(residual_, std::move(beats), span_, tracker_, is_rough_);
-  const float worth = merit(train, maternal_times_);
-  return {std::move(train), worth};
+  train.merit = merit(train, maternal_times_);
+  return train;
 }
 
 // Moves the last entry up to its place, and keeps the finalists.
@@ -167,8 +168,8 @@ bool Search::step() {
     return found_.front().merit <= kPlainSupport * span_.size();
   }
   is_rough_ = false;
-  Entry& finalist = found_[round / kFinalRounds];
-  finalist = refined(std::move(finalist.train.beats));
+  Train& finalist = found_[round / kFinalRounds];
+  finalist = refined(std::move(finalist.beats));
   if (round + 1 < kFinalists * kFinalRounds) return true;
   rank();
   return false;

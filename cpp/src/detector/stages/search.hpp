@@ -31,15 +31,10 @@ class Search {
 
   /// Tracks once: a first guess, or a refinement. False once `best` is final.
   bool step();
-  const Train& best() const { return found_.front().train; }
+  const Train& best() const { return found_.front(); }
 
  private:
-  struct Entry {
-    Train train;
-    float merit;
-  };
-
-  Entry refined(Vector<Beat> beats) const;
+  Train refined(Vector<Beat> beats) const;
   void guess(int index);
   void rank();
 
@@ -52,7 +47,7 @@ class Search {
   bool is_rough_ = false;          // the present guess
   double best_score_ = -INFINITY;  // of the coherent guesses so far
   Vector<Beat> guess_;
-  Vector<Entry> found_;
+  Vector<Train> found_;
 };
 
 /// Tracks the beats once more, letting their shape change over time. If beats were `proposed` by

@@ -18,11 +18,11 @@ constexpr int kSureOfBeat = 384;  // samples (1.5 s) that hold a beat at any rat
 constexpr float kTall = 5;        // standard deviations to which taller beats are scaled down
 constexpr int kPiece = 256;       // samples filtered at once, so that little is held
 
-void sum_squares(const dsp::Rows& even, const dsp::Rows& odd, float* out) {
+void sum_squares(const dsp::Rows& parts, float* out) {
   std::fill_n(out, kPiece, 0.0f);
-  for (int c = 0; c < even.rows(); ++c) {
-    const float *a = even[c], *b = odd[c];
-    for (int t = 0; t < kPiece; ++t) out[t] += a[t] * a[t] + b[t] * b[t];
+  for (int c = 0; c < parts.rows(); ++c) {
+    const float *even = parts[c], *odd = even + kPiece;
+    for (int t = 0; t < kPiece; ++t) out[t] += even[t] * even[t] + odd[t] * odd[t];
   }
 }
 
@@ -59,20 +59,19 @@ Starts::Starts(const Residual& residual, Span span)
     : white_(residual.weighted),
       span_(span),
       channels_(residual.channels()),
-      odd_taps_(wavelet(dsp::kPi / 2)),
-      even_(channels_, kPiece, 0),
-      odd_(even_) {}
+      parts_(channels_, 2 * kPiece, 0) {
+  for (const int odd : {0, 1})
+    std::copy_n(wavelet(odd * dsp::kPi / 2).data(), kWavelet, taps_ + odd * kWavelet);
+}
 
 int Starts::count() const {
   return 1 + (channels_ > 1 ? channels_ : 0) + kPhases * std::min(channels_, 2);
 }
 
 void Starts::filter(int from, int n) {
-  for (int c = 0; c < channels_; ++c) {
-    const float* x = white_[c] + from - kWavelet / 2;
-    dsp::correlate(x, even_taps_.data(), kWavelet, even_[c], n);
-    dsp::correlate(x, odd_taps_.data(), kWavelet, odd_[c], n);
-  }
+  for (int c = 0; c < channels_; ++c)
+    dsp::correlate_each(2, white_[c] + from - kWavelet / 2, 0, 1, taps_, kWavelet, parts_[c],
+                        kPiece, n);
 }
 
 // The principal axes of the loudest instants.
@@ -82,10 +81,12 @@ void Starts::find_directions() {
   for (int from = span_.begin; from < span_.end; from += kPiece) {
     const int n = std::min(kPiece, span_.end - from);
     filter(from, n);
-    float weight[kPiece];
-    sum_squares(even_, odd_, weight);
-    for (float& w : weight) w = std::min(std::max(w / usual - 1.5f, 0.0f), 2.0f) / (w + usual);
-    for (const dsp::Rows* part : {&even_, &odd_}) dsp::add_scatter(*part, weight, n, scatter);
+    float weight[2 * kPiece] = {}, power[kPiece];
+    sum_squares(parts_, power);
+    for (int t = 0; t < n; ++t)
+      weight[t] = weight[kPiece + t] =
+          std::min(std::max(power[t] / usual - 1.5f, 0.0f), 2.0f) / (power[t] + usual);
+    dsp::add_scatter(parts_, weight, 2 * kPiece, scatter);
   }
   directions_ = dsp::principal_axes(std::move(scatter), channels_).directions;
 }
@@ -93,7 +94,7 @@ void Starts::find_directions() {
 void Starts::envelope_of_all(int from, int n, float* out) {
   filter(from, n);
   float power[kPiece];
-  sum_squares(even_, odd_, power);
+  sum_squares(parts_, power);
   const float usual = std::sqrt(2.0f * channels_ - 1) - 1;
   for (int t = 0; t < n; ++t) out[t] = std::sqrt(power[t]) - usual;
 }
@@ -101,23 +102,22 @@ void Starts::envelope_of_all(int from, int n, float* out) {
 // Any guess but the first.
 void Starts::along(int index, int from, int n, float* out) const {
   const int coherent = index - 1 - (channels_ > 1 ? channels_ : 0);
-  float x[kPiece + kWavelet], odd[kPiece];
+  float x[kPiece + kWavelet], parts[2][kPiece];
   dsp::correlate(white_[0] + from - kWavelet / 2, white_.stride(), channels_,
                  directions_[coherent < 0 ? index - 1 : coherent / kPhases], 1, x,
                  n + kWavelet - 1);
   if (coherent >= 0) {
-    dsp::correlate(x, (coherent % 2 ? odd_taps_ : even_taps_).data(), kWavelet, out, n);
+    dsp::correlate(x, taps_ + coherent % 2 * kWavelet, kWavelet, out, n);
     if (coherent % kPhases >= 2) dsp::scale(out, -1, n);
     return;
   }
-  dsp::correlate(x, even_taps_.data(), kWavelet, out, n);
-  dsp::correlate(x, odd_taps_.data(), kWavelet, odd, n);
-  for (int t = 0; t < n; ++t) out[t] = std::sqrt(out[t] * out[t] + odd[t] * odd[t]);
+  dsp::correlate_each(2, x, 0, 1, taps_, kWavelet, parts[0], kPiece, n);
+  for (int t = 0; t < n; ++t) out[t] = std::sqrt(squared(parts[0][t]) + squared(parts[1][t]));
 }
 
 void Starts::propose(int index, Tracker& tracker) {
   if (index > 0 && directions_.rows() == 0) find_directions();
-  dsp::Rows out(1, span_.size(), 8);
+  dsp::Rows out = dsp::Rows::unset(1, span_.size(), 16);
   for (int from = span_.begin; from < span_.end; from += kPiece) {
     const int n = std::min(kPiece, span_.end - from);
     float* piece = out[0] + (from - span_.begin);

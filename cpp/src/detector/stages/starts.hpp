@@ -48,9 +48,9 @@ class Starts {
   const dsp::Rows& white_;
   Span span_;
   int channels_;
-  std::array<float, kWavelet> even_taps_ = wavelet(0), odd_taps_;
-  dsp::Rows even_, odd_;  // a piece of each channel through a generic QRS and its quadrature
-  dsp::Rows directions_;  // unit vectors across channels, spikiest first
+  float taps_[2 * kWavelet];  // a generic QRS, then its quadrature
+  dsp::Rows parts_;           // a piece of each channel through the one, then through the other
+  dsp::Rows directions_;      // unit vectors across channels, spikiest first
 };
 
 }  // namespace fecg::stages

@@ -51,6 +51,7 @@ struct Train {
   IntervalPrior prior{};
   float strength = 0;  ///< The beats' typical height, in standard deviations of the noise.
   float excess = 1;    ///< See Evidence.
+  float merit = 0;     ///< What it is ranked by, in a search.
 
   /// The times of the beats that are likelier than not.
   Vector<float> likely_times() const {

@@ -22,6 +22,8 @@ HEIGHT_SPREAD = 0.15  # of a beat's height, as a share of it
 CLEAREST = 14.0  # height past which a beat's own P and T waves are the noise
 TAILS = 30  # degrees of freedom of the noise
 HOPELESS = 0.65  # a log-likelihood ratio of about −7
+RIVALS = 45  # samples within which only one of two candidates can be a beat
+OUTSHONE = 20  # evidence behind a rival that no timing makes up for
 PROBE_STEP = 8  # samples; also how far from a beat a probe must be
 MEDIAN_SQUARE = 0.455  # of a standard normal
 
@@ -92,6 +94,9 @@ def weigh(candidates: Candidates, gain: float) -> tuple[Floats, Floats, Floats]:
     ratio = (TAILS + height**2) / (TAILS + misfit)
     evidence = (TAILS + 1) / 2 * np.log(ratio) - np.log(variance) / 2
     hopeful = ratio >= HOPELESS
+    for plain in np.flatnonzero(evidence > OUTSHONE + evidence[hopeful].min(initial=0)):
+        is_rival = np.abs(candidates.time - candidates.time[plain]) < RIVALS
+        hopeful &= ~is_rival | (evidence >= evidence[plain] - OUTSHONE)
     return candidates.time[hopeful], evidence[hopeful], misfit[hopeful]
 
 
