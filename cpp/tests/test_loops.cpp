@@ -1,0 +1,106 @@
+// The shared vector loops against plain ones, at every length around the widths of a register.
+
+#include <algorithm>
+
+#include "dsp/greatest.hpp"
+#include "dsp/rank_filter.hpp"
+#include "dsp/shift.hpp"
+#include "dsp/vector.hpp"
+#include "support.hpp"
+
+namespace {
+
+using namespace fecg::dsp;
+using Values = std::vector<float>;
+
+/// Rounded, so that some are equal.
+Values noise(int count, float steps = 1e6f) {
+  Random random(count);
+  Values values(count);
+  for (float& value : values)
+    value = std::round(steps * static_cast<float>(random.noise())) / steps;
+  return values;
+}
+
+float sorted_at(Values values, int rank) {
+  std::sort(values.begin(), values.end());
+  return values[rank];
+}
+
+void correlation(int filters, int rows, int width, int n) {
+  const int stride = n + width - 1;
+  const Values x = noise(rows * stride), taps = noise(filters * rows * width);
+  Values out(filters * (n + 1), 7);
+  correlate_each(filters, x.data(), stride, rows, taps.data(), width, out.data(), n + 1, n);
+  for (int f = 0; f < filters; ++f) {
+    for (int t = 0; t < n; ++t) {
+      double sum = 0;
+      for (int k = 0; k < rows * width; ++k)
+        sum += taps[f * rows * width + k] * x[k / width * stride + t + k % width];
+      CHECK(std::abs(out[f * (n + 1) + t] - sum) < 1e-4);
+    }
+    CHECK(out[f * (n + 1) + n] == 7);
+  }
+}
+
+void order_statistics(int n) {
+  const Values x = noise(n + 6, 4);
+  for (const float share : {0.0f, 0.3f, 0.5f, 1.0f}) {
+    Values own(x.begin(), x.begin() + n);
+    const float wanted = sorted_at(own, std::min(n - 1, static_cast<int>(share * n)));
+    CHECK(quantile(own.data(), n, share) == wanted);
+  }
+  Values ranked(n);
+  rank_filter<7, 2>(x.data(), ranked.data(), n);
+  for (int i = 0; i < n; ++i) CHECK(ranked[i] == sorted_at({&x[i], &x[i] + 7}, 2));
+}
+
+void peaks(int n) {
+  const Values x = noise(n + 2, 4);
+  std::vector<int> found(n / 2 + 2), wanted;
+  found.resize(find_peaks(x.data(), 1, n + 1, 0.25f, found.data()));
+  for (int t = 1; t <= n; ++t) {
+    if (x[t] > x[t - 1] && x[t] >= x[t + 1] && x[t] > 0.25f) wanted.push_back(t);
+  }
+  CHECK(found == wanted);
+}
+
+template <int kCount>
+void greatest_weights(int seed) {
+  Random random(seed);
+  Values weights(kMostKeys);
+  for (int k = 0; k < kMostKeys; ++k) weights[k] = std::pow(1.2f, static_cast<float>(k - 128));
+  for (int k = kMostKeys; k > 1; --k) std::swap(weights[k - 1], weights[random.below(k)]);
+  const int first = kMostKeys - 16 * (1 + seed % 16);
+  Greatest<kCount> best;
+  for (int k = first; k < kMostKeys; k += kWide<float>) best.add(Wide<float>::Map(&weights[k]), k);
+  const auto keys = best.keys();
+  Values found, wanted(weights.begin() + first, weights.end());
+  for (int s = 0; s < kCount; ++s) {
+    found.push_back(weights[index_of(keys[s])]);
+    CHECK(std::abs(keys[s] / found.back() - 1) < 1e-4);
+  }
+  std::sort(found.rbegin(), found.rend()), std::sort(wanted.rbegin(), wanted.rend());
+  CHECK(std::equal(found.begin(), found.end(), wanted.begin()));
+}
+
+template <int N>
+void shifted_sine(float start) {
+  Values x(N + 20), out(N);
+  for (int t = 0; t < N + 20; ++t) x[t] = std::sin(0.5f * t);
+  const Shift<N> shift(start);
+  shift.read(x.data(), out.data());
+  shift.add(x.data(), 2, out.data());
+  for (int t = 0; t < N; ++t) CHECK(std::abs(out[t] - 3 * std::sin(0.5 * (start + t))) < 0.03);
+}
+
+}  // namespace
+
+int main() {
+  for (int n = 1; n < 300; ++n) {
+    correlation(1 + n % 7, 1 + n % 3, 1 + n % 5, n), correlation(1, 2, 3, n);
+    order_statistics(n), peaks(n);
+    greatest_weights<1>(n), greatest_weights<4>(n);
+    shifted_sine<24>(4 + n / 41.0f), shifted_sine<32>(4 + n / 41.0f);
+  }
+}
