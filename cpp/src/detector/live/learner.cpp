@@ -25,6 +25,7 @@ constexpr float kPlain = 7;  // standard deviations at which a fetus needs no st
 constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her intervals, and of the copy
 constexpr float kAlike = 0.85f;  // likeness of two mean beats of one fetus that lies still
 constexpr float kTrace = 10;     // support that noise seldom reaches and a faint fetus mostly does
+constexpr float kNearMiss = 20;  // support short of what a search must reach
 constexpr int kFewestSure = 4;
 
 constexpr int kMostRhythms = 12;          // that an attempt holds or the learner remembers
@@ -118,17 +119,26 @@ bool Learner::step() {
   if (!detector_ || (detector_->step() && (is_long || detector_->step()))) return false;
   if (std::exchange(is_checking_, false) && !detector_->twin()) return clear(), false;
   if (detector_->twin()) twin_ = detector_->twin()->judged.mean;
-  // For a few seconds a fetus can keep time like a device, so a short copy binds no later one.
-  if (std::exchange(doubts_impostor_, false)) impostor_ = {};
+  // For some seconds a fetus can keep time like a device. So the verdict of a short copy binds no
+  // later one, and that of any other lasts until a longer copy, or the longest, has had its say.
+  if (leads_.length() > impostor_binds_) impostor_ = {};
   for (const batch::Rhythm& other : detector_->others()) {
     const bool is_impostor =
         other.kind() == verdict::Kind::device || other.kind() == verdict::Kind::muscle;
     if (!is_impostor || other.train.strength <= verdict::kBeyondDoubt) continue;
     impostor_ = other.judged.mean;
-    doubts_impostor_ = other.kind() == verdict::Kind::device && leads_.length() < kNear;
+    impostor_binds_ = other.kind() == verdict::Kind::muscle ? kLongestCopy
+                      : leads_.length() < kNear
+                          ? 0
+                          : std::min(leads_.length() + kCell, kLongestCopy - 1);
   }
   long_rest_until_ = end() + kLongRest * leads_.length();
   if (!is_hopeless()) hopeful_until_ = end() + kHopeLasts;
+  // A rhythm that nearly passed may be a fetus that is growing plainer.
+  const batch::Rhythm& found = detector_->fetus();
+  if (found.kind() == verdict::Kind::noise &&
+      verdict::past_luck(found.judged.features) > -kNearMiss)
+    rest_until_ = end() + kEagerRest, looks_far_ = false;
   if (is_long) hint_ = detector_->fetus().train.beats, hint_offset_ = offset_;
   if (has_sought_twin_ || followed_.rows() == 0 || !found_fetus() ||
       stages::likeness_of(detector_->fetus().judged.mean, followed_) > kAlike)
