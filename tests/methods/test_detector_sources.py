@@ -163,6 +163,28 @@ def test_adults_with_arrhythmias_and_pacemakers_hold_no_fetus(data, name):
         assert kinds(result) & {"mother", "atria"}
 
 
+@pytest.mark.parametrize("name", ["102", "107"])
+def test_a_paced_adult_gives_the_monitor_no_fetus_whenever_it_starts(data, name):
+    signals = fecg.read(data / "mitdb" / name, stop=300).signals
+    for start in range(0, 12 * 777, 777):
+        monitor = fecg.Monitor(fs=360, leads=2)
+        assert len(monitor.push(signals[:, start:]).fetal_times) == 0
+
+
+def test_the_monitor_finds_a_fetus_that_is_slow_from_the_start():
+    case = fecg.simulate(40, FS, snr=10, fetus=Heart(rate=95), mother=Heart(rate=75), seed=0)
+    found = streamed(case.recording.signals)
+    assert f1(between(case.fetal_times, 15, 38), between(found, 15, 38)) > 0.98
+
+
+def test_the_monitor_finds_a_steady_fetus_whenever_it_starts(data):
+    """For its first ten seconds, from some starts, it keeps time as a device does."""
+    signals = fecg.read(data / "nifecgdb" / "ecgca102.edf", stop=110).signals[2:]
+    for start in range(0, 32 * 1370, 1370):
+        found = fecg.Monitor(fs=1000, leads=3).push(signals[:, start : start + 60_000]).fetal_times
+        assert len(between(found, 30, 58)) > 65
+
+
 def test_a_real_muscle_unit_is_named_and_the_fetus_found_beneath_it(data):
     result = fecg.analyze(fecg.read(data / "cinc2013b" / "b27"))
     assert "muscle" in kinds(result)

@@ -15,17 +15,18 @@ constexpr int kLongestCopy = 40 * kBlock;      // 20.5 s
 constexpr float kNear = samples(9);            // what a fetus that is just back can fill
 constexpr float kRest = 0.2f;                  // after an attempt, as a share of its copy
 constexpr float kLongRest = 0.3f;              // the same, while there is no trace of a fetus
-constexpr float kEagerFor = samples(12), kEagerRest = samples(0.5);  // the same, after a loss
-constexpr float kSettled = samples(13);    // of no fetus and no new level, before any long rest
-constexpr float kHopeLasts = samples(60);  // after a trace, since a faint fetus comes and goes
-constexpr int kLevelSeen = 4 * kBlock;     // holds one of her beats
-constexpr float kNewLevel = 4;             // times the old power
+constexpr float kEagerFor = samples(12),
+                kEagerRest = samples(0.5);  // the same, after a loss or a trace
+constexpr float kSettled = samples(13);     // of no fetus and no new level, before any long rest
+constexpr float kHopeLasts = samples(60);   // after a trace, since a faint fetus comes and goes
+constexpr int kLevelSeen = 4 * kBlock;      // holds one of her beats
+constexpr float kNewLevel = 4;              // times the old power
 constexpr float kStillBeating = samples(2);
 constexpr float kPlain = 7;  // standard deviations at which a fetus needs no steady mother
 constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her intervals, and of the copy
 constexpr float kAlike = 0.85f;  // likeness of two mean beats of one fetus that lies still
 constexpr float kTrace = 10;     // support that noise seldom reaches and a faint fetus mostly does
-constexpr float kNearMiss = 20;  // support short of what a search must reach
+constexpr float kHerPace = 0.05f;  // share by which an interval may differ from hers
 constexpr int kFewestSure = 4;
 
 constexpr int kMostRhythms = 12;          // that an attempt holds or the learner remembers
@@ -134,12 +135,11 @@ bool Learner::step() {
   }
   long_rest_until_ = end() + kLongRest * leads_.length();
   if (!is_hopeless()) hopeful_until_ = end() + kHopeLasts;
-  // A rhythm that nearly passed may be a fetus that is growing plainer.
-  const batch::Rhythm& found = detector_->fetus();
-  if (found.kind() == verdict::Kind::noise &&
-      verdict::past_luck(found.judged.features) > -kNearMiss)
-    rest_until_ = end() + kEagerRest, looks_far_ = false;
-  if (is_long) hint_ = detector_->fetus().train.beats, hint_offset_ = offset_;
+  // A trace may be a fetus that is growing plainer, so it is followed up at once.
+  const bool is_trace = detector_->fetus().kind() == verdict::Kind::noise && !is_hopeless();
+  if (is_trace) rest_until_ = end() + kEagerRest;
+  if (is_long || is_trace) hint_ = detector_->fetus().train.beats, hint_offset_ = offset_;
+  agreeing_ = detector_->fetus().kind() == verdict::Kind::fetus ? std::min(agreeing_ + 1, 2) : 0;
   if (has_sought_twin_ || followed_.rows() == 0 || !found_fetus() ||
       stages::likeness_of(detector_->fetus().judged.mean, followed_) > kAlike)
     return true;
@@ -198,10 +198,20 @@ bool Learner::is_stranger(const dsp::Rows& mean) const {
 bool Learner::found_fetus() const {
   // A stream follows one shape of beat, which would give half the rate.
   if (detector_->fetus().has_two_shapes) return false;
-  if (!detector_->twin() && is_stranger(detector_->fetus().judged.mean)) return false;
+  const batch::Judgement& judged = detector_->fetus().judged;
+  if (judged.kind != verdict::Kind::fetus || (!detector_->twin() && is_stranger(judged.mean)))
+    return false;
+  // In one attempt of many, her atria or her paced beats pass for a slow fetus. So a slow rhythm
+  // that is new must pass twice in a row, and not at her own pace.
+  const float interval = judged.features.own.interval;
+  const bool is_known =
+      followed_.rows() > 0 && stages::likeness_of(judged.mean, followed_) > kAlike;
+  if (interval > verdict::kFetalInterval && !is_known &&
+      (agreeing_ < 2 || std::abs(judged.features.mother.interval / interval - 1) < kHerPace))
+    return false;
   int sure = 0;
   double last = 0;
-  for (const batch::JudgedBeat& beat : detector_->fetus().judged.beats) {
+  for (const batch::JudgedBeat& beat : judged.beats) {
     if (beat.kind == verdict::Kind::fetus && beat.confidence >= batch::kSure)
       ++sure, last = beat.time;
   }

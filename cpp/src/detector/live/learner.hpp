@@ -62,6 +62,7 @@ class Learner {
   dsp::Rows followed_, twin_, impostor_;  // mean beats; no rows until there has been one
   Vector<stages::Beat> hint_;  // the best rhythm of the last long copy, which began at hint_offset_
   int offset_ = 0, hint_offset_ = 0;
+  int agreeing_ = 0;        // attempts in a row that found a fetus, counted up to two
   int impostor_binds_ = 0;  // the longest copy that cannot overturn it
   double rest_until_ = 0, long_rest_until_ = 0, hopeful_until_ = 0;
   float level_ = 0;  // the power of the leads when it last changed much
