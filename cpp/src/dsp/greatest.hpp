@@ -81,10 +81,12 @@ class Greatest {
   template <class V>
   static EIGEN_ALWAYS_INLINE Keys fold(const Ranks<V>& all) {
     constexpr int kSize = V::SizeAtCompileTime, kHalf = std::max(kSize / 2, 4);
-    Ranks<Eigen::Array<float, kHalf, 1>> half;
+    using Half = Eigen::Array<float, kHalf, 1>;
+    Ranks<Half> half;
     for (int r = 0; r < kCount; ++r) {
       if constexpr (kSize > 4) {
-        half[r] = all[r].template head<kHalf>().max(all[kCount - 1 - r].template tail<kHalf>());
+        half[r] = Half(all[r].template head<kHalf>())
+                      .max(Half(all[kCount - 1 - r].template tail<kHalf>()));
       } else {
         half[r] = all[r].max(all[kCount - 1 - r].reverse());
       }

@@ -20,6 +20,9 @@ constexpr int kLag = 3;                // frames across which hum is coherent an
 constexpr float kCoherent = 0.2f;      // the least coherence that counts as hum
 constexpr float kFaintestWave = 0.1f;  // mean square; at half the rate, cosine or sine vanishes
 
+using Vec = Wide<float>;
+constexpr int kSize = kWide<float>;
+
 enum Row { kWhole, kEnergy, kReal, kImaginary, kWeight, kHumReal, kHumImaginary, kMass, kRows };
 
 int frame_length(double fs) { return static_cast<int>(std::lround(kFrame * fs)); }
@@ -32,7 +35,7 @@ HumFit::HumFit(float* slopes, int length, double fs, const Vector<Span>& missing
       frame_(frame_length(fs)),
       frames_((length + frame_ - 1) / frame_),
       fs_(fs),
-      wave_(2, frame_, kLanes),
+      wave_(2, frame_, kSize),
       rows_(kRows, frames_, kReach) {
   std::fill_n(rows_[kWhole], (length - 1) / frame_, 1.0f);
   for (const Span& span : missing) {
@@ -41,7 +44,7 @@ HumFit::HumFit(float* slopes, int length, double fs, const Vector<Span>& missing
   }
 }
 
-int HumFit::margin(double fs) { return frame_length(fs) + kLanes; }
+int HumFit::margin(double fs) { return frame_length(fs) + kSize; }
 
 float HumFit::strength(double hertz) {
   demodulate(2 * kPi * hertz / fs_);
@@ -94,12 +97,13 @@ void HumFit::demodulate(double omega) {
   cos_energy_ = std::max(dot(cos, cos, frame_), kFaintestWave * frame_);
   sin_energy_ = std::max(dot(sin, sin, frame_), kFaintestWave * frame_);
   const float to_real = 1 / cos_energy_, to_imaginary = -1 / sin_energy_;
-  for (int f = 0; f < frames_; ++f) {
-    const float* x = x_ + f * frame_;
-    Pack real = load(x) * load(cos), imaginary = load(x) * load(sin);
-    for (int k = kLanes; k < frame_; k += kLanes)
-      real += load(x + k) * load(cos + k), imaginary += load(x + k) * load(sin + k);
-    rows_[kReal][f] = real.sum() * to_real, rows_[kImaginary][f] = imaginary.sum() * to_imaginary;
+  float *reals = rows_[kReal], *imaginaries = rows_[kImaginary];
+  for (int f = 0, frames = frames_, frame = frame_; f < frames; ++f) {
+    const float* x = x_ + f * frame;
+    Vec real = Vec::Zero(), imaginary = Vec::Zero();
+    for (int k = 0; k < frame; k += kSize)
+      real += Vec::Map(x + k) * Vec::Map(cos + k), imaginary += Vec::Map(x + k) * Vec::Map(sin + k);
+    reals[f] = real.sum() * to_real, imaginaries[f] = imaginary.sum() * to_imaginary;
   }
 }
 

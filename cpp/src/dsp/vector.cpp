@@ -1,10 +1,9 @@
 #include "dsp/vector.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <cstdint>
 
+#include "dsp/find_all.hpp"
 #include "support/pack.hpp"
 
 namespace fecg::dsp {
@@ -33,23 +32,8 @@ float ranked(const float* x, int n, int rank) {
   std::copy_n(x, n, values.data());
   for (int k = 0; k < n; ++k) room = if_positive(values - x[k], room - 1, room);
   values = if_positive(room, values, Few::Constant(-INFINITY));
-  return greatest<16>(values.head<16>().max(values.segment<16>(16)).max(values.tail<16>()));
-}
-
-constexpr auto kBits = [] {
-  std::array<std::uint32_t, 32> bits{};
-  for (int i = 0; i < 32; ++i) bits[i] = 1u << i;
-  return bits;
-}();
-
-int lowest_bit(std::uint32_t bits) {
-#ifdef _MSC_VER
-  unsigned long index;
-  _BitScanForward(&index, bits);
-  return static_cast<int>(index);
-#else
-  return __builtin_ctz(bits);
-#endif
+  const auto third = [&](int k) { return Eigen::Array<float, 16, 1>::Map(values.data() + 16 * k); };
+  return greatest<16>(third(0).max(third(1)).max(third(2)));
 }
 
 }  // namespace
@@ -117,20 +101,9 @@ float quantile(float* x, int n, float share) {
 }
 
 int find_peaks(const float* x, int begin, int end, float floor, int* found) {
-  constexpr int kChunk = 32;  // a bit for each
-  int count = 0;
-  for (int from = begin; from < end; from += kChunk) {
-    const int n = std::min(kChunk, end - from);
-    const float* v = x + from;
-    std::uint32_t peaks = 0;
-    const auto mark = [&](auto size) {
-      for (int i = 0; i < size; ++i)
-        peaks |= kBits[i] & -((v[i] > v[i - 1]) & (v[i] >= v[i + 1]) & (v[i] > floor));
-    };
-    n == kChunk ? mark(std::integral_constant<int, kChunk>()) : mark(n);
-    for (; peaks != 0; peaks &= peaks - 1) found[count++] = from + lowest_bit(peaks);
-  }
-  return count;
+  return find_all(x, begin, end, found, [floor](const float* v) {
+    return (v[0] > v[-1]) & (v[0] >= v[1]) & (v[0] > floor);
+  });
 }
 
 }  // namespace fecg::dsp

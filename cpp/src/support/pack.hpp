@@ -36,7 +36,8 @@ template <int N>
 EIGEN_ALWAYS_INLINE float greatest(const Eigen::Array<float, N, 1>& lanes) {
   if constexpr (N > 4) {
     using Half = Eigen::Array<float, N / 2, 1>;
-    return greatest(Half(lanes.template head<N / 2>().max(lanes.template tail<N / 2>())));
+    return greatest(
+        Half(Half(lanes.template head<N / 2>()).max(Half(lanes.template tail<N / 2>()))));
   } else {
     const Eigen::Array4f pairs = lanes.max(lanes.reverse());
     return Eigen::Array4f(pairs.max(pairs[1]))[0];

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "dsp/extent.hpp"
+#include "dsp/find_all.hpp"
 #include "fecg/kernels/matched_filter.hpp"
 #include "support/pack.hpp"
 #include "support/parallel.hpp"
@@ -190,12 +191,14 @@ class EpochSearch {
       top = *std::max_element(last.data(), last.data() + rest_);
     }
     if (groups_ == 0) return top;
-    top = std::max(top, exact.fraction(best_ * kLanes).maxCoeff());
-    for (Index g = 0; g < groups_; g += kLanes) Lanes::Map(&bounds_[g]) = bound.fraction(g);
-    std::size_t count = 0;
-    for (Index g = 0; g < groups_; ++g) hopeful_[count] = g, count += bounds_[g] > top;
-    for (std::size_t k = 0; k < count; ++k) {
-      const float own = exact.fraction(hopeful_[k] * kLanes).maxCoeff();
+    top = std::max(top, dsp::greatest(exact.fraction(best_ * kLanes)));
+    float* bounds = bounds_.data();
+    for (Index g = 0, groups = groups_; g < groups; g += kLanes)
+      dsp::at(bounds + g) = bound.fraction(g);
+    const int count = dsp::find_all(bounds, 0, static_cast<int>(groups_), hopeful_.data(),
+                                    [top](const float* own) { return *own > top; });
+    for (int k = 0; k < count; ++k) {
+      const float own = dsp::greatest(exact.fraction(hopeful_[k] * kLanes));
       best_ = own > top ? hopeful_[k] : best_;
       top = std::max(top, own);
     }
@@ -206,7 +209,7 @@ class EpochSearch {
   const Smoothed& smoothed_;
   Index start_, groups_, rest_, best_ = 0;
   std::vector<float> bounds_;
-  std::vector<Index> hopeful_;
+  std::vector<int> hopeful_;
 };
 
 /// Calls visit(smoothed, epoch, its first sample, its end) for every epoch.
