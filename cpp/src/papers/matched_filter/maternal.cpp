@@ -121,7 +121,7 @@ void remove_template(MatrixXd& beats, const MatrixXd& seen, bool robust) {
     if (robust && sizes[b] > kOutlier * usual) continue;
     mean += beats.col(b).array(), counts += seen.col(b).array();
   }
-  mean /= counts.max(1);
+  mean /= counts.max(1.0);
   for (Index b = 0; b < beats.cols(); ++b) beats.col(b).array() -= mean * seen.col(b).array();
 }
 
