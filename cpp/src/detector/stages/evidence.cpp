@@ -21,14 +21,6 @@ constexpr float kLeastVariance = 1e-6f;  // of the output, under which every cha
 constexpr float kLeastShare = 0.05f;     // of a candidate's height, over the expected
 constexpr float kShapeSlack = 1.1f;      // a beat has this much more energy than the template finds
 
-constexpr float kHeightSpread = 0.15f;  // of a beat's height, as a share of it
-constexpr float kClearest = 14;       // height past which a beat's own P and T waves are the noise
-constexpr float kTails = 30;          // degrees of freedom of the noise
-constexpr float kHopeless = 0.65f;    // a log-likelihood ratio of about −7...
-constexpr float kLeastEvidence = -8;  // ...and never less than this
-constexpr float kRivals = samples(0.18);  // within which only one of two candidates can be a beat
-constexpr float kOutshone = 20;           // evidence behind a rival that no timing makes up for
-
 constexpr float kMatchShare = 0.55f;  // of a beat's height, that another spike of its shape reaches
 constexpr float kMatchHeight = 3;     // standard deviations, likewise
 constexpr float kRinging = 8;         // samples within which a lower peak is a side lobe
@@ -193,7 +185,7 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
 Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span, float memory) {
   const dsp::Rows templates = local_templates(residual, beats, memory);
   Evidence evidence;
-  evidence.candidates.reserve(span.size() / 6);
+  evidence.candidates.reserve(span.size() / 3);  // growing would need room for two lists
   Vector<float> probes(residual.length() / kProbeStep + 1, -1);
   MatchedFilter filter;
   for (int b = span.begin / kBlock; b * kBlock < span.end; ++b) {
@@ -235,50 +227,6 @@ void look_between(const Vector<Candidate>& candidates, float gain, float last, B
   }
   for (float& size : sizes) size = std::min(1.0f, size);
   beat.midway = sizes[1] - (sizes[0] + sizes[2]) / 2;
-}
-
-void weigh(const Candidate* candidates, std::size_t count, float gain, Tracker& tracker) {
-  const int n = static_cast<int>(count);
-  dsp::Rows rows = dsp::Rows::unset(4, n + kSize, 0);
-  float *times = rows[0], *ratios = rows[1], *variances = rows[2], *misfits = rows[3];
-  const auto score = [=](float* __restrict ratio, float* __restrict variance,
-                         float* __restrict misfit) {
-    for (int i = 0; i < n; ++i) {
-      const float shrink = std::min(1.0f, kClearest / (gain * candidates[i].expected));
-      const float height = shrink * candidates[i].height;
-      const float expected = shrink * gain * candidates[i].expected;
-      variance[i] = 1 + squared(kHeightSpread * expected);
-      misfit[i] = squared(height - expected) / variance[i];
-      ratio[i] = (kTails + squared(height)) / (kTails + misfit[i]);
-    }
-  };
-  score(ratios, variances, misfits);
-  int size = 0;
-  for (int i = 0; i < n; ++i) {
-    const float ratio = ratios[i];
-    times[size] = candidates[i].time, ratios[size] = ratio;
-    variances[size] = variances[i], misfits[size] = misfits[i];
-    size += ratio >= kHopeless;
-  }
-  Vec::Map(ratios + size).setOnes(), Vec::Map(variances + size).setOnes();
-  float *evidence = ratios, *bar = variances;
-  for (int k = 0; k < size; k += kSize) {
-    Vec::Map(evidence + k) =
-        (kTails + 1) / 2 * Vec::Map(ratios + k).log() - 0.5f * Vec::Map(variances + k).log();
-    Vec::Map(bar + k).setConstant(kLeastEvidence);
-  }
-  for (int k = 0; k < size; ++k) {
-    const float level = evidence[k] - kOutshone;
-    if (level <= kLeastEvidence) continue;
-    for (const int step : {-1, 1}) {
-      for (int j = k + step; j >= 0 && j < size && std::abs(times[j] - times[k]) < kRivals;
-           j += step)
-        bar[j] = std::max(bar[j], level);
-    }
-  }
-  for (int k = 0; k < size; ++k) {
-    if (evidence[k] >= bar[k]) tracker.add(times[k], evidence[k], misfits[k]);
-  }
 }
 
 }  // namespace fecg::stages

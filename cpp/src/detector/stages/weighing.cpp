@@ -1,0 +1,79 @@
+#include <algorithm>
+#include <cmath>
+
+#include "detector/stages/evidence.hpp"
+#include "support/pack.hpp"
+
+namespace fecg::stages {
+namespace {
+
+using Vec = dsp::Wide<float>;
+constexpr int kSize = dsp::kWide<float>;
+
+constexpr float kHeightSpread = 0.15f;  // of a beat's height, as a share of it
+constexpr float kClearest = 14;       // height past which a beat's own P and T waves are the noise
+constexpr float kTails = 30;          // degrees of freedom of the noise
+constexpr float kHopeless = 0.65f;    // a log-likelihood ratio of about −7...
+constexpr float kLeastEvidence = -8;  // ...and never less than this
+constexpr float kRivals = samples(0.18);  // within which only one of two candidates can be a beat
+constexpr float kOutshone = 20;           // evidence behind a rival that no timing makes up for
+constexpr int kWeighed = 128, kMostRivals = 32;  // candidates at a time, and on each side of them
+
+// Gives the tracker those of n candidates that lie from `earliest` to `latest`.
+void weigh_among(const Candidate* candidates, int n, float earliest, float latest, float gain,
+                 Tracker& tracker) {
+  constexpr int kRoom = kWeighed + 2 * kMostRivals + kSize;
+  alignas(Vec) float times[kRoom], ratios[kRoom], variances[kRoom], misfits[kRoom];
+  for (int i = 0; i < n; ++i) {
+    const float shrink = std::min(1.0f, kClearest / (gain * candidates[i].expected));
+    const float height = shrink * candidates[i].height;
+    const float expected = shrink * gain * candidates[i].expected;
+    variances[i] = 1 + squared(kHeightSpread * expected);
+    misfits[i] = squared(height - expected) / variances[i];
+    ratios[i] = (kTails + squared(height)) / (kTails + misfits[i]);
+  }
+  int size = 0;
+  for (int i = 0; i < n; ++i) {
+    const float ratio = ratios[i];
+    times[size] = candidates[i].time, ratios[size] = ratio;
+    variances[size] = variances[i], misfits[size] = misfits[i];
+    size += ratio >= kHopeless;
+  }
+  Vec::Map(ratios + size).setOnes(), Vec::Map(variances + size).setOnes();
+  float *evidence = ratios, *bar = variances;
+  for (int k = 0; k < size; k += kSize) {
+    Vec::Map(evidence + k) =
+        (kTails + 1) / 2 * Vec::Map(ratios + k).log() - 0.5f * Vec::Map(variances + k).log();
+    Vec::Map(bar + k).setConstant(kLeastEvidence);
+  }
+  for (int k = 0; k < size; ++k) {
+    const float level = evidence[k] - kOutshone;
+    if (level <= kLeastEvidence) continue;
+    for (const int step : {-1, 1}) {
+      for (int j = k + step; j >= 0 && j < size && std::abs(times[j] - times[k]) < kRivals;
+           j += step)
+        bar[j] = std::max(bar[j], level);
+    }
+  }
+  for (int k = 0; k < size; ++k) {
+    if (evidence[k] >= bar[k] && times[k] >= earliest && times[k] <= latest)
+      tracker.add(times[k], evidence[k], misfits[k]);
+  }
+}
+
+}  // namespace
+
+void weigh(const Candidate* candidates, std::size_t count, float gain, Tracker& tracker) {
+  const Candidate* const end = candidates + count;
+  for (const Candidate *first = candidates, *last; first != end; first = last) {
+    last = first + std::min<std::ptrdiff_t>(kWeighed, end - first);
+    const Candidate *from = first, *to = last;
+    while (from != candidates && first - from < kMostRivals &&
+           first->time - from[-1].time < kRivals)
+      --from;
+    while (to != end && to - last < kMostRivals && to->time - last[-1].time < kRivals) ++to;
+    weigh_among(from, static_cast<int>(to - from), first->time, last[-1].time, gain, tracker);
+  }
+}
+
+}  // namespace fecg::stages
