@@ -168,6 +168,25 @@ def test_damage_past_the_part_that_is_read_is_noticed(folder, tmp_path, name):
         opened(tmp_path / name, stop=5)
 
 
+@pytest.mark.parametrize("name", ["a.mat", "a.npz"])
+def test_a_lead_with_a_damaged_head_is_not_passed_over(tmp_path, name):
+    path, leads = tmp_path / name, dict(zip("abc", np.tile(STORED, 3), strict=True))
+    if name == "a.npz":
+        np.savez(path, **leads)
+        sound, damaged = b"'<f4'", b"'<V4'"
+    else:
+        scipy.io.savemat(path, leads)
+        plain = path.read_bytes()
+        end = 136 + struct.unpack_from("<I", plain, 132)[0]
+        body = zlib.compress(plain[128:end], 0)
+        path.write_bytes(plain[:128] + struct.pack("<2I", 15, len(body)) + body + plain[end:])
+        sound, damaged = struct.pack("<3I", 6, 8, 7), struct.pack("<3I", 6, 8, 5)  # its class
+    assert fecg.read(path, fs=FS).names == ("a", "b", "c")
+    path.write_bytes(path.read_bytes().replace(sound, damaged, 1))
+    with pytest.raises(ValueError, match="damaged"):
+        fecg.read(path, fs=FS)
+
+
 def test_a_file_that_shrinks_meanwhile_is_named(tmp_path):
     np.save(tmp_path / "a.npy", STORED)
     recording = opened(tmp_path / "a.npy", fs=FS)

@@ -18,7 +18,7 @@ from fecg._base.filed import FEW_BYTES, Content, array_in, content_of, converted
 from fecg._base.recording import Recording
 from fecg.io._arrays import from_variables
 from fecg.io._request import Request, parsing
-from fecg.io._unpacked import CHUNK_BYTES, MAX_COMPRESSION, unpacked
+from fecg.io._unpacked import CHUNK_BYTES, MAX_COMPRESSION, Unpacker
 
 _LONGEST_LIST = 4096  # strings that may be names of channels
 _ZIP_ENTRY = struct.Struct("<26x2H")  # ends with the lengths of two texts, which the data follow
@@ -27,6 +27,7 @@ _ZIP_ENTRY = struct.Struct("<26x2H")  # ends with the lengths of two texts, whic
 def read_numpy(path: Path, request: Request) -> Recording:
     """The array, or the signal among several."""
     variables: dict[str, Any] = {}
+    unpacker = Unpacker(on_disk=request.in_pieces)
     with parsing("a NumPy file"):
         content = content_of(path)
         if bytes(content[:2]) != b"PK":
@@ -36,18 +37,21 @@ def read_numpy(path: Path, request: Request) -> Recording:
                 for entry in archive.infolist():
                     if entry.filename.endswith(".npy"):
                         with archive.open(entry) as head:
-                            member = _member(path, entry, content, request)
+                            member = _member(path, entry, content, unpacker)
                             variables |= _variables(entry.filename[:-4], head, member)
-    return from_variables(variables, request)
+    recording = from_variables(variables, request)
+    with parsing("a NumPy file"):
+        unpacker.check_unused()
+    return recording
 
 
-def _member(path: Path, entry: zipfile.ZipInfo, archive: Content, request: Request) -> Content:
+def _member(path: Path, entry: zipfile.ZipInfo, archive: Content, unpacker: Unpacker) -> Content:
     plain = None
     if entry.compress_type == zipfile.ZIP_STORED:
         rest = archive[entry.header_offset :]
         plain = rest[_ZIP_ENTRY.size + sum(_ZIP_ENTRY.unpack(bytes(rest[: _ZIP_ENTRY.size]))) :]
     most = min(entry.file_size, MAX_COMPRESSION * len(archive))
-    return unpacked(partial(_chunks, path, entry), most, on_disk=request.in_pieces, plain=plain)
+    return unpacker.content(partial(_chunks, path, entry), most, plain)
 
 
 def _chunks(path: Path, entry: zipfile.ZipInfo) -> Generator[bytes, None, None]:

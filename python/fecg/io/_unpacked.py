@@ -18,18 +18,31 @@ MAX_COMPRESSION = 1100  # deflate cannot pass 1032 to 1
 Chunks: TypeAlias = Callable[[], Generator[bytes, None, None]]  # each of at most CHUNK_BYTES
 
 
-def unpacked(chunks: Chunks, most: int, *, on_disk: bool, plain: Content | None = None) -> Content:
-    """What the `chunks` hold, which is at `most` so many bytes.
+class Unpacker:
+    """Unpacks the parts of one file: into memory, or `on_disk` if they are long."""
 
-    Reading past their head unpacks them all, which tries their checksum: into memory, or
-    `on_disk` if they are many, or nowhere if they already lie in the file as `plain`.
-    """
-    head = b""
-    with closing(chunks()) as stream:
-        for chunk in stream:
-            if len(head := head + chunk) >= CHUNK_BYTES:
-                return Range(_Unpacked(head[:HEAD_BYTES], chunks, on_disk, plain), 0, most)
-    return memoryview(head)
+    def __init__(self, *, on_disk: bool) -> None:
+        self._on_disk = on_disk
+        self._parts: list[_Unpacked] = []
+
+    def content(self, chunks: Chunks, most: int, plain: Content | None = None) -> Content:
+        """What the `chunks` hold, which is at `most` so many bytes.
+
+        Reading past their head unpacks them all, which tries their checksum. They are not kept if
+        they already lie in the file as `plain`.
+        """
+        head = b""
+        with closing(chunks()) as stream:
+            for chunk in stream:
+                if len(head := head + chunk) >= CHUNK_BYTES:
+                    self._parts.append(_Unpacked(head[:HEAD_BYTES], chunks, self._on_disk, plain))
+                    return Range(self._parts[-1], 0, most)
+        return memoryview(head)
+
+    def check_unused(self) -> None:
+        """Tries the checksums of the others, since a damaged head can make a lead look like none."""
+        for part in self._parts:
+            part.check()
 
 
 class _Unpacked:
@@ -46,10 +59,13 @@ class _Unpacked:
             whole = self._whole = self._whole or self._unpack()
         whole.source.read(whole.start + at, out)
 
+    def check(self) -> None:
+        for _ in self._chunks() if self._whole is None else ():
+            pass
+
     def _unpack(self) -> Range:
         if isinstance(self._plain, Range):
-            for _ in self._chunks():
-                pass
+            self.check()
             return self._plain
         file, size = File(io.BytesIO()), 0
         for chunk in self._chunks():

@@ -21,7 +21,7 @@ from fecg.io._matlab.tree import DEEPEST, Cell, flattened, strings
 from fecg.io._request import Request, parsing
 from fecg.io._text.encoding import NotTextError, head_text
 from fecg.io._text.table import read_text
-from fecg.io._unpacked import MAX_COMPRESSION
+from fecg.io._unpacked import MAX_COMPRESSION, Unpacker
 
 _HEADER_BYTES = 128
 _HDF5_VERSION = 0x0200
@@ -34,6 +34,7 @@ def read_matlab(path: Path, request: Request) -> Recording:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
     order = {b"IM": "<", b"MI": ">"}.get(header[-2:]) if all(header[:4]) else None
+    unpacker = Unpacker(on_disk=request.in_pieces)
     if re.match(rb"# (?:Created by Octave|name: )", header):
         with parsing("an Octave file"):
             tree = octave_text(path.read_text(encoding="utf-8", errors="replace"))
@@ -46,8 +47,11 @@ def read_matlab(path: Path, request: Request) -> Recording:
         return _read_hdf5(path, request)
     else:
         with parsing("a MATLAB file"):
-            tree = level_5(content_of(path)[_HEADER_BYTES:], order, on_disk=request.in_pieces)
-    return _recording(tree, request)
+            tree = level_5(content_of(path)[_HEADER_BYTES:], order, unpacker)
+    recording = _recording(tree, request)
+    with parsing("a MATLAB file"):
+        unpacker.check_unused()
+    return recording
 
 
 def _recording(tree: dict[str, Any], request: Request) -> Recording:

@@ -14,7 +14,7 @@ import numpy as np
 from fecg._base.filed import FEW_BYTES, Content, array_in, converted
 from fecg._base.recording import MAX_CHANNELS
 from fecg.io._matlab.tree import DEEPEST, Cell, strings
-from fecg.io._unpacked import CHUNK_BYTES, MAX_COMPRESSION, unpacked
+from fecg.io._unpacked import CHUNK_BYTES, MAX_COMPRESSION, Unpacker
 
 # Codes of the level 5 format: how an element is stored, and the class of an array.
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
@@ -25,12 +25,12 @@ _NUMERIC = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8",
 _COMPLEX_OR_LOGICAL = 0x0A00
 
 
-def level_5(content: Content, order: str, *, on_disk: bool) -> dict[str, Any]:
-    """The variables after a file's header. Long ones stay in the file, or unpack `on_disk`."""
+def level_5(content: Content, order: str, unpacker: Unpacker) -> dict[str, Any]:
+    """The variables after a file's header. Long ones stay in the file, or with the unpacker."""
     variables: dict[str, Any] = {}
     for code, body in _elements(content, order):
         if code == _COMPRESSED:
-            inner = unpacked(partial(_inflated, body), MAX_COMPRESSION * len(body), on_disk=on_disk)
+            inner = unpacker.content(partial(_inflated, body), MAX_COMPRESSION * len(body))
             code, body = next(_elements(inner, order))
         if code == _MATRIX:
             name, value = _matrix(body, order, 0)
