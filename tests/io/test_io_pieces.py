@@ -159,6 +159,16 @@ def test_a_full_scratch_disk_is_named(folder, monkeypatch, name):
     assert read_quietly(folder / name, Request()).duration == ROWS / FS
 
 
+@pytest.mark.parametrize("code", [errno.EFBIG, errno.EROFS, errno.ENOENT, errno.EMFILE])
+def test_a_scratch_file_that_fails_is_not_blamed_on_the_input(folder, monkeypatch, code):
+    def refuse(**_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    with pytest.raises(OSError, match=r"packed\.mat: cannot write .*TMPDIR"):
+        opened(folder / "packed.mat")
+
+
 @pytest.mark.parametrize("name", ["plain.npz", "lost.npz", "packed.mat"])
 def test_damage_past_the_part_that_is_read_is_noticed(folder, tmp_path, name):
     content = bytearray((folder / name).read_bytes())

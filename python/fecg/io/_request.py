@@ -33,6 +33,8 @@ FREE_VALUES = 1 << 24  # values that any file may expand to: over an hour of fou
 OVERLONG_VALUES = 1 << 27
 OPTIONS = ("fs", "leads", "start", "stop", "variable", "encoding", "decimal", "dtype", "channels")
 NO_MEMORY = "there is too little memory for it; take a part with start= and stop=, or free some"
+# Errors of the system, most often about a scratch file, that say nothing of what a file holds.
+_NO_DAMAGE = (*DISK_FULL, errno.EFBIG, errno.EROFS, errno.ENOENT, errno.EMFILE)
 
 
 class ReadWarning(UserWarning):
@@ -238,7 +240,7 @@ def parsing(what: str) -> Iterator[None]:
     except Exception as error:
         if getattr(error, "errno", None) == errno.ENOMEM:
             raise MemoryError from None
-        if getattr(error, "errno", None) in DISK_FULL:  # of a scratch file
+        if getattr(error, "errno", None) in _NO_DAMAGE:
             raise
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise ValueError(
