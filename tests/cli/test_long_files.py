@@ -235,3 +235,50 @@ def test_gp_takes_pieces_of_a_shorter_recording_and_keeps_its_type_and_rate(monk
     assert np.diff(parts.average_beat.times) == pytest.approx(1 / 2000)
     assert 0.9 < likeness(parts.fetal, whole.fetal) < 1 - 1e-6
     assert likeness(parts.fetal, truth) > likeness(whole.fetal, truth) - 0.05
+
+
+@pytest.fixture
+def heard(monkeypatch):
+    """Three pieces, of an abdominal lead, a chest lead and a PCG."""
+    monkeypatch.setattr(_pieces, "GP_PIECE", 16.0)
+    return fecg.simulate(51, 250, leads=1, chest_leads=1, pcg=True, snr=20)
+
+
+def gp_without(made, row, start, **options):
+    signals = made.recording.signals.copy()
+    signals[row, start * 250 :] = np.nan
+    given = replace(made.recording, signals=signals)
+    return fecg.extract(given, method="gp", rank=32, max_points=100, **options)
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        (0, "the leads are missing or flat"),
+        (1, "there is no usable chest lead"),
+        (2, "there is no usable PCG"),
+    ],
+)
+def test_the_published_gp_survives_a_piece_without_a_channel(heard, row, reason):
+    with pytest.warns(UserWarning, match=f"for 17 of 51 s: {reason}"):
+        parts = gp_without(heard, row, 32, published=True, std=True)
+    assert [tuple(gap) for gap in parts.gaps] == [(34, 51, reason)]
+    assert parts.fetal[:, : 30 * 250].all()
+    for waveform in parts.fetal, parts.maternal:
+        np.testing.assert_array_equal(waveform[:, 34 * 250 :], 0 if row else np.nan)
+
+
+def test_the_published_gp_refuses_a_pcg_that_is_of_use_in_no_piece(heard):
+    with pytest.raises(ValueError, match="there is no usable PCG"):
+        gp_without(heard, 2, 0, published=True)
+
+
+def test_the_notes_of_gp_in_pieces_hold_for_the_whole(heard):
+    beats = heard.fetuses[0].times
+    notes = gp_without(heard, 2, 0, fetal_times=beats[beats < 30]).notes
+    assert notes[-1].endswith("so the fetal waveform is zero in places.")
+    notes = gp_without(heard, 2, 51, fetal_times=beats[beats % 17 < 8]).notes
+    assert [note for note in notes if "stands in" in note] == [
+        "The PCG stands in for the fetal beats in places."
+    ]
+    assert not [note for note in gp_without(heard, 0, 32).notes if "chest" in note]

@@ -1,5 +1,7 @@
 """Runs any method of `extract` through a long recording, a minute or two at a time."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -39,6 +41,14 @@ Separate = Callable[[Recording, int, int, dict[str, Any]], Extraction]  # thread
 Store = Callable[[str, tuple[int, ...], DTypeLike], Any]
 
 
+class NoReferenceError(ValueError):
+    """A channel that "gp" needs is there, but of no use in these samples."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason  # for a gap
+
+
 def in_memory(field: str, shape: tuple[int, ...], dtype: DTypeLike) -> Any:
     return np.empty(shape, dtype, "F" if field in WAVEFORMS else "C")
 
@@ -70,6 +80,8 @@ def in_pieces(
         notes = _references.unequal_lengths(sounds, recording)
     each, maternal, reasons = _beats(recording, method, threads, fetuses, options)
 
+    refusals: list[NoReferenceError] = []
+
     def work(span: Span, threads: int) -> Extraction:
         part = span.samples(recording.fs)
         piece = replace(recording, signals=recording.signals[:, part])
@@ -82,9 +94,16 @@ def in_pieces(
         low = lowered(piece) if is_long(recording) else piece
         if missing := not np.isfinite(low.channels("abdominal")).any():
             low = replace(low, signals=np.zeros_like(low.signals))  # which every method takes
-        parts = separate(low, threads, len(own), options | chosen)
+        try:
+            parts = separate(low, threads, len(own), options | chosen)
+        except NoReferenceError as error:
+            refusals.append(error.with_traceback(None))
+            reason = "the leads are missing or flat" if missing else error.reason
+            parts = _blank(separate, low, len(own), options | chosen, reason)
         for one in filter(None, (parts, parts.twin)) if missing else ():
             one.fetal[:] = one.maternal[:] = np.nan
+        if missing and method == "gp":  # the rest would speak of the zeros
+            parts = replace(parts, notes=tuple(n for n in parts.notes if n.startswith("Where")))
         return raised(parts, piece) if is_long(recording) else parts
 
     size = recording.signals.size + (round(sounds.fs * recording.duration) if sounds else 0)
@@ -98,8 +117,26 @@ def in_pieces(
         for span in pieces:
             _add(joins, span, next(done))  # under no name, so that it goes before the next is made
             report(span.stop / recording.duration)
+    if len(refusals) == len(pieces):
+        raise refusals[0]
     first, *twin = map(explained, (join.whole(notes) for join in joins), reasons)
     return replace(first, twin=twin[0]) if twin else first
+
+
+def _blank(
+    separate: Separate, piece: Recording, fetuses: int, options: dict[str, Any], reason: str
+) -> Extraction:
+    """A piece that is one gap, with zeros in whatever arrays the method gives."""
+    nothing: dict[str, Any] = {"maternal_times": [], "pcg": None, "published": False}
+    nothing["fetal_times"] = [[], []] if fetuses > 1 else []
+    silent = replace(piece, signals=np.zeros_like(piece.signals))
+    parts = separate(silent, 1, fetuses, options | nothing)
+    said: dict[str, Any] = {
+        "gaps": (Gap(0, piece.duration, reason),),
+        "notes": (f"Where {reason}, nothing is estimated.",),
+        "_falls_short": True,
+    }
+    return replace(parts, **said, twin=parts.twin and replace(parts.twin, **said))
 
 
 def _beats(
@@ -180,7 +217,7 @@ class _Join:
             for field in ("fetal_times", "maternal_times")
         )
         gaps = merged_gaps([gap for piece in pieces for gap in piece.gaps])
-        notes = dict.fromkeys([*said, *(note for piece in pieces for note in piece.notes)])
+        notes = dict.fromkeys([*said, *_notes(pieces)])
         others = [note for note in notes if not note.startswith("No fetus is visible")]
         runs = [piece._runs for piece in pieces if piece._runs]
         facts, levels = (np.concatenate([own[field] for own in runs]) for field in (0, 1))
@@ -227,6 +264,16 @@ class _Join:
         held.resize((done + len(means[own]), *means.shape[1:]), refcheck=False)
         held[done:] = means[own]
         return Runs(facts[own], levels[own], np.empty(0))
+
+
+def _notes(pieces: list[Extraction]) -> Iterator[str]:
+    """Those of "gp" tell what it did throughout a piece, which may not hold for the whole."""
+    for note, count in Counter(note for piece in pieces for note in piece.notes).items():
+        if pieces[0].method != "gp" or note.startswith("Where"):
+            yield note
+        else:
+            ending = r" for [\d.]+ s\.$" + (r"|\.$" if count < len(pieces) else "")
+            yield re.sub(ending, " in places.", note)
 
 
 def _pooled(beats: list[AverageBeat]) -> AverageBeat | None:

@@ -21,6 +21,7 @@ from fecg._base.stretches import in_gaps, runs
 from fecg._base.typing import Floats
 from fecg._core import gp as core
 from fecg._methods._beats import KnownBeats, find_beats, given_beats
+from fecg._methods._pieces import NoReferenceError
 from fecg._results.extraction import Extraction
 from fecg.gp import _references as references
 from fecg.gp._arguments import RANK, TOLERANCE, inducing_rank
@@ -94,10 +95,14 @@ def _papers_references(recording: Recording, sounds: Recording | None, grid: Gri
     chest = references.from_chest(recording, grid)
     envelope = None if sounds is None else references.from_pcg(sounds, grid)
     if chest is None or envelope is None or not envelope.usable.any():
-        raise ValueError(
-            "method 'gp' as published needs a chest lead and a PCG, and there is no usable "
-            f"{'chest lead' if chest is None else 'PCG'}; otherwise it builds them from beats"
+        reason = f"there is no usable {'chest lead' if chest is None else 'PCG'}"
+        message = (
+            f"method 'gp' as published needs a chest lead and a PCG, and {reason}; otherwise it "
+            "builds them from beats"
         )
+        if sounds is None or not recording.indices("chest"):
+            raise ValueError(message)
+        raise NoReferenceError(message, reason)
     return chest, envelope
 
 

@@ -40,7 +40,7 @@ class Unpacker:
         return memoryview(head)
 
     def check_unused(self) -> None:
-        """Tries the checksums of the others, since a damaged head can make a lead look like none."""
+        """Tries the checksums of the others, as a damaged head can make a lead look like none."""
         for part in self._parts:
             part.check()
 
