@@ -4,6 +4,7 @@
 
 #include "dsp/greatest.hpp"
 #include "dsp/rank_filter.hpp"
+#include "dsp/resampler.hpp"
 #include "dsp/shift.hpp"
 #include "dsp/vector.hpp"
 #include "support.hpp"
@@ -43,6 +44,36 @@ void correlation(int filters, int rows, int width, int n) {
   }
 }
 
+void one_filter(int rows, int width, int n) {
+  const int stride = n + width - 1;
+  const Values x = noise(rows * stride), taps = noise(rows * width);
+  Values out(n + 1, 7), plain(n + 1, 7);
+  correlate(x.data(), stride, rows, taps.data(), width, out.data(), n);
+  correlate_each(1, x.data(), stride, rows, taps.data(), width, plain.data(), 0, n);
+  for (int t = 0; t <= n; ++t) CHECK(std::abs(out[t] - plain[t]) < 1e-4);
+}
+
+void powers(int width, int cells) {
+  const Values x = noise(width * cells);
+  Values out(cells + 1, 7);
+  cell_power(x.data(), width, out.data(), cells);
+  for (int cell = 0; cell < cells; ++cell) {
+    double sum = 0;
+    for (int k = 0; k < width; ++k) sum += x[cell * width + k] * x[cell * width + k];
+    CHECK(std::abs(out[cell] - sum / width) < 1e-5);
+  }
+  CHECK(out[cells] == 7);
+}
+
+void resampling(double from, int n) {
+  const Resampler resampler(from, 250, 100);
+  const Values x = noise(static_cast<int>(resampler.first_input(n - 1) - resampler.first_input(0)) +
+                         resampler.width());
+  Values many(n + 1, 7), plain(n + 1, 7);
+  resampler.run_many(x.data(), 0, many.data(), n), resampler.run(x.data(), 0, plain.data(), n);
+  for (int t = 0; t <= n; ++t) CHECK(std::abs(many[t] - plain[t]) < 1e-5);
+}
+
 void order_statistics(int n) {
   const Values x = noise(n + 6, 4);
   for (const float share : {0.0f, 0.3f, 0.5f, 1.0f}) {
@@ -57,7 +88,7 @@ void order_statistics(int n) {
 
 void peaks(int n) {
   const Values x = noise(n + 2, 4);
-  std::vector<int> found(n / 2 + 2), wanted;
+  std::vector<int> found(peak_room(n)), wanted;
   found.resize(find_peaks(x.data(), 1, n + 1, 0.25f, found.data()));
   for (int t = 1; t <= n; ++t) {
     if (x[t] > x[t - 1] && x[t] >= x[t + 1] && x[t] > 0.25f) wanted.push_back(t);
@@ -99,7 +130,9 @@ void shifted_sine(float start) {
 int main() {
   for (int n = 1; n < 300; ++n) {
     correlation(1 + n % 7, 1 + n % 3, 1 + n % 5, n), correlation(1, 2, 3, n);
-    order_statistics(n), peaks(n);
+    one_filter(1 + n % 3, 6 + n % 11, n), one_filter(2, 8 + n % 2, 400 + n);
+    powers(16 << n % 2, n), resampling(n % 2 ? 125 : 250 * (1 + n / 2 % 42), n % 3 ? n : 9 * n);
+    order_statistics(n), order_statistics(11 * n), peaks(n);
     greatest_weights<1>(n), greatest_weights<4>(n);
     shifted_sine<24>(4 + n / 41.0f), shifted_sine<32>(4 + n / 41.0f);
   }

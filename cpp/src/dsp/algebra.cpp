@@ -26,11 +26,11 @@ void add_inner_block(const Rows& a, Index row, const Rows& b, Index column, Inde
   }
   for (int j = 0; j < Width; ++j) right[j] = b[column + j];
   for (Index t = start; t < stop; t += kWide) {
-    Pack held[Width];
-    for (int j = 0; j < Width; ++j) held[j] = Pack::Map(right[j] + t);
+    Pack others[Width];
+    for (int j = 0; j < Width; ++j) others[j] = dsp::held<Pack>(right[j] + t);
     for (int i = 0; i < Height; ++i) {
-      const Pack value = Pack::Map(left[i] + t);
-      for (int j = 0; j < Width; ++j) sums[i][j] += value * held[j];
+      const Pack value = dsp::held<Pack>(left[i] + t);
+      for (int j = 0; j < Width; ++j) sums[i][j] += value * others[j];
     }
   }
   for (int i = 0; i < Height; ++i) {
@@ -92,7 +92,7 @@ void combine_block(const MatrixXd& matrix, Index row, const Rows& in, Index star
     Pack low[Height], high[Height];
     for (int i = 0; i < Height; ++i) low[i].setZero(), high[i].setZero();
     for (Index k = 0; k < count; ++k) {
-      const Pack x = Pack::Map(rows[k] + t), y = Pack::Map(rows[k] + t + kWide);
+      const Pack x = dsp::held<Pack>(rows[k] + t), y = dsp::held<Pack>(rows[k] + t + kWide);
       for (int i = 0; i < Height; ++i) {
         const double factor = first[k * stride + i];
         low[i] += factor * x, high[i] += factor * y;

@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "dsp/biquad.hpp"
+#include "dsp/sum_each.hpp"
 #include "dsp/vector.hpp"
-#include "support/pack.hpp"
 
 namespace fecg::dsp {
 namespace {
@@ -72,14 +72,14 @@ void HumFit::remove_from(double* lead, double unit) const {
 }
 
 void HumFit::measure_energy() {
-  const int last = (frame_ - 1) / kLanes * kLanes;
-  const Pack inside = static_cast<float>(frame_ - last) - load(kCounting);
-  for (int f = 0; f < frames_; ++f) {
+  const int last = (frame_ - 1) / kSize * kSize;
+  const Vec inside = static_cast<float>(frame_ - last) - Vec::Map(kCounting);
+  sum_each(frames_, rows_[kEnergy], [&](int f) {
     const float* x = x_ + f * frame_;
-    Pack total = if_positive(inside, load(x + last).square(), Pack::Zero());
-    for (int k = 0; k < last; k += kLanes) total += load(x + k).square();
-    rows_[kEnergy][f] = total.sum();
-  }
+    Vec total = if_positive(inside, Vec::Map(x + last).square(), Vec::Zero());
+    for (int k = 0; k < last; k += kSize) total += Vec::Map(x + k).square();
+    return total;
+  });
   measured_ = true;
 }
 
@@ -96,15 +96,15 @@ void HumFit::demodulate(double omega) {
   }
   cos_energy_ = std::max(dot(cos, cos, frame_), kFaintestWave * frame_);
   sin_energy_ = std::max(dot(sin, sin, frame_), kFaintestWave * frame_);
-  const float to_real = 1 / cos_energy_, to_imaginary = -1 / sin_energy_;
-  float *reals = rows_[kReal], *imaginaries = rows_[kImaginary];
-  for (int f = 0, frames = frames_, frame = frame_; f < frames; ++f) {
-    const float* x = x_ + f * frame;
-    Vec real = Vec::Zero(), imaginary = Vec::Zero();
-    for (int k = 0; k < frame; k += kSize)
-      real += Vec::Map(x + k) * Vec::Map(cos + k), imaginary += Vec::Map(x + k) * Vec::Map(sin + k);
-    reals[f] = real.sum() * to_real, imaginaries[f] = imaginary.sum() * to_imaginary;
-  }
+  const auto fit = [this](const float* part, float gain, float* out) {
+    sum_each(frames_, out, [&](int f) -> Vec {
+      const float* x = x_ + f * frame_;
+      Vec total = Vec::Map(x) * Vec::Map(part);
+      for (int k = kSize; k < frame_; k += kSize) total += Vec::Map(x + k) * Vec::Map(part + k);
+      return total * gain;
+    });
+  };
+  fit(cos, 1 / cos_energy_, rows_[kReal]), fit(sin, -1 / sin_energy_, rows_[kImaginary]);
 }
 
 // Σ z[f + kLag] conj(z[f]) and Σ |z[f]|², with each z divided by the root of its frame's energy.

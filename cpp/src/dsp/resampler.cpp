@@ -27,26 +27,6 @@ void with_ratio(int ratio, const Body& body) {
   body(ratio);
 }
 
-/// Adds Σ taps[k × stride] x[m + k] to each out[m], a run of outputs at a time in registers.
-void add_filtered(const float* x, const float* taps, int stride, int count, float* out, int n) {
-  // In the phase that falls on the samples, all taps but one are the zeros of the sinc.
-  const auto idle = [&](int k) { return std::abs(taps[k * stride]) < 1e-12f; };
-  while (count > 1 && idle(count - 1)) --count;
-  while (count > 1 && idle(0)) --count, ++x, taps += stride;
-  constexpr int kRun = 8 * kWide<float>;  // enough sums that none waits for its last term
-  int m = 0;
-  for (; m + kRun <= n; m += kRun) {
-    Wide<float> totals[8];
-    for (int j = 0; j < 8; ++j) totals[j] = Wide<float>::Map(out + m + j * kWide<float>);
-    for (int k = 0; k < count; ++k) {
-      const float tap = taps[k * stride];
-      for (int j = 0; j < 8; ++j) totals[j] += tap * Wide<float>::Map(x + m + k + j * kWide<float>);
-    }
-    for (int j = 0; j < 8; ++j) Wide<float>::Map(out + m + j * kWide<float>) = totals[j];
-  }
-  for (int k = 0; k < count; ++k) add_scaled(out + m, x + m + k, taps[k * stride], n - m);
-}
-
 // Upsampling needs a sharper edge, or images make the noise differ from sample to sample.
 double span_for(double step) { return step < 1 ? 2 * kSpan : kSpan * step; }
 
@@ -123,29 +103,29 @@ void Resampler::run(const float* x, std::int64_t first, float* out, int n) const
 // Each phase is then a plain filter, whose outputs lie side by side and need no sum across lanes.
 void Resampler::run_many(const float* x, std::int64_t first, float* out, int n) const {
   constexpr int kMostRatio = 40;  // 20 kHz to 500 Hz
-  if (phases_ == 0 && step_ <= kMostRatio) {
-    const auto step = static_cast<int>(step_);
-    constexpr int kPiece = 1024;  // outputs, whose input stays in the nearest cache
-    alignas(kWideBytes) float phase[kPiece + static_cast<int>(kWideSpan) + kLanes];
-    for (int done = 0; done < n; done += kPiece, x += kPiece * step) {
-      const int size = std::min(kPiece, n - done);
-      std::fill_n(out + done, size, 0.0f);
-      for (int p = 0; p < step; ++p) {
-        const int count = (width_ - p + step - 1) / step;
-        with_ratio(step, [&](auto by) {
-          for (std::ptrdiff_t i = 0; i < size + count - 1; ++i) phase[i] = x[i * by + p];
-        });
-        add_filtered(phase, &taps_[p], step, count, out + done, size);
+  if (phases_ == 0 && step_ <= kMostRatio && is_whole(width_ / step_)) {
+    constexpr int kRoom = 4608;  // samples, which stay in the nearest cache
+    static_assert(kRoom / kMostRatio >= 16 + kWideSpan + 64);
+    alignas(kWideBytes) float phases[kRoom];
+    with_ratio(static_cast<int>(step_), [&](auto step) {
+      const int count = width_ / step, pitch = kRoom / step / 16 * 16;
+      const int piece = (pitch - count) / 64 * 64;
+      UnsetVector<float> taps(width_);
+      for (int k = 0; k < width_; ++k) taps[k % step * count + k / step] = taps_[k];
+      for (int done = 0; done < n; done += piece, x += piece * step) {
+        const int size = std::min(piece, n - done);
+        for (std::ptrdiff_t i = 0; i < size + count - 1; ++i) {
+          for (int p = 0; p < step; ++p) phases[p * pitch + i] = x[i * step + p];
+        }
+        correlate(phases, pitch, step, taps.data(), count, out + done, size);
       }
-    }
+    });
   } else if (first == 0 && phases_ == 1 / step_ && phases_ <= kMostRatio) {
     const std::ptrdiff_t whole = n / phases_, count = (n + phases_ - 1) / phases_;
-    std::vector<float> phases(phases_ * count);
-    for (int p = 0; p < phases_; ++p) {
-      const int own = (n - p + phases_ - 1) / phases_;
-      add_filtered(x, &taps_[p * width_], 1, width_, phases.data() + p * count, own);
-      if (own > whole) out[whole * phases_ + p] = phases[p * count + whole];
-    }
+    UnsetVector<float> phases(phases_ * count);
+    correlate_each(phases_, x, 0, 1, taps_.data(), width_, phases.data(), count,
+                   static_cast<int>(count));
+    for (int p = 0; p < n % phases_; ++p) out[whole * phases_ + p] = phases[p * count + whole];
     with_ratio(phases_, [&](auto by) {
       for (std::ptrdiff_t i = 0; i < whole; ++i) {
         for (int p = 0; p < by; ++p) out[i * by + p] = phases[p * count + i];

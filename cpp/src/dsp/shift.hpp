@@ -3,7 +3,7 @@
 #include <array>
 #include <cmath>
 
-#include "support/pack.hpp"
+#include "support/shuffles.hpp"
 
 namespace fecg::dsp {
 
@@ -36,9 +36,10 @@ class Shift {
 
   template <class Vec>
   static EIGEN_ALWAYS_INLINE Vec value_at(const float* x, const ShiftTaps& taps) {
-    Vec even = taps[0] * Vec::Map(x), odd = taps[1] * Vec::Map(x + 1);
-    for (int k = 2; k < 8; k += 2)
-      even += taps[k] * Vec::Map(x + k), odd += taps[k + 1] * Vec::Map(x + k + 1);
+    Vec even = taps[0] * slid<0, Vec>(x), odd = taps[1] * slid<1, Vec>(x);
+    even += taps[2] * slid<2, Vec>(x), odd += taps[3] * slid<3, Vec>(x);
+    even += taps[4] * slid<4, Vec>(x), odd += taps[5] * slid<5, Vec>(x);
+    even += taps[6] * slid<6, Vec>(x), odd += taps[7] * slid<7, Vec>(x);
     return even + odd;
   }
 

@@ -4,25 +4,13 @@
 #include <cmath>
 
 #include "dsp/find_all.hpp"
-#include "support/pack.hpp"
+#include "dsp/sum_each.hpp"
 
 namespace fecg::dsp {
 namespace {
 
 using Vec = Wide<float>;
 constexpr int kSize = kWide<float>;
-
-// Moves the values that `is_low` accepts to the front, without a branch to mispredict.
-template <class Test>
-float* partition(float* begin, float* end, const Test& is_low) {
-  float* split = begin;
-  for (float* next = begin; next != end; ++next) {
-    const float value = *next;
-    *next = *split, *split = value;
-    split += is_low(value);
-  }
-  return split;
-}
 
 // The greatest value with at most `rank` below it. Counting beats partitioning while they are few.
 constexpr int kFew = 48;
@@ -72,37 +60,48 @@ float max_abs(const float* x, int n) {
 
 void cell_power(const float* x, int width, float* out, int cells) {
   const float share = 1.0f / width;
-  for (int cell = 0; cell < cells; ++cell, x += width) {
-    Pack packed = load(x).square();
-    for (int i = kLanes; i < width; i += kLanes) packed += load(x + i).square();
-    out[cell] = packed.sum() * share;
-  }
+  sum_each(cells, out, [=](int cell) -> Vec {
+    const float* own = x + static_cast<std::ptrdiff_t>(cell) * width;
+    Vec total = Vec::Map(own).square();
+    for (int i = kSize; i < width; i += kSize) total += Vec::Map(own + i).square();
+    return total * share;
+  });
 }
 
 float quantile(float* x, int n, float share) {
   if (n == 0) return 0;
-  float* chosen = x + std::min(n - 1, static_cast<int>(share * n));
+  int rank = std::min(n - 1, static_cast<int>(share * n));
   constexpr int kMostRounds = 24;  // after so many bad pivots, the library's method takes over
-  float *begin = x, *end = x + n;
-  for (int round = 0; end - begin > kFew && round < kMostRounds; ++round) {
-    const float a = *begin, b = begin[(end - begin) / 2], c = end[-1];
+  for (int round = 0; n > kFew && round < kMostRounds; ++round) {
+    const float a = x[0], b = x[n / 2], c = x[n - 1];
     const float pivot = std::max(std::min(a, b), std::min(std::max(a, b), c));
-    float* split = partition(begin, end, [pivot](float value) { return value < pivot; });
-    if (split == begin) {
-      split = partition(begin, end, [pivot](float value) { return value <= pivot; });
-      if (chosen < split) return pivot;
+    Vec below = Vec::Zero(), above = Vec::Zero();
+    int i = 0;
+    for (; i + kSize <= n; i += kSize) {
+      const Vec lead = Vec::Map(x + i) - pivot;
+      below = if_positive(-lead, below + 1, below), above = if_positive(lead, above + 1, above);
     }
-    (chosen < split ? end : begin) = split;
+    auto lower = static_cast<int>(below.sum()), higher = static_cast<int>(above.sum());
+    for (; i < n; ++i) lower += x[i] - pivot < 0, higher += x[i] - pivot > 0;
+    if (rank >= lower && rank < n - higher) return pivot;
+    // Only the side that holds the rank is kept.
+    const float side = rank < lower ? -1 : 1;
+    rank -= rank < lower ? 0 : n - higher;
+    int kept = 0;
+    for (i = 0; i + kSize <= n; i += kSize)
+      kept += keep_positive(side * (Vec::Map(x + i) - pivot), x + i, x + kept);
+    for (; i < n; ++i) x[kept] = x[i], kept += side * (x[i] - pivot) > 0;
+    n = kept;
   }
-  if (end - begin <= kFew)
-    return ranked(begin, static_cast<int>(end - begin), static_cast<int>(chosen - begin));
-  std::nth_element(begin, chosen, end);
-  return *chosen;
+  if (n <= kFew) return ranked(x, n, rank);
+  std::nth_element(x, x + rank, x + n);
+  return x[rank];
 }
 
 int find_peaks(const float* x, int begin, int end, float floor, int* found) {
-  return find_all(x, begin, end, found, [floor](const float* v) {
-    return (v[0] > v[-1]) & (v[0] >= v[1]) & (v[0] > floor);
+  static_assert(peak_room(0) >= 2 + kSize);
+  return find_all(x, begin, end, found, [floor](const auto& read) {
+    return if_positive(read(1) - read(0), decltype(read(0))::Zero(), read(0) - read(-1).max(floor));
   });
 }
 

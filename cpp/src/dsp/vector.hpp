@@ -32,15 +32,16 @@ inline void correlate(const float* x, const float* taps, int width, float* out, 
   correlate(x, 0, 1, taps, width, out, n);
 }
 
-/// out[c] = the mean square of x[c × width ... (c + 1) × width); `width` is a multiple of 8.
+/// out[c] = the mean square of x[c × width ... (c + 1) × width); `width` is a multiple of 16.
 void cell_power(const float* x, int width, float* out, int cells);
 
-/// The value with `share` of the others below it, or 0 if there are none. Reorders `x`.
+/// The value with `share` of the others below it, or 0 if there are none. Overwrites `x`.
 float quantile(float* x, int n, float share);
 
 /// Writes the indices in [begin, end) at which x has a local maximum above `floor`, and returns
-/// their count. `found` needs room for (end − begin) / 2 + 2.
+/// their count. `found` needs peak_room(end − begin) places.
 int find_peaks(const float* x, int begin, int end, float floor, int* found);
+constexpr int peak_room(int samples) { return samples / 2 + 18; }
 
 struct Vertex {
   float offset, height;

@@ -25,6 +25,22 @@ inline constexpr int kLanes = 8;
 inline Eigen::Map<const Pack> load(const float* from) { return Eigen::Map<const Pack>(from); }
 inline Eigen::Map<Pack> at(float* to) { return Eigen::Map<Pack>(to); }
 
+/// Loads a vector that several operations will use. GCC would load it again for each of them.
+template <class V>
+EIGEN_ALWAYS_INLINE V held(const typename V::Scalar* from) {
+#if defined(__GNUC__) && defined(EIGEN_VECTORIZE_AVX)
+  if constexpr (sizeof(V) == kWideBytes) {
+    using namespace Eigen::internal;
+    auto packet = ploadu<typename packet_traits<typename V::Scalar>::type>(from);
+    asm("" : "+v"(packet));
+    V values;
+    pstoreu(values.data(), packet);
+    return values;
+  }
+#endif
+  return V::Map(from);
+}
+
 /// A pack with the same sum.
 EIGEN_ALWAYS_INLINE Pack narrowed(const Wide<float>& wide) {
   if constexpr (kWide<float> == kLanes) return wide.head<kLanes>();

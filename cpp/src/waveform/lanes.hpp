@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "support/halves.hpp"
+#include "support/shuffles.hpp"
 
 // Leads lie four abreast in SIMD lanes, because reading and writing an averaged beat at each
 // sample's phase cannot be vectorised along time. The hottest loops take two instants at once.

@@ -34,7 +34,7 @@ void Impostor::cancel(const History& history, dsp::Rows& fit, int start) const {
     dsp::correlate(x, shape_[lead], kSpike, own, kSeen);
     dsp::add_scaled(sizes, own, 1 / energy_, kSeen);
   }
-  int peaks[kCell / 2 + 2];
+  int peaks[dsp::peak_room(kCell)];
   const int count = dsp::find_peaks(sizes, 1, kCell + 1, kLeastSize, peaks);
   for (int p = 0; p < count; ++p) {
     const auto [offset, size] = dsp::vertex(sizes + peaks[p]);

@@ -176,7 +176,7 @@ void MaternalStream::match(int end) {
                  taps_.data(), kTaps, output, kCell);
   dsp::cell_power(output, kCell, output_power_[0] + cell, 1);
   noise_between(output_power_[0] + cell - (kNoiseCells - 1), &noise, 1);
-  int peaks[kCell / 2 + 2];
+  int peaks[dsp::peak_room(kCell)];
   const int found = dsp::find_peaks(output, std::max(-1, -start), kCell - 1, kLeastSize, peaks);
   peaked_ = peaked_ << 1 | (found > 0);
   for (int p = 0; p < found; ++p) {

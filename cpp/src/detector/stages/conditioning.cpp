@@ -224,7 +224,7 @@ float normalise(Leads& leads, int lead) {
   for (int cell = 0; cell < cells; ++cell) {
     if (leads.present[lead][cell] == 1) power[whole++] = power[cell];
   }
-  const float loud = dsp::quantile(power.data(), whole, 0.9f);
+  const float loud = dsp::quantile(Vector<float>(power).data(), whole, 0.9f);
   const float level = std::sqrt(std::max(dsp::quantile(power.data(), whole, 0.5f), 1e-8f * loud));
   if (loud < squared(kFaintest)) {
     leads.missing[lead] = {{0, n}};

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "dsp/shift.hpp"
+#include "dsp/sum_each.hpp"
 #include "dsp/vector.hpp"
-#include "support/pack.hpp"
 
 namespace fecg::stages {
 namespace {
@@ -14,6 +14,7 @@ using dsp::if_positive;
 using Vec = dsp::Wide<float>;
 using Window = Eigen::Array<float, kMatched, 1>;
 constexpr int kSize = dsp::kWide<float>;
+constexpr int kMostPeaks = (dsp::peak_room(kBlock) + kSize - 1) / kSize * kSize;  // in a block
 
 constexpr float kLasting = 0.02f;        // weight of a beat however far, so a template never dies
 constexpr float kLeastPeak = 0.01f;      // of the output, over a whole beat's in quiet noise
@@ -41,15 +42,14 @@ dsp::Rows local_templates(const Residual& residual, const Vector<Beat>& beats, f
     }
   }
   const float decay = std::exp(-kBlock / memory);
-  for (const int direction : {1, -1}) {
-    float recent[kMostChannels * kEntry] = {}, all[kMostChannels * kEntry] = {};
-    for (int b = direction > 0 ? 0 : blocks - 1; b >= 0 && b < blocks; b += direction) {
-      float* sum = others[b];
-      const float* added = own[b];
-      for (int k = 0; k < size; ++k) {
-        sum[k] += recent[k] + kLasting * all[k];
-        recent[k] = decay * recent[k] + added[k];
-        all[k] += added[k];
+  using Entry = Eigen::Array<float, kEntry, 1>;
+  for (int k = 0; k < size; k += kEntry) {
+    for (const int direction : {1, -1}) {
+      Entry recent = Entry::Zero(), all = recent;
+      for (int b = direction > 0 ? 0 : blocks - 1; b >= 0 && b < blocks; b += direction) {
+        const Entry added = Entry::Map(own[b] + k);
+        Entry::Map(others[b] + k) += recent + kLasting * all;
+        recent = decay * recent + added, all += added;
       }
     }
   }
@@ -126,12 +126,38 @@ void MatchedFilter::set(const float* shape, std::ptrdiff_t stride, int channels,
   energy_ = dsp::sum(squares_, channels * kMatched);
 }
 
-EIGEN_ALWAYS_INLINE float MatchedFilter::variance_at(const Residual& residual, int time) const {
-  Window total = Window::Zero();
-  const float* precision = residual.precision[0];
-  for (int c = 0; c < channels_; ++c, precision += residual.precision.stride())
-    total += window_at(precision, time) * Window::Map(squares_ + c * kMatched);
-  return total.sum();
+// The variance of the output at each time. It reads `times` up to a multiple of four.
+void MatchedFilter::find_variances(const Residual& residual, const int* times, int count,
+                                   float* out) const {
+  constexpr int kAtOnce = 4;  // share each load of the taps
+  Vec totals[kMostPeaks];
+  for (int first = 0; first < count; first += kAtOnce) {
+    Window sums[kAtOnce];
+    for (Window& sum : sums) sum.setZero();
+    for (int c = 0; c < channels_; ++c) {
+      const Window squares = Window::Map(squares_ + c * kMatched);
+      for (int k = 0; k < kAtOnce; ++k)
+        sums[k] += window_at(residual.precision[c], times[first + k]) * squares;
+    }
+    for (int k = 0; k < kAtOnce; ++k) totals[first + k] = dsp::stacked(sums[k]);
+  }
+  dsp::sum_each(count, out, [&](int k) { return totals[k]; });
+}
+
+void MatchedFilter::probe(const Residual& residual, Span span, const float* output,
+                          float* probes) const {
+  constexpr int kMost = kBlock / kProbeStep;
+  const int first = (span.begin + kProbeStep - 1) / kProbeStep;
+  const int count = (span.end + kProbeStep - 1) / kProbeStep - first;
+  int times[kMost];
+  float variances[kMost];
+  for (int k = 0; k < kMost; ++k) times[k] = (first + std::min(k, count - 1)) * kProbeStep;
+  find_variances(residual, times, count, variances);
+  output += first * kProbeStep - span.begin;
+  for (int k = 0; k < count; ++k) {
+    probes[first + k] =
+        variances[k] > kLeastVariance ? squared(output[k * kProbeStep]) / variances[k] : -1;
+  }
 }
 
 void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>& found,
@@ -140,37 +166,36 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
   // border.
   const int start = span.begin - 2;
   float output[kBlock + 3];
-  constexpr int kMostPeaks = kBlock / 2 + kSize;
   int peaks[kMostPeaks];
   dsp::correlate(residual.weighted[0] + start - kMatchedLead, residual.weighted.stride(), channels_,
                  taps_, kMatched, output, span.size() + 3);
-  for (int probe = (span.begin + kProbeStep - 1) / kProbeStep; probe * kProbeStep < span.end;
-       ++probe) {
-    const float variance = variance_at(residual, probe * kProbeStep);
-    probes[probe] =
-        variance > kLeastVariance ? squared(output[probe * kProbeStep - start]) / variance : -1;
-  }
+  probe(residual, span, output + 2, probes);
   const int count = dsp::find_peaks(output, 1, span.size() + 2, kLeastPeak * energy_, peaks);
   // Each step is taken for all peaks before the next, so that it runs on vectors without a branch.
-  enum { kTime, kTop, kSlope, kBend, kVariance, kEnergy, kOn, kRows };
+  const int padded = (count + kSize - 1) / kSize * kSize;
+  std::fill_n(peaks + count, kSize, 1);
+  enum { kTime, kTop, kBefore, kAfter, kVariance, kEnergy, kOn, kRows };
   alignas(Vec) float rows[kRows][kMostPeaks];
-  for (float* row : rows) Vec::Map(row + count / kSize * kSize).setOnes();
-  for (int p = 0; p < count; ++p) {
-    const int time = start + peaks[p];
+  for (int p = 0; p < padded; ++p) {
     const float* peak = output + peaks[p];
-    rows[kTime][p] = static_cast<float>(time), rows[kTop][p] = peak[0];
-    rows[kSlope][p] = (peak[1] - peak[-1]) / 2, rows[kBend][p] = 2 * peak[0] - peak[1] - peak[-1];
-    rows[kVariance][p] = variance_at(residual, time);
-    rows[kEnergy][p] = window_at(residual.energy[0], time).sum();
-    rows[kOn][p] = window_at(residual.energy[1], time).sum();
+    rows[kBefore][p] = peak[-1], rows[kTop][p] = peak[0], rows[kAfter][p] = peak[1];
+    rows[kTime][p] = static_cast<float>(peaks[p] += start);
+  }
+  find_variances(residual, peaks, padded, rows[kVariance]);
+  for (const int row : {0, 1}) {
+    dsp::sum_each(padded, rows[kEnergy + row], [&, x = residual.energy[row]](int p) {
+      return dsp::stacked(window_at(x, peaks[p]));
+    });
   }
   Candidate kept[kMostPeaks];
   int size = 0;
   const float earliest = found.empty() ? -INFINITY : found.back().time + 1;
   for (int first = 0; first < count; first += kSize) {
     const auto row = [&](int which) -> Vec { return Vec::Map(rows[which] + first); };
-    const Vec offset = if_positive(row(kBend), row(kSlope) / row(kBend), Vec::Zero());
-    const Vec time = row(kTime) + offset, top = row(kTop) + 0.5f * row(kSlope) * offset;
+    const Vec slope = (row(kAfter) - row(kBefore)) / 2;
+    const Vec bend = 2 * row(kTop) - row(kAfter) - row(kBefore);
+    const Vec offset = if_positive(bend, slope / bend, Vec::Zero());
+    const Vec time = row(kTime) + offset, top = row(kTop) + 0.5f * slope * offset;
     const Vec variance = row(kVariance).max(kLeastVariance), explained = top * top / variance;
     const Vec calm = calm_of<Vec>(row(kEnergy) - kShapeSlack * explained, row(kOn));
     const Vec height = (explained * calm).sqrt(), expected = (variance * calm).sqrt();

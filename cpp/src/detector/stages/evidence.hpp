@@ -45,7 +45,8 @@ class MatchedFilter {
   void find(const Residual& residual, Span span, Vector<Candidate>& found, float* probes) const;
 
  private:
-  float variance_at(const Residual& residual, int time) const;
+  void find_variances(const Residual& residual, const int* times, int count, float* out) const;
+  void probe(const Residual& residual, Span span, const float* output, float* probes) const;
 
   int channels_ = 0;
   float energy_ = 0;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "dsp/vector.hpp"
+#include "support/pack.hpp"
 
 namespace fecg::stages {
 namespace {
@@ -42,23 +43,29 @@ float quantile_over(const Vector<Beat>& beats, int first, float share, const Val
 // The echo, with the beat's point of the cycle measured from her beat number `own`.
 float echo_from(int own, const Vector<Beat>& beats, int index,
                 const Vector<float>& maternal_times) {
+  using Cycles = Eigen::Array<float, 2 * kCycles, 1>;
+  using Side = Eigen::Array<float, kCycles, 1>;
   const int count = static_cast<int>(maternal_times.size());
-  const float lag = beats[index].time - maternal_times[own];
-  int hits = 0, cycles = 0;
-  for (const int direction : {-1, 1}) {
-    const int last = direction > 0 ? static_cast<int>(beats.size()) - 1 : 0;
-    int other = index;
-    for (int m = own + direction; m >= 0 && m < count && std::abs(m - own) <= kCycles;
-         m += direction) {
-      const float due = maternal_times[m] + lag;
-      while (other != last && direction * (due - beats[other].time) > kSamePoint)
-        other += direction;
-      if (direction * (due - beats[other].time) > kSamePoint) break;
-      ++cycles;
-      hits += std::abs(beats[other].time - due) <= kSamePoint;
-    }
+  const int before = std::min(own, kCycles), after = std::min(count - 1 - own, kCycles);
+  Cycles due = Cycles::Constant(INFINITY);
+  if (before + after == 2 * kCycles) {
+    due << Side::Map(&maternal_times[own - kCycles]), Side::Map(&maternal_times[own + 1]);
+  } else {
+    std::copy_n(maternal_times.begin() + own - before, before, due.data());
+    std::copy_n(maternal_times.begin() + own + 1, after, due.data() + before);
   }
-  return static_cast<float>(hits) / std::max(cycles, kCycles / 2);
+  due += beats[index].time - maternal_times[own];
+  const float earliest = due[0] - kSamePoint, latest = due[before + after - 1] + kSamePoint;
+  Cycles nearest = Cycles::Constant(INFINITY);
+  for (int j = index; j >= 0 && beats[j].time >= earliest; --j)
+    nearest = nearest.min((due - beats[j].time).abs());
+  for (std::size_t j = index + 1; j < beats.size() && beats[j].time <= latest; ++j)
+    nearest = nearest.min((due - beats[j].time).abs());
+  const auto within_reach = [](const Cycles& distance) {
+    return dsp::if_positive(distance - kSamePoint, Cycles::Zero(), Cycles::Ones()).sum();
+  };
+  const float cycles = within_reach((beats.front().time - due).max(due - beats.back().time));
+  return within_reach(nearest) / std::max(cycles, kCycles / 2.0f);
 }
 
 }  // namespace

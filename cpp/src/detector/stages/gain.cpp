@@ -1,6 +1,7 @@
 #include "detector/stages/gain.hpp"
 
 #include "detector/stages/maternal_band.hpp"
+#include "dsp/rank_filter.hpp"
 #include "dsp/vector.hpp"
 
 namespace fecg::stages {
@@ -16,12 +17,9 @@ constexpr float kLeastCrest = 7;  // power of a beat over that between; noise al
 Vector<float> running_median(const Vector<float>& values) {
   const int count = static_cast<int>(values.size());
   Vector<float> medians(count);
-  for (int s = 0; s < count; ++s) {
-    float near[2 * kReach + 1];
-    const int size = std::min(2 * kReach + 1, count);
-    std::copy_n(values.begin() + std::clamp(s - kReach, 0, count - size), size, near);
-    medians[s] = dsp::quantile(near, size, 0.5f);
-  }
+  dsp::rank_filter<2 * kReach + 1, kReach>(values.data(), &medians[kReach], count - 2 * kReach);
+  std::fill_n(medians.begin(), kReach, medians[kReach]);
+  std::fill_n(medians.rbegin(), kReach, medians[count - 1 - kReach]);
   return medians;
 }
 

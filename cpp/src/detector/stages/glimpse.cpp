@@ -25,7 +25,7 @@ Vector<float> unexplained_spikes(const Residual& residual, Span span, const Vect
   const float box[kWidth] = {1, 1, 1, 1, 1, 1};
   dsp::Rows energy(1, span.size(), 8);
   dsp::correlate(residual.energy[0] + span.begin - kWidth / 2, box, kWidth, energy[0], span.size());
-  Vector<int> peaks(span.size() / 2 + 2);
+  UnsetVector<int> peaks(dsp::peak_room(span.size()));
   peaks.resize(dsp::find_peaks(energy[0], 0, span.size(), usual + kTall * std::sqrt(2 * usual),
                                peaks.data()));
   Vector<float> spikes;

@@ -20,7 +20,7 @@ constexpr float kMostGain = 25;      // of evidence over size: her QRS varies ho
 // Tracks the peaks of `x`, each with the evidence that weigh(time, height) gives it.
 template <class Weigh>
 Vector<float> track(const float* x, int n, Tracker& tracker, const Weigh& weigh) {
-  Vector<int> peaks(n / 2 + 2);
+  UnsetVector<int> peaks(dsp::peak_room(n));
   peaks.resize(dsp::find_peaks(x, 0, n, kLeastSize, peaks.data()));
   tracker.reset(maternal_prior(), 0);
   for (std::size_t i = 0; i < peaks.size(); ++i) {

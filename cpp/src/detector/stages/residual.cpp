@@ -164,7 +164,14 @@ void model_noise(Residual& residual, dsp::Rows noise, const dsp::Rows& present,
     float *x = white[c], *precision = residual.precision[c];
     follow_bursts(x, residual.raw[c], residual.trust[c], n, precision);
     discount_maternal_cycle(x, maternal_times, precision);
-    apply_precision(precision, x, residual.energy[0], residual.energy[1], n);
+  }
+  // A piece at a time, so that its energy stays in the nearest cache for every channel.
+  constexpr int kPiece = 4 * kBlock;
+  for (int t = 0; t < n; t += kPiece) {
+    for (int c = 0; c < channels; ++c) {
+      apply_precision(residual.precision[c] + t, white[c] + t, residual.energy[0] + t,
+                      residual.energy[1] + t, std::min(kPiece, n - t));
+    }
   }
 }
 

@@ -27,7 +27,7 @@ void sum_squares(const dsp::Rows& parts, float* out) {
 }
 
 void add_peaks(const float* x, Span span, const Blind& blind, Tracker& tracker) {
-  Vector<int> peaks(span.size() / 2 + 2);
+  UnsetVector<int> peaks(dsp::peak_room(span.size()));
   peaks.resize(dsp::find_peaks(x, 0, span.size(), blind.floor, peaks.data()));
   // On a very clean lead the P and T waves stand out too, so heights are judged against the
   // tallest.

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "detector/stages/evidence.hpp"
-#include "support/pack.hpp"
+#include "support/shuffles.hpp"
 
 namespace fecg::stages {
 namespace {
@@ -24,20 +24,24 @@ void weigh_among(const Candidate* candidates, int n, float earliest, float lates
                  Tracker& tracker) {
   constexpr int kRoom = kWeighed + 2 * kMostRivals + kSize;
   alignas(Vec) float times[kRoom], ratios[kRoom], variances[kRoom], misfits[kRoom];
+  alignas(Vec) float heights[kRoom], expecteds[kRoom];
+  for (float* row : {times, heights, expecteds}) Vec::Map(row + n / kSize * kSize).setOnes();
   for (int i = 0; i < n; ++i) {
-    const float shrink = std::min(1.0f, kClearest / (gain * candidates[i].expected));
-    const float height = shrink * candidates[i].height;
-    const float expected = shrink * gain * candidates[i].expected;
-    variances[i] = 1 + squared(kHeightSpread * expected);
-    misfits[i] = squared(height - expected) / variances[i];
-    ratios[i] = (kTails + squared(height)) / (kTails + misfits[i]);
+    times[i] = candidates[i].time;
+    heights[i] = candidates[i].height, expecteds[i] = gain * candidates[i].expected;
   }
   int size = 0;
-  for (int i = 0; i < n; ++i) {
-    const float ratio = ratios[i];
-    times[size] = candidates[i].time, ratios[size] = ratio;
-    variances[size] = variances[i], misfits[size] = misfits[i];
-    size += ratio >= kHopeless;
+  for (int i = 0; i < n; i += kSize) {
+    const Vec shrink = (kClearest / Vec::Map(expecteds + i)).min(1.0f);
+    const Vec height = shrink * Vec::Map(heights + i), expected = shrink * Vec::Map(expecteds + i);
+    const Vec variance = 1 + (kHeightSpread * expected).square();
+    const Vec misfit = (height - expected).square() / variance;
+    const Vec ratio = (kTails + height.square()) / (kTails + misfit);
+    const Vec hope = (ratio - kHopeless).min(static_cast<float>(n - i) - Vec::Map(dsp::kCounting));
+    dsp::keep_positive(hope, times + i, times + size);
+    dsp::keep_positive(hope, variance.data(), variances + size);
+    dsp::keep_positive(hope, misfit.data(), misfits + size);
+    size += dsp::keep_positive(hope, ratio.data(), ratios + size);
   }
   Vec::Map(ratios + size).setOnes(), Vec::Map(variances + size).setOnes();
   float *evidence = ratios, *bar = variances;

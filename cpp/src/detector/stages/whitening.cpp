@@ -6,8 +6,8 @@
 
 #include "dsp/biquad.hpp"
 #include "dsp/rows.hpp"
+#include "dsp/sum_each.hpp"
 #include "dsp/vector.hpp"
-#include "support/pack.hpp"
 
 namespace fecg::stages {
 namespace {
@@ -45,6 +45,7 @@ void lag_products(const float* x, std::ptrdiff_t stride, int channels, float* pr
   constexpr int kAtOnce = kSize / 4;
   for (int i = channels; i % kAtOnce != 0; ++i) std::fill_n(tapered[i], kSize + kTapered, 0.0f);
   for (int first = 0; first < channels; first += kAtOnce) {
+    Vec totals[kAtOnce * kMostChannels * kTaps];
     for (int j = 0; j < channels; ++j) {
       Vec sums[kAtOnce][kTaps];
       for (auto& own : sums) {
@@ -52,18 +53,19 @@ void lag_products(const float* x, std::ptrdiff_t stride, int channels, float* pr
       }
 #pragma GCC unroll 1
       for (int k = kSize; k < kSize + kTapered; k += kSize) {
+        Vec now[kAtOnce];
+        for (int i = 0; i < kAtOnce; ++i) now[i] = dsp::held<Vec>(tapered[first + i] + k);
         for (int lag = 0; lag < kTaps; ++lag) {
-          const Vec past = Vec::Map(tapered[j] + k - lag);
-          for (int i = 0; i < kAtOnce; ++i) sums[i][lag] += past * Vec::Map(tapered[first + i] + k);
+          const Vec past = dsp::held<Vec>(tapered[j] + k - lag);
+          for (int i = 0; i < kAtOnce; ++i) sums[i][lag] += past * now[i];
         }
       }
-      float totals[kAtOnce][kTaps];
 #pragma GCC unroll 20
       for (int k = 0; k < kAtOnce * kTaps; ++k)
-        totals[k / kTaps][k % kTaps] = sums[k / kTaps][k % kTaps].sum();
-      for (int i = first; i < std::min(channels, first + kAtOnce); ++i)
-        std::copy_n(totals[i - first], kTaps, products + (i * channels + j) * kTaps);
+        totals[(k / kTaps * channels + j) * kTaps + k % kTaps] = sums[k / kTaps][k % kTaps];
     }
+    dsp::sum_each(std::min(kAtOnce, channels - first) * channels * kTaps,
+                  products + first * channels * kTaps, [&](int k) { return totals[k]; });
   }
 }
 

@@ -180,7 +180,7 @@ class EpochSearch {
         groups_((stop - start) / kLanes),
         rest_((stop - start) % kLanes),
         bounds_(groups_ + kLanes),
-        hopeful_(groups_ + 1) {}
+        hopeful_(groups_ + dsp::kWide<float>) {}
 
   float largest(Index interval) {
     const Train exact = smoothed_.exact(start_, interval),
@@ -196,7 +196,7 @@ class EpochSearch {
     for (Index g = 0, groups = groups_; g < groups; g += kLanes)
       dsp::at(bounds + g) = bound.fraction(g);
     const int count = dsp::find_all(bounds, 0, static_cast<int>(groups_), hopeful_.data(),
-                                    [top](const float* own) { return *own > top; });
+                                    [top](const auto& read) { return (read(0) - top).eval(); });
     for (int k = 0; k < count; ++k) {
       const float own = dsp::greatest(exact.fraction(hopeful_[k] * kLanes));
       best_ = own > top ? hopeful_[k] : best_;
