@@ -1,5 +1,6 @@
-"""Whole jobs on a real record: reading, extraction, the monitor and the command line."""
+"""Whole jobs on a real record: reading, writing, extraction, the monitor and the command line."""
 
+import itertools
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import fecg
+from fecg._cohort._job import Job, Settings
 
 FS = 1000
 COPIES = 60  # of the record, in a folder
@@ -35,6 +37,45 @@ def test_reading(measure, record, contender):
     }
     signals = measure(contender, calls.pop(contender), 50)
     np.testing.assert_allclose(signals, calls.popitem()[1](), rtol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def hour_of_csv(record, tmp_path_factory):
+    """The file, and the minute that it repeats."""
+    minute = np.round(fecg.read(record).signals.astype(float), 1)
+    path = tmp_path_factory.mktemp("csv") / "hour.csv"
+    rows = [",".join(row) for row in minute.T.astype(str)]
+    lines = (f"{i / FS:.3f},{rows[i % len(rows)]}\n" for i in range(60 * len(rows)))
+    path.write_text("time (s),AECG1,AECG2,AECG3,AECG4\n" + "".join(lines), encoding="ascii")
+    return path, minute
+
+
+@pytest.mark.benchmark(group="Job: read an hour of four-lead CSV")
+@pytest.mark.parametrize("contender", ["fecg", "pandas"])
+def test_csv(measure, hour_of_csv, contender):
+    import pandas as pd
+
+    path, minute = hour_of_csv
+    calls = {
+        "fecg": lambda: fecg.read(path).signals,
+        "pandas": lambda: pd.read_csv(path, engine="c").to_numpy().T[1:],
+    }
+    signals = measure(contender, calls[contender], 3)
+    np.testing.assert_allclose(signals, np.tile(minute, 60), rtol=1e-6)
+
+
+@pytest.mark.benchmark(group="Job: write the four result files of a04")
+@pytest.mark.parametrize("contender", ["fecg", "analysing it"])
+def test_writing(measure, record, tmp_path, contender):
+    recording = fecg.read(record)
+    result = fecg.analyze(recording)
+    jobs = (Job("a04", record, tmp_path / str(copy), Settings()) for copy in itertools.count())
+    if contender == "fecg":
+        measure(contender, lambda: next(jobs).write(result, recording, 0), 50)
+        result = fecg.load(tmp_path / "0.fecg")
+    else:
+        result = measure(contender, lambda: fecg.analyze(recording, threads=1), 50)
+    assert_right(record, result.fetal_times)
 
 
 @pytest.mark.parametrize(("method", "leads"), [("auto", 4), ("docobt", 4), ("gp", 1)])
