@@ -161,13 +161,14 @@ void write_block(const Job& job, const Reach& reach, const Input& input, bool jo
                  const double* waveform, double* out) {
   const std::size_t samples = job.signals.samples, head = joins ? 2 * job.margin : 0;
   const std::size_t tail = reach.first + reach.count < samples ? head : 0;
-  Eigen::ArrayXd before(head), after(tail), given;
+  Eigen::ArrayXd before(head), after(tail);
   for (std::size_t lead = 0; lead < job.leads.size(); ++lead) {
     auto to = Eigen::ArrayXd::Map(out + lead * samples + reach.first, reach.count);
     before = to.head(before.size()), after = to.tail(after.size());
     job.rate.raise(waveform + lead * input.length, reach.count, to.data());
     if (!input.complete[lead]) {
-      given.resize(to.size()), read_lead(job, lead, reach, given.data());
+      Eigen::ArrayXd given(to.size());
+      read_lead(job, lead, reach, given.data());
       to += given * 0;
     }
     fade_in(to.head(before.size()), before);
