@@ -92,7 +92,8 @@ struct Filters {
 void correlate(const float* x, std::ptrdiff_t stride, int rows, const float* taps, int width,
                float* out, int n) {
   constexpr int kPiece = 512, kFewestTaps = 8, kFewestSamples = 64;  // that repay a second pass
-  if (width < kFewestTaps || n < kFewestSamples)
+  constexpr bool kSeldomStraddles = Eigen::internal::packet_traits<float>::size <= 4;
+  if (kSeldomStraddles || width < kFewestTaps || n < kFewestSamples)
     return Filters<1>::run({x, stride, rows, taps, width, out, 0}, n);
   alignas(Vec) float odd[kPiece + 1];
   for (int done = 0; done < n; done += kPiece, x += kPiece, out += kPiece) {
