@@ -25,7 +25,8 @@ from fecg.io._unpacked import MAX_COMPRESSION, Unpacker
 
 _HEADER_BYTES = 128
 _HDF5_VERSION = 0x0200
-_VERSION_4_TYPES, _SPARSE = ("f8", "f4", "i4", "i2", "u2", "u1"), 2
+_VERSION_4_TYPES, _TEXT, _SPARSE = ("f8", "f4", "i4", "i2", "u2", "u1"), 1, 2
+_LONGEST_TEXT = 1 << 16  # letters in a line
 _MOST_ITEMS = 20_000  # of an HDF5 file that are looked at; its references may run in circles
 
 
@@ -62,7 +63,7 @@ def _recording(tree: dict[str, Any], request: Request) -> Recording:
 
 
 def _version_4(content: Content) -> dict[str, Any]:
-    """Its real, full matrices. Each follows five integers and its name."""
+    """Its texts and its real, full matrices. Each follows five integers and its name."""
     variables: dict[str, Any] = {}
     at = 0
     while at < len(content):
@@ -75,7 +76,11 @@ def _version_4(content: Content) -> dict[str, Any]:
         dtype, at = np.dtype(order + _VERSION_4_TYPES[kind // 10 % 10]), at + 20 + letters
         size = rows * columns * dtype.itemsize
         array = array_in(content[at : at + size], (rows, columns), dtype, "F")
-        variables |= {} if imaginary or kind % 10 else {name: array}
+        if kind % 10 == _TEXT and 0 < rows <= MAX_CHANNELS and columns <= _LONGEST_TEXT:
+            codes = np.nan_to_num(np.asarray(array).astype(float)).clip(0, 0xFFFF)
+            variables[name] = strings(codes.astype(int))
+        elif not (imaginary or kind % 10):
+            variables[name] = array
         at += size * (2 if imaginary and kind % 10 != _SPARSE else 1)
     return variables
 
