@@ -54,7 +54,9 @@ SAVERS = {
     "x.bdf": lambda p, r: fecg.io.write(r, p),
     "x.npy": lambda p, r: np.save(p, r.signals.T.astype(">f8")),
     "x.npz": lambda p, r: np.savez_compressed(p, x=r.signals, fs=r.fs, names=r.names),
-    "v4.mat": lambda p, r: scipy.io.savemat(p, {"x": r.signals, "fs": r.fs}, format="4"),
+    "v4.mat": lambda p, r: scipy.io.savemat(
+        p, {"x": r.signals, "fs": r.fs, "names": list(r.names)}, format="4"
+    ),
     "v5.mat": lambda p, r: scipy.io.savemat(p, {"x": r.signals, "names": list(r.names)}),
     "v7.mat": lambda p, r: scipy.io.savemat(
         p, {"s": {"x": r.signals, "label": np.array(r.names, object)}}, do_compression=True
@@ -68,7 +70,7 @@ def test_start_and_stop_read_a_part(tmp_path, recording, name):
     SAVERS[name](tmp_path / name, recording)
     whole = fecg.read(tmp_path / name, fs=500)
     np.testing.assert_allclose(whole.signals, recording.signals, atol=0.01)
-    if name not in ("x.npy", "v4.mat"):
+    if name != "x.npy":
         assert (whole.names, whole.roles) == (recording.names, recording.roles)
     for start, stop, part in [(0.25, 1.5, slice(125, 750)), (1.9, np.inf, slice(950, None))]:
         signals = fecg.read(tmp_path / name, fs=500, start=start, stop=stop).signals
@@ -76,6 +78,20 @@ def test_start_and_stop_read_a_part(tmp_path, recording, name):
         assert signals.flags.c_contiguous
     with pytest.raises(ValueError, match="start is 3 s, but it lasts only 2 s"):
         fecg.read(tmp_path / name, fs=500, start=3)
+
+
+@pytest.mark.parametrize("coarse", ["packet", "timestamp"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("save", [scipy.io.savemat, lambda path, own: np.savez(path, **own)])
+def test_the_finest_clock_among_the_variables_places_the_rows(tmp_path, coarse, order, save):
+    kept = np.r_[:5000, 6000:10_000]
+    variables = {coarse: kept // 10, "time": kept / 500, "abd": wave(500)[kept]}
+    path = tmp_path / ("a.mat" if save is scipy.io.savemat else "a.npz")
+    save(path, dict(list(variables.items())[::order]))
+    with pytest.warns(ReadWarning, match="1000 lost samples"):
+        recording = fecg.read(path)
+    assert (recording.fs, recording.duration) == (500, 20)
+    np.testing.assert_allclose(recording.channels("abdominal")[0, kept], wave(500)[kept], 1e-6)
 
 
 @pytest.mark.parametrize("name", SAVERS)

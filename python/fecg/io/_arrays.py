@@ -17,7 +17,7 @@ from fecg._base.unread import unread
 from fecg.io._request import Request, check_channels, parsing
 from fecg.io._roles import roles_note
 from fecg.io._table.assemble import About, from_rows
-from fecg.io._table.columns import STEP_IN_SECONDS, TimeColumn, names_time, stated_seconds
+from fecg.io._table.columns import STEP_IN_SECONDS, TimeColumn, doubt, names_time, stated_seconds
 from fecg.io._table.timeline import plainest_rate
 
 # A list of strings, or anything with a shape, a dtype and NumPy's slicing, which may read lazily.
@@ -55,11 +55,17 @@ def from_variables(variables: Variables, request: Request) -> Recording:
         dtype = np.result_type(*parts).newbyteorder("=")
         return np.concatenate(parts, out=np.empty((width, parts[0].shape[1]), dtype))
 
-    beside = None
-    if time := next((n for n in arrays if _is_time(n) and _is_vector(arrays[n], length)), None):
-        column = TimeColumn(-1, stated_seconds(_last_part(time), ""))
-        read = partial(samples_of, arrays[time])
-        beside = column, unread((1, length), arrays[time].dtype, read)[0]
+    clocks = [
+        (
+            TimeColumn(-1, stated_seconds(_last_part(name), "")),
+            unread((1, length), array.dtype, partial(samples_of, array))[0],
+        )
+        for name, array in arrays.items()
+        if _is_time(name) and _is_vector(array, length)
+    ]
+    if clocks[1:]:  # a lone one stays unread, since its file may yet be refused as too long
+        clocks.sort(key=lambda clock: doubt(*clock))
+    beside = clocks[0] if clocks else None
     roles = [
         value
         for name, value in variables.items()

@@ -16,6 +16,7 @@ from fecg.io._table.columns import (
     PROBE_ROWS,
     Columns,
     TimeColumn,
+    doubt,
     names_key,
     names_lead,
     split_columns,
@@ -83,7 +84,10 @@ def from_rows(
         refuse_overlong((columns.times[0], rows(0, PROBE_ROWS)[columns.times[0].index]))
     table = request.samples(len(names), 0, length, rows)
     times = {time: table[time.index] for time in columns.times}
-    if beside and all(time.counts or time.guessed for time in times):
+    if beside and all(
+        time.counts or time.guessed or doubt(*beside) < doubt(time, own)
+        for time, own in times.items()
+    ):
         times = {beside[0]: beside[1], **{time: own for time, own in times.items() if time.counts}}
     times = {time: _doubles(values, request) for time, values in times.items()}
     return assemble(table[columns.channels], times, columns, request, about)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fecg._base.typing import Floats
+from fecg._base.typing import Floats, Samples
 from fecg.io._roles import certain_role, words
 from fecg.io._table import shapes
 
@@ -179,14 +179,16 @@ def _time(
     return TimeColumn(index, seconds, counts, guessed=guessed)
 
 
+def doubt(time: TimeColumn, values: Samples) -> tuple[bool, bool, bool]:
+    """Is least for the clock that tells most, by its first values."""
+    steps = np.diff(np.asarray(values[:PROBE_ROWS], np.float64))
+    return time.seconds is None, bool(np.all(steps == 1)), not steps.all()
+
+
 def _best(times: list[TimeColumn], head: Floats) -> list[TimeColumn]:
     """The clock that tells most, and a counter, which shows lost rows where a clock is uneven."""
-
-    def doubt(time: TimeColumn) -> tuple[bool, bool, bool]:
-        steps = np.diff(head[time.index])
-        return time.seconds is None, bool(np.all(steps == 1)), not steps.all()
-
-    clock = min((time for time in times if not time.counts), key=doubt, default=None)
+    clocks = (time for time in times if not time.counts)
+    clock = min(clocks, key=lambda time: doubt(time, head[time.index]), default=None)
     counters = [
         replace(time, counts=True)
         for time in times
