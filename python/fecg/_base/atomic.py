@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+_NO_FOLDER = (errno.ENOENT, errno.ENOTDIR)
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
@@ -71,7 +72,7 @@ def explained(target: Path | str) -> Iterator[None]:
         cause = f"{error.strerror}; choose another folder"
         if error.errno in DISK_FULL:
             cause = "the disk is full; free some space or choose another folder, and run again"
-        elif not (folder := Path(target).parent).is_dir():
+        elif error.errno in _NO_FOLDER and not (folder := Path(target).parent).is_dir():
             cause = f"the folder {folder} does not exist"
         worded = type(error)(f"cannot write {target}: {cause}")
         worded.errno = error.errno

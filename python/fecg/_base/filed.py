@@ -55,9 +55,10 @@ class File:
 
 def scratch_file(beside: Path | None = None) -> File:
     """Has no name, so that it goes however the process ends. By default in the temporary folder."""
-    place = beside or Path(tempfile.gettempdir(), "a scratch file (TMPDIR chooses its folder)")
+    folder = beside.parent if beside else tempfile.gettempdir()
+    place = beside or f"a scratch file in {folder}, the folder that TMPDIR chooses"
     with explained(place):
-        return File(tempfile.TemporaryFile(dir=place.parent, buffering=0), place)
+        return File(tempfile.TemporaryFile(dir=folder, buffering=0), place)
 
 
 @dataclass(frozen=True)
