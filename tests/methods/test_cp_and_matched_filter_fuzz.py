@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fecg
@@ -59,9 +59,15 @@ TIMES = st.sampled_from(
     st.sampled_from([1, 2, 11, 0, 10**9]),
     st.sampled_from(["svd", "random"]),
 )
+@example(np.full((1, 1, 3), 1e308), 1, "svd")  # its weight, 1.7e308, just fits
+@example(np.full((1, 1, 4), 1e308), 1, "svd")
 def test_cp_als(values, rank, start):
-    accepted = sound(values) and 1 <= rank <= 11
-    expect(accepted, lambda: tensor.cp_als(values, rank, init=start, max_iterations=9).weights)
+    def weights(of):
+        return tensor.cp_als(of, rank, init=start, max_iterations=9).weights
+
+    largest = np.finfo(float).max
+    accepted = sound(values, -largest, largest) and 1 <= rank <= 11
+    expect(accepted and weights(values / 2.0**600).max() <= largest / 2.0**600, weights, values)
 
 
 @QUICK
