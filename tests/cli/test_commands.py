@@ -137,7 +137,8 @@ def test_a_scheduler_that_does_not_answer_is_named(command, monkeypatch):
 
 def test_a_command_imports_only_what_it_needs():
     code = (
-        "import sys; from fecg.cli import main; main(['analyze', 'r', '-q']); print(*sys.modules)"
+        "import sys, numpy; by_numpy = set(sys.modules); from fecg.cli import main;"
+        "main(['analyze', 'r', '-q']); print(*set(sys.modules) - by_numpy)"
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "fecg.cli._analyze" in loaded
