@@ -1,7 +1,8 @@
 """Time and memory on long recordings: python benchmarks/long_files.py [--methods]
 
 It runs `fecg analyze` and `fecg extract` on four leads at 1 kHz, on one thread and on two, and
-gives the time from start to exit and the peak resident memory. A day needs up to 8 GB of disk.
+gives the least time from start to exit and the peak resident memory.
+A day needs up to 8 GB of disk.
 With --methods it gives instead the memory that each method of `fecg.extract` adds to its input.
 The exit status is 1 if a limit is passed. Needs Linux.
 """
@@ -72,7 +73,7 @@ def run(*words: object) -> tuple[float, int]:
     return time.perf_counter() - began, 1024 * usage.ru_maxrss
 
 
-def commands(hours: list[float], suffix: str) -> Iterator[str]:
+def commands(hours: list[float], suffix: str, rounds: int) -> Iterator[str]:
     """Prints the table, and yields each fault."""
     print("| Command | Hours | One thread, s | Two threads, s | Speed-up | Peak, MB |")
     print("|---" + "|---:" * 5 + "|")
@@ -81,11 +82,9 @@ def commands(hours: list[float], suffix: str) -> Iterator[str]:
             path = Path(folder, f"long{suffix}")
             beats = in_fresh_process(make, path, max(1, round(60 * length)))
             for command, output in ("analyze", folder), ("extract", Path(folder, "fetal.edf")):
-                (one, low), (two, high) = (
-                    run(command, path, "--fs", FS, "-o", output, "--threads", threads)
-                    for threads in (1, 2)
-                )
-                peak = max(low, high)
+                words = command, path, "--fs", FS, "-o", output, "--threads"
+                runs = np.array([[run(*words, 1), run(*words, 2)] for _ in range(rounds)])
+                (one, two), peak = runs[..., 0].min(axis=0), runs[..., 1].max()
                 cells = f"{one:.1f} | {two:.1f} | {one / two:.2f} | {peak / 1e6:.0f}"
                 print(f"| `fecg {command}` | {length:g} | {cells} |", flush=True)
                 if peak > MOST_BYTES:
@@ -133,10 +132,13 @@ def main() -> int:
     parser.add_argument(
         "--format", choices=("hea", "edf", "csv", "mat", "npy", "npz"), default="hea"
     )
+    parser.add_argument("--rounds", type=int, default=3, help="the first meets cold memory")
     parser.add_argument("--methods", action="store_true")
     arguments = parser.parse_args()
     faults = list(
-        methods() if arguments.methods else commands(arguments.hours, f".{arguments.format}")
+        methods()
+        if arguments.methods
+        else commands(arguments.hours, f".{arguments.format}", arguments.rounds)
     )
     print("\n".join(faults) or "Memory is within its limits.")
     return bool(faults)
