@@ -12,7 +12,7 @@ from training.artefacts import FAMILIES
 from training.networks import Judge
 from training.people import FOLDS, People
 from training.scenes import Studio
-from training.tutor import IS_FETAL, Collector, detect, tutored
+from training.tutor import IS_FETAL, ODDS, Collector, detect, tutored
 
 LIVE = 0.25  # share of the scenes that go through a monitor
 MOST_RHYTHMS = 10  # kept of one scene, whose examples are much alike
@@ -66,7 +66,7 @@ def _examples(people: People, seed: int, guide: Judge | None) -> tuple[Examples 
     if collector.single_beats:
         beats = examples(collector.single_beats, np.concatenate)
         # Plain beats are many and easy, so few are kept, and each stands for those that are not.
-        is_plain = beats.features[:, 0] > 4
+        is_plain = beats.features[:, ODDS] > 4
         kept = np.where(is_plain & beats.answers, 0.05, 0.5)
         beats.weights[:] = 1 / kept
         beats = beats[draws.random(len(kept)) < kept]

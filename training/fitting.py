@@ -10,7 +10,7 @@ from sklearn.neural_network import MLPClassifier
 from fecg.simulation._waves import Floats
 from training.corpus import Examples
 from training.networks import DECIMALS, Judge, Network, scaled
-from training.tutor import HARM, IS_FETAL, KINDS
+from training.tutor import HARM, IS_FETAL, KINDS, RHYTHM_FEATURES
 
 RHYTHM_UNITS, BEAT_UNITS = 64, 16
 MEMBERS = 3  # networks whose scores are averaged, since each has whims of its own
@@ -24,9 +24,6 @@ LOOPED = 8  # if it is no fetus, and in a looped clip, whose noise vouches for i
 BRIEF = 3  # if it is noise, and under 25 s long, since a monitor gives chance many such turns
 SICK = 4  # if it is a fetus under 80 bpm or at a fixed rate, which is rare and must not be missed
 MANY_LEADS = 6  # if it is a fetus in over four leads, which few scenes have
-
-# Where these stand among the features.
-IS_FOLLOWED, LOG_SECONDS, LOG_LEADS, LOG_COPIES, LOG_INTERVAL, LOG_STRAY = 1, 2, 3, 5, 21, 39
 
 
 def fit(rhythms: Examples, beats: Examples, epochs: int, seed: int) -> Judge:
@@ -52,15 +49,18 @@ def fit_rhythms(examples: Examples, epochs: int, seed: int) -> Network:
 
 
 def _weights(examples: Examples) -> Any:
-    features, kinds = examples.features.T, examples.answers.argmax(axis=1)
-    is_brief_noise = (kinds == KINDS.index("noise")) & (features[LOG_SECONDS] < np.log(25))
-    impostor = HARM[kinds] * FOLLOWED ** features[IS_FOLLOWED] * BRIEF**is_brief_noise
-    impostor *= LOOPED ** (features[LOG_COPIES] > 0)
+    features = dict(zip(RHYTHM_FEATURES, examples.features.T, strict=True))
+    kinds = examples.answers.argmax(axis=1)
+    is_brief_noise = (kinds == KINDS.index("noise")) & (features["log seconds"] < np.log(25))
+    impostor = HARM[kinds] * FOLLOWED ** features["followed"] * BRIEF**is_brief_noise
+    impostor *= LOOPED ** (features["log copies"] > 0)
     is_slow, is_fixed = (
-        features[LOG_INTERVAL] > np.log(60 / 80),
-        features[LOG_STRAY] < np.log(0.0015),
+        features["log interval"] > np.log(60 / 80),
+        features["stray"] < np.log(0.0015),
     )
-    fetus = np.where(features[LOG_LEADS] > np.log(4.5), MANY_LEADS, SICK ** (is_slow | is_fixed))
+    fetus = np.where(
+        features["log channels"] > np.log(4.5), MANY_LEADS, SICK ** (is_slow | is_fixed)
+    )
     return np.where(examples.answers[:, IS_FETAL].any(axis=1), fetus, impostor)
 
 

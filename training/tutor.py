@@ -15,6 +15,8 @@ from training.truth import Found, Truth, offsets, possible_kinds, share_on
 
 KINDS = list(detector.KINDS)
 IS_FETAL, HARM = map(np.array, zip(*detector.KINDS.values(), strict=True))
+RHYTHM_FEATURES, BEAT_FEATURES = detector.feature_names()
+ODDS = BEAT_FEATURES.index("odds")  # the tracker's own, as a logarithm
 TOLERANCE = 0.05  # s within which a beat is right
 CERTAIN = 20.0  # log-odds
 
@@ -26,7 +28,7 @@ class Deaf:
         return CERTAIN * np.equal(KINDS, "noise")
 
     def beats(self, features: Floats, times: Floats) -> Floats:
-        return features[:, 0]  # the tracker's own log-odds
+        return features[:, ODDS]
 
 
 @dataclass
@@ -79,7 +81,7 @@ class Collector:
     def beats(self, features: Floats, times: Floats) -> Floats:
         if self.is_on_fetus:
             self.single_beats.append((features, abs(offsets(times, self.fetal_times)) < TOLERANCE))
-        return self.guide.beats(features)[:, 0] if self.guide else features[:, 0]
+        return self.guide.beats(features)[:, 0] if self.guide else features[:, ODDS]
 
 
 @contextmanager

@@ -1,4 +1,6 @@
 // Lets training/ answer in place of the fitted judge. Times are seconds into the recording.
+#include <pybind11/stl.h>
+
 #include "common.hpp"
 #include "detector/sources/judge.hpp"
 
@@ -65,6 +67,18 @@ void set_tutor(const py::object& tutor) {
   sources::use_tutor(tutor.is_none() ? nullptr : bridge);
 }
 
+// Those of a rhythm and those of a beat, as a made-up rhythm is described.
+py::tuple feature_names() {
+  stages::Residual silence;
+  silence.raw = silence.weighted = dsp::Rows(1, 5 * stages::kRate, stages::kMargin);
+  const stages::Train train{stages::certain_beats({200, 400, 600, 800})};
+  const sources::Dossier dossier(train, {0, silence.length()}, silence, {}, {});
+  const char* names[sources::RhythmFeatures::room];
+  const auto first = [&](int count) { return std::vector<std::string>(names, names + count); };
+  const auto of_rhythm = first(describe_rhythm(dossier, {{}, nullptr, {}, false, 0}, names).count);
+  return py::make_tuple(of_rhythm, first(describe_beats(dossier, 0, 1, names)[0].count));
+}
+
 }  // namespace
 
 void bind_tutor(py::module_ module) {
@@ -72,6 +86,7 @@ void bind_tutor(py::module_ module) {
   for (const sources::Kind& kind : sources::kKinds)
     kinds[kind.name] = py::make_tuple(kind.is_fetal(), kind.harm);
   module.attr("KINDS") = kinds;
+  module.def("feature_names", feature_names);
   module.def("set_tutor", set_tutor);
 }
 

@@ -13,9 +13,10 @@ sys.path.append(str(ROOT))
 
 from training.networks import Judge, Network  # noqa: E402
 from training.truth import Found, Source, Truth, possible_kinds  # noqa: E402
-from training.tutor import KINDS, Fitted, tutored  # noqa: E402
+from training.tutor import BEAT_FEATURES, KINDS, RHYTHM_FEATURES, Fitted, tutored  # noqa: E402
 
 import fecg  # noqa: E402
+from fecg.simulation import Heart  # noqa: E402
 from fecg.simulation._waves import LAGS, bump, train  # noqa: E402
 
 WEIGHTS = ROOT / "cpp/src/detector/sources/weights.hpp"
@@ -77,6 +78,22 @@ def test_the_core_applies_the_weights_as_numpy_does():
         tutors = fecg.analyze(recording, min_confidence=0, threads=1)
     assert np.ptp(compiled.confidence) > 0.01
     np.testing.assert_allclose(tutors.confidence, compiled.confidence, atol=1e-4)
+
+
+def test_each_feature_has_its_name():
+    asked = []
+
+    class Listening(Fitted):
+        def rhythm(self, features, *found):
+            asked.append(dict(zip(RHYTHM_FEATURES, features, strict=True)))
+            return super().rhythm(features)
+
+    judge = read_judge(WEIGHTS)
+    with tutored(Listening(judge)):
+        fecg.analyze(fecg.simulate(30, 250, leads=3, fetus=Heart(rate=120)).recording, threads=1)
+    logs = [asked[0][f"log {name}"] for name in ("seconds", "channels", "interval", "copies")]
+    np.testing.assert_allclose(np.exp(logs), [30, 3, 0.5, 1], rtol=0.05)
+    assert len(BEAT_FEATURES) == len(judge.beats.least)
 
 
 def test_a_sliver_is_gathered_fitted_written_and_scored(data, tmp_path):

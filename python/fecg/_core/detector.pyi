@@ -34,6 +34,7 @@ def judge(
     chest_shows_mother: bool,
     /,
 ) -> tuple[list[tuple[float, float, bool, bool]], bool, str]: ...
+def feature_names() -> tuple[list[str], list[str]]: ...  # of a rhythm, and of a beat
 def set_tutor(tutor: object | None, /) -> None: ...
 def track(
     candidates: Floats, length: float, strength: float, pace: float, lessons: int, /

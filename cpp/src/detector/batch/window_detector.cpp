@@ -14,7 +14,7 @@ namespace fecg::batch {
 namespace {
 
 using namespace stages;
-using sources::Action;
+using sources::Action, sources::kBeyondDoubt, sources::kDoubtful;
 
 constexpr float kWorthRefit = 40;               // support under which no refit brings a rhythm up
 constexpr float kLongestMaternal = samples(2);  // mean interval of a rhythm that could be hers
@@ -23,8 +23,6 @@ constexpr int kMostLooks = 6;            // bounds the time spent on one window
 constexpr int kMostSwaps = 2;            // from an impostor to a fetus, and from that to her
 constexpr float kFetalInterval = 0.55f;  // s: the longest of a normal fetus, at 109 bpm
 constexpr float kAsTall = 0.6f;          // of her height, from which a fetus could be she
-constexpr float kDoubtful = 0.8f;        // claim of a fetus under which its rival is looked into
-constexpr float kBeyondDoubt = 0.98f;    // claim from which a fetus does not yield to a later one
 
 }  // namespace
 

@@ -29,7 +29,6 @@ constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her interval
 constexpr float kTrace =
     0.01f;  // claim to be a fetus that noise seldom gets, and a faint fetus mostly
 constexpr float kLeastReviewRest = samples(4), kMostReviewRest = samples(60);
-constexpr float kBeyondDoubt = 0.95f;  // claim of a followed fetus under which it is reviewed
 constexpr int kFewestSure = 4;
 
 constexpr int kMostRhythms = 16;          // that an attempt holds or the learner remembers
@@ -180,7 +179,7 @@ sources::Verdict Learner::weigh_by_past(const dsp::Rows& mean, const sources::Ve
   // Verdicts overlap, so each stands only for the signal since the last.
   const auto minutes = static_cast<float>(std::max(0.0, now - noted_until_) / samples(60));
   noted_until_ = std::max(noted_until_, now);
-  is_in_doubt_ = verdict.claim() < kBeyondDoubt;
+  is_in_doubt_ = verdict.claim() < sources::kBeyondDoubt;
   memory_.pass(minutes, verdict.claim());
   memory_.note(mean, minutes, verdict);
   for (const sources::Known& other : beside) memory_.note(other, minutes);

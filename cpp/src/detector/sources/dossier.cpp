@@ -35,13 +35,13 @@ int count_copies(const float* white, const Vector<Beat>& beats, int index) {
 
 float typical_copies(const Residual& residual, const Vector<Beat>& beats) {
   if (beats.empty()) return 1;
-  int counts[3];
-  for (int k = 0; k < 3; ++k) {
+  const auto trial = [&](int k) {
     const int index = static_cast<int>(beats.size()) * (k + 1) / 4;
-    counts[k] = count_copies(residual.weighted[k % residual.channels()], beats, index);
-  }
-  std::sort(counts, counts + 3);
-  return static_cast<float>(std::max(1, counts[1]));
+    return std::max(1, count_copies(residual.weighted[k % residual.channels()], beats, index));
+  };
+  // The median of three, of which the first two mostly agree.
+  const auto [fewer, more] = std::minmax({trial(0), trial(1)});
+  return static_cast<float>(fewer == more ? more : std::clamp(trial(2), fewer, more));
 }
 
 float unsteadiness(const Vector<Beat>& beats, int index) {

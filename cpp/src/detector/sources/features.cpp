@@ -48,39 +48,41 @@ float mean_mark(const Dossier& rhythm, Mark mark) {
 void describe_evidence(const Dossier& rhythm, RhythmFeatures& out) {
   const Vector<Beat>& beats = rhythm.beats;
   const int count = static_cast<int>(beats.size());
-  out.add(rhythm.followed);
-  out.add(rhythm.followed > 0);
-  out.add(log_above(rhythm.seconds, 1));
-  out.add(std::log(static_cast<float>(rhythm.raw.channels())));
-  out.add(std::log(count + 1.0f));
-  out.add(std::log(rhythm.copies));
-  out.add(log_above(rhythm.strength, 0.5f));
-  out.add(log_above(rhythm.excess, 0.5f));
+  out.add("followed share", rhythm.followed);
+  out.add("followed", rhythm.followed > 0);
+  out.add("log seconds", log_above(rhythm.seconds, 1));
+  out.add("log channels", std::log(static_cast<float>(rhythm.raw.channels())));
+  out.add("log beats", std::log(count + 1.0f));
+  out.add("log copies", std::log(rhythm.copies));
+  out.add("log strength", log_above(rhythm.strength, 0.5f));
+  out.add("log excess", log_above(rhythm.excess, 0.5f));
   const float support = mean_mark(rhythm, kSupport);
-  out.add(std::asinh(support));
-  out.add(std::asinh(support * count / 30));
+  out.add("support", std::asinh(support));
+  out.add("total support", std::asinh(support * count / 30));
   for (const float share : {0.15f, 0.5f})
-    out.add(std::asinh(quantile_of(0, count, share, [&](int i) { return beats[i].evidence; })));
-  out.add(log_above(1 - mean_mark(rhythm, kChance), 0.005f));
+    out.add("evidence",
+            std::asinh(quantile_of(0, count, share, [&](int i) { return beats[i].evidence; })));
+  out.add("doubt", log_above(1 - mean_mark(rhythm, kChance), 0.005f));
 }
 
 // Whether the beats are alike, and whether their shape also comes between them.
 void describe_heights(const Dossier& rhythm, RhythmFeatures& out) {
   const Vector<Beat>& beats = rhythm.beats;
   const int count = static_cast<int>(beats.size());
-  out.add(mean_mark(rhythm, kMisfit));
-  out.add(mean_mark(rhythm, kLikeness));
+  out.add("misfit", mean_mark(rhythm, kMisfit));
+  out.add("likeness", mean_mark(rhythm, kLikeness));
   const auto size = [&](int i) { return rhythm.marks[i][kSize]; };
   const float usual = std::abs(quantile_of(0, count, 0.5f, size)) + kTiny;
   for (const int lag : {1, 2, 8}) {
     const auto change = [&](int i) { return std::abs(size(i) - size(i - lag)) / usual; };
-    out.add(log_above(quantile_of(lag, count, 0.6f, change), 0.02f));
+    out.add("change of size", log_above(quantile_of(lag, count, 0.6f, change), 0.02f));
   }
-  out.add(log_above(mean_of(beats, [&](int i) { return std::min(beats[i].extra, 5.0f); }), 0.03f));
+  out.add("extra spikes",
+          log_above(mean_of(beats, [&](int i) { return std::min(beats[i].extra, 5.0f); }), 0.03f));
   const float midway = mean_of(beats, [&](int i) { return beats[i].midway; });
   const float spread = mean_of(beats, [&](int i) { return squared(beats[i].midway - midway); });
-  out.add(root(midway));
-  out.add(std::asinh(midway * std::sqrt(count / (spread + 1e-4f)) / 2));
+  out.add("midway", root(midway));
+  out.add("midway score", std::asinh(midway * std::sqrt(count / (spread + 1e-4f)) / 2));
 }
 
 // The seconds by which a run of so many beats takes longer or shorter than the run before it.
@@ -114,27 +116,30 @@ void describe_timing(const Dossier& rhythm, RhythmFeatures& out) {
   const int count = static_cast<int>(beats.size());
   const auto interval = [&](int i) { return (beats[i].time - beats[i - 1].time) / kRate; };
   const float usual = quantile_of(1, count, 0.5f, interval) + kTiny;
-  out.add(log_above(usual, 0.01f));
-  out.add(std::min(count * usual / rhythm.seconds, 1.5f));
+  out.add("log interval", log_above(usual, 0.01f));
+  out.add("coverage", std::min(count * usual / rhythm.seconds, 1.5f));
   const auto change = [&](int lag, float share) {
     const auto of = [&](int i) { return std::abs(interval(i) - interval(i - lag)) / usual; };
     return log_above(quantile_of(1 + lag, count, share, of), 3e-4f);
   };
   const float next = change(1, 0.5f);
-  out.add(next);
-  for (const float share : {0.25f, 0.75f, 0.92f}) out.add(change(1, share) - next);
-  for (const int lag : {2, 3, 6, 16}) out.add(change(std::min(lag, count / 2), 0.5f) - next);
-  out.add(mean_mark(rhythm, kUnsteady));
+  out.add("change", next);
+  for (const float share : {0.25f, 0.75f, 0.92f})
+    out.add("spread of changes", change(1, share) - next);
+  for (const int lag : {2, 3, 6, 16})
+    out.add("change over beats", change(std::min(lag, count / 2), 0.5f) - next);
+  out.add("unsteadiness", mean_mark(rhythm, kUnsteady));
   const float error = quantile_of(0, count, 0.5f, [&](int i) { return beats[i].error; });
-  out.add(log_above(error / kRate / usual, 3e-4f) - next);
-  out.add(mean_of(beats, [&](int i) { return std::max(beats[i].timing, -12.0f); }));
+  out.add("timing error", log_above(error / kRate / usual, 3e-4f) - next);
+  out.add("timing", mean_of(beats, [&](int i) { return std::max(beats[i].timing, -12.0f); }));
   for (const Label label : {Label::early, Label::other_shape, Label::timed})
-    out.add(root(mean_of(beats, [&](int i) { return beats[i].label == label; })));
+    out.add("labels", root(mean_of(beats, [&](int i) { return beats[i].label == label; })));
   for (const int run : {8, 32})
-    out.add(log_above(drift(beats, std::max(1, std::min(run, count / 3))), 2e-4f) - next);
+    out.add("drift", log_above(drift(beats, std::max(1, std::min(run, count / 3))), 2e-4f) - next);
   const float single = stray(beats, 1);
-  out.add(single);
-  for (const int run : {2, 5}) out.add(stray(beats, std::min(run, count / 2)) - single);
+  out.add("stray", single);
+  for (const int run : {2, 5})
+    out.add("stray of runs", stray(beats, std::min(run, count / 2)) - single);
 }
 
 // The spectrum that odd and even beats share, and how symmetric and brief their shape is: an
@@ -153,7 +158,7 @@ void describe_shape(const Portrait& portrait, RhythmFeatures& out) {
     whole += (dsp::dot(odd, odd, kWidth) + dsp::dot(even, even, kWidth)) / 2;
   }
   const float shared = std::max(lagged[0], 0.1f * whole);
-  out.add(log_above(1 - lagged[0] / whole, 0.003f));
+  out.add("unshared", log_above(1 - lagged[0] / whole, 0.003f));
   for (const float hertz : kBands) {
     // The cosine transform of the lags, under a triangular window.
     const float step = 2 * std::cos(2 * static_cast<float>(dsp::kPi) * hertz / kRate);
@@ -162,15 +167,17 @@ void describe_shape(const Portrait& portrait, RhythmFeatures& out) {
       power += lagged[k] * cosine * (kLags - k) / kLags;
       before = std::exchange(cosine, step * cosine - before);
     }
-    out.add(log_above(power / shared, 0.02f));
+    out.add("band", log_above(power / shared, 0.02f));
   }
-  out.add(*std::min_element(lagged, lagged + kLags) / shared);
-  out.add(*std::max_element(std::min_element(lagged, lagged + kLags / 2), lagged + kLags) / shared);
-  out.add(mirrored / shared);
-  out.add(log_above(1 - std::abs(mirrored / shared), 0.01f));
+  out.add("trough of lags", *std::min_element(lagged, lagged + kLags) / shared);
+  out.add("peak of lags",
+          *std::max_element(std::min_element(lagged, lagged + kLags / 2), lagged + kLags) / shared);
+  out.add("symmetry", mirrored / shared);
+  out.add("asymmetry", log_above(1 - std::abs(mirrored / shared), 0.01f));
   constexpr int kEdges[] = {-kCentre, -15, -7, -2, 3, 8, 16, kCentre};
   for (std::size_t k = 1; k < std::size(kEdges); ++k)
-    out.add(root(dsp::sum(energy + kCentre + kEdges[k - 1], kEdges[k] - kEdges[k - 1]) / shared));
+    out.add("energy",
+            root(dsp::sum(energy + kCentre + kEdges[k - 1], kEdges[k] - kEdges[k - 1]) / shared));
 }
 
 // How much of the shape is not one wave in every lead, and how sure that is. A heart's dipole
@@ -178,7 +185,7 @@ void describe_shape(const Portrait& portrait, RhythmFeatures& out) {
 // The shape is what is left of kLength samples once `slope` times the one before is taken off each.
 template <int kLength>
 void describe_turning(const Portrait& portrait, float slope, RhythmFeatures& out) {
-  if (portrait.channels() == 1) return out.add(-2.5f), out.add(1);
+  if (portrait.channels() == 1) return out.add("turning", -2.5f), out.add("turning score", 1);
   using Part = Eigen::Array<float, kLength, 1>;
   const auto part = [&](const float* row) -> Part {
     row += Portrait::kCentre - kLength / 2;
@@ -200,8 +207,8 @@ void describe_turning(const Portrait& portrait, float slope, RhythmFeatures& out
     rest += (odd * even).sum(), total += std::abs(shared(c, c));
     variance += squared((odd - even).square().sum()) / kLength;
   }
-  out.add(log_above(rest / total, 0.003f));
-  out.add(std::asinh(rest / (std::sqrt(variance) + 0.002f * total)));
+  out.add("turning", log_above(rest / total, 0.003f));
+  out.add("turning score", std::asinh(rest / (std::sqrt(variance) + 0.002f * total)));
 }
 
 // How a rhythm's beats fall among those at `times`. Shapes of one heart take turns and fill each
@@ -232,10 +239,10 @@ void describe_turns(const Vector<Beat>& beats, const Vector<float>& times, Rhyth
   }
   float lock = 0;
   for (int k = 0; k < kHarmonics; ++k) lock = std::max(lock, std::hypot(cosines[k], sines[k]));
-  out.add(among / mass);
-  out.add(std::log((close + 2) / (by_chance + 2)));
-  out.add(pause / mass);
-  out.add(lock / mass);
+  out.add("among", among / mass);
+  out.add("close", std::log((close + 2) / (by_chance + 2)));
+  out.add("in pauses", pause / mass);
+  out.add("lock", lock / mass);
 }
 
 // Which of two sources is narrower, fainter and faster, and whether they look alike.
@@ -245,10 +252,10 @@ void compare(const Dossier& rhythm, const Known& other, RhythmFeatures& out) {
   const auto ratio = [&](float (*trait)(const dsp::Rows&)) {
     return is_seen ? std::log((trait(rhythm.mean) + kTiny) / (trait(other.mean) + kTiny)) : 0;
   };
-  out.add(is_seen);
-  out.add(ratio(frequency_of));
-  out.add(ratio(height_of));
-  out.add(same_leads ? likeness_of(rhythm.mean, other.mean) : 0);
+  out.add("seen", is_seen);
+  out.add("frequency ratio", ratio(frequency_of));
+  out.add("height ratio", ratio(height_of));
+  out.add("likeness to it", same_leads ? likeness_of(rhythm.mean, other.mean) : 0);
 }
 
 float mean_echo(const Vector<Beat>& beats, const Vector<float>& times) {
@@ -260,16 +267,17 @@ void describe_mother(const Dossier& rhythm, const Scene& scene, RhythmFeatures& 
   const int count = static_cast<int>(hers.size()), beats = static_cast<int>(rhythm.beats.size());
   compare(rhythm, scene.mother, out);
   describe_turns(rhythm.beats, hers, out);
-  out.add(scene.chest_shows_mother);
-  out.add(root(mean_mark(rhythm, kEcho)));
-  out.add(root(quantile_of(0, beats, 0.8f, [&](int i) { return rhythm.marks[i][kEcho]; })));
-  out.add(root(mean_mark(rhythm, kOnHers)));
-  out.add(log_above(median_interval(hers), 0.1f));
+  out.add("chest lead", scene.chest_shows_mother);
+  out.add("echo", root(mean_mark(rhythm, kEcho)));
+  out.add("most echo",
+          root(quantile_of(0, beats, 0.8f, [&](int i) { return rhythm.marks[i][kEcho]; })));
+  out.add("on her beats", root(mean_mark(rhythm, kOnHers)));
+  out.add("her interval", log_above(median_interval(hers), 0.1f));
   const auto change = [&](int i) {
     return std::abs((hers[i] - hers[i - 1]) / (hers[i - 1] - hers[i - 2]) - 1);
   };
   for (const float share : {0.5f, 0.85f})
-    out.add(log_above(quantile_of(2, count, share, change), 0.003f));
+    out.add("her change", log_above(quantile_of(2, count, share, change), 0.003f));
 }
 
 void describe_neighbours(const Dossier& rhythm, const Scene& scene, RhythmFeatures& out) {
@@ -277,16 +285,16 @@ void describe_neighbours(const Dossier& rhythm, const Scene& scene, RhythmFeatur
   const Known& fetus = scene.fetus ? *scene.fetus : none;
   compare(rhythm, fetus, out);
   describe_turns(rhythm.beats, fetus.times, out);
-  out.add(root(mean_echo(rhythm.beats, fetus.times)));
+  out.add("echo of fetus", root(mean_echo(rhythm.beats, fetus.times)));
   float lock = 0, likeness = 0;
   for (const Known& other : scene.others) {
     lock = std::max(lock, mean_echo(rhythm.beats, other.times));
     if (other.mean.rows() == rhythm.mean.rows())
       likeness = std::max(likeness, likeness_of(rhythm.mean, other.mean));
   }
-  out.add(!scene.others.empty());
-  out.add(root(lock));
-  out.add(likeness);
+  out.add("others", !scene.others.empty());
+  out.add("echo of others", root(lock));
+  out.add("likeness to others", likeness);
 }
 
 // The mean marks of beats[index] and the `reach` beats on each side, short of any far away.
@@ -305,8 +313,8 @@ Marks marks_around(const Dossier& rhythm, int index, int reach) {
 
 }  // namespace
 
-RhythmFeatures describe_rhythm(const Dossier& rhythm, const Scene& scene) {
-  RhythmFeatures out;
+RhythmFeatures describe_rhythm(const Dossier& rhythm, const Scene& scene, Names names) {
+  RhythmFeatures out{names};
   describe_evidence(rhythm, out);
   describe_heights(rhythm, out);
   describe_timing(rhythm, out);
@@ -314,34 +322,37 @@ RhythmFeatures describe_rhythm(const Dossier& rhythm, const Scene& scene) {
   describe_shape(rhythm.white, out);
   describe_turning<48>(rhythm.raw, 0, out);
   describe_turning<16>(rhythm.raw, 1, out);
-  out.add(log_above(frequency_of(rhythm.mean), 1));
+  out.add("log frequency", log_above(frequency_of(rhythm.mean), 1));
   describe_mother(rhythm, scene, out);
   describe_neighbours(rhythm, scene, out);
   return out;
 }
 
-Vector<BeatFeatures> describe_beats(const Dossier& rhythm, int first, int last) {
+Vector<BeatFeatures> describe_beats(const Dossier& rhythm, int first, int last, Names names) {
   constexpr int kNear = 3, kFar = 10;  // beats on each side
   const float size = std::abs(mean_mark(rhythm, kSize)) + kTiny;
   const float likeness = mean_mark(rhythm, kLikeness), strength = log_above(rhythm.strength, 0.5f);
-  Vector<BeatFeatures> all(last - first);
+  Vector<BeatFeatures> all(last - first, {names});
   for (int i = first; i < last; ++i) {
     const Beat& beat = rhythm.beats[i];
     const Marks &own = rhythm.marks[i], near = marks_around(rhythm, i, kNear),
                 far = marks_around(rhythm, i, kFar);
     BeatFeatures& out = all[i - first];
-    out.add(std::log((beat.chance + 0.002f) / (1.002f - std::min(beat.chance, 1.0f))));
-    out.add(beat.evidence / (std::abs(beat.evidence) + 5));
-    out.add(beat.unseen);
-    out.add(beat.label == Label::timed), out.add(beat.label == Label::other_shape);
-    out.add(strength);
-    out.add(rhythm.followed > 0);
+    out.add("odds", std::log((beat.chance + 0.002f) / (1.002f - std::min(beat.chance, 1.0f))));
+    out.add("evidence", beat.evidence / (std::abs(beat.evidence) + 5));
+    out.add("unseen", beat.unseen);
+    out.add("timed", beat.label == Label::timed);
+    out.add("other shape", beat.label == Label::other_shape);
+    out.add("log strength", strength);
+    out.add("followed", rhythm.followed > 0);
     for (const Mark mark : {kSupport, kMisfit, kUnsteady, kOnHers})
-      out.add(own[mark]), out.add(near[mark]);
-    for (const Mark mark : {kSupport, kMisfit, kUnsteady, kEcho, kChance}) out.add(far[mark]);
-    out.add(near[kEcho]);
-    out.add(own[kLikeness] - likeness), out.add(near[kLikeness] - likeness);
-    out.add(own[kSize] / size), out.add(near[kSize] / size);
+      out.add("own mark", own[mark]), out.add("near mark", near[mark]);
+    for (const Mark mark : {kSupport, kMisfit, kUnsteady, kEcho, kChance})
+      out.add("far mark", far[mark]);
+    out.add("near echo", near[kEcho]);
+    out.add("own likeness", own[kLikeness] - likeness);
+    out.add("near likeness", near[kLikeness] - likeness);
+    out.add("own size", own[kSize] / size), out.add("near size", near[kSize] / size);
   }
   return all;
 }

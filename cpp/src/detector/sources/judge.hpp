@@ -11,6 +11,10 @@ namespace fecg::sources {
 /// The logarithm of each kind's probability times its harm, but for a constant that they share.
 using Scores = std::array<float, kKindCount>;
 
+/// Of a Verdict's claim. Under the first, its rival is looked into. Under the second, only a rival
+/// that is likely anyway, and a fetus that is followed is reviewed.
+inline constexpr float kDoubtful = 0.8f, kBeyondDoubt = 0.98f;
+
 /// The likeliest kind wins, once each is weighed by its harm.
 class Verdict {
  public:

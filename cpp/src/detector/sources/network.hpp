@@ -19,16 +19,18 @@ struct Network {
 
   /// Writes the outputs, which are log-probabilities but for a constant that they share.
   void apply(const float* in, float* out) const {
-    float hidden[kHidden];
-    std::copy_n(first[kInputs], kHidden, hidden);
+    float x[kInputs], hidden[kHidden];
     for (int i = 0; i < kInputs; ++i) {
       const float held = in[i] > least[i] ? std::min(in[i], most[i]) : least[i];  // a NaN too
-      const float x = 2 * (held - least[i]) / (most[i] - least[i]) - 1;
-      for (int h = 0; h < kHidden; ++h) hidden[h] += x * first[i][h];
+      x[i] = 2 * (held - least[i]) / (most[i] - least[i]) - 1;
+    }
+    std::copy_n(first[kInputs], kHidden, hidden);
+    for (int i = 0; i < kInputs; ++i) {
+      for (int h = 0; h < kHidden; ++h) hidden[h] += x[i] * first[i][h];
     }
     std::copy_n(second[kHidden], kOutputs, out);
     for (int h = 0; h < kHidden; ++h) {
-      const float y = std::max(hidden[h], 0.0f) / 1000;
+      const float y = std::max(hidden[h], 0.0f) * 1e-3f;
       for (int o = 0; o < kOutputs; ++o) out[o] += y * second[h][o];
     }
     for (int o = 0; o < kOutputs; ++o) out[o] /= 1000;
