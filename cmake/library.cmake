@@ -26,6 +26,10 @@ else()
                          $<$<BOOL:${FECG_NO_THREADS}>:-fno-threadsafe-statics>
                          $<$<CXX_COMPILER_ID:GNU>:-Wno-psabi>)  # notes on ARM about GCC 7
 endif()
+# On a Cortex-M55, Eigen 3.4 would take this for aarch64's half-precision intrinsics.
+if(CMAKE_SYSTEM_NAME STREQUAL "Generic")
+  target_compile_options(fecg PRIVATE -U__ARM_FEATURE_FP16_SCALAR_ARITHMETIC)
+endif()
 
 # For add_subdirectory only: these headers expose Eigen, so the caller must share this build's flags.
 if(FECG_KERNELS)

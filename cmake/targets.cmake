@@ -42,8 +42,9 @@ function(fecg_configure target build)
     PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
   get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
   target_include_directories(${target} SYSTEM PRIVATE ${eigen_headers})
-  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF
-                        UNITY_BUILD_MODE GROUP)
+  get_property(has_shared_libraries GLOBAL PROPERTY TARGET_SUPPORTS_SHARED_LIBS)
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ${has_shared_libraries}
+                        CXX_EXTENSIONS OFF UNITY_BUILD_MODE GROUP)
   if(MSVC)
     target_compile_options(${target} PRIVATE /W3 /bigobj /utf-8 /permissive- /Zc:__cplusplus
                            /wd4068  # GCC's unrolling pragmas

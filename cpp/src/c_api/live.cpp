@@ -73,7 +73,7 @@ fecg_status fecg_monitor_create(double fs, size_t channels, const fecg_options* 
                                 fecg_monitor** monitor) {
   if (!monitor) return failed(FECG_INVALID_ARGUMENT, "monitor is a null pointer");
   *monitor = nullptr;
-  size_t bytes;
+  size_t bytes = 0;
   if (const fecg_status status = fecg_monitor_size(fs, channels, options, &bytes)) return status;
   void* memory = ::operator new(bytes, std::nothrow);
   if (!memory) return failed(FECG_OUT_OF_MEMORY, "out of memory");
