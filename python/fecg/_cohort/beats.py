@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -87,13 +88,8 @@ def analyse(
     corrected = None
     if stem:
         earlier = _earlier(job, inputs)
-        if (
-            keep_corrected
-            and earlier
-            and earlier.analysis.edited
-            and inputs.gave(earlier.fingerprint)
-        ):
-            corrected = earlier.analysis
+        if keep_corrected and earlier and inputs.gave(earlier.fingerprint):
+            corrected = earlier.analysis if earlier.analysis.edited else None
         _set_aside(job, inputs, request)
         _check_names(job, inputs, corrected)
     recording = usable(read_quietly(job.source, request, inputs.watch))
@@ -117,9 +113,8 @@ def analyse(
     )
     if stem is None:
         return found, {}
-    return found, write(
-        found, stem, job.name, settings.extras, lambda: _check_names(job, inputs, corrected)
-    )
+    approve = partial(_check_names, job, inputs, corrected)
+    return found, write(found, stem, job.name, settings.extras, approve)
 
 
 def write(
@@ -232,10 +227,8 @@ def _intervals(recording: Readable, analysis: Analysis, job: Job) -> dict[str, A
     twin = analysis.twin
     fetal = (analysis.fetal_times, twin.fetal_times) if twin else analysis.fetal_times
     beats = {"fetal_times": fetal, "maternal_times": analysis.maternal_times}
-    beside, threads = job.folder and job.folder / "intervals", job.settings.threads
-    with extracted(
-        recording, beside, (), "auto", threads, beats | {"fetuses": 1 + bool(twin)}
-    ) as each:
+    keywords = beats | {"fetuses": 1 + bool(twin), "threads": job.settings.threads}
+    with extracted(recording, job.folder and job.folder / "intervals", (), keywords) as each:
         rows = [fetus.parts.morphology().as_row() for fetus in each]
     return {
         prefix + name: row[name]

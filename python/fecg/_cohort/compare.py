@@ -18,7 +18,7 @@ from fecg._base.checks import as_path, check_text, checked_times, listed, number
 from fecg._base.input import usable_recording
 from fecg._base.recording import Recording
 from fecg._base.typing import Array, FilePath, Floats
-from fecg._cohort.job import Row
+from fecg._cohort.job import Row, Task
 from fecg._cohort.names import named_recordings
 from fecg._cohort.run import Workers, take_reading_options
 from fecg._cohort.score import MOST_METHODS, chosen, tables_folder, write_tables
@@ -131,18 +131,14 @@ class _Case(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Trial:
-    """One method on one record, so that even a crash costs no other."""
+class _Trial(Task):
+    """One method on one record, so that even a crash costs no other. It is never resumed, since a
+    function may have changed and a time must be measured."""
 
-    name: str
-    source: Path
     case: _Case
     method: Method
     options: dict[str, Any]
     reading: dict[str, Any]
-
-    def earlier_row(self) -> None:
-        """None counts, since a function may have changed and a time must be measured."""
 
     def run(self) -> Row:
         method, truth, waveform = self.method, self.case.fetal, None

@@ -130,7 +130,8 @@ def _extract(job: Job, inputs: Inputs) -> Done:
     )
     here.mkdir(parents=True, exist_ok=True)
     files.check(inputs.watch.files)
-    with files.extracted(recording, job.source, settings.method, settings.threads, options) as each:
+    options |= {"method": settings.method, "threads": settings.threads}
+    with files.extracted(recording, job.source, options) as each:
         kept = {n: own for n, own in earlier.intact(here).items() if Path(n).name == n}
         job.vouch(inputs._replace(digest=BEGUN), None, kept)
         written, parts = files.write(each), each[0].parts

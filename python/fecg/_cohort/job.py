@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,24 +27,18 @@ Done: TypeAlias = tuple[Row, dict[str, list[int]] | None]
 
 @dataclass(frozen=True)
 class Settings:
-    """What is done to every record.
+    """What is done to every record."""
 
-    Attributes:
-        work: Does it, and writes the results.
-        receipt: What follows a record's name in that of its receipt.
-        method: With its `options` and the keywords for `reading`, all that the results depend on.
-        extras: Further outputs, which change no other.
-        force: Whether another recording's results may be replaced.
-    """
-
-    work: Callable[[Job, Inputs], Done]
-    receipt: str
-    method: Method
+    work: Callable[[Job, Inputs], Done]  # does it, and writes the results
+    receipt: str  # what follows a record's name in that of its receipt
+    method: Method  # with the next two, all that the results depend on
     options: Mapping[str, Any]
-    reading: Mapping[str, Any]
-    extras: Mapping[str, Any] = field(default_factory=dict)
+    reading: Mapping[str, Any]  # keywords of `fecg.read`
+    extras: Mapping[str, Any] = field(
+        default_factory=dict
+    )  # further outputs, which change no other
     threads: int | None = 1
-    force: bool = False
+    force: bool = False  # whether another recording's results may be replaced
 
 
 class Inputs(NamedTuple):
@@ -65,11 +60,23 @@ class Inputs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Job:
-    """One record. Its results are named after it in the `folder`; without one none are written."""
+class Task(ABC):
+    """What a worker is handed."""
 
     name: str
     source: Path
+
+    def earlier_row(self) -> Row | None:
+        return None
+
+    @abstractmethod
+    def run(self) -> Row: ...
+
+
+@dataclass(frozen=True)
+class Job(Task):
+    """One record. Its results are named after it in the `folder`; without one none are written."""
+
     folder: Path | None
     settings: Settings
     others: Mapping[str, Path | None] = field(default_factory=dict)  # further inputs

@@ -17,21 +17,13 @@ TRUSTED_BYTES = 1 << 24  # a larger output is not read again while its time stay
 
 
 class Receipt(NamedTuple):
-    """One that has no row says that the work has begun.
+    """One that has no row says that the work has begun."""
 
-    Attributes:
-        fingerprint: Of the inputs and of the settings that the results depend on.
-        row: The record's row of the table.
-        outputs: By its name, the size, checksum and time of each file that was written beside it.
-        extras: The `Settings.extras` that were asked for.
-        variable: The array that was taken from the recording's file, if one was named.
-    """
-
-    fingerprint: str = ""
-    row: dict[str, Any] | None = None
-    outputs: Mapping[str, list[int]] = {}
-    extras: Mapping[str, Any] = {}
-    variable: str | None = None
+    fingerprint: str = ""  # of the inputs and of the settings that the results depend on
+    row: dict[str, Any] | None = None  # the record's, in the table
+    outputs: Mapping[str, list[int]] = {}  # by name, the size, checksum and time of each file
+    extras: Mapping[str, Any] = {}  # the `Settings.extras` that were asked for
+    variable: str | None = None  # the array that was taken from the recording's file, if named
 
     def intact(self, folder: Path) -> dict[str, list[int]]:
         """Those of the outputs that are still as they were written."""

@@ -7,14 +7,14 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from fecg._base.atomic import DISK_FULL, unwinding
 from fecg._base.checks import as_path, flag
 from fecg._base.input import thread_count
 from fecg._base.progress import bar
 from fecg._base.typing import FilePath
-from fecg._cohort.job import Row
+from fecg._cohort.job import Row, Task
 from fecg._cohort.pool import process_pool
 from fecg._cohort.table import TABLES, error_row
 from fecg._results.output import check_replaceable, output_folder
@@ -27,17 +27,6 @@ LOST_WORKERS = (
 DIED = "its worker ended abruptly, perhaps for want of memory; run again, or take a part of it"
 MOST_IN_BATCH = 32  # quick records that go to a worker together, since each message takes time
 BATCH_TIME = 1.0  # s, after which what is left of a batch is handed out again, record by record
-
-
-class Task(Protocol):
-    """What `Workers` needs of a `Job`."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def source(self) -> Path: ...
-    def earlier_row(self) -> Row | None: ...
-    def run(self) -> Row: ...
 
 
 Work = TypeVar("Work", bound=Task)

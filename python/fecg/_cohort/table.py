@@ -5,7 +5,7 @@ import dataclasses
 import io
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -165,7 +165,7 @@ def write_table(
 
 def table_bytes(rows: Sequence[Row]) -> bytes:
     """As UTF-8 with a byte-order mark, without which Excel misreads names beyond ASCII."""
-    return table_text(rows, list(rows[0])).encode("utf-8-sig")
+    return table_text(rows).encode("utf-8-sig")
 
 
 def _other_rows(path: Path, rows: Sequence[Row]) -> Iterator[Row]:
@@ -206,9 +206,9 @@ def _value(column: str, text: str) -> Any:
     return text.removeprefix("'")
 
 
-def table_text(rows: Iterable[Row], columns: Sequence[str]) -> str:
+def table_text(rows: Sequence[Row]) -> str:
     """As CSV, in which text stays text."""
-    text = io.StringIO()
+    text, columns = io.StringIO(), list(rows[0])
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     text.write(",".join(columns) + "\n")
     writer.writerows([_cell(row[column]) for column in columns] for row in rows)

@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 
 from fecg._base.atomic import atomic_paths
-from fecg._base.recording import Recording
+from fecg._base.recording import changed
 from fecg._base.typing import Array
 from fecg._cohort.table import table_bytes
-from fecg._pipeline.choice import Method
-from fecg._pipeline.extract import extract_into
+from fecg._pipeline.extract import extract_into, worded
 from fecg._pipeline.gathering import Fetus, Room
-from fecg._results.extraction import Extraction
+from fecg._results.extraction import Extraction, as_recording
 from fecg._results.output import output_folder
 from fecg._samples.files import scratch_file
 from fecg._samples.opened import Opened, Readable, usable
@@ -55,11 +54,9 @@ class Waveforms:
         taken = dict.fromkeys(inputs, "an input")
         for output in filter(None, wanted):
             files = files_of(output)
-            if not output.parent.is_dir():
-                raise FileNotFoundError(
-                    f"cannot write {output}: there is no folder {output.parent}"
-                )
-            output_folder(output.parent)
+            if not (folder := output.parent).is_dir():
+                raise FileNotFoundError(f"cannot write {output}: there is no folder {folder}")
+            output_folder(folder)
             for file in files:
                 for other, what in taken.items():
                     if _same(file, other):
@@ -70,17 +67,12 @@ class Waveforms:
 
     @contextmanager
     def extracted(
-        self,
-        recording: Readable,
-        source: Path,
-        method: Method,
-        threads: int | None,
-        options: dict[str, Any],
+        self, recording: Readable, source: Path, keywords: dict[str, Any]
     ) -> Iterator[list[Fetus]]:
         """What `write` takes, of the recording at `source`."""
         wanted = ["fetal", "maternal"] if self.maternal else ["fetal"]
         try:
-            with extracted(recording, self.fetal, wanted, method, threads, options) as each:
+            with extracted(recording, self.fetal, wanted, keywords) as each:
                 yield each
         except MemoryError:
             raise MemoryError(f"cannot extract from {source}: {NO_MEMORY}") from None
@@ -105,13 +97,7 @@ class Waveforms:
         if self.pad:
             signals = _padded(signals, skipped)
             start, began = 0, began and began - timedelta(0, start)
-        leads = Recording(
-            signals.read(0, 0),
-            parts.fs,
-            names=parts.leads_used,
-            units=parts.units or None,
-            start_time=began,
-        )
+        leads = changed(as_recording(parts, signals.read(0, 0)), start_time=began)
         approve = partial(_check_replaceable, path, self.origin, self.force)
         return write_noted(Opened(leads, signals), path, start, str(self.origin), approve)
 
@@ -131,19 +117,14 @@ class Waveforms:
 
 @contextmanager
 def extracted(
-    recording: Readable,
-    beside: Path | None,
-    wanted: Sequence[str],
-    method: Method,
-    threads: int | None,
-    options: dict[str, Any],
+    recording: Readable, beside: Path | None, wanted: Sequence[str], keywords: dict[str, Any]
 ) -> Iterator[list[Fetus]]:
     """As `fecg.extract`. Of a long recording, only the `wanted` waveforms can be read, and only
     meanwhile: they lie in nameless files `beside` a result, or else in the temporary folder."""
     with ExitStack() as files:
         room = Room(wanted, lambda: files.enter_context(closing(scratch_file(beside))))
-        fetuses = (options := dict(options)).pop("fetuses")
-        yield extract_into(room, usable(recording), method, threads, fetuses, options)
+        found = extract_into(room, usable(recording), **keywords)
+        yield [Fetus(worded(parts), waves) for parts, waves in found]
 
 
 def _padded(signals: Samples, missing: int) -> Samples:

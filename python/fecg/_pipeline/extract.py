@@ -19,7 +19,7 @@ from fecg._pipeline.choice import EXTRACTORS, Method, find, plan_of
 from fecg._pipeline.gathering import Fetus, Room, each_fetus
 from fecg._pipeline.pieces import in_pieces, needs_pieces
 from fecg._pipeline.twins import explained, extract_twins, find_hearts
-from fecg._results.extraction import Extraction, average_beat
+from fecg._results.extraction import Extraction, as_recording, average_beat
 from fecg._results.morphology import Runs
 from fecg._samples.files import scratch_file
 from fecg._samples.opened import Readable, excerpt
@@ -68,9 +68,8 @@ def extract(
         options["published"] = True
     find(METHODS, method, options)  # a slip in these is told before one in the data
     recording = usable_recording(data, fs, leads)
-    first, *twin = map(
-        _in_memory, extract_into(Room(), recording, method, threads, fetuses, options)
-    )
+    options |= {"method": method, "threads": threads, "fetuses": fetuses}
+    first, *twin = map(_in_memory, extract_into(Room(), recording, **options))
     return dataclasses.replace(first, twin=twin[0]) if twin else first
 
 
@@ -91,48 +90,34 @@ def without_mother(
     parts = extract(recording, method=method, **options)
     with np.errstate(over="ignore", invalid="ignore"):
         leads = recording.channels("abdominal") - parts.maternal
-    return Recording(
-        leads, parts.fs, names=parts.leads_used, units=parts.units, start_time=parts.start_time
-    )
+    return as_recording(parts, leads)
 
 
-def beats_of_waveform(
-    method: str, recording: Readable, /, *, threads: int, fetuses: int = 1, **options: Any
-) -> Detection:
+def beats_of_waveform(method: str, recording: Readable, /, **options: Any) -> Detection:
     """An extractor as a method of `analyze`."""
 
     def beats(fetus: Fetus) -> Detection:
-        hers = fetus.parts.maternal_times
+        hers, threads = fetus.parts.maternal_times, options["threads"]
         found = in_waveform(fetus.waves["fetal"], recording, threads, hers if len(hers) else None)
         zeroed = () if plan_of(METHODS, method).residue else fetus.parts.gaps
         return dataclasses.replace(found, gaps=tuple(explained(zeroed, gap) for gap in found.gaps))
 
     room = Room(("fetal",), scratch_file)
-    first, *twin = map(beats, _separated(room, recording, method, threads, fetuses, options))
+    first, *twin = map(beats, extract_into(room, recording, method=method, **options))
     return dataclasses.replace(first, twin=twin[0]) if twin else first
 
 
 def extract_into(
     room: Room,
     recording: Readable,
-    method: Method,
-    threads: int | None,
-    fetuses: int,
-    options: dict[str, Any],
+    /,
+    *,
+    method: Method = "auto",
+    threads: int | None = None,
+    fetuses: int = 1,
+    **options: Any,
 ) -> list[Fetus]:
     """As `extract`, for each fetus. The waveforms of a long recording go into the `room`."""
-    found = _separated(room, recording, method, threads, fetuses, options)
-    return [Fetus(_worded(parts), waves) for parts, waves in found]
-
-
-def _separated(
-    room: Room,
-    recording: Readable,
-    method: Method,
-    threads: int | None,
-    fetuses: int,
-    options: dict[str, Any],
-) -> list[Fetus]:
     separate, threads = find(METHODS, method, options), thread_count(threads)
     plan = plan_of(METHODS, method)
     if whole_number("fetuses", fetuses, 1, 2) == 2 and plan.residue:
@@ -159,7 +144,7 @@ def _separated(
     return each_fetus(at_once(excerpt(recording), threads, fetuses, options))
 
 
-def _worded(parts: Extraction) -> Extraction:
+def worded(parts: Extraction) -> Extraction:
     """With its notes as sentences. Warns if the method fell short."""
     if parts._falls_short:
         seconds = sum(gap.stop - gap.start for gap in parts.gaps)
@@ -172,9 +157,10 @@ def _worded(parts: Extraction) -> Extraction:
 
 
 def _in_memory(fetus: Fetus) -> Extraction:
-    runs, arrays = fetus.parts._runs, {field: own.read() for field, own in fetus.waves.items()}
+    parts = worded(fetus.parts)
+    runs, arrays = parts._runs, {field: own.read() for field, own in fetus.waves.items()}
     runs = runs and runs._replace(means=runs.means_of(slice(None)))
-    return dataclasses.replace(fetus.parts, _runs=runs, **arrays)  # type: ignore[arg-type]
+    return dataclasses.replace(parts, _runs=runs, **arrays)  # type: ignore[arg-type]
 
 
 def _completed(parts: Extraction, recording: Recording, threads: int) -> Extraction:

@@ -13,7 +13,7 @@ from fecg._base.checks import choice, number
 from fecg._base.detection import Gap
 from fecg._base.notes import Note
 from fecg._base.recording import Recording
-from fecg._base.typing import FilePath, Floats
+from fecg._base.typing import Array, FilePath, Floats
 from fecg._core import waveform
 from fecg._results.morphology import Morphology, Runs, measure_span
 
@@ -157,14 +157,7 @@ class Extraction:
         from fecg.io import write
 
         signals = getattr(self, choice("heart", heart, ("fetal", "maternal")))
-        leads = Recording(
-            signals,
-            self.fs,
-            names=self.leads_used,
-            units=self.units or None,
-            start_time=self.start_time,
-        )
-        return write(leads, path, start=start)
+        return write(as_recording(self, signals), path, start=start)
 
     def __repr__(self) -> str:
         unseen = sum(gap.stop - gap.start for gap in self.gaps) / self.duration
@@ -172,6 +165,12 @@ class Extraction:
             f"<Extraction by {self.method!r}: {len(self.fetal)} leads, {self.duration:g} s at "
             f"{self.fs:g} Hz; fetus visible for {1 - unseen:.0%} of it>"
         )
+
+
+def as_recording(parts: Extraction, signals: Array) -> Recording:
+    """A signal for each of the leads used, with their labels."""
+    names, units = parts.leads_used, parts.units or None
+    return Recording(signals, parts.fs, names=names, units=units, start_time=parts.start_time)
 
 
 def average_beat(signals: Floats, times: Floats, fs: float) -> AverageBeat | None:

@@ -1,4 +1,5 @@
-"""The `fecg` command. Each subcommand is a private module with `add_parser(subparsers)`."""
+"""The `fecg` command. A subcommand is a module with `add_arguments(parser)` and `run(arguments)`,
+whose docstring is its description."""
 
 import argparse
 import atexit
@@ -20,18 +21,18 @@ from fecg.cli._options import in_flags, warn
 
 __all__ = ["main"]
 
-SUBCOMMANDS = (
-    "demo",
-    "info",
-    "analyze",
-    "review",
-    "edit",
-    "measures",
-    "extract",
-    "monitor",
-    "score",
-    "compare",
-)
+SUBCOMMANDS = {
+    "demo": "simulate a recording, analyse it and draw the result",
+    "info": "show what is understood of a file",
+    "analyze": "find the fetal and maternal beats of a recording or a folder",
+    "review": "write a page on which to see and correct every beat",
+    "edit": "correct the beats of a result, or make a result of your own beats",
+    "measures": "measure the heart rate of a result or of a cardiotocograph",
+    "extract": "write the fetal waveform of each lead, for a recording or a folder",
+    "monitor": "follow the fetal heart rate live",
+    "score": "compare detected beats with a reference, for a record or for folders",
+    "compare": "run several methods, your own too, on recordings whose beats are known",
+}
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141  # the last two as a shell reports those signals
 COLLECT_AFTER = 50_000  # new objects; more than the imports make
 
@@ -81,5 +82,8 @@ def _parser(words: Sequence[str] = ()) -> argparse.ArgumentParser:
     parser.add_argument("--traceback", action="store_true", help="show where an error arose")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in words[:1] if words and words[0] in SUBCOMMANDS else SUBCOMMANDS:
-        importlib.import_module(f"{__name__}._{name}").add_parser(subparsers)
+        module = importlib.import_module(f"{__name__}._{name}")
+        command = subparsers.add_parser(name, help=SUBCOMMANDS[name], description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
     return parser

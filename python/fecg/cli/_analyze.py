@@ -1,11 +1,12 @@
-"""`fecg analyze`: one recording, or a cohort."""
+"""Finds the fetal and maternal beats, and writes them as CSV, as WFDB annotations and as a stored
+result. A folder, or several recordings, also gives summary.csv, and a second run does only what is
+left."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
 import fecg
-from fecg._base.text import printable
 from fecg._cohort import beats
 from fecg._cohort.beats import FURTHER_EXPORTS
 from fecg._cohort.job import Job, Settings
@@ -18,22 +19,9 @@ from fecg.cli import _cohort, _options, _stored
 from fecg.io import source_files
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "analyze",
-        help="find the fetal and maternal beats of a recording or a folder",
-        description="Finds the fetal and maternal beats, and writes them as CSV, as WFDB "
-        "annotations and as a stored result. A folder, or several recordings, also gives "
-        "summary.csv, and a second run does only what is left.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _options.add_records(parser, "a recording, a folder, or a stored result to report on")
     add = parser.add_argument
-    add(
-        "recordings",
-        nargs="+",
-        type=Path,
-        metavar="RECORD",
-        help="a recording, a folder, or a stored result to report on",
-    )
     add("-o", "--output", type=Path, metavar="FOLDER", help=f"default: {_cohort.DEFAULT_OUTPUT}")
     add("--fetuses", type=int, choices=(1, 2), default=1, help="2 follows twins (default: 1)")
     add("--report", action="store_true", help="also write an HTML page for each recording")
@@ -57,7 +45,6 @@ def add_parser(subparsers: _options.Subparsers) -> None:
     _stored.add_signal_option(parser)
     _options.add_input_options(parser)
     _options.add_method_options(parser, METHODS)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -69,11 +56,10 @@ def run(arguments: argparse.Namespace) -> int:
     first, *others = arguments.recordings
     if all(map(_stored.is_stored, arguments.recordings)):
         return _again(arguments, options)
-    if arguments.signal is not None:
-        raise ValueError("--signal goes with a stored result; a recording is its own signal")
+    _stored.refuse_signal(arguments)
     single = not (others or first.is_dir() or arguments.scheduler)
     if single and not source_files(first):
-        _options.read_input(first, arguments)  # says why, before any folder is made
+        fecg.read(first, **_options.read_options(arguments))  # says why, before any folder is made
     return (_one if single else _many)(arguments, _cohort.folder(arguments.output), options)
 
 
@@ -101,12 +87,8 @@ def _again(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
             file = folder / f"{path.stem}{ending}"
             write_output(file, beats.content(found, ending, path.stem), beats.SIGNATURES[ending])
             lines.append(f"Wrote {file}")
-        _show(arguments, path.stem, analysis, *lines)
+        _options.show(arguments, path.stem, analysis, *lines)
     return 0
-
-
-def _show(arguments: argparse.Namespace, name: str, analysis: fecg.Analysis, *lines: str) -> None:
-    _options.say(arguments, *f"{printable(name)}: {analysis!r}".split("\n"), *lines)
 
 
 def _check_neighbour(stored: Path, there: Path, force: bool) -> None:
@@ -139,7 +121,7 @@ def _one(arguments: argparse.Namespace, folder: Path, options: dict[str, Any]) -
         job.vouch(inputs, beats.done(job, found, outputs)[0] | {"path": str(path)}, outputs)
     for warning in found.warnings:
         _options.warn(f"{source}: {warning}")
-    _show(arguments, name, found.analysis, f"Wrote in {folder}: {', '.join(outputs)}")
+    _options.show(arguments, name, found.analysis, f"Wrote in {folder}: {', '.join(outputs)}")
     return 0
 
 

@@ -1,4 +1,5 @@
-"""`fecg compare`: several methods, the user's own among them, on recordings with known beats."""
+"""Runs each method on each recording, and prints its scores and its time, with a paired test
+against the first method. Each recording needs its true beats beside it, such as a01.fqrs."""
 
 import argparse
 import os
@@ -18,14 +19,7 @@ PASSED_ON = ("tolerance", "skip", "references", "reference_suffix", "label")
 PLOT = "comparison.png"
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "compare",
-        help="run several methods, your own too, on recordings whose beats are known",
-        description="Runs each method on each recording, and prints its scores and its time, with "
-        "a paired test against the first method. Each recording needs its true beats beside it, "
-        "such as a01.fqrs.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recordings", type=Path, nargs="+", metavar="RECORDING", help="files, or a folder of them")
     add(
@@ -49,7 +43,6 @@ def add_parser(subparsers: _options.Subparsers) -> None:
     add("-q", "--quiet", action="store_true", help="print only errors, and any --table")
     _cohort.add_scheduler_option(parser)
     _options.add_input_options(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:

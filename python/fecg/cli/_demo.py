@@ -1,4 +1,5 @@
-"""`fecg demo`: the whole job on a simulated recording."""
+"""Simulates an abdominal ECG, finds its beats, scores them against the truth, and saves a picture
+of the signal, the beats and the heart rate."""
 
 import argparse
 import io
@@ -21,17 +22,10 @@ FETAL_RATE = (
 )
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "demo",
-        help="simulate a recording, analyse it and draw the result",
-        description="Simulates an abdominal ECG, finds its beats, scores them against the truth, "
-        "and saves a picture of the signal, the beats and the heart rate.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="PNG", help=f"default: {PICTURE}")
     parser.add_argument("--seed", type=int, default=0, help="for another recording (default: 0)")
     parser.add_argument("--fetuses", type=int, choices=(1, 2), default=1, help="2 for twins")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,4 +1,5 @@
-"""`fecg edit`: a new result with corrected beats."""
+"""Writes a new result, named NAME-edited, and changes no file. Times are seconds from the start of
+the recording's file, as in the beats CSV."""
 
 from __future__ import annotations
 
@@ -11,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 import fecg
-from fecg._base.text import printable
 from fecg._cohort import beats as files
 from fecg._results.corrections import corrected, read_corrections
 from fecg._results.editing import check_own, from_beats, read_labelled, with_labelled
@@ -22,13 +22,7 @@ from fecg.cli._cohort import DEFAULT_OUTPUT
 from fecg.io import Marks
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "edit",
-        help="correct the beats of a result, or make a result of your own beats",
-        description="Writes a new result, named NAME-edited, and changes no file. Times are "
-        "seconds from the start of the recording's file, as in the beats CSV.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "source",
@@ -67,7 +61,6 @@ def add_parser(subparsers: _options.Subparsers) -> None:
     add("-q", "--quiet", action="store_true", help="print only errors")
     _stored.add_signal_option(parser)
     _options.add_input_options(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -93,8 +86,8 @@ def run(arguments: argparse.Namespace) -> int:
     if analysis is before:
         raise ValueError(
             "no beat would change; give --corrections, --add, --remove, --move, --strike, "
-            "--relabel, or --beats "
-            "with other times or labels (in the CSV, the columns time_s and label)"
+            "--relabel, or --beats with other times or labels (in the CSV, the columns time_s and "
+            "label)"
         )
     folder = output_folder(arguments.output or folder)
     stem = re.sub(r"-edited(-\d+)?$", "", source.stem) + "-edited"
@@ -105,9 +98,7 @@ def run(arguments: argparse.Namespace) -> int:
         with suppress(FileExistsError):
             outputs = files.write(found, folder / name, name, extras)
             break
-    if not arguments.quiet:
-        print(f"{printable(name)}: {analysis!r}")
-        print(printable(f"Wrote in {folder}: {', '.join(outputs)}"))
+    _options.show(arguments, name, analysis, f"Wrote in {folder}: {', '.join(outputs)}")
     return 0
 
 

@@ -1,4 +1,7 @@
-"""`fecg extract`: writes the fetal waveform of each abdominal lead."""
+"""Separates the fetal and the maternal ECG in each abdominal lead, and prints the fetal intervals.
+The extension of an output chooses WFDB (.hea or none), EDF (.edf, .bdf), MATLAB (.mat) or a table
+(.csv, .tsv). A folder, or several recordings, also gives extractions.csv, and a second run does
+only what is left."""
 
 import argparse
 import math
@@ -18,23 +21,10 @@ from fecg.cli import _cohort, _options, _stored
 from fecg.io import source_files, watched
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "extract",
-        help="write the fetal waveform of each lead, for a recording or a folder",
-        description="Separates the fetal and the maternal ECG in each abdominal lead, and prints "
-        "the fetal intervals. The extension of an output chooses WFDB (.hea or none), EDF (.edf, "
-        ".bdf), MATLAB (.mat) or a table (.csv, .tsv). A folder, or several recordings, also "
-        "gives extractions.csv, and a second run does only what is left.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    words = "a recording, a folder, or a stored result whose beats to use, with --signal"
+    _options.add_records(parser, words)
     add = parser.add_argument
-    add(
-        "recordings",
-        nargs="+",
-        type=Path,
-        metavar="RECORD",
-        help="a recording, a folder, or a stored result whose beats to use, with --signal",
-    )
     add(
         "-o",
         "--output",
@@ -60,7 +50,6 @@ def add_parser(subparsers: _options.Subparsers) -> None:
     _stored.add_signal_option(parser, "")
     _options.add_input_options(parser)
     _options.add_method_options(parser, METHODS)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -78,8 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     stored = any(map(_stored.is_stored, arguments.recordings))
     if stored and many:
         raise ValueError("a stored result needs its own --signal; give one result at a time")
-    if arguments.signal is not None and not stored:
-        raise ValueError("--signal goes with a stored result; a recording is its own signal")
+    if not stored:
+        _stored.refuse_signal(arguments)
     return (_many if many else _one)(arguments, options, window)
 
 
@@ -114,9 +103,8 @@ def _one(arguments: argparse.Namespace, options: dict[str, Any], window: float) 
     recording = recording or _options.open_input(source, watch, **_options.read_options(arguments))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if arguments.quiet else "always", UserWarning)
-        with files.extracted(
-            recording, source, arguments.method, arguments.threads, options
-        ) as each:
+        options |= {"method": arguments.method, "threads": arguments.threads}
+        with files.extracted(recording, source, options) as each:
             lines = _described([fetus.parts for fetus in each])
             lines += [f"Wrote {what} to {file}" for file, what in files.write(each).items()]
     if files.fetuses > len(each):

@@ -1,4 +1,5 @@
-"""`fecg info`: what was understood of a file."""
+"""Prints the rate, the length, each channel's role and unit, and whatever was left out or mended,
+so that you can check them before an analysis."""
 
 from __future__ import annotations
 
@@ -15,16 +16,9 @@ GLIMPSE = 600.0  # s that are read of a file whose header tells the rest
 FORMATS = {"wfdb": "WFDB", "edf": "EDF or BDF", "matlab": "MATLAB", "numpy": "NumPy"}
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "info",
-        help="show what is understood of a file",
-        description="Prints the rate, the length, each channel's role and unit, and whatever was "
-        "left out or mended, so that you can check them before an analysis.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", type=Path, metavar="FILE", help="a recording")
     _options.add_input_options(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,4 +1,5 @@
-"""`fecg measures`: the measures of results, recordings and cardiotocographs, or a table of them."""
+"""Prints the baseline, episodes, contractions and variability. With --window or -o it gives a CSV
+table instead, with a row for each record and window."""
 
 from __future__ import annotations
 
@@ -12,7 +13,7 @@ from fecg._base.input import MIN_FS
 from fecg._base.tables import aligned
 from fecg._base.text import clock, printable
 from fecg._cohort.names import result_names
-from fecg._cohort.table import table_text
+from fecg._cohort.table import table_bytes, table_text
 from fecg._results.output import check_replaceable, write_output
 from fecg._results.store import load_stored
 from fecg._results.summary import rate_rows, study_rows
@@ -24,21 +25,10 @@ from fecg.report import write_report
 SIGNATURE = b"record,fetus,start_s,stop_s,"
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "measures",
-        help="measure the heart rate of a result or of a cardiotocograph",
-        description="Prints the baseline, episodes, contractions and variability. With --window "
-        "or -o it gives a CSV table instead, with a row for each record and window.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    words = "a stored result or a folder of them, a cardiotocograph's file, or an ECG"
+    _options.add_records(parser, words)
     add = parser.add_argument
-    add(
-        "records",
-        nargs="+",
-        type=Path,
-        metavar="RECORD",
-        help="a stored result or a folder of them, a cardiotocograph's file, or an ECG",
-    )
     add("--window", type=float, metavar="SECONDS", help="a row for each window of this length")
     add("--step", type=float, metavar="SECONDS", help="between their starts (default: the window)")
     add("-o", "--output", type=Path, metavar="FILE", help="write the table here")
@@ -48,18 +38,15 @@ def add_parser(subparsers: _options.Subparsers) -> None:
         "--toco", metavar="NAME", help="the tocodynamometer beside that rate (default: by its name)"
     )
     _options.add_input_options(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    paths = [path for given in arguments.records for path in _records(given)]
+    paths = [path for given in arguments.recordings for path in _records(given)]
     if arguments.report and len(paths) > 1:
         raise ValueError("--report is the page of one record; give one")
     if arguments.output:
         check_replaceable(arguments.output, SIGNATURE)
-    as_table = any(
-        value is not None for value in (arguments.window, arguments.step, arguments.output)
-    )
+    as_table = (arguments.window, arguments.step, arguments.output) != (None, None, None)
     rows: list[dict[str, Any]] = []
     for path, name in zip(paths, result_names(paths), strict=True):
         each, start = _measures(path, arguments)
@@ -78,12 +65,10 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.report:
             write_report(each[0], arguments.report, title=path.stem, start=start)
     if arguments.output:
-        write_output(
-            arguments.output, table_text(rows, list(rows[0])).encode("utf-8-sig"), SIGNATURE
-        )
+        write_output(arguments.output, table_bytes(rows), SIGNATURE)
         print(printable(f"Wrote {arguments.output}"))
     elif rows:
-        print(table_text(rows, list(rows[0])), end="")
+        print(table_text(rows), end="")
     return 0
 
 

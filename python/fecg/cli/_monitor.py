@@ -1,4 +1,5 @@
-"""`fecg monitor`: one JSON line a beat, from standard input or a replayed file."""
+"""Reads samples from standard input, or replays a file at real speed, and prints one JSON line for
+each fetal beat."""
 
 import argparse
 import itertools
@@ -7,6 +8,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from fecg._base.typing import Array
 from fecg._core import detector, monitor
 from fecg._pipeline.monitor import Beats
 from fecg.cli import INTERRUPTED, _samples
-from fecg.cli._options import Subparsers, add_input_options, read_input
+from fecg.cli._options import add_input_options, read_options
 from fecg.io import sample_type
 
 CHUNK = 1 << 16  # the most bytes in one read, which returns as soon as there are any
@@ -25,13 +27,7 @@ SLOWEST = 0.001  # times real speed
 DECIMALS = 6  # a microsecond, well under any sample
 
 
-def add_parser(subparsers: Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "monitor",
-        help="follow the fetal heart rate live",
-        description="Reads samples from standard input, or replays a file at real speed, and "
-        "prints one JSON line for each fetal beat.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "recording",
@@ -59,18 +55,18 @@ def add_parser(subparsers: Subparsers) -> None:
     add = parser.add_argument_group("standard input, which also needs --fs").add_argument
     add("--roles", metavar="A,B", help="one a channel: abdominal (the default), chest or other")
     add_input_options(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
     try:
-        _follow(*(_piped if arguments.recording == "-" else _replayed)(arguments), arguments)
+        _follow(arguments)
     except KeyboardInterrupt:  # the ordinary way to stop a live stream, so it needs no message
         return INTERRUPTED
     return 0
 
 
-def _follow(layout: fecg.Recording, blocks: Iterator[Array], arguments: argparse.Namespace) -> None:
+def _follow(arguments: argparse.Namespace) -> None:
+    layout, blocks = (_piped if arguments.recording == "-" else _replayed)(arguments)
     live = fecg.Monitor(
         layout.fs,
         len(layout.roles),
@@ -86,7 +82,7 @@ def _follow(layout: fecg.Recording, blocks: Iterator[Array], arguments: argparse
 
 def _replayed(arguments: argparse.Namespace) -> tuple[fecg.Recording, Iterator[Array]]:
     _refuse(arguments, ("roles",), "standard input")
-    recording = read_input(arguments.recording, arguments)
+    recording = fecg.read(arguments.recording, **read_options(arguments))
     return recording, _samples.replay(recording, arguments.speed or 1)
 
 
@@ -137,15 +133,11 @@ def _print(beats: Beats, origin: float, maternal: bool) -> None:
             _line("maternal", time=origin + time)
 
 
-def _line(heart: str, **values: float | str) -> None:
-    known = {name: _for_json(value) for name, value in values.items()}
-    print(json.dumps({"heart": heart, **known}), flush=True)
-
-
-def _for_json(value: float | str) -> float | str | None:
-    if isinstance(value, str):
-        return value
-    return round(float(value), DECIMALS) if math.isfinite(value) else None
+def _line(heart: str, **values: Any) -> None:
+    for name, value in values.items():
+        if not isinstance(value, str):
+            values[name] = round(float(value), DECIMALS) if math.isfinite(value) else None
+    print(json.dumps({"heart": heart, **values}), flush=True)
 
 
 def _speed(text: str) -> float:

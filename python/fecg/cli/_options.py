@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import fecg
 from fecg._base.text import printable
@@ -19,8 +19,11 @@ from fecg._samples.opened import Readable
 from fecg._samples.watch import Watch
 from fecg.io import OPTIONS, Request, read_quietly
 
-Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 _KEYWORD = re.compile(rf"(?<![\w/\\'-])({'|'.join(OPTIONS)}|label|references|\w+_suffix)=(\S?)")
+
+
+def add_records(parser: argparse.ArgumentParser, words: str) -> None:
+    parser.add_argument("recordings", nargs="+", type=Path, metavar="RECORD", help=words)
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -45,11 +48,6 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `fecg.read` that were given."""
     return {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
-
-
-def read_input(path: str | Path, arguments: argparse.Namespace) -> fecg.Recording:
-    """The recording at `path`, read as the input options say."""
-    return fecg.read(path, **read_options(arguments))
 
 
 def open_input(path: Path, watch: Watch | None = None, **options: Any) -> Readable:
@@ -94,6 +92,10 @@ def say(arguments: argparse.Namespace, *lines: str) -> None:
     """Prints the lines, unless --quiet was given."""
     if not arguments.quiet:
         print(*map(printable, lines), sep="\n")
+
+
+def show(arguments: argparse.Namespace, name: str, analysis: fecg.Analysis, *lines: str) -> None:
+    say(arguments, *f"{printable(name)}: {analysis!r}".split("\n"), *lines)
 
 
 def warn(message: str) -> None:

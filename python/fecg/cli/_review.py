@@ -1,23 +1,17 @@
-"""`fecg review`: a page on which every beat can be seen and corrected."""
+"""Writes one HTML file, which needs only a browser. It saves corrections as a small file, for `fecg
+edit --corrections`. A recording is analysed whole, by the default method. --start and --stop choose
+the span to show, which may last up to 2 h."""
 
 import argparse
 import shlex
 from pathlib import Path
 
-from fecg._base.text import printable
 from fecg._cohort.beats import REVIEW
 from fecg._results.output import REVIEW_SIGNATURE, check_replaceable, write_output
 from fecg.cli import _options, _stored
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "review",
-        help="write a page on which to see and correct every beat",
-        description="Writes one HTML file, which needs only a browser. It saves corrections as a "
-        "small file, for `fecg edit --corrections`. A recording is analysed whole, by the default "
-        "method. --start and --stop choose the span to show, which may last up to 2 h.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", type=Path, metavar="RECORD", help="a recording, or a stored result with --signal")
     add("-o", "--output", type=Path, metavar="FILE", help=f"default: NAME{REVIEW}, here")
@@ -25,7 +19,6 @@ def add_parser(subparsers: _options.Subparsers) -> None:
     add("-q", "--quiet", action="store_true", help="print only errors")
     _stored.add_signal_option(parser, "")
     _options.add_input_options(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -51,8 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
             again += [] if option in ("start", "stop") else [f"--{option}", text]
     page = review_page(analysis, recording, name, offset, start, stop)
     write_output(path, page, REVIEW_SIGNATURE)
-    if not arguments.quiet:
-        command = shlex.join(["fecg", "edit", *again, "--corrections", f"{name}.corrections.json"])
-        print(printable(f"Wrote {path}. Open it in a browser, and apply what you save there with"))
-        print(printable(f"  {command}"))
+    command = shlex.join(["fecg", "edit", *again, "--corrections", f"{name}.corrections.json"])
+    advice = "Open it in a browser, and apply what you save there with"
+    _options.say(arguments, f"Wrote {path}. {advice}", f"  {command}")
     return 0

@@ -1,4 +1,6 @@
-"""`fecg score`: detected beats against a reference, for a record or for folders."""
+"""Compares lists of beats. Each is a WFDB annotation file, an EDF+ file, text, what `fecg monitor`
+printed, or a result that `fecg analyze` stored. Folders give a row for each record, and for each
+method pooled figures with their 95% intervals."""
 
 import argparse
 import dataclasses
@@ -9,6 +11,7 @@ from pathlib import Path
 import fecg
 from fecg._base.text import counted, printable
 from fecg._cohort.table import POOLED, SCORES
+from fecg._scoring.comparison import known
 from fecg._scoring.files import beats_in, true_beats, warn_of_hers
 from fecg.cli import _cohort, _options
 
@@ -16,14 +19,7 @@ PASSED_ON: tuple[str, ...] = ("tolerance", "skip", "common", "heart", "label", "
 PASSED_ON += ("reference_suffix", "result_suffix")
 
 
-def add_parser(subparsers: _options.Subparsers) -> None:
-    parser = subparsers.add_parser(
-        "score",
-        help="compare detected beats with a reference, for a record or for folders",
-        description="Compares lists of beats. Each is a WFDB annotation file, an EDF+ file, text, "
-        "what `fecg monitor` printed, or a result that `fecg analyze` stored. Folders give a row "
-        "for each record, and for each method pooled figures with their 95% intervals.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("reference", type=Path, metavar="REFERENCE", help="the true beats, or a folder of them")
     add(
@@ -50,7 +46,6 @@ def add_parser(subparsers: _options.Subparsers) -> None:
     add("--threads", type=int, metavar="N", help="how many cores to use (default: all)")
     add("-q", "--quiet", action="store_true", help="print only errors")
     _cohort.add_scheduler_option(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -74,7 +69,7 @@ def _one(arguments: argparse.Namespace) -> int:
     if arguments.json:
         ratios = {name: getattr(score, name) for name in ("f1", "sensitivity", "precision")}
         figures = {**ratios, **dataclasses.asdict(score)}
-        print(json.dumps({name: None if math.isnan(x) else x for name, x in figures.items()}))
+        print(json.dumps({name: known(x) for name, x in figures.items()}))
     elif not arguments.quiet:
         print(score)
     return 0

@@ -30,6 +30,11 @@ def add_signal_option(
     parser.add_argument("--signal", type=Path, metavar="RECORD", help=words)
 
 
+def refuse_signal(arguments: argparse.Namespace) -> None:
+    if arguments.signal is not None:
+        raise ValueError("--signal goes with a stored result; a recording is its own signal")
+
+
 def with_signal(path: Path, arguments: argparse.Namespace) -> tuple[Stored, Readable]:
     """As `opened`, for a command that needs the recording, with the leads that were analysed."""
     stored, recording = opened(path, arguments)
@@ -44,8 +49,7 @@ def with_signal(path: Path, arguments: argparse.Namespace) -> tuple[Stored, Read
 
 def analysed(path: Path, arguments: argparse.Namespace, fetuses: int) -> tuple[Analysis, Readable]:
     """The default analysis of a whole recording, as `fecg review` and `fecg edit` must share it."""
-    if arguments.signal is not None:
-        raise ValueError("--signal goes with a stored result; a recording is its own signal")
+    refuse_signal(arguments)
     options = _options.read_options(arguments) | {"start": None, "stop": None}
     watch, origin = watched(source_files(path), arguments.variable)
     recording = _samples.usable(_options.open_input(path, watch, **options))
@@ -59,9 +63,8 @@ def opened(path: Path, arguments: argparse.Namespace) -> tuple[Stored, Readable 
 
     options = _options.read_options(arguments)
     for name in options:
-        if name in ("start", "stop") or (
-            arguments.signal is None and name not in ("fs", "decimal")
-        ):
+        is_for_signal = arguments.signal is not None or name in ("fs", "decimal")
+        if name in ("start", "stop") or not is_for_signal:
             raise ValueError(f"--{name} is for a recording, but {path} is a stored result")
     stored = load_stored(path)
     if arguments.signal is None:
