@@ -63,6 +63,17 @@ def positive_rate(fs: object) -> float:
     return rate
 
 
+def checked_span(
+    start: object, stop: object, begin: float, end: float, shortest: float = 0.0
+) -> tuple[float, float]:
+    """A part of the seconds from `begin` to `end`, for which None stands. `stop` may overshoot."""
+    first = (
+        begin if start is None else number("start", start, begin, max(end - shortest, begin), "s")
+    )
+    last = end if stop is None else number("stop", stop, first + shortest, math.inf, "s")
+    return first, min(last, end)
+
+
 def listed(name: str, values: object, most: int) -> list[Any]:
     """The entries of any iterable that has at most `most`."""
     if isinstance(values, list | tuple) and len(values) <= most:

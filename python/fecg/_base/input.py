@@ -32,8 +32,12 @@ def usable_recording(
 
 def check_usable(recording: Recording, length: int, read: Callable[[int, int], Array]) -> None:
     """Refuses a recording with these labels and `length` samples, which `read` gives by spans."""
-    _check_rate(recording.fs)
-    duration = length / recording.fs
+    if not (fs := recording.fs) >= MIN_FS:
+        hint = ". For a heart rate, use `fecg measures` or measures.from_rate" * (0 < fs <= 16)
+        raise ValueError(f"fs is {fs:g} Hz; a fetal QRS needs at least {MIN_FS:g} Hz{hint}")
+    if fs > MAX_FS:
+        raise ValueError(f"fs is {fs:g} Hz; the limit is {MAX_FS:g} Hz, so resample first")
+    duration = length / fs
     rows = recording.indices("abdominal")
     if not rows:
         channels = ", ".join(map("{} ({})".format, recording.names, recording.roles))
@@ -42,7 +46,7 @@ def check_usable(recording: Recording, length: int, read: Callable[[int, int], A
         raise ValueError(
             f"there are {len(rows)} abdominal leads; choose at most {MAX_LEADS} with leads="
         )
-    if length + 1 <= MIN_DURATION * recording.fs:
+    if length + 1 <= MIN_DURATION * fs:
         raise ValueError(
             f"the recording lasts {duration:.4g} s; at least {MIN_DURATION:g} s is needed"
         )
@@ -64,14 +68,6 @@ def thread_count(threads: int | None) -> int:
         affinity = getattr(os, "sched_getaffinity", None)
         return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MAX_THREADS)
     return whole_number("threads", threads, 1, MAX_THREADS)
-
-
-def _check_rate(fs: float) -> None:
-    if not fs >= MIN_FS:
-        hint = ". For a heart rate, use `fecg measures` or measures.from_rate" * (0 < fs <= 16)
-        raise ValueError(f"fs is {fs:g} Hz; a fetal QRS needs at least {MIN_FS:g} Hz{hint}")
-    if fs > MAX_FS:
-        raise ValueError(f"fs is {fs:g} Hz; the limit is {MAX_FS:g} Hz, so resample first")
 
 
 def _as_recording(data: Recording | ArrayLike, fs: float | None) -> Recording:

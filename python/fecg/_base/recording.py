@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -11,7 +10,15 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._base.checks import check_type, choice, listed, number, positive_rate, real_array, some
+from fecg._base.checks import (
+    check_type,
+    checked_span,
+    choice,
+    listed,
+    positive_rate,
+    real_array,
+    some,
+)
 from fecg._base.typing import Array
 
 if TYPE_CHECKING:
@@ -80,11 +87,13 @@ class Recording:
         count = len(array)
         labels = {
             "names": [f"lead {i + 1}" for i in range(count)] if names is None else names,
-            "roles": _each("abdominal" if roles is None else roles, count),
-            "units": _each("" if units is None else units, count),
+            "roles": "abdominal" if roles is None else roles,
+            "units": "" if units is None else units,
         }
         for field, given in labels.items():
-            if len(values := listed(field, given, MAX_CHANNELS)) != count:
+            for_all = isinstance(given, str) and field != "names"
+            values = [given] * count if for_all else listed(field, given, MAX_CHANNELS)
+            if len(values) != count:
                 raise ValueError(f"{field} has {len(values)} entries; signals has {count} leads")
             vars(self)[field] = tuple(map(str, values))
         for role in self.roles:
@@ -121,10 +130,10 @@ class Recording:
 
     def between(self, start: float | None = None, stop: float | None = None) -> Recording:
         """The part from `start` up to `stop`, in seconds, as a view. `start` becomes time zero."""
-        begin = 0.0 if start is None else number("start", start, 0, self.duration, "s")
-        end = self.duration if stop is None else number("stop", stop, begin, math.inf, "s")
-        first, last = round(begin * self.fs), round(min(end, self.duration) * self.fs)
+        begin, end = checked_span(start, stop, 0.0, self.duration)
+        first, last = round(begin * self.fs), round(end * self.fs)
         if first == last:
+            end = end if stop is None else stop
             raise ValueError(
                 f"no sample lies from {begin:g} to {end:g} s of this {self.duration:g} s recording"
             )
@@ -185,7 +194,3 @@ def library_of(data: Any) -> str | None:
 def lead_names(recording: Recording) -> tuple[str, ...]:
     """The names of the abdominal leads, for the `leads_used` of a result."""
     return tuple(recording.names[row] for row in recording.indices("abdominal"))
-
-
-def _each(labels: str | Iterable[str], count: int) -> Iterable[str]:
-    return [labels] * count if isinstance(labels, str) else labels

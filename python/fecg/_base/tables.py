@@ -1,5 +1,6 @@
 """Results as tables: aligned text for a terminal, and HTML for a notebook."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
@@ -10,11 +11,21 @@ LISTED = 3  # entries of a tuple; the rest are counted
 LEFT = ' style="text-align:left"'  # a notebook would set every cell to the right
 
 
+def known(value: float) -> float | None:
+    """As tables and JSON hold it, which have no NaN."""
+    return None if math.isnan(value) else value
+
+
+def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A line for each row, safe for a terminal."""
+    cells = [list(map(printable, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
 def aligned(heading: str, rows: Sequence[tuple[str, str]]) -> str:
-    """Labelled lines under a heading, safe for a terminal."""
-    width = max(len(label) for label, _ in rows)
-    lines = [heading, *(f"  {label:<{width}}  {text}" for label, text in rows)]
-    return "\n".join(printable(line.rstrip()) for line in lines)
+    """Labelled lines under a heading."""
+    return "\n".join([printable(heading), *in_columns([("", *row) for row in rows])])
 
 
 def html_table(caption: str, rows: Sequence[Sequence[str]], *, headed: bool = False) -> str:

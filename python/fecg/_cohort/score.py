@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fecg._base.checks import LATEST_TIME, as_path, check_text, choice, flag, listed, number, some
+from fecg._base.tables import known
 from fecg._base.typing import FilePath, Floats
 from fecg._cohort.job import Done, Inputs, Job, Row, Settings
 from fecg._cohort.names import is_table
@@ -19,7 +20,7 @@ from fecg._cohort.table import POOLED, SCORES, TABLES, table_bytes
 from fecg._results.output import is_signed, write_output
 from fecg._scoring import files
 from fecg._scoring.beats import Score, score
-from fecg._scoring.comparison import Comparison, Entry, compared, known
+from fecg._scoring.comparison import Comparison, Entry, compared
 from fecg.io import HEARTS
 
 MOST_METHODS, MOST_SKIPPED = 100, 10**6

@@ -20,7 +20,7 @@ from fecg._signal import mother
 from fecg._signal.beats import KnownBeats, find_beats, given_beats
 from fecg._signal.detector import judged, unjudged
 from fecg._signal.filters import vertices
-from fecg._signal.minutes import FS, minute_spans, read_minute
+from fecg._signal.minutes import FS, map_minutes, read_minute
 from fecg._unmixing import sources as unmixing
 from fecg._unmixing.blocks import Block, map_blocks
 from fecg.separation import periodic_components, separate_by_beats
@@ -145,10 +145,10 @@ def detect(
 def _plain_maternal_beats(recording: Readable) -> Floats:
     """By a threshold on the energy of her QRS; the paper asks only for a common peak detector."""
 
-    def detect_in(span: Span) -> tuple[Span, Floats, Floats]:
+    def detect_in(span: Span, _: int) -> tuple[Span, Floats, Floats]:
         return span, np.empty(0), mother.by_adaptive_threshold(read_minute(recording, span)) / FS
 
-    return join(map(detect_in, minute_spans(recording.duration))).maternal_times
+    return join(map_minutes(detect_in, recording, 1)).maternal_times
 
 
 def _fetal_beats(

@@ -53,28 +53,18 @@ def analyze(
     Returns:
         The beats. Where no fetus is visible there are none, and `gaps` says why.
     """
-    options = checked_options(
-        method, **options, fetuses=fetuses, published=published, mother=mother
-    )
+    options |= {"fetuses": fetuses, "published": published, "mother": mother}
+    options = checked_options(method, **options)
     return analysis_of(usable_recording(data, fs, leads), method, threads, options)
 
 
-def checked_options(
-    method: Method,
-    /,
-    *,
-    fetuses: int = 1,
-    published: bool = False,
-    mother: bool = True,
-    **options: Any,
-) -> dict[str, Any]:
-    """The method's own, with the other three only where they are not at their defaults."""
-    if whole_number("fetuses", fetuses, 1, 2) > 1:
-        options["fetuses"] = int(fetuses)
-    if flag("published", published):
-        options["published"] = True
-    if not flag("mother", mother):
-        options["mother"] = False
+def checked_options(method: Method, /, **options: Any) -> dict[str, Any]:
+    """The method's own, and of `analyze`'s those that are not at their defaults."""
+    if (fetuses := whole_number("fetuses", options.pop("fetuses", 1), 1, 2)) > 1:
+        options["fetuses"] = fetuses
+    for name, usual in ("published", False), ("mother", True):
+        if flag(name, options.pop(name, usual)) != usual:
+            options[name] = not usual
     _detector(method, options)
     return options
 

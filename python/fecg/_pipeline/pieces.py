@@ -11,7 +11,6 @@ from fecg._base.notes import UNSEEN
 from fecg._base.progress import reporter
 from fecg._base.recording import Recording
 from fecg._base.threads import in_order
-from fecg._base.typing import Floats
 from fecg._pipeline.gathering import Fetus, Gathering, Room, each_fetus
 from fecg._pipeline.slower import lowered, raised
 from fecg._pipeline.twins import Hearts, explained
@@ -69,7 +68,9 @@ def in_pieces(
             if isinstance(outcome, list):
                 gathering.add(span, outcome[order])
             elif outcome.reason == MISSING:
-                gathering.skip(span, MISSING, UNSEEN, np.nan, falls_short=_expects(beats, span))
+                # A fetus was known to be in this piece, or was left to the method to find.
+                expected = beats is None or len(local(beats, span.start, span.stop - span.start))
+                gathering.skip(span, MISSING, UNSEEN, np.nan, falls_short=bool(expected))
             else:
                 note = f"Where {outcome.reason}, nothing is estimated."
                 gathering.skip(span, outcome.reason, note, 0, falls_short=True)
@@ -94,8 +95,3 @@ def in_pieces(
         gathering.whole(beside.notes, partial(explained, gaps))
         for gathering, gaps in zip(gatherings, hearts.gaps, strict=False)
     ]
-
-
-def _expects(beats: Floats | None, span: Span) -> bool:
-    """Whether a fetus was known to be in this piece, or was left to the method to find."""
-    return beats is None or len(local(beats, span.start, span.stop - span.start)) > 0

@@ -14,14 +14,9 @@ from fecg._signal.resampling import REACH, resample
 LEAST_FS = 1000.0  # Hz; the papers' rate, which holds all of an ECG
 
 
-def step_of(recording: Recording) -> int:
-    """How many samples become one."""
-    return max(int(recording.fs // LEAST_FS), 1)
-
-
 def lowered(recording: Recording) -> Recording:
     """At the lower rate, with missing samples that spread no further."""
-    if (step := step_of(recording)) == 1:
+    if (step := int(recording.fs // LEAST_FS)) <= 1:
         return recording
     channels, samples = recording.signals.shape
     low = np.full((channels, -(-samples // step)), np.nan)
@@ -36,7 +31,7 @@ def lowered(recording: Recording) -> Recording:
 
 def raised(fetus: Fetus, recording: Recording, residue: bool) -> Fetus:
     """The waveforms of `lowered(recording)` at its own rate. They are computed as they are read."""
-    step, rows = step_of(recording), recording.indices("abdominal")
+    step, rows = int(recording.fs // LEAST_FS), recording.indices("abdominal")
     shape = len(rows), recording.signals.shape[1]
 
     def held(low: Floats, first: int, last: int) -> Floats:

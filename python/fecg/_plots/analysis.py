@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1 import make_axes_locatable  # type: ignore[import-untyped]
 
-from fecg._base.checks import check_type, listed, number
+from fecg._base.checks import check_type, checked_span, listed, number
 from fecg._base.heart_rate import RATE_FS
 from fecg._base.recording import Recording
 from fecg._base.text import printable
@@ -47,7 +47,7 @@ def plot_analysis(
     size: Sequence[float] | None,
 ) -> Figure:
     """See `Analysis.plot`."""
-    span = _span(analysis, start, stop)
+    span = checked_span(start, stop, 0.0, analysis.duration, SHORTEST_SPAN)
     strip = None
     if recording is not None:
         views.warn_of_mismatch(analysis, recording)
@@ -71,14 +71,6 @@ def plot_analysis(
     _draw_rates(below, analysis, span, style)
     assert isinstance(figure, Figure)
     return figure
-
-
-def _span(analysis: Analysis, start: float | None, stop: float | None) -> tuple[float, float]:
-    duration = analysis.duration
-    first = 0.0 if start is None else number("start", start, 0, duration - SHORTEST_SPAN, "s")
-    if stop is None:
-        return first, duration
-    return first, min(number("stop", stop, first + SHORTEST_SPAN, math.inf, "s"), duration)
 
 
 def inches(size: Sequence[float]) -> tuple[float, float]:

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from fecg._base.stretches import in_gaps
 from fecg._plots.figure import new_figure
-
-if TYPE_CHECKING:
-    from fecg.matched_filter import Tracking
+from fecg.matched_filter import Tracking
 
 
 def plot_tracking(tracking: Tracking) -> Figure:

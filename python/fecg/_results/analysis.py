@@ -11,13 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fecg import _core
-from fecg._base.detection import (
-    Detection,
-    Gap,
-    Source,
-    fetal_intervals,
-    maternal_intervals,
-)
+from fecg._base.detection import Detection, Gap, Source, fetal_intervals, maternal_intervals
 from fecg._base.heart_rate import RATE_FS, rate_trace
 from fecg._base.recording import Recording, lead_names
 from fecg._base.stretches import runs
@@ -184,14 +178,8 @@ class Analysis:
         from fecg._results.editing import likely_errors
         from fecg.measures import FetalBeats, SeenBeats, from_beats
 
-        fetal = FetalBeats(
-            self.fetal_times,
-            self.fetal_intervals(),
-            self.duration,
-            labels=self.labels,
-            confidence=self.confidence,
-            errors=likely_errors(self),
-        )
+        doubts = self.labels, self.confidence, likely_errors(self)
+        fetal = FetalBeats(self.fetal_times, self.fetal_intervals(), self.duration, *doubts)
         maternal = SeenBeats(self.maternal_times, self.maternal_intervals(), self.duration)
         return from_beats(fetal, maternal, self.toco)
 
@@ -335,6 +323,12 @@ class Analysis:
 def coinciding(fetal: Floats, maternal: Floats, duration: float) -> Floats:
     """`Analysis.coincidences`, from both rates."""
     return np.minimum(runs(np.abs(fetal - maternal) <= COINCIDENCE) / RATE_FS, duration)
+
+
+def hearts_of(analysis: Analysis) -> dict[str, Floats]:
+    """The beats of "fetal", of any "twin", and of "maternal"."""
+    twin = {"twin": analysis.twin.fetal_times} if analysis.twin else {}
+    return {"fetal": analysis.fetal_times, **twin, "maternal": analysis.maternal_times}
 
 
 def as_analysis(

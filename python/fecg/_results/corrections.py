@@ -11,7 +11,7 @@ import numpy as np
 
 from fecg._base.checks import LATEST_TIME, as_path, number, real_array, whole_number
 from fecg._base.typing import FilePath
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, hearts_of
 from fecg._results.output import CORRECTIONS_SIGNATURE, is_signed
 from fecg.io import HEARTS, naming, origin_in
 
@@ -96,8 +96,7 @@ def corrected(analysis: Analysis, corrections: Corrections) -> Analysis:
 
 def _tallies(analysis: Analysis, start: float, stop: float) -> dict[str, list[float]]:
     """The number of each heart's beats in a span, and the sum of their times."""
-    hearts = {"fetal": analysis.fetal_times, "maternal": analysis.maternal_times}
-    hearts |= {"twin": analysis.twin.fetal_times} if analysis.twin else {}
+    hearts = hearts_of(analysis)
     # Given beats may lie on an end of the span, which adding an offset moves by a last digit.
     inside = {heart: t[(t >= start - 1e-7) & (t < stop - 1e-7)] for heart, t in hearts.items()}
     return {heart: [len(t), round(math.fsum(t), DECIMALS)] for heart, t in inside.items()}

@@ -34,7 +34,7 @@ from fecg._base.input import MAX_DURATION, MAX_FS, MIN_FS
 from fecg._base.recording import Recording
 from fecg._base.text import counted, warn
 from fecg._base.typing import FilePath, Floats, Indices, Labels
-from fecg._results.analysis import Analysis, as_analysis
+from fecg._results.analysis import Analysis, as_analysis, hearts_of
 from fecg._results.invariants import checked_labels
 from fecg._results.mending import NEW, REACH, gaps_between, labels_after, outside, pause_ends
 from fecg._results.output import CORRECTIONS_SIGNATURE, is_signed
@@ -75,7 +75,7 @@ def from_beats(
     none = np.empty(0)
     analysis = as_analysis(Detection(none, none, none), recording, GIVEN, {})
     for heart, times in beats.items():
-        check_own(analysis, times, heart, from_file=_is_file(lists[heart]))
+        check_own(analysis, times, heart, given=lists[heart])
         analysis = _changed(analysis, heart, np.empty(0, np.int64), times, (), "")
     times, labels, confidence, errors = read["fetal"]
     return replace(
@@ -96,7 +96,7 @@ def with_beats(analysis: Analysis, beats: ArrayLike | FilePath, heart: str) -> A
     """See `Analysis.with_beats`."""
     choice("heart", heart, HEARTS)
     times, labels, *_ = read_labelled("beats", beats, analysis.fs, heart)
-    check_own(analysis, times, heart, from_file=_is_file(beats))
+    check_own(analysis, times, heart, given=beats)
     return with_labelled(analysis, times, labels, heart)
 
 
@@ -202,22 +202,17 @@ def read_labelled(
     return marks.only(np.delete(np.arange(len(times)), again))
 
 
-def check_own(analysis: Analysis, times: Floats, heart: str, *, from_file: bool) -> None:
-    """Warns of beats that fall on another heart's, and refuses an export of just those."""
-    for other in HEARTS if len(times) >= FEWEST_COMPARED else ():
-        theirs = _beats(analysis, other) if other != "twin" or analysis.twin else times[:0]
+def check_own(analysis: Analysis, times: Floats, heart: str, *, given: object) -> None:
+    """Warns of beats that fall on another heart's, and refuses a `given` file of just those."""
+    for other, theirs in hearts_of(analysis).items() if len(times) >= FEWEST_COMPARED else ():
         if other == heart or not len(theirs):
             continue
         apart = np.quantile(np.abs(theirs[_nearest(theirs, times)] - times), 0.9)
         fault = f"the new {heart} beats fall on the {other} ones"
-        if from_file and apart <= max(SAME_BEAT, 0.501 / analysis.fs):
+        if isinstance(given, str | os.PathLike) and apart <= max(SAME_BEAT, 0.501 / analysis.fs):
             raise ValueError(f"{fault}; name the file of the {heart} beats")
         if apart <= SAME_QRS:
             warn(f"{fault}, so one of the two is the other heart's")
-
-
-def _is_file(beats: object) -> bool:
-    return isinstance(beats, str | os.PathLike)
 
 
 def _fetus(analysis: Analysis, heart: str) -> Analysis:

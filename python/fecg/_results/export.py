@@ -16,10 +16,11 @@ import numpy as np
 from fecg._base.checks import as_path
 from fecg._base.detection import letter_codes
 from fecg._base.heart_rate import RATE_FS
+from fecg._base.tables import known
 from fecg._base.text import printable
 from fecg._base.typing import FilePath, Floats, Indices, Labels
 from fecg._core import text as core_text
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, hearts_of
 from fecg._results.editing import likely_errors
 from fecg._results.options import encode
 from fecg._results.output import write_output
@@ -133,8 +134,7 @@ def _document(analysis: Analysis, start: float) -> dict[str, Any]:
         "channel_names": analysis.channel_names,
         "sources": [
             _moved(source, start)
-            | {"rate": None if math.isnan(source.rate) else source.rate}
-            | {"text": source_advice(analysis, source.kind, [source])}
+            | {"rate": known(source.rate), "text": source_advice(analysis, source.kind, [source])}
             for source in analysis.sources
         ],
         "maternal_gaps": [_moved(gap, start) for gap in analysis.maternal_gaps],
@@ -181,22 +181,13 @@ def _edf(analysis: Analysis, place: Place) -> bytes:
     start = place.offset / analysis.fs
     before, count = round(start * RATE_FS), round(math.ceil(start + analysis.duration) * RATE_FS)
     rates = {"Fetal HR": analysis.heart_rate(), "Maternal HR": analysis.maternal_heart_rate()}
-    beats = {"fetal": analysis.fetal_times, "maternal": analysis.maternal_times}
-    if analysis.twin:
-        rates["Twin HR"], beats["twin"] = analysis.twin.heart_rate(), analysis.twin.fetal_times
+    rates |= {"Twin HR": analysis.twin.heart_rate()} if analysis.twin else {}
     signals = []
+    scale: Any = {"physical_dimension": "bpm", "physical_range": (0, HIGHEST_RATE)}
     for label, rate in rates.items():
         values = np.pad(np.nan_to_num(rate).clip(0, HIGHEST_RATE), (before, count))[:count]
-        signals.append(
-            edfio.EdfSignal(
-                values,
-                RATE_FS,
-                label=label,
-                physical_dimension="bpm",
-                physical_range=(0, HIGHEST_RATE),
-            )
-        )
-    marks = {EDF_BEATS[heart]: times for heart, times in beats.items()}
+        signals.append(edfio.EdfSignal(values, RATE_FS, label=label, **scale))
+    marks = {EDF_BEATS[heart]: times for heart, times in hearts_of(analysis).items()}
     notes = []
     for heart, who, fetus in ("fetal", "fetus", analysis), ("twin", "twin", analysis.twin):
         if fetus:

@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fecg._base.checks import choice, number
+from fecg._base.checks import checked_span, choice, number
 from fecg._base.detection import Gap
 from fecg._base.notes import Note
 from fecg._base.recording import Recording
@@ -109,9 +109,8 @@ class Extraction:
         """
         if self._runs is None:
             raise ValueError("this Extraction holds no averaged beats; make it with fecg.extract")
-        start = number("start", start, 0, self.duration, "s")
-        stop = self.duration if stop is None else number("stop", stop, start, math.inf, "s")
-        return measure_span(self._runs, start, min(stop, self.duration), self.fs, self.leads_used)
+        span = checked_span(start, stop, 0.0, self.duration)
+        return measure_span(self._runs, *span, self.fs, self.leads_used)
 
     def morphology_trend(
         self, window: float = 60.0, step: float | None = None

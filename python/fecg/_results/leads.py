@@ -14,10 +14,8 @@ def lead_rows(analysis: Analysis, recording: Readable) -> list[int]:
     """The rows of `recording` that were analysed."""
     if not isinstance(recording, Opened):
         check_type("recording", recording, Recording, "fecg.read")
-    if (recording.fs, length := opened(recording).samples.length) != (
-        analysis.fs,
-        analysis.samples,
-    ):
+    length = opened(recording).samples.length
+    if (recording.fs, length) != (analysis.fs, analysis.samples):
         raise ValueError(
             f"the recording has {length} samples at {recording.fs:g} Hz, but "
             f"the analysis is of {analysis.samples} at {analysis.fs:g} Hz; pass the one analysed"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fecg._base.tables import html_table
+from fecg._base.tables import html_table, known
 from fecg._base.text import counted
 from fecg._base.typing import Array, Floats
 from fecg._core import waveform
@@ -179,17 +179,17 @@ def measure_span(
     estimates = {}
     for name, (value, error, low, high, reason) in zip(MEASURES, found["estimates"], strict=True):
         scale = 1000 if name.endswith("_ms") else 1
-        numbers = (_known(scale * x) for x in (value, error, low, high))
+        numbers = (known(scale * x) for x in (value, error, low, high))
         estimates[name] = Estimate._make([*numbers, reason])
     doubts = {HIGH_PASSED: found["high_passed"], COARSE: found["count"] and fs < LOWEST_FS}
     doubts[FILTERS[found["filter"]]] = found["filter"]
     return Morphology(
         estimates=estimates,
-        marks=Marks._make(map(_known, found["marks"])),
+        marks=Marks._make(map(known, found["marks"])),
         times=found["times"],
         beat=found["beat"],
         count=found["count"],
-        rate=_known(60 / found["interval"]),
+        rate=known(60 / found["interval"]),
         start=start,
         stop=stop,
         leads_used=leads_used,
@@ -216,7 +216,3 @@ def _reasons(shape: Morphology) -> list[str]:
         if estimate.reason:
             labels.setdefault(estimate.reason, []).append(MEASURES[name][0])
     return [f"No {', '.join(names)}: {reason}." for reason, names in labels.items()]
-
-
-def _known(value: float) -> float | None:
-    return None if math.isnan(value) else value

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from fecg._base.checks import LATEST_TIME, as_path, number, whole_number
 from fecg._base.detection import letter_codes
+from fecg._base.tables import known
 from fecg._base.typing import Array, FilePath
 from fecg._results.analysis import Analysis
 from fecg._results.archive import HEADER, Archive, pack
@@ -108,10 +108,7 @@ def _header(analysis: Analysis, arrays: dict[str, Array], prefix: str) -> dict[s
         **{name: getattr(analysis, name) for name in ("version", "method", "fs", "samples")},
         "options": {name: encode(value, keep) for name, value in analysis.options.items()},
         **{name: getattr(analysis, name) for name in LISTS},
-        "sources": [
-            [kind, start, stop, None if math.isnan(rate) else rate, leads]
-            for kind, start, stop, rate, leads in analysis.sources
-        ],
+        "sources": [(*source[:3], known(source.rate), source.leads) for source in analysis.sources],
         **{f"has_{name}": prefix + name in arrays for name in OPTIONAL_ARRAYS},
         "twin": analysis.twin and _header(analysis.twin, arrays, TWIN),
     }

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 import json
-import math
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import PurePath
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fecg._base.checks import SHORTEST_INTERVAL, number
+from fecg._base.checks import SHORTEST_INTERVAL, checked_span
 from fecg._base.detection import LONGEST_FETAL_INTERVAL, LONGEST_MATERNAL_INTERVAL
 from fecg._base.text import clock, printable, span
 from fecg._base.typing import FilePath, Floats
@@ -64,7 +63,12 @@ def review_page(
     stop: float | None = None,
 ) -> bytes:
     """The analysis begins `offset` s into its file, from whose beginning all other times count."""
-    first, last = _span(offset, offset + analysis.duration, start, stop)
+    first, last = checked_span(start, stop, offset, offset + analysis.duration, SHORTEST)
+    if last - first > LONGEST + 1e-6:
+        raise ValueError(
+            f"a review page holds up to {span(LONGEST)}, not {span(last - first)}; choose a part, "
+            f"such as start={first:g} with stop={first + LONGEST:g}"
+        )
     shown = first - offset, last - offset
     about = provenance(analysis)
     if last - first < analysis.duration - 1e-6:
@@ -89,17 +93,6 @@ def review_page(
 
 def _part(name: str) -> str:
     return (resources.files("fecg._review") / name).read_text(encoding="utf-8")
-
-
-def _span(begin: float, end: float, start: float | None, stop: float | None) -> tuple[float, float]:
-    first = begin if start is None else number("start", start, begin, end - SHORTEST, "s")
-    last = end if stop is None else min(number("stop", stop, first + SHORTEST, math.inf, "s"), end)
-    if last - first > LONGEST + 1e-6:
-        raise ValueError(
-            f"a review page holds up to {span(LONGEST)}, not {span(last - first)}; choose a part, "
-            f"such as start={first:g} with stop={first + LONGEST:g}"
-        )
-    return first, last
 
 
 def _hearts(analysis: Analysis, offset: float, start: float, stop: float) -> dict[str, Any]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 import re
 import statistics
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fecg._base.checks import choice
-from fecg._base.tables import html_table
+from fecg._base.tables import html_table, in_columns, known
 from fecg._base.text import counted, printable, spreadsheet_text
 from fecg._scoring.beats import Score
 from fecg._scoring.pooled import COUNTS, DIFFERENCE, RESAMPLES, pool
@@ -95,8 +94,7 @@ class Comparison:
         pair = choice("first", first, methods), choice("second", second, methods)
         figure = choice("figure", figure, self._figures())
         values = ([row[figure] for row in self.records if row["method"] == m] for m in pair)
-        known = [(a, b) for a, b in zip(*values, strict=True) if a is not None and b is not None]
-        differences = [a - b for a, b in known if a != b]
+        differences = [a - b for a, b in zip(*values, strict=True) if None not in (a, b) and a != b]
         return float(stats.wilcoxon(differences).pvalue) if differences else 1.0
 
     def table(self, format: str = "markdown") -> str:
@@ -144,7 +142,7 @@ class Comparison:
         return [None, *(self.paired_test(first, other) for other in others)]
 
     def __repr__(self) -> str:
-        by_record, by_figure = _aligned(self._by_record()), _aligned(self._by_figure())
+        by_record, by_figure = in_columns(self._by_record()), in_columns(self._by_figure())
         return "\n".join([*by_record, "", self._note(), *by_figure])
 
     def _repr_html_(self) -> str:
@@ -203,11 +201,6 @@ def compared(entries: Sequence[Entry], unmatched: list[str]) -> Comparison:
     return Comparison(records=records, pooled=pooled, unmatched=unmatched)
 
 
-def known(value: float) -> float | None:
-    """As the tables hold it."""
-    return None if math.isnan(value) else value
-
-
 def _markdown(cells: list[list[str]]) -> str:
     head, *rows = ([re.sub(r"[\\|*_<`[]", r"\\\g<0>", cell) for cell in row] for row in cells)
     rule = [":--", *["--:"] * len(head[1:])]
@@ -233,9 +226,3 @@ def _cell(row: dict[str, Any], name: str, *, interval: bool = True) -> str:
         return "-"
     ends = f" ({low:.{places}f} to {high:.{places}f})" if interval and low is not None else ""
     return f"{value:.{places}f}{ends}"
-
-
-def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
-    cells = [list(map(printable, row)) for row in table]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

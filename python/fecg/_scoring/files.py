@@ -9,8 +9,9 @@ from fecg._base.checks import choice
 from fecg._base.text import warn
 from fecg._base.typing import Floats
 from fecg._results import store
+from fecg._results.analysis import hearts_of
 from fecg._results.output import is_signed
-from fecg.io import HEARTS, folders_below, heart_beats, named_owner
+from fecg.io import HEARTS, folders_below, labelled_beats, named_owner
 
 # Endings of names. In each folder the first kind that is there counts, so that references,
 # results and recordings may share it. Within a kind, a record's first ending counts.
@@ -75,16 +76,15 @@ def true_beats(path: Path, heart: str, label: str | None, **options: Any) -> Flo
 
 
 def beats_in(path: Path, heart: str, label: str | None = None, **options: Any) -> Floats:
-    """As `heart_beats`, which knows no stored result. Times count from the start of the file."""
+    """As `read_beats`, which knows no stored result. Times count from the start of the file."""
     asked = None if heart == "fetal" else heart  # the default refuses no file that is named
     if not is_signed(path, store.SIGNATURE):
         # A file of one fetus may serve for either twin when it is corrected, but is no second.
         second = heart == "twin" and path.suffix != ".twin"
-        return heart_beats(path, asked, label="twin" if second else label, **options)
+        return labelled_beats(path, asked, label="twin" if second else label, **options).times
     analysis, start, _ = store.load_stored(path)
-    if (heart := choice("label", asked or label or "fetal", HEARTS)) == "twin":
-        return analysis.twin.fetal_times + start if analysis.twin else analysis.fetal_times[:0]
-    return (analysis.maternal_times if heart == "maternal" else analysis.fetal_times) + start
+    heart = choice("label", asked or label or "fetal", HEARTS)
+    return hearts_of(analysis).get(heart, analysis.fetal_times[:0]) + start
 
 
 def _record(stem: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fecg._base.tables import known
 from fecg._base.typing import Floats
 from fecg._scoring.beats import Score
 
@@ -58,7 +59,6 @@ def _terms(score: Score) -> list[tuple[float, float]]:
 
 def _with_interval(name: str, values: Floats) -> dict[str, float | None]:
     """The first value is that of the records as they are, and the rest are of resamples."""
-    known = values[1:][~np.isnan(values[1:])]
-    low, high = np.percentile(known, PERCENTILES).tolist() if len(known) else (None, None)
-    value = None if math.isnan(values[0]) else float(values[0])
-    return {name: value, f"{name}_low": low, f"{name}_high": high}
+    drawn = values[1:][~np.isnan(values[1:])]
+    low, high = np.percentile(drawn, PERCENTILES).tolist() if len(drawn) else (None, None)
+    return {name: known(float(values[0])), f"{name}_low": low, f"{name}_high": high}

@@ -10,17 +10,11 @@ from fecg._core import dsp
 
 
 class Bridged(NamedTuple):
-    """A lead with a straight line across every sample that is missing or flat.
+    """A lead with a straight line across every sample that is missing or flat."""
 
-    Attributes:
-        values: Finite, and within ±1.
-        unit: What the lead was divided by. It is above zero.
-        gaps: (gaps, 2), the start and stop of each stretch that is too long for a line to mend.
-    """
-
-    values: Floats
-    unit: float
-    gaps: Indices
+    values: Floats  # finite, and within ±1
+    unit: float  # what the lead was divided by; above zero
+    gaps: Indices  # (gaps, 2): the start and stop of each stretch too long for a line to mend
 
 
 def bridge(lead: Array, fs: float, out: Floats | None = None) -> Bridged:

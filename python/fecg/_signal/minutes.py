@@ -42,11 +42,6 @@ class Minute:
         return signals
 
 
-def minute_spans(duration: float) -> list[Span]:
-    """Blocks as long as the papers' records."""
-    return spans(duration, LENGTH, MARGIN)
-
-
 def map_minutes(
     work: Callable[[Span, int], Result],
     recording: Readable,
@@ -54,9 +49,10 @@ def map_minutes(
     *,
     sparing: bool = False,
 ) -> Iterator[Result]:
-    """`work(span, threads)` for each such block, in order."""
+    """`work(span, threads)` for each block as long as the papers' records, in order."""
     values = round(len(recording.indices("abdominal")) * recording.duration * max(recording.fs, FS))
-    return in_order(work, minute_spans(recording.duration), threads, values, sparing=sparing)
+    blocks = spans(recording.duration, LENGTH, MARGIN)
+    return in_order(work, blocks, threads, values, sparing=sparing)
 
 
 def read_minute(recording: Readable, span: Span, fs: float = FS) -> Minute:

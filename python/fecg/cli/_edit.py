@@ -112,7 +112,7 @@ def _corrected(
     try:
         if beats is not None:
             times, labels = beats.times - start, beats.labels
-            check_own(analysis, times, arguments.heart, from_file=True)
+            check_own(analysis, times, arguments.heart, given=arguments.beats)
             analysis = with_labelled(analysis, times, labels, arguments.heart)
         return analysis.edit(
             add=np.subtract(arguments.add, start),

@@ -9,9 +9,9 @@ import math
 from pathlib import Path
 
 import fecg
+from fecg._base.tables import known
 from fecg._base.text import counted, printable
 from fecg._cohort.table import POOLED, SCORES
-from fecg._scoring.comparison import known
 from fecg._scoring.files import beats_in, true_beats, warn_of_hers
 from fecg.cli import _cohort, _options
 

@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -57,12 +56,7 @@ def read_beats(
         OSError: The file cannot be opened.
         ValueError: It is damaged, or leaves open what its numbers or labels mean.
     """
-    return heart_beats(path, None, fs=fs, label=label, decimal=decimal)
-
-
-def heart_beats(path: FilePath, heart: str | None, **options: Any) -> Floats:
-    """As `read_beats`. Given a `heart`, it takes that one's, and refuses a file of another's."""
-    return labelled_beats(path, heart, **options).times
+    return labelled_beats(path, None, fs=fs, label=label, decimal=decimal).times
 
 
 def labelled_beats(
@@ -73,9 +67,10 @@ def labelled_beats(
     label: str | None = None,
     decimal: str | None = None,
 ) -> Marks:
-    """Likewise, with what else the file says of each beat.
+    """As `read_beats`, with what else the file says of each beat.
 
-    fecg's own marks are never taken as exact just because a format cannot hold their errors.
+    Given a `heart`, it takes that one's, and refuses a file of another's. fecg's own marks are
+    never taken as exact just because a format cannot hold their errors.
     """
     given, request = as_path(path), Request(fs=fs, decimal=decimal)
     check_text("label", label)

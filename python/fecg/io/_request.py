@@ -38,17 +38,11 @@ class ReadWarning(UserWarning):
 
 @dataclass
 class Findings:
-    """What a reader learnt besides the recording.
+    """What a reader learnt besides the recording."""
 
-    Attributes:
-        warnings: What was lost, mended or decided, as clauses about "it".
-        left_out: The columns that are no channels, each with its reason.
-        duration: Seconds in the whole file, or in as much of a text as was read.
-    """
-
-    warnings: list[str] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)
-    duration: float = 0.0
+    warnings: list[str] = field(default_factory=list)  # what was lost, mended or decided
+    left_out: list[str] = field(default_factory=list)  # columns that are no channels, and why
+    duration: float = 0.0  # seconds in the whole file, or in as much of a text as was read
 
     def announce(self, source: object) -> None:
         """Raises the warnings, at the line of the caller's own code."""

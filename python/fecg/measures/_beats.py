@@ -74,7 +74,6 @@ class FetalBeats(SeenBeats):
         times: Floats,
         intervals: Floats,
         duration: float,
-        *,
         labels: Labels,
         confidence: Floats,
         errors: Floats,
@@ -117,10 +116,7 @@ class FetalBeats(SeenBeats):
         padded = np.concatenate([[np.nan] * 3, np.where(odd, np.nan, self.intervals), [np.nan] * 3])
         around = padded[np.arange(len(odd))[:, None] + NEIGHBOURS]
         deviations = np.abs(padded[3:-3] / row_medians(around) - 1)
-        least, most = TOLERANCE_RANGE
-        limits = np.minimum(
-            np.maximum(TOLERANCE * row_medians(rows(deviations, BLOCK)), least), most
-        )
+        limits = (TOLERANCE * row_medians(rows(deviations, BLOCK))).clip(*TOLERANCE_RANGE)
         odd |= deviations > limits.repeat(BLOCK)[: len(odd)]
         return np.where(odd, np.nan, self.intervals)
 
@@ -129,9 +125,7 @@ def given_beats(beats: SeenBeats) -> FetalBeats:
     """Beats of which only the times are known, and which therefore count as sure and exact."""
     times, intervals, ones = beats.times, beats.intervals, np.ones(len(beats.times))
     labels = label_beats(times, intervals)
-    return FetalBeats(
-        times, intervals, beats.duration, labels=labels, confidence=ones, errors=np.nan * ones
-    )
+    return FetalBeats(times, intervals, beats.duration, labels, ones, np.nan * ones)
 
 
 def normal_trace(rate: Floats) -> Floats:

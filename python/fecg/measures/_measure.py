@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fecg._base.checks import number
+from fecg._base.checks import checked_span, number
 from fecg._base.tables import ShownByField
 from fecg._base.typing import Floats
 from fecg.measures._contractions import Contraction
@@ -103,14 +103,8 @@ class Measures(ShownByField):
         Its baseline and episodes are read with the whole recording in view. An episode or a
         contraction belongs to the span in which it starts.
         """
-        reading, latest = reading_of(self), max(self.stop - SHORTEST_SPAN, self.start)
-        first = self.start if start is None else number("start", start, self.start, latest, "s")
-        last = (
-            self.stop
-            if stop is None
-            else number("stop", stop, first + SHORTEST_SPAN, math.inf, "s")
-        )
-        return measured(reading, first, min(last, self.stop))
+        span = checked_span(start, stop, self.start, self.stop, SHORTEST_SPAN)
+        return measured(reading_of(self), *span)
 
     def table(self, window: float | None = None, step: float | None = None) -> list[dict[str, Any]]:
         """A row of every measure for each window, ready for `pandas.DataFrame` or `csv`.

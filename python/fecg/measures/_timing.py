@@ -32,19 +32,14 @@ SIDE = 3  # intervals, whose median is the level on one side of a leap
 
 
 class Timing(NamedTuple):
-    """For each interval. One that is not seen is neither early nor late.
+    """For each interval. One that is not seen is neither early nor late."""
 
-    Attributes:
-        underlying: The interval in seconds that the heart would have kept.
-        early: Whether it ends at an early beat. Of a tachycardia, only the first does.
-        dropped: How many beats are missing from it.
-        tachycardias: (count, 2): the first interval of each, and the one after its last.
-    """
-
-    underlying: Floats
-    early: NDArray[np.bool_]
-    dropped: Indices
-    tachycardias: Indices
+    underlying: Floats  # the interval in seconds that the heart would have kept
+    early: NDArray[
+        np.bool_
+    ]  # whether it ends at an early beat; of a tachycardia, only the first does
+    dropped: Indices  # how many beats are missing from it
+    tachycardias: Indices  # (count, 2): the first interval of each, and the one after its last
 
 
 def label_beats(times: Floats, intervals: Floats) -> Labels:

@@ -102,16 +102,12 @@ def _patterns(normal: Floats, jitter: float) -> dict[str, float | Needs]:
     """The measures that are no powers, so that the `jitter` in the changes cannot be subtracted."""
     names = "pnn5", "sample_entropy", "acceleration_capacity_ms", "deceleration_capacity_ms"
     changes = seen(differences(normal))
-    if len(changes) >= LEAST_INTERVALS and is_blurred(mean(np.square(changes)), jitter):
+    enough = len(changes) >= LEAST_INTERVALS
+    if enough and is_blurred(mean(np.square(changes)), jitter):
         return dict.fromkeys(names, BLURRED)
-    values = _pnn5(normal), _sample_entropy(normal), _capacity(normal, -1), _capacity(normal, 1)
+    share = float(np.mean(np.abs(changes) > PNN_LIMIT + NO_CHANGE)) if enough else _TOO_FEW_PAIRS
+    values = share, _sample_entropy(normal), _capacity(normal, -1), _capacity(normal, 1)
     return dict(zip(names, values, strict=True))
-
-
-def _pnn5(normal: Floats) -> float | Needs:
-    if len(changes := seen(np.diff(normal))) < LEAST_INTERVALS:
-        return _TOO_FEW_PAIRS
-    return float(np.mean(np.abs(changes) > PNN_LIMIT + NO_CHANGE))
 
 
 def _band_powers(intervals: Floats, steps: Floats, jitter: float) -> dict[str, float | Needs]:

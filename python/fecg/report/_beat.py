@@ -12,7 +12,7 @@ from fecg._plots import views
 from fecg._plots.fetal_signal import separated
 from fecg._results.analysis import Analysis
 from fecg._results.leads import best_rows
-from fecg._results.morphology import Morphology, measure_texts
+from fecg._results.morphology import measure_texts
 from fecg._samples.opened import Readable
 from fecg.report._html import escape, figure, quiet, table
 from fecg.report._svg import Chart
@@ -23,7 +23,10 @@ AVERAGED = 60.0  # s; over a hundred beats, yet short enough that the fetus seld
 def beat_section(analysis: Analysis, recording: Readable, start: float) -> Iterator[str]:
     rows, at = best_rows(analysis, recording), views.clearest(analysis, AVERAGED)
     try:
-        shapes = _averaged(analysis, recording, rows, at)
+        if not analysis.fetuses:
+            raise ValueError("there are too few fetal beats to average")
+        _, parts = separated(analysis, recording, rows, round(at * recording.fs), AVERAGED)
+        shapes = [one.morphology() for one in (parts, parts.twin) if one]
     except ValueError as error:  # the rest of the page is still worth having
         yield "<h2>Averaged fetal beat</h2>" + quiet(f"Not available: {error}.")
         return
@@ -46,15 +49,6 @@ def beat_section(analysis: Analysis, recording: Readable, start: float) -> Itera
             height = views.amount(square, recording.units[row])
             yield figure(f"{recording.names[row]}, {height}", chart)
         yield "</div>"
-
-
-def _averaged(
-    analysis: Analysis, recording: Readable, rows: list[int], at: float
-) -> list[Morphology]:
-    if not analysis.fetuses:
-        raise ValueError("there are too few fetal beats to average")
-    _, parts = separated(analysis, recording, rows, round(at * recording.fs), AVERAGED)
-    return [one.morphology() for one in (parts, parts.twin) if one]
 
 
 def _chart(milliseconds: Floats, lead: Floats, marks: list[tuple[str, float]]) -> tuple[str, float]:

@@ -10,7 +10,7 @@ from fecg._base.heart_rate import RATE_FS
 from fecg._base.text import clock
 from fecg._base.typing import Floats
 from fecg._plots import views
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, hearts_of
 from fecg.measures import Measures, reading_of
 from fecg.report._svg import Chart
 
@@ -161,9 +161,7 @@ def strip_chart(
 ) -> str:
     """The leads one above another, under a mark for each beat."""
     leads, (begin, end) = len(strip.names), strip.times[[0, -1]]
-    hearts = {"fetal": analysis.fetal_times}
-    hearts |= {"twin": analysis.twin.fetal_times} if analysis.twin else {}
-    hearts["maternal"] = analysis.maternal_times
+    hearts = hearts_of(analysis)
     chart = Chart(
         title, (begin, end), (0, leads), height=lead_px * leads, top=20 + 10 * len(hearts)
     )

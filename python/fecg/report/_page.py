@@ -9,17 +9,9 @@ from fecg._base.recording import Recording
 from fecg._base.text import clock, counted, span
 from fecg._base.typing import FilePath
 from fecg._plots.views import warn_of_mismatch
+from fecg._results import summary
 from fecg._results.analysis import Analysis
 from fecg._results.output import REPORT_SIGNATURE, write_output
-from fecg._results.summary import (
-    OF_THE_RECORDING,
-    findings,
-    missing_twin,
-    provenance,
-    rate_rows,
-    source_text,
-    study_rows,
-)
 from fecg._samples.opened import Readable
 from fecg.measures import Measures
 from fecg.report import _charts
@@ -101,7 +93,7 @@ def _trace_sections(measures: Measures, start: float) -> Iterator[str]:
     charts = _charts.RateCharts(measures, {}, marks, start)
     yield quiet(f"{span(measures.stop - measures.start)} of heart rate")
     yield f'<p class="notice">{NOTICE}</p>'
-    yield _columns("Rate", rate_rows(measures), measures)
+    yield _columns("Rate", summary.rate_rows(measures), measures)
     yield from _rates(charts)
     yield from _stretches(marks, start)
     yield from _rows(charts)
@@ -113,20 +105,24 @@ def _analysis_sections(
     measures, twin = analysis.measures(), analysis.twin
     marks = stretches_of(analysis, measures)
     charts = _charts.RateCharts(measures, {"twin": twin.heart_rate()} if twin else {}, marks, start)
-    yield quiet(provenance(analysis))
+    yield quiet(summary.provenance(analysis))
     yield f'<p class="notice">{NOTICE}</p>'
     if not len(analysis.fetal_times):
         yield (
             '<p class="notice alert"><b>No fetal heartbeat was found in this recording.</b> '
             "That does not show that there is none: the fetal ECG is often too weak to see.</p>"
         )
-    yield _columns("Beats", findings(analysis, measures) + missing_twin(analysis), measures)
+    yield _columns(
+        "Beats", summary.findings(analysis, measures) + summary.missing_twin(analysis), measures
+    )
     yield from _rates(charts)
     yield from rhythm_section(analysis, recording, start, analysis)
     if twin:
         second = twin.measures()
         own = stretches_of(twin, second)
-        rows = [row for row in findings(twin, second) if row[0] not in OF_THE_RECORDING]
+        rows = [
+            row for row in summary.findings(twin, second) if row[0] not in summary.OF_THE_RECORDING
+        ]
         yield _columns("Beats of the second fetus", rows, second)
         yield from _rates(
             _charts.RateCharts(second, {}, own, start, "twin"), " of the second fetus"
@@ -144,7 +140,7 @@ def _analysis_sections(
 def _columns(heading: str, rows: list[tuple[str, str]], measures: Measures) -> str:
     return (
         f'<div class="columns"><section><h2>{heading}</h2>{table(rows)}</section>'
-        f"<section><h2>Measures</h2>{table(study_rows(measures))}</section></div>"
+        f"<section><h2>Measures</h2>{table(summary.study_rows(measures))}</section></div>"
     )
 
 
@@ -153,10 +149,8 @@ def _rate_key(charts: _charts.RateCharts) -> str:
     return key({style: words for style, words in RATE_KEY.items() if style in drawn})
 
 
-def _rates(charts: _charts.RateCharts, whose: str = "") -> Iterator[str]:
-    yield f"<h2>Heart rate{whose}</h2>"
-    yield _rate_key(charts)
-    yield charts.whole()
+def _rates(charts: _charts.RateCharts, whose: str = "") -> list[str]:
+    return [f"<h2>Heart rate{whose}</h2>", _rate_key(charts), charts.whole()]
 
 
 def _rows(charts: _charts.RateCharts) -> Iterator[str]:
@@ -190,7 +184,7 @@ def _marks(analysis: Analysis) -> Iterator[Mark]:
     for time in analysis.identity_breaks:
         yield Mark(time, time + 1, "swap", RATE_KEY["swap"])
     for source in analysis.sources:
-        yield Mark(source.start, source.stop, "source", source_text(analysis, source))
+        yield Mark(source.start, source.stop, "source", summary.source_text(analysis, source))
 
 
 def _episode_marks(measures: Measures) -> Iterator[Mark]:

@@ -1,19 +1,12 @@
 """The report's style sheet. A class sets a colour, and the kind of element decides its use."""
 
-from fecg._plots.views import (
-    COINCIDENCE_COLOUR,
-    FETAL_COLOUR,
-    GAP_COLOUR,
-    MATERNAL_COLOUR,
-    SOURCE_COLOUR,
-    TWIN_COLOUR,
-)
+from fecg._plots import views
 
 _COLOURS = {
-    "fetal": FETAL_COLOUR,
-    "maternal": MATERNAL_COLOUR,
-    "twin": TWIN_COLOUR,
-    "source": SOURCE_COLOUR,
+    "fetal": views.FETAL_COLOUR,
+    "maternal": views.MATERNAL_COLOUR,
+    "twin": views.TWIN_COLOUR,
+    "source": views.SOURCE_COLOUR,
     "swap": "#111",
     "baseline": "#111",
     "toco": "#444",
@@ -21,15 +14,15 @@ _COLOURS = {
     "bradycardia": "#5c1a52",
     "tachycardia": "#14532d",
     "unknown": "#c9ccd1",
-    "gap": GAP_COLOUR,
-    "coincidence": COINCIDENCE_COLOUR,
+    "gap": views.GAP_COLOUR,
+    "coincidence": views.COINCIDENCE_COLOUR,
     "acceleration": "#2e8b57",
     "deceleration": "#a3218e",
     "pattern": "#fae5c8",
-    "beatN": FETAL_COLOUR,
+    "beatN": views.FETAL_COLOUR,
     "beatS": "#e07b00",
     "beatV": "#b2182b",
-    "beatQ": GAP_COLOUR,
+    "beatQ": views.GAP_COLOUR,
     "normal": "#e6f3e6",
     "signal": "#222",
     "bound": "#555",

@@ -59,9 +59,7 @@ class Chart:
 
     def letter(self, x: float, above_px: int, text: str, style: str) -> None:
         """To the right of a marker."""
-        self._elements.append(f'<g class="letter {style}">')
-        self._text(float(self.x(x)) + 5, self.top - above_px, text, "start")
-        self._elements.append("</g>")
+        self._text(float(self.x(x)) + 5, self.top - above_px, text, "start", f"letter {style}")
 
     def verticals(self, x: ArrayLike, style: str) -> None:
         self._path((f"M{at:.1f} {self.top}v{self.height}" for at in self.x(x)), style)
@@ -97,9 +95,7 @@ class Chart:
 
     def inner_label(self, y: float, text: str) -> None:
         """At the right end of the plotting area, legible on any colour."""
-        self._elements.append('<g class="halo">')
-        self._text(self.left + self.width - 6, float(self.y(y)) + 4, text, "end")
-        self._elements.append("</g>")
+        self._text(self.left + self.width - 6, float(self.y(y)) + 4, text, "end", "halo")
 
     def heading(self) -> None:
         self._text(self.left, 13, self.title, "start")
@@ -116,7 +112,6 @@ class Chart:
         if path := "".join(pieces):
             self._elements.append(f'<path class="{style}"{attributes} d="{path}"/>')
 
-    def _text(self, x_px: float, y_px: float, text: str, anchor: str) -> None:
-        self._elements.append(
-            f'<text x="{x_px:.1f}" y="{y_px:.1f}" text-anchor="{anchor}">{escape(text)}</text>'
-        )
+    def _text(self, x_px: float, y_px: float, text: str, anchor: str, style: str = "") -> None:
+        shown = f'<text x="{x_px:.1f}" y="{y_px:.1f}" text-anchor="{anchor}">{escape(text)}</text>'
+        self._elements.append(f'<g class="{style}">{shown}</g>' if style else shown)

@@ -1,7 +1,5 @@
 """Which beats of the atria reach the ventricles, and when. Time is counted in sinus intervals."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,18 +11,6 @@ COUPLING = 0.65  # an ectopic beat comes after this share of the normal interval
 RESET = 1.1  # an atrial ectopic resets the sinus node, whose next beat comes a little late
 FIRST_DELAY = 0.12  # PR grows by this at the first late beat,
 FURTHER_DELAY = 1 / 3  # and by this share of the last gain at each further one
-
-
-class Cycles(NamedTuple):
-    """For each letter.
-
-    Attributes:
-        due: When its QRS would come, if it were conducted without delay.
-        delay: How much later it does.
-    """
-
-    due: Floats
-    delay: Floats
 
 
 def check_pattern(pattern: object) -> None:
@@ -43,8 +29,8 @@ def among(letters: NDArray[np.str_], chosen: str) -> NDArray[np.bool_]:
     return np.isin(letters, list(chosen))
 
 
-def cycles(letters: NDArray[np.str_]) -> Cycles:
-    """The timing of a sequence of letters, of which the first is due at 0."""
+def cycles(letters: NDArray[np.str_]) -> tuple[Floats, Floats]:
+    """When each letter's QRS is due, from 0 for the first, and how much later it comes."""
     focal, ventricular = among(letters, FROM_A_FOCUS), letters == "V"
     steps = np.ones(len(letters))
     steps[1:][focal[:-1]] = RESET
@@ -53,7 +39,7 @@ def cycles(letters: NDArray[np.str_]) -> Cycles:
     steps[1:] += np.ceil(passed - 1e-9) - passed
     steps[focal | ventricular] = COUPLING
     delay = FIRST_DELAY * (1 - FURTHER_DELAY ** _in_a_row(letters == "L")) / (1 - FURTHER_DELAY)
-    return Cycles(steps.cumsum() - steps[0], delay)
+    return steps.cumsum() - steps[0], delay
 
 
 def _in_a_row(marked: NDArray[np.bool_]) -> Floats:

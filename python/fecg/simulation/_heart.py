@@ -93,15 +93,10 @@ class Heart:
 
 
 class Activations(NamedTuple):
-    """The beats of the ventricles or of the atria that reach into the recording.
+    """The beats of the ventricles or of the atria that reach into the recording."""
 
-    Attributes:
-        times: Of the R peaks. For the atria, of the R peaks that would follow without a block.
-        labels: "N", or "S" or "V" for an atrial or a ventricular ectopic.
-    """
-
-    times: Floats
-    labels: NDArray[np.str_]
+    times: Floats  # of the R peaks; for the atria, of those that would follow without a block
+    labels: NDArray[np.str_]  # "N", or "S" or "V" for an atrial or a ventricular ectopic
 
 
 def rhythm(

@@ -40,9 +40,7 @@ class Placement:
         return ((at, min(at + BLOCK, self.samples)) for at in range(0, self.samples, BLOCK))
 
 
-Recipe: TypeAlias = Callable[
-    [Placement], Iterator[Floats]
-]  # (rows, samples) for each block in turn
+Recipe: TypeAlias = Callable[[Placement], Iterator[Floats]]  # (rows, samples), block by block
 
 
 def heart(field: Floats, waves: Sequence[Pulses], sounds: Sequence[Pulses] = ()) -> Recipe:

@@ -30,19 +30,12 @@ MARGIN = 0.02  # share by which the rate of a table's first rows may differ from
 
 @dataclass
 class About:
-    """What a source says besides its columns.
+    """What a source says besides its columns."""
 
-    Attributes:
-        fs: The rate that its header suggests. The caller's, and that of a clock, outrank it.
-        notes: Its comments, which may state roles.
-        restarts: The rows at which a new block begins.
-        labels: The texts for which the numbers in its column of labels stand.
-    """
-
-    fs: float | None = None
-    notes: Sequence[str] = ()
-    restarts: list[int] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)
+    fs: float | None = None  # that its header suggests; the caller's and a clock's outrank it
+    notes: Sequence[str] = ()  # its comments, which may state roles
+    restarts: list[int] = field(default_factory=list)  # the rows at which a new block begins
+    labels: list[str] = field(default_factory=list)  # the texts that its column of labels numbers
 
 
 def from_rows(
