@@ -8,6 +8,8 @@ from fecg._base.detection import Gap
 
 UNSEEN = "No fetus is visible for {seconds:.1f} s, in which the fetal waveform is zero."
 NEVER_SEEN = "No fetus is visible, so the fetal waveform is zero throughout."
+RESIDUE = "fetal is the residue: it keeps the noise and the baseline, within gaps too."
+TOO_FEW = "There are too few maternal beats to model, so nothing was cancelled{in_places}."
 
 
 class Note(NamedTuple):

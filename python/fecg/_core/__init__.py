@@ -71,6 +71,7 @@ if TYPE_CHECKING:  # type checkers read each topic's stub
     from fecg._core import matched_filter as matched_filter
     from fecg._core import separation as separation
     from fecg._core import tensor as tensor
+    from fecg._core import waveform as waveform
 else:
 
     def __getattr__(topic):

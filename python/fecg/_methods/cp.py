@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fecg import _core
-from fecg._base.checks import checked_times, whole_number
+from fecg._base.checks import whole_number
 from fecg._base.detection import Detection
-from fecg._base.notes import Note
-from fecg._base.recording import Recording, lead_names
+from fecg._base.notes import RESIDUE, TOO_FEW, Note
+from fecg._base.recording import Recording
 from fecg._base.typing import Floats, Indices
-from fecg._results.extraction import Extraction
+from fecg._results.extraction import Extraction, extraction_of
 from fecg._samples.opened import Readable
 from fecg._samples.spans import Span, distinct, join
 from fecg._signal import mother
-from fecg._signal.beats import gaps_between
+from fecg._signal.beats import Call
 from fecg._signal.detector import judged, unjudged
 from fecg._signal.filters import band_pass, level, vertices
 from fecg._signal.mains import remove_mains
@@ -109,16 +109,10 @@ def extract(
     published: bool = False,
 ) -> Extraction:
     """The maternal estimate, and as `fetal` the residue: the input less that estimate."""
-    duration, fs = recording.duration, recording.fs
-    if maternal_times is not None:
-        maternal_times = checked_times(maternal_times, "maternal_times", duration)
-    if fetal_times is not None:
-        fetal_times = checked_times(fetal_times, "fetal_times", duration)
-    steps = PUBLISHED if published else IMPROVED
-    found = _beats(recording, rank, steps, threads, maternal_times, sparing=True)
-    hers = found.maternal_times if maternal_times is None else maternal_times
-
-    rows = recording.indices("abdominal")
+    call = Call("cp", recording, threads, fetal_times, maternal_times)
+    fs, steps = recording.fs, PUBLISHED if published else IMPROVED
+    beats = call.beats(_beats(recording, rank, steps, threads, call.given()[1], sparing=True))
+    hers, rows = beats.maternal_times, recording.indices("abdominal")
     maternal, residue = (np.empty((len(rows), recording.signals.shape[1])) for _ in range(2))
 
     def model_of(span: Span) -> tuple[Iterator[Floats], Floats, Floats]:
@@ -140,25 +134,8 @@ def extract(
                 np.subtract(mixture, out, out=residue[lead, own])
 
     list(map_minutes(cancel_in, recording, threads, sparing=True))
-    notes = ["fetal is the residue: it keeps the noise and the baseline, within gaps too."]
-    if len(hers) < BEATS_PER_COMPONENT:
-        notes.append(
-            "There are too few maternal beats to model, so nothing was cancelled{in_places}."
-        )
-    gaps = found.gaps
-    if fetal_times is not None:
-        gaps = gaps_between(fetal_times, duration, "no fetal beats were given")
-    return Extraction(
-        fetal=residue,
-        maternal=maternal,
-        fs=fs,
-        leads_used=lead_names(recording),
-        method="cp",
-        fetal_times=found.fetal_times if fetal_times is None else fetal_times,
-        maternal_times=hers,
-        gaps=gaps,
-        _notes=tuple(map(Note, notes)),
-    )
+    notes = [Note(RESIDUE)] + [Note(TOO_FEW)] * (len(hers) < BEATS_PER_COMPONENT)
+    return extraction_of(call, beats, fetal=residue, maternal=maternal, _notes=tuple(notes))
 
 
 def _marks_within(span: Span, times: Floats, fs: float) -> Indices:
@@ -227,11 +204,8 @@ def _fetal_peaks(residue: Floats, block: Minute, maternal: Indices, steps: Steps
     positions = _tall_vertices(residue[row], peaks, steps.least_peak)
 
     lost = [at for lead, at in block.holes if lead == row and at.stop - at.start > LOST_LEAD * FS]
-    if (
-        steps.mend_leads
-        and lost
-        and (other := next((train for train in free if train[0] != row), None))
-    ):
+    others = (train for train in free if train[0] != row)
+    if steps.mend_leads and lost and (other := next(others, None)):
         spare = _tall_vertices(residue[other[0]], other[1], steps.least_peak)
         positions = _patched(positions, spare, lost)
     return np.asarray(positions[distinct(positions / FS)])

@@ -1,5 +1,7 @@
 """Doubly constrained block terms (Mousavian, Shamsollahi and Fatemizadeh, 2020), and πTucker."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,7 @@ from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._methods.pica import known_beats
 from fecg._results.extraction import Extraction
+from fecg._signal.beats import Call
 from fecg._unmixing import sources as unmixing
 from fecg._unmixing.sources import Band, Sources
 from fecg.separation import (
@@ -55,31 +58,21 @@ def extract(
         tolerance = SETTLED if step is None else TOLERANCE
     descent_options((fetal_weight, maternal_weight), step, max_iterations, tolerance)
     choice("init", init, STARTS)
-    beats = known_beats(recording, "docobt", threads, fetal_times, maternal_times, published)
+    options: Any = {"fetal_weight": fetal_weight, "maternal_weight": maternal_weight}
+    options |= {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
 
     def model(sources: Sources, band: Band) -> tuple[Floats, Floats]:
         tensor, to_leads = _tensor(sources, published)
-        terms = docobt(
-            tensor,
-            sources.starts(),
-            band.fs,
-            fetal_times=band.fetal_times,
-            maternal_times=band.maternal_times,
-            fetal_weight=fetal_weight,
-            maternal_weight=maternal_weight,
-            step=step,
-            max_iterations=max_iterations,
-            tolerance=tolerance,
-        )
+        beats: Any = {"fetal_times": band.fetal_times, "maternal_times": band.maternal_times}
+        terms = docobt(tensor, sources.starts(), band.fs, **beats, **options)
         # Over a single source, `@` leaves the BLAS for a slow loop, and `dot` does not.
         fetal, maternal = (
             np.dot(terms.c[0, r] * to_leads @ terms.a[r], terms.b[r]) for r in (0, 1)
         )
         return fetal, maternal
 
-    return unmixing.unmix(
-        model, recording, beats, method="docobt", init=init, published=published, threads=threads
-    )
+    call = Call("docobt", recording, threads, fetal_times, maternal_times, published)
+    return unmixing.unmix(model, call, known_beats(call), init)
 
 
 def extract_pitucker(
@@ -98,25 +91,16 @@ def extract_pitucker(
     """The model has no maternal block, so the mother is that of the starting sources."""
     descent_options((fetal_weight, 0), step, max_iterations, tolerance)
     choice("init", init, STARTS)
-    beats = known_beats(recording, "pitucker", threads, fetal_times, maternal_times, published)
+    options: Any = {"fetal_weight": fetal_weight}
+    options |= {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
 
     def model(sources: Sources, band: Band) -> tuple[Floats, Floats]:
         tensor, to_leads = _tensor(sources, published)
-        fetal = pitucker(
-            tensor,
-            sources.starts(),
-            band.fs,
-            fetal_times=band.fetal_times,
-            fetal_weight=fetal_weight,
-            step=step,
-            max_iterations=max_iterations,
-            tolerance=tolerance,
-        )
+        fetal = pitucker(tensor, sources.starts(), band.fs, fetal_times=band.fetal_times, **options)
         return to_leads @ fetal[:, :, 0], sources.components.back_project(sources.maternal)
 
-    return unmixing.unmix(
-        model, recording, beats, method="pitucker", init=init, published=published, threads=threads
-    )
+    call = Call("pitucker", recording, threads, fetal_times, maternal_times, published)
+    return unmixing.unmix(model, call, known_beats(call), init)
 
 
 def _tensor(sources: Sources, published: bool) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from fecg._base.typing import Floats
 from fecg._methods.pica import by_components
 from fecg._results.extraction import Extraction
 from fecg._signal import mother
-from fecg._signal.beats import KnownBeats
+from fecg._signal.beats import Call, KnownBeats
 from fecg._signal.filters import band_pass
 from fecg._signal.plan import Plan
 from fecg._unmixing import sources as unmixing
@@ -48,8 +48,9 @@ def extract(
     published: bool = False,
 ) -> Extraction:
     """Needs no beats. Given either heart's, it groups the components by periodicity instead."""
+    call = Call("ica", recording, threads, fetal_times, maternal_times, published)
     if fetal_times is not None or maternal_times is not None:
-        return by_components("ica", recording, threads, fetal_times, maternal_times, published)
+        return by_components(call)
     unmixing.require_leads(recording, "ica")
     notes: set[str] = set()
 
@@ -70,10 +71,7 @@ def extract(
         notes.add(PARTIAL)
         return fetal, maternal
 
-    no_beats = KnownBeats(np.empty(0), np.empty(0), ())
-    parts = extract_by_blocks(
-        separate, recording, no_beats, method="ica", length=BLOCK, threads=threads
-    )
+    parts = extract_by_blocks(separate, call, KnownBeats(np.empty(0), np.empty(0), ()), BLOCK)
     return dataclasses.replace(parts, _notes=(*parts._notes, *map(Note, sorted(notes))))
 
 

@@ -3,7 +3,7 @@
 The detector is section 3.2 of Mousavian, Shamsollahi and Fatemizadeh (2020).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,8 @@ from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable
 from fecg._samples.spans import Span, join, joined_beats
 from fecg._signal import mother
-from fecg._signal.beats import KnownBeats, find_beats, given_beats
-from fecg._signal.detector import judged, unjudged
+from fecg._signal.beats import Call, KnownBeats
+from fecg._signal.detector import judged, run, unjudged
 from fecg._signal.filters import vertices
 from fecg._signal.minutes import FS, map_minutes, read_minute
 from fecg._unmixing import sources as unmixing
@@ -60,50 +60,24 @@ def extract(
     published: bool = False,
 ) -> Extraction:
     """Back-projects the components that repeat with each heart's beats."""
-    return by_components("pica", recording, threads, fetal_times, maternal_times, published)
+    return by_components(Call("pica", recording, threads, fetal_times, maternal_times, published))
 
 
-def by_components(
-    method: str,
-    recording: Recording,
-    threads: int,
-    fetal_times: ArrayLike | None,
-    maternal_times: ArrayLike | None,
-    published: bool,
-) -> Extraction:
-    """Back-projects the components of "ica" or "pica" that repeat with each heart's beats."""
-    beats = known_beats(recording, method, threads, fetal_times, maternal_times, published)
-    return unmixing.unmix(
-        unmixing.back_projected,
-        recording,
-        beats,
-        method=method,
-        init=method,
-        published=published,
-        threads=threads,
-    )
+def by_components(call: Call) -> Extraction:
+    """Likewise for those of "ica" or "pica"."""
+    return unmixing.unmix(unmixing.back_projected, call, known_beats(call), call.method)
 
 
-def known_beats(
-    recording: Recording,
-    method: str,
-    threads: int,
-    fetal: ArrayLike | None,
-    maternal: ArrayLike | None,
-    published: bool,
-) -> KnownBeats:
+def known_beats(call: Call) -> KnownBeats:
     """The beats that sort the sources, of a recording that has leads to unmix."""
-    unmixing.require_leads(recording, method)
-    if published and (fetal is None or maternal is None):
-        given, hers = given_beats(recording, fetal, maternal)
-        paper = PAPER_OPTIONS["longest_interval"]
-        found = detect(
-            recording, threads=threads, maternal_times=hers, longest_interval=paper, published=True
-        )
-        if given is None:
-            return KnownBeats(found.fetal_times, found.maternal_times, found.gaps)
-        maternal = found.maternal_times
-    return find_beats(recording, threads=threads, fetal_times=fetal, maternal_times=maternal)
+    unmixing.require_leads(call.recording, call.method)
+    fetal, maternal = call.given()
+    if not call.published or (fetal is not None and maternal is not None):
+        return call.beats()
+    paper: Any = PAPER_OPTIONS | {"published": True}
+    return call.beats(
+        detect(call.recording, threads=call.threads, maternal_times=maternal, **paper)
+    )
 
 
 def detect(
@@ -124,7 +98,7 @@ def detect(
     if maternal_times is not None:
         maternal = checked_times(maternal_times, "maternal_times", recording.duration)
     elif steps.default_mother:
-        maternal = find_beats(recording, threads=threads).maternal_times
+        maternal = run(recording, threads).maternal_times
     else:
         maternal = _plain_maternal_beats(recording)
     step = max(1, int(recording.fs // SEARCH_FS))

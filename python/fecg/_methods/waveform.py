@@ -4,11 +4,11 @@ from numpy.typing import ArrayLike
 
 from fecg._base.detection import Gap
 from fecg._base.notes import unseen
-from fecg._base.recording import Recording, lead_names
+from fecg._base.recording import Recording
 from fecg._core import waveform
-from fecg._results.extraction import AverageBeat, Extraction
+from fecg._results.extraction import AverageBeat, Extraction, extraction_of
 from fecg._results.morphology import Runs
-from fecg._signal.beats import given_beats
+from fecg._signal.beats import Call, KnownBeats
 
 
 def extract(
@@ -18,21 +18,12 @@ def extract(
     fetal_times: ArrayLike | None = None,
     maternal_times: ArrayLike | None = None,
 ) -> Extraction:
-    given = given_beats(recording, fetal_times, maternal_times)
+    call = Call("auto", recording, threads, fetal_times, maternal_times)
     fetal, maternal, fetal_beats, maternal_beats, spans, average, runs = waveform.extract(
-        recording.signals, recording.fs, recording.roles, *given, threads, False
+        recording.signals, recording.fs, recording.roles, *call.given(), threads, False
     )
-    gaps = tuple(map(Gap._make, spans))
-    return Extraction(
-        fetal=fetal,
-        maternal=maternal,
-        fs=recording.fs,
-        leads_used=lead_names(recording),
-        method="auto",
-        fetal_times=fetal_beats,
-        maternal_times=maternal_beats,
-        gaps=gaps,
-        _notes=unseen(gaps),
-        average_beat=None if average is None else AverageBeat(**average),
-        _runs=Runs(*runs),
+    beats = KnownBeats(fetal_beats, maternal_beats, tuple(map(Gap._make, spans)))
+    averages = {"average_beat": average and AverageBeat(**average), "_runs": Runs(*runs)}
+    return extraction_of(
+        call, beats, fetal=fetal, maternal=maternal, _notes=unseen(beats.gaps), **averages
     )

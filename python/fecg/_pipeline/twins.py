@@ -34,8 +34,8 @@ def find_hearts(
     is_pair = len(each) == 2 and not any(np.isscalar(times) or times is None for times in each)
     if fetuses > 1 and fetal is not None and not is_pair:
         raise ValueError("with fetuses=2, fetal_times must be a pair: the beats of each twin")
-    each = [given_beats(recording, times, None)[0] for times in each]
-    hearts = Hearts(each, given_beats(recording, None, maternal)[1], [(), ()])
+    each = [given_beats(recording, times, "fetal") for times in each]
+    hearts = Hearts(each, given_beats(recording, maternal, "maternal"), [(), ()])
     if not detect or (fetal is not None and maternal is not None):
         return hearts
     found = run(recording, threads, fetuses=fetuses)

@@ -7,15 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fecg._base.checks import checked_span, choice, number
 from fecg._base.detection import Gap
 from fecg._base.notes import Note
-from fecg._base.recording import Recording
+from fecg._base.recording import Recording, lead_names
 from fecg._base.typing import Array, FilePath, Floats
 from fecg._core import waveform
 from fecg._results.morphology import Morphology, Runs, measure_span
+from fecg._signal.beats import Call, KnownBeats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -164,6 +165,12 @@ class Extraction:
             f"<Extraction by {self.method!r}: {len(self.fetal)} leads, {self.duration:g} s at "
             f"{self.fs:g} Hz; fetus visible for {1 - unseen:.0%} of it>"
         )
+
+
+def extraction_of(call: Call, beats: KnownBeats, **fields: Any) -> Extraction:
+    """What a method found, with the facts of the recording and of the call."""
+    facts: Any = {"fs": call.recording.fs, "leads_used": lead_names(call.recording)}
+    return Extraction(method=call.method, **facts, **beats._asdict(), **fields)
 
 
 def as_recording(parts: Extraction, signals: Array) -> Recording:

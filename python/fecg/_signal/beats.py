@@ -1,19 +1,21 @@
 """The beats that a method of `extract` works from: the caller's own, or the detector's."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
 from fecg._base.checks import checked_times
-from fecg._base.detection import Gap
+from fecg._base.detection import Detection, Gap
+from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._core import waveform
 from fecg._samples.opened import Readable
 from fecg._signal.detector import run
 
+NOT_GIVEN = "no fetal beats were given"
 
-@dataclass(frozen=True)
-class KnownBeats:
+
+class KnownBeats(NamedTuple):
     """Both hearts' beats, either of which may be empty; the fields are those of `Extraction`."""
 
     fetal_times: Floats
@@ -21,34 +23,32 @@ class KnownBeats:
     gaps: tuple[Gap, ...]
 
 
-def given_beats(
-    recording: Readable, fetal: ArrayLike | None, maternal: ArrayLike | None
-) -> tuple[Floats | None, Floats | None]:
-    """The caller's fetal and maternal beats, checked."""
-    return (
-        None if fetal is None else checked_times(fetal, "fetal_times", recording.duration),
-        None if maternal is None else checked_times(maternal, "maternal_times", recording.duration),
-    )
+def given_beats(recording: Readable, times: ArrayLike | None, heart: str) -> Floats | None:
+    return None if times is None else checked_times(times, f"{heart}_times", recording.duration)
 
 
-def find_beats(
-    recording: Readable,
-    *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
-) -> KnownBeats:
-    """The caller's beats, checked. The default detector supplies whichever are None."""
-    duration = recording.duration
-    fetal, maternal = given_beats(recording, fetal_times, maternal_times)
-    if fetal is None or maternal is None:
-        found = run(recording, threads)
-        maternal = found.maternal_times if maternal is None else maternal
-        if fetal is None:
-            return KnownBeats(found.fetal_times, maternal, found.gaps)
-    return KnownBeats(fetal, maternal, gaps_between(fetal, duration, "no fetal beats were given"))
+class Call(NamedTuple):
+    """A method of `extract`, and what every such method is given."""
 
+    method: str
+    recording: Recording
+    threads: int
+    fetal_times: ArrayLike | None
+    maternal_times: ArrayLike | None
+    published: bool = False
 
-def gaps_between(times: Floats, duration: float, reason: str) -> tuple[Gap, ...]:
-    """The stretches that hold no fetal beat for longer than a fetus pauses."""
-    return tuple(Gap(*span, reason) for span in waveform.gaps_between(times, duration))
+    def given(self) -> tuple[Floats | None, Floats | None]:
+        """The caller's fetal and maternal beats, checked."""
+        fetal = given_beats(self.recording, self.fetal_times, "fetal")
+        return fetal, given_beats(self.recording, self.maternal_times, "maternal")
+
+    def beats(self, found: Detection | None = None) -> KnownBeats:
+        """Those, and for any that are None the ones `found`, or else the default detector's."""
+        fetal, maternal = self.given()
+        if fetal is None or maternal is None:
+            found = found or run(self.recording, self.threads)
+            maternal = found.maternal_times if maternal is None else maternal
+            if fetal is None:
+                return KnownBeats(found.fetal_times, maternal, found.gaps)
+        spans = waveform.gaps_between(fetal, self.recording.duration)
+        return KnownBeats(fetal, maternal, tuple(Gap(*span, NOT_GIVEN) for span in spans))

@@ -2,41 +2,34 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
 from fecg._base.detection import Gap
 from fecg._base.notes import unseen
-from fecg._base.recording import Recording, lead_names
 from fecg._base.stretches import in_gaps
-from fecg._base.threads import in_order
+from fecg._base.threads import Result, in_order
 from fecg._base.typing import Array, Floats
-from fecg._results.extraction import Extraction
+from fecg._results.extraction import Extraction, extraction_of
 from fecg._samples.files import Store
 from fecg._samples.joiner import Joiner
 from fecg._samples.opened import Readable, opened
 from fecg._samples.samples import Samples
 from fecg._samples.spans import Span, local, merged_gaps, spans
-from fecg._signal.beats import KnownBeats
+from fecg._signal.beats import Call, KnownBeats
 from fecg._signal.mains import remove_mains
 
 MARGIN = 1.0  # s read past each end of a block, over which it fades into its neighbour
 
-Result = TypeVar("Result")
 Leads = Iterable[Floats]  # one at a time if need be, as all at once may be as large as the input
 Parts = tuple[Leads | str, Leads]  # the fetal part or the reason for none, and the maternal
 
 
 @dataclass(frozen=True)
 class Block:
-    """A stretch of the abdominal leads.
+    """A stretch of the abdominal leads."""
 
-    Attributes:
-        given: A view of each of them.
-    """
-
-    given: list[Array]
+    given: list[Array]  # a view of each
     fs: float
     span: Span
 
@@ -82,16 +75,10 @@ def map_blocks(
 
 
 def extract_by_blocks(
-    separate: Callable[[Block], Parts],
-    recording: Recording,
-    beats: KnownBeats,
-    *,
-    method: str,
-    length: float,
-    threads: int,
+    separate: Callable[[Block], Parts], call: Call, beats: KnownBeats, length: float
 ) -> Extraction:
     """Joins the blocks' fetal and maternal parts. A block without a fetus gives the reason."""
-    rows = recording.indices("abdominal")
+    recording, rows = call.recording, call.recording.indices("abdominal")
     fetal, maternal = (np.zeros((len(rows), recording.signals.shape[1])) for _ in range(2))
     joiners = [
         [Joiner(Store(lead.shape, float, lead), recording.fs, MARGIN) for lead in hearts]
@@ -111,7 +98,7 @@ def extract_by_blocks(
                 joiner.add(block.span, Samples.of(lead))
         return reason
 
-    reasons = map_blocks(write, recording, length, threads, sparing=True)
+    reasons = map_blocks(write, recording, length, call.threads, sparing=True)
     gaps = [*beats.gaps, *(Gap(span.start, span.stop, why) for span, why in reasons if why)]
     merged = merged_gaps(gaps)
     for gap in merged:
@@ -119,15 +106,8 @@ def extract_by_blocks(
         hidden *= 0  # keeps NaN where the input is missing
     lost = in_gaps(beats.fetal_times, merged)
     seconds = sum(gap.stop - gap.start for gap in merged)
-    return Extraction(
-        fetal=fetal,
-        maternal=maternal,
-        fs=recording.fs,
-        leads_used=lead_names(recording),
-        method=method,
-        fetal_times=beats.fetal_times[~lost],
-        maternal_times=beats.maternal_times,
-        gaps=merged,
-        _notes=unseen(merged),
-        _falls_short=bool(lost.any() or seconds >= recording.duration * (1 - 1e-9)),
+    short = bool(lost.any() or seconds >= recording.duration * (1 - 1e-9))
+    beats = KnownBeats(beats.fetal_times[~lost], beats.maternal_times, merged)
+    return extraction_of(
+        call, beats, fetal=fetal, maternal=maternal, _notes=unseen(merged), _falls_short=short
     )

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg import _core
-from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable
-from fecg._signal.beats import KnownBeats
+from fecg._signal.beats import Call, KnownBeats
 from fecg._signal.filters import band_pass
 from fecg._signal.gaps import bridge
 from fecg._signal.resampling import resample
@@ -75,20 +74,11 @@ def block_length(published: bool) -> float:
     return PAPER_BLOCK if published else BLOCK
 
 
-def unmix(
-    model: Model,
-    recording: Recording,
-    beats: KnownBeats,
-    *,
-    method: str,
-    init: str,
-    published: bool,
-    threads: int,
-) -> Extraction:
+def unmix(model: Model, call: Call, beats: KnownBeats, init: str) -> Extraction:
     """Sorts the sources of "ica" or "pica" by the beats, and lets `model` make the waveforms."""
 
     def in_band(band: Band) -> Split:
-        sources = (_sorted_as_published if published else _sorted_by_shares)(band, init)
+        sources = (_sorted_as_published if call.published else _sorted_by_shares)(band, init)
         if len(sources.components.sources) < 2:
             return ONE_SOURCE, sources.components.back_project(sources.maternal)
         if not sources.fetal:
@@ -97,7 +87,7 @@ def unmix(
 
     def separate(block: Block) -> Parts:
         times = block.local(beats.fetal_times), block.local(beats.maternal_times)
-        if published:
+        if call.published:
             return in_band(Band(cleaned(block), block.fs, *times))
         step = max(1, int(block.fs // WORKING_FS))
         count, samples = block.shape
@@ -106,10 +96,7 @@ def unmix(
         restored = functools.partial(_rescaled, old=1, new=step, samples=samples)
         return fetal if isinstance(fetal, str) else restored(fetal), restored(maternal)
 
-    length = block_length(published)
-    return extract_by_blocks(
-        separate, recording, beats, method=method, length=length, threads=threads
-    )
+    return extract_by_blocks(separate, call, beats, block_length(call.published))
 
 
 def back_projected(sources: Sources, band: Band) -> tuple[Floats, Floats]:

@@ -7,12 +7,9 @@ import gc
 import importlib
 import io
 import os
-import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import fecg
 from fecg._base.atomic import unwinding

@@ -3,7 +3,6 @@
 `fecg.reference.separation` holds their NumPy references.
 """
 
-from fecg.separation._arguments import marks, rows
 from fecg.separation._block_terms import (
     FETAL_WEIGHT,
     ITERATIONS,
@@ -11,22 +10,14 @@ from fecg.separation._block_terms import (
     TOLERANCE,
     BlockTerms,
     block_terms,
-    decompose,
     descent_options,
     docobt,
     observation_tensor,
     pitucker,
 )
-from fecg.separation._by_beats import separate_by_beats, stretch
-from fecg.separation._coherence import CyclicCoherence, cyclic_coherence, plane
-from fecg.separation._components import (
-    Components,
-    jade,
-    jade_options,
-    kept_rank,
-    periodic_components,
-    periodicity,
-)
+from fecg.separation._by_beats import separate_by_beats
+from fecg.separation._coherence import CyclicCoherence, cyclic_coherence
+from fecg.separation._components import Components, jade, periodic_components, periodicity
 from fecg.separation._subspaces import (
     PERIODIC,
     Subspace,

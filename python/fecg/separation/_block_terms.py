@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg import _core
 from fecg._base.checks import doubles, listed, number, real_array, whole_number
 from fecg._base.typing import Floats
-from fecg._core import separation
 from fecg.separation._arguments import MAX_ITERATIONS, MAX_ROWS, finite_peak, marks, rows
 from fecg.separation._components import periodic_components
 
@@ -88,9 +89,36 @@ def docobt(
         max_iterations: The most to run.
         tolerance: Stop once an iteration changes the cost by no more than this share of it.
     """
-    beats, weights = (fetal_times, maternal_times), (fetal_weight, maternal_weight)
-    return decompose(
-        separation.docobt, tensor, sources, fs, beats, weights, step, max_iterations, tolerance
+    slices = _slices(tensor)
+    samples, weights = slices.shape[2], (fetal_weight, maternal_weight)
+    step, most, tolerance = descent_options(weights, step, max_iterations, tolerance)
+    starts = _starting_sources(sources, samples)
+    scale = finite_peak(slices, "tensor")
+    if 1e-20 < scale < 1e20:  # the penalty's eighth powers stay in range, so spare the copy
+        scale = 1.0
+    else:
+        slices = slices / scale
+    blocks = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, starts)]))]
+    a, b, c = _start(slices, np.vstack(starts), blocks)
+    energy = float(np.vdot(slices, slices)) or 1.0
+    per_source = [np.vdot(b[block], b[block]) / max(len(b[block]), 1) for block in blocks[:2]]
+    fetal, maternal = (float(weights[r]) / max(per_source[r], 1e-12 * energy) for r in (0, 1))
+    costs = _core.separation.docobt(
+        *(slices, a, b, c, len(starts[0]), len(starts[1])),
+        marks(fetal_times, "fetal_times", fs, samples),
+        marks(maternal_times, "maternal_times", fs, samples),
+        *(fetal, maternal, step, most, tolerance),
+    )
+    if scale != 1:
+        with np.errstate(over="ignore"):
+            b *= scale
+        if not np.isfinite(b).all():
+            raise ValueError(f"tensor reaches {scale:g}, so its factors overflow; scale it down")
+    return BlockTerms(
+        tuple(a[:, block] for block in blocks),
+        tuple(b[block] for block in blocks),
+        c,
+        costs / energy,
     )
 
 
@@ -102,9 +130,8 @@ def block_terms(
     tolerance: float = TOLERANCE,
 ) -> BlockTerms:
     """Unconstrained (L, L, 1) block terms by alternating least squares; see `docobt`."""
-    return decompose(
-        separation.docobt, tensor, sources, 1000, ((), ()), (0, 0), None, max_iterations, tolerance
-    )
+    free: Any = {"fetal_times": (), "maternal_times": (), "fetal_weight": 0, "maternal_weight": 0}
+    return docobt(tensor, sources, 1000, **free, max_iterations=max_iterations, tolerance=tolerance)
 
 
 def pitucker(
@@ -150,50 +177,6 @@ def pitucker(
     )
     periodic = terms.c[0, 0] * white.mixing @ terms.a[0] @ terms.b[0]
     return np.asarray(np.moveaxis(periodic.reshape(slices.shape), 0, 2))
-
-
-def decompose(
-    descend: Callable[..., Floats],
-    tensor: ArrayLike,
-    sources: Sequence[ArrayLike],
-    fs: float,
-    beats: tuple[ArrayLike, ArrayLike],
-    weights: tuple[float, float],
-    step: float | None,
-    max_iterations: int,
-    tolerance: float,
-) -> BlockTerms:
-    """Checks the arguments of `docobt`, finds the start, and lets `descend` improve it in place."""
-    slices = _slices(tensor)
-    samples = slices.shape[2]
-    options = descent_options(weights, step, max_iterations, tolerance)
-    starts = _starting_sources(sources, samples)
-    scale = finite_peak(slices, "tensor")
-    if 1e-20 < scale < 1e20:  # the penalty's eighth powers stay in range, so spare the copy
-        scale = 1.0
-    else:
-        slices = slices / scale
-    blocks = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, starts)]))]
-    a, b, c = _start(slices, np.vstack(starts), blocks)
-    energy = float(np.vdot(slices, slices)) or 1.0
-    penalties, beat_marks = [], []
-    for heart, block, weight, times in zip(("fetal", "maternal"), blocks, weights, beats):  # noqa: B905
-        per_source = np.vdot(b[block], b[block]) / max(len(b[block]), 1)
-        penalties.append(float(weight) / max(per_source, 1e-12 * energy))
-        beat_marks.append(marks(times, f"{heart}_times", fs, samples))
-    ranks = len(starts[0]), len(starts[1])
-    costs = descend(slices, a, b, c, *ranks, *beat_marks, *penalties, *options)
-    if scale != 1:
-        with np.errstate(over="ignore"):
-            b *= scale
-        if not np.isfinite(b).all():
-            raise ValueError(f"tensor reaches {scale:g}, so its factors overflow; scale it down")
-    return BlockTerms(
-        tuple(a[:, block] for block in blocks),
-        tuple(b[block] for block in blocks),
-        c,
-        costs / energy,
-    )
 
 
 def descent_options(

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from fecg import _core
 from fecg._base.checks import checked_times
 from fecg._base.typing import Floats
-from fecg._core import waveform
 from fecg.separation._arguments import rate, rows
 
 
@@ -28,13 +28,7 @@ def separate_by_beats(
     Returns:
         `fetal` and `maternal`, in the shape and units of `signals`.
     """
-    return waveform.separate_by_beats(*stretch(signals, fs, fetal_times, maternal_times))
-
-
-def stretch(
-    signals: ArrayLike, fs: float, fetal_times: ArrayLike, maternal_times: ArrayLike
-) -> tuple[Floats, float, Floats, Floats]:
-    """The arguments of `separate_by_beats`, checked."""
     array, fs = rows(signals), rate(fs)
     fetal = checked_times(fetal_times, "fetal_times", array.shape[1] / fs)
-    return array, fs, fetal, checked_times(maternal_times, "maternal_times", array.shape[1] / fs)
+    maternal = checked_times(maternal_times, "maternal_times", array.shape[1] / fs)
+    return _core.waveform.separate_by_beats(array, fs, fetal, maternal)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg import _core
 from fecg._base.checks import number
 from fecg._base.input import thread_count
 from fecg._base.typing import Floats
-from fecg._core import separation
 from fecg.separation._arguments import rate, rows
 
 if TYPE_CHECKING:
@@ -72,26 +72,6 @@ class CyclicCoherence:
         return plot_coherence(self, subspaces)
 
 
-class Plane(NamedTuple):
-    """The (f, α) grid, in the order of the kernel's arguments."""
-
-    fs: float
-    window: int
-    bins: int
-    first_alpha: float
-    alpha_step: float
-    alpha_count: int
-
-    @property
-    def alphas(self) -> Floats:
-        return self.first_alpha + self.alpha_step * np.arange(self.alpha_count, dtype=np.float64)
-
-    def result(self, values: Floats, samples: int) -> CyclicCoherence:
-        frequencies = np.arange(self.bins, dtype=np.float64) * (self.fs / self.window)
-        frames = (samples - self.window) // (self.window // 4) + 1
-        return CyclicCoherence(values, self.alphas, frequencies, samples / self.fs, frames)
-
-
 def cyclic_coherence(
     signals: ArrayLike,
     fs: float,
@@ -118,21 +98,7 @@ def cyclic_coherence(
         threads: How many to use; all cores by default.
     """
     array = rows(signals, fewest=0)
-    grid = plane(array.shape, fs, alpha_range, alpha_step, window, max_frequency)
-    values = separation.cyclic_coherence(array, *grid, thread_count(threads))
-    return grid.result(values, array.shape[1])
-
-
-def plane(
-    shape: tuple[int, ...],
-    fs: float,
-    alpha_range: tuple[float, float],
-    alpha_step: float,
-    window: float,
-    max_frequency: float | None,
-) -> Plane:
-    """The grid that the options of `cyclic_coherence` describe."""
-    fs = rate(fs)
+    fs, shape = rate(fs), array.shape
     longest = min(shape[1], 8192) // 4 * 4
     length = 4 * round(number("window", window, 0, 8192 / fs, "s") * fs / 4)
     if not 4 <= length <= longest:
@@ -150,4 +116,9 @@ def plane(
             f"the result would have {shape[0]} × {count} × {bins} values; the limits are "
             f"{MAX_POINTS} a row and {MAX_OUTPUT} in all, so raise alpha_step"
         )
-    return Plane(fs, length, bins, first, step, count)
+    grid = fs, length, bins, first, step, count
+    values = _core.separation.cyclic_coherence(array, *grid, thread_count(threads))
+    alphas = first + step * np.arange(count, dtype=np.float64)
+    frequencies = np.arange(bins, dtype=np.float64) * (fs / length)
+    frames = (shape[1] - length) // (length // 4) + 1
+    return CyclicCoherence(values, alphas, frequencies, shape[1] / fs, frames)

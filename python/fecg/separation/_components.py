@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg import _core
 from fecg._base.checks import listed, number, whole_number
 from fecg._base.typing import Floats
-from fecg._core import separation
 from fecg.separation._arguments import MAX_ITERATIONS, MAX_ROWS, finite_peak, marks, rows
 
 MAX_JADE_RANK = 32  # its work grows with the fifth power of the rank
@@ -55,20 +55,13 @@ def jade(
         max_iterations: The most sweeps of Jacobi rotations.
         tolerance: Stop once no rotation of a sweep exceeds this many radians.
     """
-    options = jade_options(rank, max_iterations, tolerance)
-    return Components(*separation.jade(rows(signals), *options))
+    rank = _kept(rank, MAX_JADE_RANK)
+    sweeps = whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS)
+    tolerance = number("tolerance", tolerance, 0, 1)
+    return Components(*_core.separation.jade(rows(signals), rank, sweeps, tolerance))
 
 
-def jade_options(rank: int | None, max_iterations: int, tolerance: float) -> tuple[int, int, float]:
-    """The options of `jade`, checked."""
-    return (
-        kept_rank(rank, MAX_JADE_RANK),
-        whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS),
-        number("tolerance", tolerance, 0, 1),
-    )
-
-
-def kept_rank(rank: int | None, most: int = MAX_ROWS) -> int:
+def _kept(rank: int | None, most: int = MAX_ROWS) -> int:
     """How many principal components to keep."""
     return most if rank is None else whole_number("rank", rank, 1, most)
 
@@ -90,7 +83,7 @@ def periodic_components(
     """
     array = rows(signals)
     beats = marks(times, "times", fs, array.shape[1])
-    return Components(*separation.periodic_components(array, kept_rank(rank), beats))
+    return Components(*_core.separation.periodic_components(array, _kept(rank), beats))
 
 
 def periodicity(signals: ArrayLike, fs: float, times: ArrayLike) -> Floats:
@@ -103,7 +96,7 @@ def periodicity(signals: ArrayLike, fs: float, times: ArrayLike) -> Floats:
     """
     array = rows(signals, fewest=0)
     samples = array.shape[1]
-    later = separation.successors(marks(times, "times", fs, samples), samples)
+    later = _core.separation.successors(marks(times, "times", fs, samples), samples)
     paired = later != np.arange(samples)
     correlations = np.zeros(len(array))
     for index, row in enumerate(array):

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from fecg import _core
 from fecg._base.checks import number, whole_number
-from fecg._base.notes import Note
+from fecg._base.notes import RESIDUE, TOO_FEW, Note
 from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._methods.baselines.smoother import smoothed
 from fecg._results.extraction import Extraction
-from fecg._signal.beats import KnownBeats, find_beats
+from fecg._signal.beats import Call, KnownBeats
 from fecg._signal.plan import NothingToSeparateError, Plan
 from fecg._unmixing.blocks import Block, Parts, extract_by_blocks
 from fecg._unmixing.sources import cleaned
@@ -27,8 +27,6 @@ WAVES = 7  # Gaussians: P, Q, R, S and T, and two for what is lopsided
 TAPS, TAP_RATE, FORGETTING = 20, 250.0, 0.999  # Hz; the last is for one sample at that rate
 FIRST_VARIANCE = 100.0  # of each weight, for signals of unit power
 FEWEST_BEATS = 5  # of hers in a block; the two at its ends may be cut short
-RESIDUE = "fetal is the residue: it keeps the noise and the baseline, within gaps too."
-TOO_FEW = "There are too few maternal beats to model, so nothing was cancelled{in_places}."
 
 
 def template(
@@ -50,7 +48,7 @@ def template(
         length = round((BEFORE + AFTER) * fs)
         return _core.baselines.template_fit(lead, starts, length, cycles, components)
 
-    return _from_her_beats(model, "template", recording, threads, fetal_times, maternal_times)
+    return _from_her_beats(model, Call("template", recording, threads, fetal_times, maternal_times))
 
 
 def kalman(
@@ -67,7 +65,7 @@ def kalman(
     def model(lead: Floats, hers: Floats) -> Floats:
         return smoothed(lead, recording.fs, hers, waves)
 
-    return _from_her_beats(model, "kalman", recording, threads, fetal_times, maternal_times)
+    return _from_her_beats(model, Call("kalman", recording, threads, fetal_times, maternal_times))
 
 
 def adaptive(
@@ -89,9 +87,7 @@ def adaptive(
             "method 'adaptive' needs a chest lead or at least 2 abdominal leads, and there is 1; "
             "the default method works on one"
         )
-    beats = find_beats(
-        recording, threads=threads, fetal_times=fetal_times, maternal_times=maternal_times
-    )
+    call = Call("adaptive", recording, threads, fetal_times, maternal_times)
 
     def mother(leads: Floats, block: Block) -> tuple[Floats, str | None]:
         own = recording.signals[:, block.span.samples(fs)]
@@ -106,34 +102,23 @@ def adaptive(
         settings = taps, spacing, forgetting, FIRST_VARIANCE
         return _core.baselines.rls_predict(leads, reference, *settings), note
 
-    return _cancelled(mother, "adaptive", recording, beats, threads)
+    return _cancelled(mother, call, call.beats())
 
 
-def _from_her_beats(
-    model: Callable[[Floats, Floats], Floats],
-    method: str,
-    recording: Recording,
-    threads: int,
-    fetal: ArrayLike | None,
-    maternal: ArrayLike | None,
-) -> Extraction:
+def _from_her_beats(model: Callable[[Floats, Floats], Floats], call: Call) -> Extraction:
     """`model(lead, her times)` gives her ECG in one lead."""
-    beats = find_beats(recording, threads=threads, fetal_times=fetal, maternal_times=maternal)
+    beats = call.beats()
 
     def mother(leads: Floats, block: Block) -> tuple[Floats, str | None]:
         if len(hers := block.local(beats.maternal_times)) < FEWEST_BEATS:
             return np.zeros_like(leads), TOO_FEW
         return np.array([model(lead, hers) if lead.any() else lead for lead in leads]), None
 
-    return _cancelled(mother, method, recording, beats, threads)
+    return _cancelled(mother, call, beats)
 
 
 def _cancelled(
-    mother: Callable[[Floats, Block], tuple[Floats, str | None]],
-    method: str,
-    recording: Recording,
-    beats: KnownBeats,
-    threads: int,
+    mother: Callable[[Floats, Block], tuple[Floats, str | None]], call: Call, beats: KnownBeats
 ) -> Extraction:
     """`mother(leads, block)` gives her ECG in leads of unit power, and any note."""
     notes = [Note(RESIDUE)]
@@ -146,10 +131,8 @@ def _cancelled(
             maternal *= sizes
             return np.asarray(block.given, np.float64) - maternal, maternal
 
-    throughout = replace(beats, gaps=())  # a residue is not zeroed where the fetus is unseen
-    parts = extract_by_blocks(
-        separate, recording, throughout, method=method, length=BLOCK, threads=threads
-    )
+    throughout = beats._replace(gaps=())  # a residue is not zeroed where the fetus is unseen
+    parts = extract_by_blocks(separate, call, throughout, BLOCK)
     return replace(parts, gaps=beats.gaps, _notes=tuple(sorted(notes, reverse=True)))
 
 

@@ -9,6 +9,7 @@ and a PCG serves only where the fetal beats are not known and it proves to carry
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,8 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 from fecg._base.checks import flag, whole_number
 from fecg._base.detection import Gap
 from fecg._base.notes import Note
-from fecg._base.progress import reporter
-from fecg._base.recording import Recording, lead_names
+from fecg._base.progress import Report, reporter
+from fecg._base.recording import Recording
 from fecg._base.stretches import in_gaps, runs
 from fecg._base.typing import Floats
 from fecg._core import gp as core
@@ -25,9 +26,9 @@ from fecg._methods.gp import references
 from fecg._methods.gp.references import Pcg, Reference
 from fecg._methods.gp.separate import SolverChoices, separate, stretches
 from fecg._methods.gp.signals import Grid, prepare
-from fecg._results.extraction import Extraction
-from fecg._samples.opened import Opened, Readable
-from fecg._signal.beats import KnownBeats, find_beats, given_beats
+from fecg._results.extraction import Extraction, extraction_of
+from fecg._samples.opened import Readable
+from fecg._signal.beats import Call, KnownBeats
 from fecg._signal.plan import NothingToSeparateError, Plan
 from fecg.gp import RANK, TOLERANCE, Kernel, Model, as_kernel, inducing_rank
 
@@ -42,8 +43,7 @@ CHEST_LOST = "Where a chest lead is missing, flat or swamped, the maternal wavef
 LEAD_LOST = "Where {leads} is missing or flat for long, nothing is estimated."
 LEAD_PREDICTED = "Where {leads} is missing, flat or swamped, its waveforms are predicted."
 
-Progress = Callable[[float], object]
-Hearts = tuple[Reference | None, Reference | None]
+References = tuple[Reference | None, Reference | None]
 
 
 @dataclass(frozen=True)
@@ -69,34 +69,29 @@ def extract(
     solver: str = "auto",
     rank: int = RANK,
     max_points: int = FIT_POINTS,
-    progress: Progress | bool | None = None,
+    progress: Report | bool | None = None,
     published: bool = False,
 ) -> Extraction:
     """Both posterior means of each abdominal lead; docs/methods/gaussian-process.md has more."""
+    call = Call("gp", recording, threads, fetal_times, maternal_times, published)
     grid = Grid(recording.fs, recording.signals.shape[1])
     kernels = _kernel("maternal_kernel", maternal_kernel), _kernel("fetal_kernel", fetal_kernel)
     settings = _settings(grid, solver, rank, max_points, std, threads)
     sounds = references.find_pcg(recording, pcg)
     notes = references.unequal_lengths(sounds, recording)
     with reporter(progress) as report:
-
-        def solve(hearts: Hearts, trial: bool) -> _Waveforms:
-            return _solve(recording, grid, hearts, kernels, settings, trial, not published, report)
-
+        solve = partial(_solve, call, grid, kernels, settings, report)
         if published:
-            given = given_beats(recording, fetal_times, maternal_times)
-            fetal, maternal = (np.empty(0) if times is None else times for times in given)
+            fetal, maternal = (np.empty(0) if times is None else times for times in call.given())
             found = solve(_papers_references(recording, sounds, grid), False)
-            return _result(recording, found, KnownBeats(fetal, maternal, ()), (), notes)
-        beats = find_beats(
-            recording, threads=threads, fetal_times=fetal_times, maternal_times=maternal_times
-        )
+            return _result(call, found, KnownBeats(fetal, maternal, ()), notes)
+        beats = call.beats()
         mother, built = _maternal_reference(recording, beats, grid)
         found, gaps, said = _by_beats_or_sounds(solve, mother, beats, sounds, grid)
-    return _result(recording, found, beats, gaps, [*built, *notes, *said])
+    return _result(call, found, beats._replace(gaps=gaps), [*built, *notes, *said])
 
 
-def _papers_references(recording: Recording, sounds: Readable | None, grid: Grid) -> Hearts:
+def _papers_references(recording: Recording, sounds: Readable | None, grid: Grid) -> References:
     chest = references.from_chest(recording, grid)
     envelope = None if sounds is None else references.from_pcg(sounds, grid)
     if chest is None or envelope is None or not envelope.usable.any():
@@ -112,7 +107,7 @@ def _papers_references(recording: Recording, sounds: Readable | None, grid: Grid
 
 
 def _by_beats_or_sounds(
-    solve: Callable[[Hearts, bool], _Waveforms],
+    solve: Callable[[References, bool], _Waveforms],
     mother: Reference | None,
     beats: KnownBeats,
     sounds: Readable | None,
@@ -207,17 +202,16 @@ def _without_mother(envelope: Reference, beats: KnownBeats, grid: Grid) -> Refer
 
 
 def _solve(
-    recording: Recording,
+    call: Call,
     grid: Grid,
-    hearts: Hearts,
     kernels: tuple[Kernel, Kernel],
     settings: SolverChoices,
+    progress: Report,
+    hearts: References,
     trial: bool,
-    refit: bool,
-    progress: Progress,
 ) -> _Waveforms:
     """Separates each lead into the hearts that have a reference; the others stay zero."""
-    rows = recording.indices("abdominal")
+    recording, rows = call.recording, call.recording.indices("abdominal")
     mean = np.zeros((2, len(rows), grid.recording_samples))
     std = np.full_like(mean, np.nan) if settings.std else None
     confirmed, notes = np.zeros(grid.samples, dtype=bool), []
@@ -245,7 +239,7 @@ def _solve(
             informative,
             grid.fs,
             settings,
-            faint=refit and FETUS in present,
+            faint=FETUS in present and not call.published,
             trial=trial,
             progress=report,
         )
@@ -275,27 +269,12 @@ def _gaps(unseen: NDArray[np.bool_], grid: Grid, reason: str) -> tuple[Gap, ...]
     return tuple(Gap(start, stop, reason) for start, stop in edges.tolist())
 
 
-def _result(
-    recording: Recording,
-    found: _Waveforms,
-    beats: KnownBeats,
-    gaps: tuple[Gap, ...],
-    notes: list[Note],
-) -> Extraction:
-    unseen = in_gaps(np.arange(recording.signals.shape[1]) / recording.fs, gaps)
+def _result(call: Call, found: _Waveforms, beats: KnownBeats, notes: list[Note]) -> Extraction:
+    unseen = in_gaps(np.arange(found.mean.shape[2]) / call.recording.fs, beats.gaps)
     found.mean[FETUS][:, unseen] = 0
+    waves = {"fetal": found.mean[FETUS], "maternal": found.mean[MOTHER]}
     if found.std is not None:
         found.std[FETUS][:, unseen] = np.nan
-    return Extraction(
-        fetal=found.mean[FETUS],
-        maternal=found.mean[MOTHER],
-        fs=recording.fs,
-        leads_used=lead_names(recording),
-        method="gp",
-        fetal_times=beats.fetal_times[~in_gaps(beats.fetal_times, gaps)],
-        maternal_times=beats.maternal_times,
-        gaps=gaps,
-        _notes=(*notes, *found.notes),
-        fetal_std=None if found.std is None else found.std[FETUS],
-        maternal_std=None if found.std is None else found.std[MOTHER],
-    )
+        waves |= {"fetal_std": found.std[FETUS], "maternal_std": found.std[MOTHER]}
+    beats = beats._replace(fetal_times=beats.fetal_times[~in_gaps(beats.fetal_times, beats.gaps)])
+    return extraction_of(call, beats, **waves, _notes=(*notes, *found.notes))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,17 +39,11 @@ PAUSE = 1.5  # times the intervals around it; waves do not stretch to fill a lon
 
 @dataclass(frozen=True)
 class Reference:
-    """The signal whose windows are the inputs of one process.
+    """The signal whose windows are the inputs of one process."""
 
-    Attributes:
-        values: (channels, samples) on the grid.
-        usable: False where the values say nothing of the heart.
-        window: In seconds, for the factors that state none.
-    """
-
-    values: Floats
-    usable: NDArray[np.bool_]
-    window: float
+    values: Floats  # (channels, samples) on the grid
+    usable: NDArray[np.bool_]  # False where the values say nothing of the heart
+    window: float  # s, for the factors that state none
 
     def bind(self, kernel: Kernel, grid: Grid) -> tuple[Kernel, Floats]:
         """The kernel with every window set, and the points that it takes."""
@@ -70,14 +65,9 @@ def tap_rate(grid: Grid) -> float:
 
 def from_chest(recording: Recording, grid: Grid) -> Reference | None:
     """The first few chest leads that hold a signal."""
-    leads = []
-    for row in recording.indices("chest"):
-        lead = prepare(recording.signals[row], grid)
-        if lead.usable.mean() >= LEAST_USABLE:
-            leads.append(lead)
-        if len(leads) == MAX_CHEST_LEADS:
-            break
-    if not leads:
+    each = (prepare(recording.signals[row], grid) for row in recording.indices("chest"))
+    sound = (lead for lead in each if lead.usable.mean() >= LEAST_USABLE)
+    if not (leads := list(islice(sound, MAX_CHEST_LEADS))):
         return None
     usable = np.all([lead.usable for lead in leads], axis=0)
     return Reference(np.array([lead.values for lead in leads]), usable, CHEST_WINDOW)
@@ -145,11 +135,7 @@ def from_pcg(pcg: Readable, grid: Grid) -> Reference:
 def from_beats(beats: Floats, qrs: float, usable: NDArray[np.bool_], grid: Grid) -> Reference:
     """A point that circles once a beat, fastest within the QRS, and is at the centre elsewhere.
 
-    Args:
-        beats: At least two times, in seconds.
-        qrs: Half the width of the QRS, in seconds.
-        usable: Where the heart is seen.
-        grid: The samples to build it on.
+    It needs two `beats`. `qrs` is half its width in seconds, and the heart is seen where `usable`.
     """
     times = grid.times()
     usual = ndimage.median_filter(np.diff(beats), 9, mode="mirror")

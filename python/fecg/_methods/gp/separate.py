@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,19 +47,12 @@ class SolverChoices:
 
 @dataclass(frozen=True)
 class Separation:
-    """The processes of one lead; NaN where too little of it was observed.
+    """The processes of one lead; NaN where too little of it was observed."""
 
-    Attributes:
-        mean: (processes, samples).
-        std: The same shape, or None.
-        confirmed: Where the last process was put on trial and predicted samples it had not seen.
-        jitter: The most that a covariance needed.
-    """
-
-    mean: Floats
+    mean: Floats  # (processes, samples)
     std: Floats | None
-    confirmed: NDArray[np.bool_]
-    jitter: float
+    confirmed: NDArray[np.bool_]  # where the last process, on trial, predicted unseen samples
+    jitter: float  # the most that a covariance needed
 
 
 def stretches(samples: int, fs: float) -> list[Span]:
@@ -99,6 +93,7 @@ def separate(
     arrays = np.full((1 + settings.std, len(inputs), len(target)), np.nan)  # mean and deviation
     joiners = [Joiner(Store(own.shape, float, own), fs, OVERLAP / 2, _ramp) for own in arrays]
     confirmed, jitter = np.zeros(len(target), dtype=bool), 0.0
+    solving: Any = {"std": settings.std, "solver": settings.solver, "rank": settings.rank}
     for first in range(0, len(parts), STRETCHES_PER_FIT):
         group = parts[first : first + STRETCHES_PER_FIT]
         best = max(
@@ -122,16 +117,7 @@ def separate(
             fitted = _refit_last(fitted, model.kernels[-1], own, target[best], threads)
         for done, (stretch, span) in enumerate(group, first + 1):
             own = [points[span] for points in inputs]
-            posterior = predict(
-                fitted,
-                own,
-                target[span],
-                centred=True,
-                std=settings.std,
-                solver=settings.solver,
-                rank=settings.rank,
-                threads=threads,
-            )
+            posterior = predict(fitted, own, target[span], centred=True, threads=threads, **solving)
             for joiner, values in zip(joiners, (posterior.mean, posterior.std), strict=False):
                 joiner.add(stretch, Samples.of(np.asarray(values)))
             jitter = max(jitter, posterior.jitter)

@@ -56,17 +56,11 @@ class Grid:
 
 @dataclass(frozen=True)
 class Lead:
-    """A lead on the grid, without its baseline, in units of `scale`.
+    """A lead on the grid, without its baseline, in units of `scale`."""
 
-    Attributes:
-        values: Finite everywhere; bridged where they are not usable.
-        usable: False where samples are missing, flat or swamped by an artefact.
-        scale: The lead's usual peak in its own units; zero if it holds no signal.
-    """
-
-    values: Floats
-    usable: NDArray[np.bool_]
-    scale: float
+    values: Floats  # finite everywhere; bridged where they are not usable
+    usable: NDArray[np.bool_]  # False where samples are missing, flat or swamped by an artefact
+    scale: float  # the lead's usual peak in its own units; zero if it holds no signal
 
 
 def prepare(samples: Array, grid: Grid) -> Lead:

@@ -1,37 +1,12 @@
 """Reference of DoCoBT."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fecg import separation
 from fecg._base.typing import Floats, Indices
 from fecg.reference.separation._components import successors
-from fecg.separation import BlockTerms
 
 
 def docobt(
-    tensor: ArrayLike,
-    sources: Sequence[ArrayLike],
-    fs: float,
-    *,
-    fetal_times: ArrayLike,
-    maternal_times: ArrayLike,
-    fetal_weight: float = separation.FETAL_WEIGHT,
-    maternal_weight: float = separation.MATERNAL_WEIGHT,
-    step: float | None = None,
-    max_iterations: int = separation.ITERATIONS,
-    tolerance: float = separation.TOLERANCE,
-) -> BlockTerms:
-    """See `fecg.separation.docobt`."""
-    given = (fetal_times, maternal_times), (fetal_weight, maternal_weight)
-    return separation.decompose(
-        _descend, tensor, sources, fs, *given, step, max_iterations, tolerance
-    )
-
-
-def _descend(
     tensor: Floats,
     a: Floats,
     b: Floats,

@@ -1,26 +1,20 @@
 """The reference of the default extractor's kernel. The C++ source explains each constant."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import linalg, ndimage, sparse
 
 from fecg._base.checks import bounded
 from fecg._base.typing import Floats
 from fecg.reference._scale import LARGEST
 from fecg.reference.separation._rhythm import SizedBeats
-from fecg.separation import stretch
 
 _OFFSETS = np.arange(-6, 7)
 _TAPS = np.sinc(0.3 * _OFFSETS) * np.cos(np.pi * _OFFSETS / 14) ** 2
 _TAPS /= 2 * np.bincount(_OFFSETS % 2, _TAPS)[_OFFSETS % 2]
 
 
-def separate_by_beats(
-    signals: ArrayLike, fs: float, *, fetal_times: ArrayLike, maternal_times: ArrayLike
-) -> tuple[Floats, Floats]:
-    """See `fecg.separation.separate_by_beats`."""
-    array, fs, *beats = stretch(signals, fs, fetal_times, maternal_times)
-    x, seen, scales = _scaled(array)
+def separate_by_beats(signals: Floats, fs: float, *beats: Floats) -> tuple[Floats, Floats]:
+    x, seen, scales = _scaled(signals)
     fetus, mother = (SizedBeats(times, len(x) / fs) for times in beats)
     bands = []
     while 0.3 * fs > 0.5:

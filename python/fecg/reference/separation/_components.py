@@ -5,23 +5,13 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fecg._base.typing import Floats, Indices
 from fecg.reference._scale import moderate
-from fecg.separation import Components, jade_options, kept_rank, marks, rows
 
 
-def jade(
-    signals: ArrayLike,
-    *,
-    rank: int | None = None,
-    max_iterations: int = 100,
-    tolerance: float = 1e-7,
-) -> Components:
-    """See `fecg.separation.jade`."""
-    rank, max_iterations, tolerance = jade_options(rank, max_iterations, tolerance)
-    white = _whitening(rows(signals), rank)
+def jade(signals: Floats, rank: int, max_iterations: int, tolerance: float) -> tuple[Floats, ...]:
+    white = _whitening(signals, rank)
     cumulants = _cumulant_matrices(white.forward @ white.centred)
     rotation = np.eye(len(cumulants))
     for _ in range(max_iterations):
@@ -42,13 +32,10 @@ def jade(
     return _rotated(white, rotation[np.argsort(-power, kind="stable")])
 
 
-def periodic_components(
-    signals: ArrayLike, fs: float, times: ArrayLike, *, rank: int | None = None
-) -> Components:
-    """See `fecg.separation.periodic_components`."""
-    white = _whitening(rows(signals), kept_rank(rank))
+def periodic_components(signals: Floats, rank: int, marks: Indices) -> tuple[Floats, ...]:
+    white = _whitening(signals, rank)
     x, samples = white.centred, white.centred.shape[1]
-    later = successors(marks(times, "times", fs, samples), samples)
+    later = successors(marks, samples)
     alone = x[:, later == np.arange(samples)]
     lagged = (
         white.forward @ (x @ x.take(later, 1, mode="clip").T - alone @ alone.T) @ white.forward.T
@@ -107,12 +94,12 @@ def _cumulant_matrices(white: Floats) -> Floats:
     return np.asarray((moments - gaussian) * np.where(first == second, 1, math.sqrt(2)))
 
 
-def _rotated(white: _Whitening, rotation: Floats) -> Components:
+def _rotated(white: _Whitening, rotation: Floats) -> tuple[Floats, ...]:
     mixing = white.mixing @ rotation.T
     signs = np.sign(mixing[np.abs(mixing).argmax(0), np.arange(len(rotation))])
     rotation = signs[:, None] * rotation
     unmixing = rotation @ white.forward
-    return Components(unmixing @ white.centred, mixing * signs, unmixing)
+    return unmixing @ white.centred, mixing * signs, unmixing
 
 
 def repeating_covariance(sources: Floats, beats: Indices) -> Floats:
