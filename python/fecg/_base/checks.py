@@ -21,7 +21,6 @@ MAX_VALUES = 1 << 28  # in a kernel's array: 2 GiB of doubles, or 18 h of four l
 
 
 def number(name: str, value: object, low: float, high: float, unit: str = "") -> float:
-    """`value` as a float from `low` to `high`."""
     if type(value) is float and low <= value <= high:
         return value
     accepted = f"from {low:g} to {high:g} {unit}".rstrip()
@@ -36,7 +35,6 @@ def number(name: str, value: object, low: float, high: float, unit: str = "") ->
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
-    """`value` as an int from `low` to `high`."""
     if type(value) is int and low <= value <= high:
         return value
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
@@ -100,14 +98,12 @@ def flag(name: str, value: object) -> bool:
 
 
 def choice(name: str, value: object, accepted: Collection[str]) -> str:
-    """`value`, if it is one of the `accepted` words."""
     if not isinstance(value, str) or value not in accepted:
         raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(map(repr, accepted))}")
     return value
 
 
 def check_text(name: str, value: object) -> None:
-    """Refuses an option that is neither text nor left out."""
     if not isinstance(value, str | None):
         raise TypeError(f"{name} is {value!r}; it must be text")
 

@@ -68,7 +68,6 @@ class Detection:
 
 
 def letter_codes(labels: Labels) -> Array:
-    """The ASCII code of each label, as uint8."""
     return np.ascontiguousarray(labels).view(np.uint32).astype(np.uint8)
 
 

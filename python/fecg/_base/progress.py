@@ -30,7 +30,6 @@ def is_watched() -> bool:
 
 
 def bar(**options: Any) -> Any:
-    """A tqdm bar with these options."""
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # its thread would be there when workers are forked

@@ -192,5 +192,4 @@ def library_of(data: Any) -> str | None:
 
 
 def lead_names(recording: Recording) -> tuple[str, ...]:
-    """The names of the abdominal leads, for the `leads_used` of a result."""
     return tuple(recording.names[row] for row in recording.indices("abdominal"))

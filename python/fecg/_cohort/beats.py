@@ -40,8 +40,6 @@ SIGNATURES = {
 
 
 class Found(NamedTuple):
-    """An analysis, and what is written with it."""
-
     analysis: Analysis
     recording: Readable | None
     start: float  # s; where the analysed part begins in its file
@@ -144,7 +142,6 @@ def write(
 
 
 def content(found: Found, suffix: str, title: str) -> bytes:
-    """That of the file with this ending."""
     analysis, recording, start, fingerprint, warnings, intervals = found
     if suffix == STORED:
         return store.packed(analysis, start, fingerprint, warnings)

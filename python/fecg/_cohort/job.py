@@ -122,7 +122,6 @@ class Job(Task):
         return row
 
     def vouch(self, inputs: Inputs, row: Row | None, outputs: Mapping[str, list[int]]) -> None:
-        """Writes the receipt."""
         settings, path = self.settings, self.output(self.settings.receipt)
         variable = settings.reading.get("variable")
         write_receipt(path, Receipt(inputs.fingerprint, row, outputs, settings.extras, variable))

@@ -31,7 +31,6 @@ class Receipt(NamedTuple):
 
 
 def mark_of(path: Path) -> list[int]:
-    """What `Receipt.outputs` keeps of a file."""
     checksum = 0
     with open(path, "rb", buffering=0) as file:
         while chunk := file.read(1 << 18):

@@ -83,7 +83,6 @@ TABLES = {
 
 
 def columns(*, twins: bool, intervals: bool) -> list[str]:
-    """Those of a run with these options."""
     names = list(COLUMNS)
     if intervals:
         from fecg._results.morphology import BEAT_COLUMNS
@@ -94,7 +93,6 @@ def columns(*, twins: bool, intervals: bool) -> list[str]:
 
 
 def result_row(name: str, source: Path, analysis: Analysis, warnings: Sequence[str] = ()) -> Row:
-    """The row of a recording that was analysed."""
     row = _fetus_row(name, source, analysis, warnings)
     if analysis.twin:
         second = _fetus_row(name, source, analysis.twin, warnings)
@@ -141,7 +139,6 @@ def _fetus_row(name: str, source: Path, analysis: Analysis, warnings: Sequence[s
 
 
 def error_row(name: str, source: Path, error: BaseException) -> Row:
-    """The row of one that was not."""
     expected = isinstance(error, OSError | ValueError | TypeError | MemoryError) and str(error)
     message = str(error) if expected else f"{type(error).__name__}: {error}".removesuffix(": ")
     return {"record": name, "error": message, "path": str(source)}

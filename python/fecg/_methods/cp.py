@@ -62,7 +62,6 @@ IMPROVED = Steps(True, True, 0.7, 0.3, True)
 def detect(
     recording: Readable, *, threads: int, rank: int = RANK, published: bool = False
 ) -> Detection:
-    """The beats of both hearts."""
     return _beats(recording, rank, PUBLISHED if published else IMPROVED, threads)
 
 

@@ -8,6 +8,5 @@ from fecg.matched_filter import chosen_steps, detection, outcomes
 def detect(
     recording: Readable, *, threads: int, adaptive: bool = True, published: bool = False
 ) -> Detection:
-    """The beats of both hearts."""
     steps = chosen_steps(adaptive, published)
     return detection(recording, outcomes(recording, steps, threads), steps, threads)

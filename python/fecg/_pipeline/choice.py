@@ -71,7 +71,6 @@ def plan_of(table: Mapping[str, str], method: Method) -> Plan:
 
 
 def name_of(method: Method) -> str:
-    """What results call the method."""
     return str(_module("own").name_of(method)) if callable(method) else method
 
 

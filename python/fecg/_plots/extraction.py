@@ -55,7 +55,6 @@ def plot_extraction(
 
 
 def _strip(parts: Extraction, shape: Morphology, *, chosen: bool) -> tuple[int, Floats]:
-    """The first sample of the strip, and its leads."""
     start, stop, times = shape.start, shape.stop, parts.fetal_times
     if not chosen:
         later = times[times >= start]

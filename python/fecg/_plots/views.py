@@ -145,7 +145,6 @@ def unit_range(values: Floats) -> tuple[Floats, float]:
 
 
 def amount(value: float, unit: str) -> str:
-    """An amplitude to three figures."""
     if math.isnan(value):
         return "missing"
     return f"{float(f'{value:.3g}'):g} {unit_text(unit)}".rstrip()

@@ -321,7 +321,6 @@ class Analysis:
 
 
 def coinciding(fetal: Floats, maternal: Floats, duration: float) -> Floats:
-    """`Analysis.coincidences`, from both rates."""
     return np.minimum(runs(np.abs(fetal - maternal) <= COINCIDENCE) / RATE_FS, duration)
 
 

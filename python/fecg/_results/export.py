@@ -46,8 +46,6 @@ class Place(NamedTuple):
 
 
 class Exporter(NamedTuple):
-    """One format."""
-
     content: Callable[[Analysis, Place], bytes]
     signature: bytes
 
@@ -59,7 +57,6 @@ def export(analysis: Analysis, path: FilePath, *, start: float = 0.0) -> None:
 
 
 def exporter(path: FilePath) -> Exporter:
-    """The format that the extension of `path` names."""
     suffix = as_path(path).suffix.lower()
     if suffix not in _EXPORTERS:
         raise ValueError(

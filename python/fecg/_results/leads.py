@@ -11,7 +11,6 @@ MOST_LEADS = 8
 
 
 def lead_rows(analysis: Analysis, recording: Readable) -> list[int]:
-    """The rows of `recording` that were analysed."""
     if not isinstance(recording, Opened):
         check_type("recording", recording, Recording, "fecg.read")
     length = opened(recording).samples.length

@@ -198,7 +198,6 @@ def measure_span(
 
 
 def measure_texts(shape: Morphology) -> list[tuple[str, str]]:
-    """The label of each measure, and its value or the reason why it has none."""
     texts = []
     for name, (label, unit) in MEASURES.items():
         value, _, low, high, reason = shape.estimates[name]

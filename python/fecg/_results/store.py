@@ -46,7 +46,6 @@ def save(analysis: Analysis, path: FilePath) -> None:
 
 
 def packed(analysis: Analysis, start: float, fingerprint: str, warnings: tuple[str, ...]) -> bytes:
-    """The bytes of the stored file, with these notes."""
     arrays: dict[str, Array] = {}
     header = {**_header(analysis, arrays, ""), "start": start, "fingerprint": fingerprint}
     return pack({"format": FORMAT, **header, "warnings": warnings}, arrays)
@@ -63,7 +62,6 @@ def load(path: FilePath) -> Analysis:
 
 
 def load_stored(path: FilePath) -> Stored:
-    """Everything in a stored result."""
     file = as_path(path)
     with naming(file):
         if not file.stat().st_size or not is_signed(file, SIGNATURE):

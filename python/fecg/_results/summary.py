@@ -67,7 +67,6 @@ def summary(analysis: Analysis) -> tuple[str, list[tuple[str, str]]]:
 
 
 def missing_twin(analysis: Analysis) -> list[tuple[str, str]]:
-    """A line if two were asked for and this result holds no second."""
     wanting = analysis.options.get("fetuses") == 2 and analysis.twin is None
     return [("Twin", "no second fetus was found")] * wanting
 
@@ -81,7 +80,6 @@ def _rows(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def provenance(analysis: Analysis) -> str:
-    """What was analysed, and by what."""
     leads = counted(len(analysis.leads_used), "lead") if analysis.leads_used else "beats"
     if 0 < len(analysis.leads_used) <= NAMED_LEADS:
         leads += f" ({', '.join(analysis.leads_used)})"
@@ -156,7 +154,6 @@ def atria_text(atria: Atria, start: float) -> str:
 
 
 def rhythm_name(rhythm: Rhythm) -> str:
-    """In a few words, for a table."""
     single = (
         "early beats" if rhythm.early_beats else "beats of another shape" * bool(rhythm.counts["V"])
     )
@@ -179,7 +176,6 @@ def rate_rows(measures: Measures) -> list[tuple[str, str]]:
 
 
 def measure_rows(measures: Measures) -> list[tuple[str, str]]:
-    """Labelled lines on the measures that could be taken."""
     texts = {}
     for name in MEASURE_LABELS:
         if isinstance(value := getattr(measures, name), tuple):
@@ -205,7 +201,6 @@ def measure_rows(measures: Measures) -> list[tuple[str, str]]:
 
 
 def variability_rows(measures: Measures) -> list[tuple[str, str]]:
-    """Likewise for the further measures of variability."""
     values = vars(measures.variability())
     rows = [
         (label, form.format(values[name]))
@@ -235,7 +230,6 @@ def study_rows(measures: Measures) -> list[tuple[str, str]]:
 
 
 def by_kind(analysis: Analysis) -> dict[str, list[Source]]:
-    """The sources of each kind that was seen."""
     kinds = defaultdict(list)
     for source in analysis.sources:
         kinds[source.kind].append(source)

@@ -35,7 +35,6 @@ def excerpt(recording: Readable, first: int = 0, last: int | None = None) -> Rec
 
 
 def usable(recording: Readable) -> Readable:
-    """`recording`, if every method can take it."""
     source = opened(recording)
     check_usable(source.labels, source.samples.length, source.samples.read)
     return recording

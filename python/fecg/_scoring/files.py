@@ -41,7 +41,6 @@ def beat_files(
 
 
 def record_name(file: Path) -> str:
-    """The record that a file of beats is named after."""
     endings = (end for end in (*_ANNOTATIONS, *_OWN, *_PLAIN) if file.name.lower().endswith(end))
     return _record(file.name[: -len(next(endings, "")) or None])
 

@@ -61,7 +61,6 @@ Model = Callable[[Sources, Band], tuple[Floats, Floats]]
 
 
 def require_leads(recording: Readable, method: str) -> None:
-    """Refuses a recording that has nothing to unmix."""
     if len(recording.indices("abdominal")) < 2:
         raise ValueError(
             f"method {method!r} needs at least 2 abdominal leads, and there is 1; "

@@ -46,7 +46,6 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `fecg.read` that were given."""
     return {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
 
 
@@ -75,7 +74,6 @@ def add_method_options(parser: argparse.ArgumentParser, methods: Iterable[str]) 
 
 
 def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords that --option and --published gave."""
     return dict(arguments.option) | ({"published": True} if arguments.published else {})
 
 
@@ -89,7 +87,6 @@ def in_flags(message: str) -> str:
 
 
 def say(arguments: argparse.Namespace, *lines: str) -> None:
-    """Prints the lines, unless --quiet was given."""
     if not arguments.quiet:
         print(*map(printable, lines), sep="\n")
 

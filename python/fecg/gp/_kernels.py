@@ -148,7 +148,6 @@ def rational_quadratic(
 
 
 def as_kernel(name: str, kernel: Kernel | str) -> Kernel:
-    """`kernel`, parsed if it is a string."""
     if isinstance(kernel, str):
         return Kernel.parse(kernel)
     if not isinstance(kernel, Kernel):

@@ -98,7 +98,6 @@ class EdfFile:
         return self._content.read(start + first * size, start + last * size).reshape(-1, size)
 
     def physical(self, records: Array, signal: EdfSignal) -> Floats:
-        """One signal's values in these data records."""
         raw = np.ascontiguousarray(records[:, signal.place]).ravel()
         digital = int24(raw) if self._sample_bytes == 3 else raw.view("<i2")
         # EDF has no missing sample; the lowest integer, when outside the declared range, marks one.
@@ -158,7 +157,6 @@ class EdfFile:
         ]
 
     def miscount(self) -> str | None:
-        """A warning, if the header's count of data records is wrong."""
         if self.claimed_records == self.records:
             return None
         cause = "truncated" if self.claimed_records > self.records else "not closed by its recorder"

@@ -18,7 +18,6 @@ class SampleType(NamedTuple):
 
 
 def sample_type(name: str) -> SampleType:
-    """The type that `dtype=` names."""
     order, bare = (name[0], name[1:]) if name.startswith(("<", ">")) else ("<", name)
     short = bare in ("int24", "i3")
     try:
@@ -36,7 +35,6 @@ def sample_type(name: str) -> SampleType:
 
 
 def decoded(raw: bytes, kind: SampleType) -> Array:
-    """The samples in these bytes."""
     if kind.size != 3:
         return np.frombuffer(raw, kind.dtype)
     triples = np.frombuffer(raw, np.uint8).reshape(-1, 3)

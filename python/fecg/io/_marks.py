@@ -34,5 +34,4 @@ class Marks(NamedTuple):
         )
 
     def only(self, chosen: Array) -> Marks:
-        """Those with these indices, or under this mask."""
         return Marks._make(each[chosen] for each in self)

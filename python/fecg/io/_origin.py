@@ -25,7 +25,6 @@ class Origin(NamedTuple):
 
 
 def origin_in(text: str) -> Origin | None:
-    """The origin that a result's text names."""
     match = re.search(r"\bfrom=([0-9a-f]{8})-([0-9a-f]{8})", text)
     return match and Origin(*match.groups())
 

@@ -92,7 +92,6 @@ class Request:
             )
 
     def warn(self, clause: str) -> None:
-        """Notes something that the caller must be told."""
         if clause not in self.found.warnings:
             self.found.warnings.append(clause)
 
@@ -150,7 +149,6 @@ def check_growth(returned: float, stored: int, seconds: float) -> None:
 
 
 def check_channels(count: int) -> None:
-    """Refuses a number of channels that no recording has."""
     if not 1 <= count <= MAX_CHANNELS:
         raise ValueError(f"it has {count} channels; a recording has 1 to {MAX_CHANNELS}")
 

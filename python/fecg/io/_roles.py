@@ -112,7 +112,6 @@ def unit_ratio(unit: str, other: str) -> float:
 
 
 def roles_note(roles: Sequence[str]) -> str:
-    """The comment in which a writer keeps roles."""
     return "roles: " + " ".join(roles)
 
 

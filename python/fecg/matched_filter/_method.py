@@ -65,7 +65,6 @@ def chosen_steps(adaptive: bool, published: bool) -> Steps:
 def detection(
     recording: Readable, blocks: Iterable[Outcome], steps: Steps, threads: int
 ) -> Detection:
-    """The beats of all blocks."""
     parts, quality = [], []
     for outcome in blocks:
         parts.append((outcome.span, outcome.fetal_times, outcome.maternal_times))

@@ -138,7 +138,6 @@ def reading_of(measures: Measures) -> Reading:
 
 
 def measured(reading: Reading, start: float, stop: float) -> Measures:
-    """The measures of one span."""
     found = {
         **_rates(reading, start, stop),
         **_episodes(reading, start, stop),

@@ -12,7 +12,6 @@ from fecg._base.typing import Array, Floats
 
 
 def seen(values: Floats) -> Floats:
-    """The values that are not NaN."""
     return values[~np.isnan(values)]
 
 

@@ -68,7 +68,6 @@ class RateCharts:
         self._rates[style] = self._reading.rate
 
     def styles(self) -> set[str]:
-        """Those that are drawn."""
         styles = {"normal", *self._rates, *(mark.style for mark in self._marks)}
         found = {"baseline": self._measures.baseline, "contraction": self._measures.contractions}
         return styles | {style for style, value in found.items() if value}

@@ -76,7 +76,6 @@ def write_report(
 def report_page(
     analysis: Analysis | Measures, recording: Readable | None, title: str, start: float
 ) -> bytes:
-    """The page that `write_report` writes."""
     start = number("start", start, 0, LATEST_TIME, "s")
     if isinstance(analysis, Measures):
         if recording is not None:

@@ -81,7 +81,6 @@ def mix_in(signals: Array, layout: Placement, recipe: Recipe, rms: float) -> Par
 
 
 def render(layout: Placement, parts: Iterable[Part]) -> Array:
-    """The sum of the parts."""
     total = layout.zeros()
     for part in parts:
         if part.gain:

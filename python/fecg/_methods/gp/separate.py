@@ -36,8 +36,6 @@ TRIAL_SPAN = 9  # blocks over which that gain must also be positive
 
 @dataclass(frozen=True)
 class SolverChoices:
-    """The caller's choices, checked."""
-
     solver: str
     rank: int
     max_points: int

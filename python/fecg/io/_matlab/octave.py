@@ -15,7 +15,6 @@ _SETTING = re.compile(r"\s*[#%] (\w+): *(.*)\n")
 
 
 def octave_text(text: str) -> dict[str, Any]:
-    """The variables in a file."""
     entries = iter(re.split(r"(?m)^[#%] name: ", text)[1:])
     return dict(_variable(entry, entries, 0) for entry in entries)
 

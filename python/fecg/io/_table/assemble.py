@@ -79,7 +79,6 @@ def from_rows(
 
 
 def first_doubt(time: TimeColumn, values: Samples) -> tuple[bool, bool, bool]:
-    """The `doubt` of a clock by its first rows."""
     return doubt(time, values.read(0, PROBE_ROWS))
 
 

@@ -43,8 +43,6 @@ STEP_IN_SECONDS = (2e-5, 0.05)
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """The column that says when each row was sampled."""
-
     index: int
     seconds: float | None  # in one unit of the column; None where the file does not say
     counts: bool = False  # it numbers the samples
@@ -54,8 +52,6 @@ class TimeColumn:
 
 @dataclass(frozen=True)
 class Columns:
-    """What each column of a table is."""
-
     names: Sequence[str]
     units: Sequence[str]
     times: list[TimeColumn]  # those to use: at most one clock, and then one counter
@@ -65,7 +61,6 @@ class Columns:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a cell is a unit that heads a column."""
     return bool(_UNIT.fullmatch(text))
 
 
@@ -80,7 +75,6 @@ def name_and_unit(title: str) -> tuple[str, str]:
 
 
 def names_time(name: str) -> bool:
-    """Whether a name is that of a time column."""
     spoken = words(name)
     bare_unit = len(spoken) > 1 and name != "US" and _unit_seconds(spoken) is not None
     if re.search(r"\d", name):

@@ -41,7 +41,6 @@ class Timeline:
 
     @classmethod
     def even(cls, fs: float, rows: int) -> Timeline:
-        """Rows with no gap."""
         return cls(fs, np.array([0, rows]), np.zeros(1))
 
     @property

@@ -96,7 +96,6 @@ def _doubts(rows: list[tuple[int, list[str]]], layout: TextLayout) -> Iterator[F
 
 
 def _labels(rows: list[tuple[int, list[str]]], layout: TextLayout) -> Labels:
-    """From the column of that name."""
     names = [name.lower() for name in layout.names]
     if "label" not in names:
         return np.full(len(rows), "")

@@ -78,7 +78,6 @@ def is_mistyped(cell: str) -> bool:
 
 
 def is_number(cell: str, decimal: str) -> bool:
-    """Whether a cell can be read with this decimal mark."""
     try:
         number(cell, decimal, grouped=True)
     except ValueError:
@@ -127,7 +126,6 @@ def _day_number(text: str) -> int:
 
 
 def unquoted(cell: str) -> str:
-    """A cell without its padding and quotes."""
     cell = cell.strip()
     quoted = len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\""
     return cell[1:-1].strip() if quoted else cell

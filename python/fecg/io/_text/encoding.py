@@ -48,7 +48,6 @@ def head_text(path: Path, encoding: str | None = None) -> str:
 
 
 def decoded_text(raw: bytes) -> str:
-    """The characters of a header or of one of its fields."""
     return raw.decode(encoding_of(raw), "replace")
 
 

@@ -28,7 +28,6 @@ def holds_json(path: Path) -> bool:
 
 
 def json_beats(path: Path, label: str | None) -> Marks:
-    """The beats of the heart that `label` names."""
     if (heart := label or "fetal") not in HEARTS:
         raise ValueError(f"label is {label!r}; it must be one of {', '.join(HEARTS)}")
     with open_text(path) as file:

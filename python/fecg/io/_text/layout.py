@@ -50,14 +50,12 @@ class TextLayout:
 
     @property
     def numeric(self) -> list[int]:
-        """The columns that are read."""
         return [
             column for column, own in enumerate(self.kinds) if own != "text" or column == self.label
         ]
 
 
 def find_layout(head: str, decimal: str | None) -> TextLayout:
-    """The layout of the table that begins with `head`."""
     lines = head.split("\n")
     sample = _sample(lines)
     delimiter = max(_candidates(sample), key=lambda mark: _fit(sample, mark, decimal))

@@ -30,7 +30,6 @@ class Log:
     names: list[str] = field(default_factory=list)  # of the last columns
 
     def rows(self, text: str) -> str:
-        """The lines as rows of a table."""
         if self.unlabel:
             text = self.unlabel(text)
         return self.stamp.sub(rf"\1{self.delimiter}", text) if self.stamp else text

@@ -115,7 +115,6 @@ class Rows:
             raise
 
     def report(self) -> None:
-        """Warns of the marks that were met."""
         if self._marks:
             self._request.warn(
                 f"it has a mark in place of a sample on {counted(self._marks, 'line')}, first "

@@ -91,7 +91,6 @@ def find_table(head: str, decimal: str | None) -> tuple[TextLayout, Log]:
 
 
 def _columns(layout: TextLayout, head: Floats) -> Columns:
-    """What each of the numeric columns is."""
     numeric = layout.numeric
     names, units = [layout.names[i] for i in numeric], [layout.units[i] for i in numeric]
     clocks = [i for i, column in enumerate(numeric) if layout.kinds[column] == "clock"]

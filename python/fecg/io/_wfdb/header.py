@@ -67,7 +67,6 @@ class Header(NamedTuple):
 
 
 def read_header(path: Path) -> Header:
-    """The header in this file."""
     return _parsed(path, _text(path))
 
 

@@ -37,7 +37,6 @@ def timing_of(beats: TrackedBeats, prior: IntervalPrior) -> Floats:
 
 
 def labels_of(beats: TrackedBeats) -> Indices:
-    """The code of each beat's letter."""
     is_short = np.diff(beats.time, prepend=-np.inf) < PREMATURE * beats.pace
     is_early = is_short & (beats.step == EARLY)
     return np.select([beats.evidence < 0, is_early], [ord("Q"), ord("S")], ord("N"))

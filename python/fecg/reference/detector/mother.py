@@ -83,7 +83,6 @@ def find_mother(leads: Leads, band: MaternalBand) -> Mother:
 
 
 def mean_qrs(x: Floats, band: MaternalBand, times: Floats) -> Floats:
-    """The mean of the beats at these times."""
     return mean_beat(x, band.trust, CELL, TrackedBeats(times, weight=np.ones(len(times))))
 
 
