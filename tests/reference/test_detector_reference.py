@@ -20,14 +20,14 @@ SIMULATED = [
 ]
 
 
-def agreed(recording, tolerance=5e-4, slack=1, **options):
+def agreed(recording, slack=1, **options):
     """The reference's result, once it is known to be the core's."""
     core, reference = (
         fecg.analyze(recording, **options),
         fecg.reference.analyze(recording, **options),
     )
-    assert_same_beats(core, reference, tolerance)
-    assert np.median(np.abs(core.fetal_times - reference.fetal_times)) < 5e-4 * slack
+    assert_same_beats(core, reference, 5e-4 * slack)
+    assert_allclose(core.maternal_times, reference.maternal_times, rtol=0, atol=5e-4)
     # The judge's chance scales every beat, and the core asks it again of a fetus that is in doubt.
     shares = [result.confidence / result.confidence.max() for result in (core, reference)]
     assert np.quantile(np.abs(np.subtract(*shares)), 0.9) < 0.02 * slack
@@ -115,13 +115,11 @@ def test_the_same_beats_with_chosen_leads_and_min_confidence():
     assert strict.gaps
 
 
-# Unlike the reference, the core looks beneath a real fetus that may have company, and follows it
-# again. That moves a few beats by a millisecond, so only the usual one is held to half of that.
 @pytest.mark.parametrize("condition", conditions.CONDITIONS)
 @pytest.mark.parametrize("name", ["a01", "a22"])
 def test_the_same_beats_in_challenge_records_in_each_condition(data, name, condition):
     record = conditions.read_record(data / "cinc2013" / name)
-    agreed(conditions.CONDITIONS[condition](record)[0], tolerance=3e-3)
+    agreed(conditions.CONDITIONS[condition](record)[0])
 
 
 # NInFEA's two are short and faint, and there the beats of the two sides differ by up to 1.2 ms.
@@ -129,7 +127,7 @@ def test_the_same_beats_in_challenge_records_in_each_condition(data, name, condi
     ("name", "slack"), [("ninfea/9", 3), ("ninfea/12", 3), ("daisy/foetal_ecg.dat", 1)]
 )
 def test_the_same_beats_in_real_recordings_with_chest_leads(data, name, slack):
-    agreed(fecg.read(data / name), tolerance=3e-3, slack=slack)
+    agreed(fecg.read(data / name), slack=slack)
 
 
 def test_the_reference_leaves_a_gap_where_the_signal_is_missing():
