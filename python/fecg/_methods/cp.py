@@ -39,7 +39,7 @@ SAME_BEAT = 0.05  # s; the peaks of one QRS in two leads are closer
 STEADY_CHANGE = 0.02  # s; an interval this near the last one is part of a rhythm
 MOST_LOCK = 0.8  # mean resultant length of the beats' phases in her cycle
 
-Model = tuple[Floats, list[Floats]]  # the weights and the three factors
+Decomposition = tuple[Floats, list[Floats]]  # the weights and the three factors
 
 
 class Steps(NamedTuple):
@@ -159,13 +159,13 @@ def _maternal_ecg(
     rng = np.random.default_rng(0)
     factors = [rng.standard_normal((rank, size)) for size in (count, len(starts), length)]
 
-    def fitted(signals: Iterable[Floats], start: list[Floats], svd: bool) -> Model:
+    def fitted(signals: Iterable[Floats], start: list[Floats], svd: bool) -> Decomposition:
         tensor = np.empty((count, len(starts), length), np.float32)  # for twice the speed
         for row, lead in enumerate(signals):
             tensor[row] = _core.tensor.beat_tensor(lead[None], starts, length)[0]
         return _core.tensor.cp_als(tensor, start, svd, MAX_ITERATIONS, TOLERANCE)[:2]
 
-    def estimates(model: Model) -> Iterator[Floats]:
+    def estimates(model: Decomposition) -> Iterator[Floats]:
         weights, (a, b, c) = model
         for gains in (weights[:, None] * a).T:
             yield _core.tensor.reconstruct([gains[:, None], b, c], starts, samples)[0]

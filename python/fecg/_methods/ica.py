@@ -17,7 +17,7 @@ from fecg._signal.beats import Call, KnownBeats
 from fecg._signal.filters import band_pass
 from fecg._signal.plan import Plan
 from fecg._unmixing import sources as unmixing
-from fecg._unmixing.blocks import Block, Leads, Parts, extract_by_blocks
+from fecg._unmixing.blocks import Block, EachLead, Parts, extract_by_blocks
 from fecg.separation import (
     Components,
     CyclicCoherence,
@@ -75,7 +75,7 @@ def extract(
     return dataclasses.replace(parts, _notes=(*parts._notes, *map(Note, sorted(notes))))
 
 
-def _projected(mixing: Floats, sources: Floats, rows: Iterable[int]) -> Leads:
+def _projected(mixing: Floats, sources: Floats, rows: Iterable[int]) -> EachLead:
     chosen = sorted(rows)
     own = sources[chosen]
     return (np.dot(weights, own) for weights in mixing[:, chosen])
@@ -88,7 +88,7 @@ def _unmixed(signals: Floats, fs: float, top: float | None) -> tuple[Components,
     )
 
 
-def _between_her_beats(leads: Floats, fs: float, her_rate: float) -> Leads | None:
+def _between_her_beats(leads: Floats, fs: float, her_rate: float) -> EachLead | None:
     """The fetal QRS by a second unmixing, for leads too few to hold her and the noise apart."""
     band = band_pass(leads, fs, *mother.QRS_BAND)
     band /= max(band.max(), -band.min()) or 1.0

@@ -39,7 +39,7 @@ from fecg._results.invariants import checked_labels
 from fecg._results.mending import NEW, REACH, gaps_between, labels_after, outside, pause_ends
 from fecg._results.output import CORRECTIONS_SIGNATURE, is_signed
 from fecg._samples.opened import Opened, Readable
-from fecg.io import HEARTS, Marks, ReadWarning, labelled_beats
+from fecg.io import HEARTS, Marked, ReadWarning, labelled_beats
 
 GIVEN = "given"  # the method of beats that no detector found
 STRUCK = "struck out"
@@ -50,7 +50,7 @@ SAME_QRS, FEWEST_COMPARED = 0.02, 10  # s between two marks of one beat, and bea
 
 
 def from_beats(
-    fetal: ArrayLike | FilePath | Marks,
+    fetal: ArrayLike | FilePath | Marked,
     maternal: ArrayLike | FilePath | None,
     recording: Readable | None,
     duration: float | None,
@@ -169,13 +169,13 @@ def edit(analysis: Analysis, add: Any, remove: Any, move: Any, strike: Any, hear
 
 
 def read_labelled(
-    name: str, beats: ArrayLike | FilePath | Marks, fs: float | None, heart: str, **options: Any
-) -> Marks:
+    name: str, beats: ArrayLike | FilePath | Marked, fs: float | None, heart: str, **options: Any
+) -> Marked:
     """Sorted beats, from a list or from a file that may count samples at `fs`."""
-    if isinstance(beats, Marks):
+    if isinstance(beats, Marked):
         return beats
     if not isinstance(beats, str | os.PathLike):
-        return Marks.at(sorted_times(name, beats))
+        return Marked.at(sorted_times(name, beats))
     if is_signed(as_path(beats), CORRECTIONS_SIGNATURE):
         raise ValueError(
             f"{beats} holds corrections, not a list of beats; apply it with --corrections, or with "

@@ -21,8 +21,8 @@ from fecg._signal.mains import remove_mains
 
 MARGIN = 1.0  # s read past each end of a block, over which it fades into its neighbour
 
-Leads = Iterable[Floats]  # one at a time if need be, as all at once may be as large as the input
-Parts = tuple[Leads | str, Leads]  # the fetal part or the reason for none, and the maternal
+EachLead = Iterable[Floats]  # in turn, as all at once may be as large as the input
+Parts = tuple[EachLead | str, EachLead]  # the fetal part or the reason for none, and the maternal
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from fecg._signal.beats import Call, KnownBeats
 from fecg._signal.filters import band_pass
 from fecg._signal.gaps import bridge
 from fecg._signal.resampling import resample
-from fecg._unmixing.blocks import Block, Leads, Parts, extract_by_blocks
+from fecg._unmixing.blocks import Block, EachLead, Parts, extract_by_blocks
 from fecg.separation import PERIODIC, Components, group_by_beats, jade, periodic_components
 
 BLOCK = 20.0  # s; the mixing of the sources is taken as fixed for this long
@@ -57,7 +57,7 @@ class Sources(NamedTuple):
 
 
 Split = tuple[Floats | str, Floats]  # `Parts` as arrays
-Model = Callable[[Sources, Band], tuple[Floats, Floats]]
+Unmixer = Callable[[Sources, Band], tuple[Floats, Floats]]
 
 
 def require_leads(recording: Readable, method: str) -> None:
@@ -73,7 +73,7 @@ def block_length(published: bool) -> float:
     return PAPER_BLOCK if published else BLOCK
 
 
-def unmix(model: Model, call: Call, beats: KnownBeats, init: str) -> Extraction:
+def unmix(model: Unmixer, call: Call, beats: KnownBeats, init: str) -> Extraction:
     """Sorts the sources of "ica" or "pica" by the beats, and lets `model` make the waveforms."""
 
     def in_band(band: Band) -> Split:
@@ -110,7 +110,7 @@ def cleaned(block: Block, band: tuple[float, float] | None = None) -> Floats:
     return _filtered(_stacked(_bridged(block), len(block.given)), block.fs, band)
 
 
-def _bridged(block: Block) -> Leads:
+def _bridged(block: Block) -> EachLead:
     for given in block.leads():
         lead, unit, _ = bridge(given, block.fs)
         lead -= lead[0]  # a flat lead must come out as exact zeros
@@ -118,7 +118,7 @@ def _bridged(block: Block) -> Leads:
         yield lead
 
 
-def _stacked(leads: Leads, count: int) -> Floats:
+def _stacked(leads: EachLead, count: int) -> Floats:
     for row, lead in enumerate(leads):
         if not row:
             signals = np.empty((count, len(lead)))
@@ -147,7 +147,7 @@ def _sections(fs: float, band: tuple[float, float] | None) -> Floats:
     return np.asarray(signal.butter(2, band, "bandpass", fs=fs, output="sos"))
 
 
-def _rescaled(leads: Leads, old: int, new: int, samples: int) -> Leads:
+def _rescaled(leads: EachLead, old: int, new: int, samples: int) -> EachLead:
     """At `new` samples for every `old` ones."""
     return (lead if old == new else resample(lead, old, new, range(samples)) for lead in leads)
 

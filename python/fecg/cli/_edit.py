@@ -19,7 +19,7 @@ from fecg._results.output import output_folder
 from fecg._samples.opened import Readable
 from fecg.cli import _options, _stored
 from fecg.cli._cohort import DEFAULT_OUTPUT
-from fecg.io import Marks
+from fecg.io import Marked
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -105,7 +105,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _corrected(
     analysis: fecg.Analysis,
     start: float,
-    beats: Marks | None,
+    beats: Marked | None,
     arguments: argparse.Namespace,
 ) -> fecg.Analysis:
     """The arguments count time from the start of the file, and the result from `start`."""
@@ -153,6 +153,6 @@ def _given(arguments: argparse.Namespace) -> tuple[fecg.Analysis, float, Readabl
     return from_beats(marks, None, recording, None, None), start, recording
 
 
-def _beats(arguments: argparse.Namespace, fs: float) -> Marks:
+def _beats(arguments: argparse.Namespace, fs: float) -> Marked:
     options = {"label": arguments.label, "decimal": arguments.decimal}
     return read_labelled("beats", arguments.beats, fs, arguments.heart, **options)

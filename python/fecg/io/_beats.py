@@ -25,7 +25,7 @@ from fecg.io._hearts import (
     owner,
     unless_all_normal,
 )
-from fecg.io._marks import Marks
+from fecg.io._marks import Marked
 from fecg.io._request import Request, naming
 from fecg.io._text.beats import text_beats
 from fecg.io._text.encoding import NotTextError
@@ -66,7 +66,7 @@ def labelled_beats(
     fs: float | None = None,
     label: str | None = None,
     decimal: str | None = None,
-) -> Marks:
+) -> Marked:
     """As `read_beats`, with what else the file says of each beat.
 
     Given a `heart`, it takes that one's, and refuses a file of another's. fecg's own marks are
@@ -90,7 +90,7 @@ def labelled_beats(
     return marks.only(np.argsort(marks.times, kind="stable"))
 
 
-def _read(file: Path, label: str | None, heart: str | None, request: Request) -> tuple[Marks, str]:
+def _read(file: Path, label: str | None, heart: str | None, request: Request) -> tuple[Marked, str]:
     """The beats, and the words in which the file says whose they are."""
     if holds_json(file):
         return json_beats(file, label or heart), label or heart or "fetal"
@@ -104,13 +104,13 @@ def _read(file: Path, label: str | None, heart: str | None, request: Request) ->
         )
     marks, stated = read_marks(file)
     if not (marks := chosen_marks(marks, label, heart or "fetal", request)):
-        return Marks.at(()), ""
+        return Marked.at(()), ""
     rate = request.rate(stated) if stated else request.rate(*_record_rate(file))
     times = np.array([mark.sample for mark in marks]) / rate
     check_one_train(marks, times, request)
     symbols = ("" if mark.meaning else mark.symbol for mark in marks)
     error = ASSUMED_ERROR if WFDB_NOTE.encode() in file.read_bytes()[:_NOTES_BYTES] else np.nan
-    return Marks.at(times, unless_all_normal(labels_of(symbols)), errors=error), marks[0].meaning
+    return Marked.at(times, unless_all_normal(labels_of(symbols)), errors=error), marks[0].meaning
 
 
 def _annotation_file(path: Path) -> Path:
@@ -142,7 +142,7 @@ def _record_rate(path: Path) -> tuple[float | None, str]:
 
 def _edf_beats(
     path: Path, request: Request, label: str | None, heart: str | None
-) -> tuple[Marks, str]:
+) -> tuple[Marked, str]:
     file = EdfFile(path)
     if miscount := file.miscount():
         request.warn(miscount)
@@ -164,4 +164,4 @@ def _edf_beats(
     odd = {time: meanings[text] for time, text in annotations if text in meanings}
     labels = labels_of(odd.get(time, "N") for time in times)
     error = ASSUMED_ERROR if EDF_NOTE in file.description else np.nan
-    return Marks.at(times, unless_all_normal(labels), errors=error), chosen[0]
+    return Marked.at(times, unless_all_normal(labels), errors=error), chosen[0]

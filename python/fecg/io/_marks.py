@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fecg._base.typing import Array, Floats, Labels
 
 
-class Marks(NamedTuple):
+class Marked(NamedTuple):
     """For each beat its time, and its label, confidence and timing error as in an `Analysis`."""
 
     times: Floats
@@ -25,7 +25,7 @@ class Marks(NamedTuple):
         labels: ArrayLike = "",
         confidence: ArrayLike = np.nan,
         errors: ArrayLike = np.nan,
-    ) -> Marks:
+    ) -> Marked:
         """A beat of which no more is said has an empty label, and counts as sure and exact."""
         times = np.asarray(times, np.float64)
         sure = np.nan_to_num(np.full(len(times), confidence, np.float64), nan=1)
@@ -33,5 +33,5 @@ class Marks(NamedTuple):
             times, np.full(len(times), labels, "U1"), sure, np.full(len(times), errors, np.float64)
         )
 
-    def only(self, chosen: Array) -> Marks:
-        return Marks._make(each[chosen] for each in self)
+    def only(self, chosen: Array) -> Marked:
+        return Marked._make(each[chosen] for each in self)

@@ -44,7 +44,7 @@ class SolverChoices:
 
 
 @dataclass(frozen=True)
-class Separation:
+class Posteriors:
     """The processes of one lead; NaN where too little of it was observed."""
 
     mean: Floats  # (processes, samples)
@@ -71,7 +71,7 @@ def separate(
     faint: bool,
     trial: bool,
     progress: Callable[[float], object],
-) -> Separation:
+) -> Posteriors:
     """Fits and solves each stretch, and blends them.
 
     Args:
@@ -124,7 +124,7 @@ def separate(
             progress(done / len(parts))
     for joiner in joiners:
         joiner.close()
-    return Separation(arrays[0], arrays[1] if settings.std else None, confirmed, jitter)
+    return Posteriors(arrays[0], arrays[1] if settings.std else None, confirmed, jitter)
 
 
 def _refit_last(

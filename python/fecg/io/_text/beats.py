@@ -14,7 +14,7 @@ from fecg._base.checks import SPARSEST
 from fecg._base.detection import ASSUMED_ERROR
 from fecg._base.typing import Floats, Labels
 from fecg.io._hearts import labels_of, owner
-from fecg.io._marks import Marks
+from fecg.io._marks import Marked
 from fecg.io._roles import words
 from fecg.io._table.columns import names_counter, names_time, stated_seconds
 from fecg.io._text.cells import SPREADSHEET_ERROR, is_number, is_remark, kind, number, split
@@ -35,7 +35,7 @@ _SHORTEST_INTERVAL = 0.02  # s: closer times are the samples of a recording
 
 def text_beats(
     path: Path, label: str | None, heart: str | None, decimal: str | None, rate: Callable[[], float]
-) -> tuple[Marks, str]:
+) -> tuple[Marked, str]:
     """The beats, and words that say whose they are. `rate` is called for sample numbers."""
     head = head_text(path)
     with open_text(path) as file:
@@ -52,7 +52,7 @@ def text_beats(
         lines = [line for line in head.splitlines() if line.strip() and not line.startswith("#")]
         if len(lines) == 1 and re.search(r"time|sample", lines[0], re.I):
             is_own = lines[0].startswith(",".join(_OWN_COLUMNS))
-            return Marks.at(()), "fetal" * is_own
+            return Marked.at(()), "fetal" * is_own
         raise ValueError("it holds no beats; write a time or a sample number a line") from None
     skipped = len(layout.preamble)
     rows = _rows(text.rstrip("\x1a").split("\n"), layout)
@@ -79,7 +79,7 @@ def text_beats(
             f"its times are {spacing:.3g} s apart, too close for beats; open a recording with "
             "fecg.read, or head the column with its unit"
         )
-    return Marks.at(times, _labels(rows, layout), *_doubts(rows, layout)), whose
+    return Marked.at(times, _labels(rows, layout), *_doubts(rows, layout)), whose
 
 
 def _doubts(rows: list[tuple[int, list[str]]], layout: TextLayout) -> Iterator[Floats | float]:

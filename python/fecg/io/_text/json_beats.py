@@ -8,7 +8,7 @@ from typing import Any
 
 from fecg._base.detection import ASSUMED_ERROR
 from fecg.io._hearts import HEARTS, labels_of
-from fecg.io._marks import Marks
+from fecg.io._marks import Marked
 from fecg.io._text.encoding import NotTextError, head_text, open_text
 
 LINES_SUFFIXES = (".jsonl", ".ndjson")
@@ -27,7 +27,7 @@ def holds_json(path: Path) -> bool:
     return named or (head[:1] == "{" and head[1:].lstrip()[:1] == '"')
 
 
-def json_beats(path: Path, label: str | None) -> Marks:
+def json_beats(path: Path, label: str | None) -> Marked:
     if (heart := label or "fetal") not in HEARTS:
         raise ValueError(f"label is {label!r}; it must be one of {', '.join(HEARTS)}")
     with open_text(path) as file:
@@ -62,14 +62,14 @@ def json_beats(path: Path, label: str | None) -> Marks:
     return _marks(beats)
 
 
-def _marks(beats: list[dict[str, Any]]) -> Marks:
+def _marks(beats: list[dict[str, Any]]) -> Marked:
     """Of beats as the monitor prints them. An earlier release printed no timing error."""
     doubts: Iterator[list[Any]] = (
         [value if _is_time(value := beat.get(key, absent)) else math.nan for beat in beats]
         for key, absent in (("confidence", None), ("timing_error", ASSUMED_ERROR))
     )
     labels = labels_of(str(beat.get("label")) for beat in beats)
-    return Marks.at([beat["time"] for beat in beats], labels, *doubts)
+    return Marked.at([beat["time"] for beat in beats], labels, *doubts)
 
 
 def _parsed(text: str) -> Any:

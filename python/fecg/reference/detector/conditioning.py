@@ -57,7 +57,7 @@ class Resampler:
 
 
 @dataclass(frozen=True)
-class Leads:
+class Conditioned:
     """The abdominal leads, spikiest first, and then any chest leads."""
 
     signal: Floats  # (leads, samples), typically of size 1, and zero where missing
@@ -71,7 +71,9 @@ class Leads:
         return int(self.signal.shape[1])
 
 
-def condition(channels: list[Array], abdominal: int, resampler: Resampler, window: range) -> Leads:
+def condition(
+    channels: list[Array], abdominal: int, resampler: Resampler, window: range
+) -> Conditioned:
     """Conditions one window of working samples. The first `abdominal` channels are abdominal."""
     read = [_read_slope(channel, resampler, window) for channel in channels]
     missing = np.array([lost for _, lost in read])
@@ -79,7 +81,7 @@ def condition(channels: list[Array], abdominal: int, resampler: Resampler, windo
     x = _high_pass_slopes(slopes * ~missing) * ~missing
     spikiness = np.array([_normalise(*lead) for lead in zip(x, missing, strict=True)])
     order = np.r_[np.argsort(-spikiness[:abdominal], kind="stable"), abdominal : len(x)]
-    return Leads(x[order], missing[order], _present(missing[order]), order, abdominal)
+    return Conditioned(x[order], missing[order], _present(missing[order]), order, abdominal)
 
 
 def _present(missing: Array) -> Floats:

@@ -40,22 +40,22 @@ class Candidates:
     expected: Floats  # the height of a beat just like the template
 
 
-def match_beats(residual: Residual, beats: TrackedBeats, span: range, memory: float) -> Candidates:
+def match_beats(residual: Residual, beats: TrackedBeats, memory: float) -> Candidates:
     """Each block's template leaves out its own beats, and forgets others over `memory` samples."""
-    blocks = np.arange(span.start // BLOCK, -(-span.stop // BLOCK))
-    taps = apply_filters(residual.filters[blocks], _templates(residual, beats, blocks, memory))
+    blocks = np.arange(len(residual.filters))
+    taps = apply_filters(residual.filters, _templates(residual, beats, blocks, memory))
     # Blocks overlap by a sample, so that a peak on a border is seen from one side at least.
     stretches = windows(residual.weighted, blocks * BLOCK - 2 - MATCHED_LEAD, BLOCK + MATCHED + 2)
     output = np.einsum("cbtk,bck->bt", sliding(stretches, MATCHED), taps)
     samples = blocks[:, None] * BLOCK + np.arange(-1, BLOCK)
-    inside = (samples >= span.start - 1) & (samples < span.stop)
+    inside = samples < len(residual.span)
 
     def variance_at(chosen: Array) -> Floats:
         precision = windows(residual.precision, samples[chosen] - MATCHED_LEAD, MATCHED)
         variance: Floats = np.einsum("cpk,pck->p", precision, (taps**2)[chosen.nonzero()[0]])
         return variance
 
-    probes = inside & (samples >= span.start) & (samples % PROBE_STEP == 0)
+    probes = inside & (samples % PROBE_STEP == 0)
     probes &= ~np.isin(samples // PROBE_STEP, beats.time[:, None] // PROBE_STEP + [0, 1])
     excess = _excess(output[:, 1:-1][probes], variance_at(probes))
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from fecg._base.typing import Floats
-from fecg.reference.detector.conditioning import Leads
+from fecg.reference.detector.conditioning import Conditioned
 from fecg.reference.detector.timebase import CELL, nearest
 from fecg.reference.detector.vector import (
     cell_power,
@@ -52,7 +52,7 @@ def stretch_tops(x: Floats) -> Floats:
     return tops[: len(cells) // STRETCH]
 
 
-def maternal_band(leads: Leads) -> MaternalBand:
+def maternal_band(leads: Conditioned) -> MaternalBand:
     y = smooth(leads.signal, SMOOTHING)
     power = np.where(leads.present < 0.9, OFF, cell_power(y, CELL))
     noise = rank_filter(pad(power, 3, 3, OFF), 7, 2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fecg._base.typing import Floats
 from fecg._core import detector
-from fecg.reference.detector.conditioning import Leads
+from fecg.reference.detector.conditioning import Conditioned
 from fecg.reference.detector.maternal_band import MaternalBand, smooth, stretch_tops
 from fecg.reference.detector.mean_beat import frequency_of, mean_beat
 from fecg.reference.detector.prior import IntervalPrior
@@ -62,7 +62,7 @@ class Mother:
         return np.sort(np.r_[self.normal, self.ectopic])
 
 
-def find_mother(leads: Leads, band: MaternalBand) -> Mother:
+def find_mother(leads: Conditioned, band: MaternalBand) -> Mother:
     """The dominant rhythm in the band. It has no beats if nothing stands out from the noise."""
     normal = loud = _track(_band_energy(band), np.array([0.01]), bonus=0.1)
     for _ in range(2):

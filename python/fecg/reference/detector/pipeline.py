@@ -39,7 +39,7 @@ class JudgedBeat(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Findings:
+class Stages:
     """What each stage gave. Times are working samples from the start of the window."""
 
     band: MaternalBand
@@ -51,7 +51,7 @@ class Findings:
     reason: str  # why a beat of the train may go unreported
 
 
-def analyze_window(leads: conditioning.Leads) -> Findings:
+def analyze_window(leads: conditioning.Conditioned) -> Stages:
     """Reads the window, and reads it again if the two hearts were taken for each other."""
     band = maternal_band(leads)
     found = _read(leads, band, find_mother(leads, band))
@@ -61,13 +61,12 @@ def analyze_window(leads: conditioning.Leads) -> Findings:
     return _read(leads, band, Mother(beats.time[beats.chance >= 0.5]))
 
 
-def _read(leads: conditioning.Leads, band: MaternalBand, mother: Mother) -> Findings:
-    whole = range(leads.length)
+def _read(leads: conditioning.Conditioned, band: MaternalBand, mother: Mother) -> Stages:
     separation = Separation(leads, band, mother)
-    train = search(separation.residual, whole, mother.times)
-    if train.merit(mother.times) > WORTH_REFIT:
+    train = search(separation.residual)
+    if train.merit(separation.residual) > WORTH_REFIT:
         separation.refit(train.beats)
-    train = follow(separation.residual, train, whole)
+    train = follow(separation.residual, train)
     beats, is_mother, reason = detector.judge(
         *train.for_core(),
         mother.times,
@@ -78,7 +77,7 @@ def _read(leads: conditioning.Leads, band: MaternalBand, mother: Mother) -> Find
         band.chest_is_sound,
     )
     judged = list(map(JudgedBeat._make, beats))
-    return Findings(band, mother, separation, train, judged, is_mother, reason)
+    return Stages(band, mother, separation, train, judged, is_mother, reason)
 
 
 def analyze(

@@ -43,6 +43,10 @@ class Residual:
     energy: Floats  # two rows: the weighted energy of all channels, and how many are on
     maternal_times: Floats  # of the beats that were taken out
 
+    @property
+    def span(self) -> range:
+        return range(self.raw.shape[1])
+
 
 def model_noise(raw: Floats, noise: Floats, present: Floats, maternal_times: Floats) -> Residual:
     """Learns from `noise`, which is `raw` less any known fetus."""

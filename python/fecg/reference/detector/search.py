@@ -9,12 +9,7 @@ import numpy as np
 
 from fecg._base.typing import Floats
 from fecg._core import detector
-from fecg.reference.detector.evidence import (
-    list_matches,
-    match_beats,
-    measure_gain,
-    weigh,
-)
+from fecg.reference.detector.evidence import list_matches, match_beats, measure_gain, weigh
 from fecg.reference.detector.labels import doubt_pauses, labels_of, timing_of
 from fecg.reference.detector.mean_beat import centre_of, mean_beat
 from fecg.reference.detector.prior import (
@@ -69,40 +64,38 @@ class Train:
         )
         return table, self.strength, self.prior.spread
 
-    def merit(self, maternal_times: Floats) -> float:
-        return detector.merit(*self.for_core(), maternal_times)
+    def merit(self, residual: Residual) -> float:
+        return detector.merit(*self.for_core(), residual.maternal_times)
 
 
-def search(residual: Residual, span: range, maternal_times: Floats) -> Train:
-    """Finds a rhythm within `span` from nothing."""
+def search(residual: Residual) -> Train:
+    """Finds a rhythm from nothing."""
     found: list[Train] = []
-    best, channels = -math.inf, len(residual.raw)
-    for index, candidates in enumerate(starts(residual, span)):
-        is_rough = channels > 1 and all(t.merit(maternal_times) < SOMETHING for t in found)
+    best, channels, span = -math.inf, len(residual.raw), residual.span
+    for index, candidates in enumerate(starts(residual)):
+        is_rough = channels > 1 and all(t.merit(residual) < SOMETHING for t in found)
         rough = _roughly(BLIND_PRIOR, index == 0)
         guess, score, _ = track(rough if is_rough else BLIND_PRIOR, span, *candidates)
         if is_rough and index > channels:  # the coherent guesses, whose scores can be compared
             best = max(best, score)
             guess = TrackedBeats() if score < best - OUTSCORED else guess
-        train = _refine(residual, Train(guess), span, is_rough=is_rough)
-        if train.merit(maternal_times) > PLAIN_SUPPORT * len(span):
+        train = _refine(residual, Train(guess), is_rough=is_rough)
+        if train.merit(residual) > PLAIN_SUPPORT * len(span):
             return train
         found.append(train)
-    finalists = sorted(found, key=lambda train: -train.merit(maternal_times))[:FINALISTS]
+    finalists = sorted(found, key=lambda train: -train.merit(residual))[:FINALISTS]
     for count in range(FINAL_ROUNDS):
-        finalists = [_refine(residual, t, span, seeks_odd=count == ODD_ROUND) for t in finalists]
-    return _grow(
-        residual, max(finalists, key=lambda t: t.merit(maternal_times)), span, maternal_times
-    )
+        finalists = [_refine(residual, t, seeks_odd=count == ODD_ROUND) for t in finalists]
+    return _grow(residual, max(finalists, key=lambda t: t.merit(residual)))
 
 
-def _grow(residual: Residual, train: Train, span: range, maternal_times: Floats) -> Train:
+def _grow(residual: Residual, train: Train) -> Train:
     """A faint rhythm spreads from where it was first seen, as its template clears."""
     for _ in range(MORE_ROUNDS):
-        if (before := train.merit(maternal_times)) < TRACE:
+        if (before := train.merit(residual)) < TRACE:
             break
-        train = max(train, _refine(residual, train, span), key=lambda t: t.merit(maternal_times))
-        if train.merit(maternal_times) <= GROWING * before:
+        train = max(train, _refine(residual, train), key=lambda t: t.merit(residual))
+        if train.merit(residual) <= GROWING * before:
             break
     return train
 
@@ -116,10 +109,10 @@ def _roughly(prior: IntervalPrior, is_first: bool = False) -> IntervalPrior:
     return replace(prior, succession=None, states=1, least_evidence=-1.5, longest=1.3 * RATE)
 
 
-def follow(residual: Residual, guess: Train, span: range) -> Train:
+def follow(residual: Residual, guess: Train) -> Train:
     """Tracks the beats once more, letting their shape change over time."""
     memory = RATE * max(2, 120 * len(residual.raw) / (guess.strength + 0.1) ** 2)
-    train = _refine(residual, guess, span, seeks_odd=True, memory=memory)
+    train = _refine(residual, guess, seeks_odd=True, memory=memory)
     beats = doubt_pauses(residual, train.beats, train.strength, train.prior)
     return replace(train, beats=_centre(residual, beats, 0))
 
@@ -127,7 +120,6 @@ def follow(residual: Residual, guess: Train, span: range) -> Train:
 def _refine(
     residual: Residual,
     last: Train,
-    span: range,
     *,
     is_rough: bool = False,
     seeks_odd: bool = False,
@@ -136,8 +128,8 @@ def _refine(
     """One round of learning the QRS from the beats and the beats from the QRS."""
     if len(last.beats) < 4:
         return Train()
-    beats = _centre(residual, last.beats, 1)
-    candidates = match_beats(residual, beats, span, memory)
+    beats, span = _centre(residual, last.beats, 1), residual.span
+    candidates = match_beats(residual, beats, memory)
     gain, strength = measure_gain(candidates, beats)
     if math.isinf(memory) and strength < NO_SHAPE:
         return Train()
@@ -197,7 +189,7 @@ class Blind(NamedTuple):
     threshold: float
     cap: float
 
-    def candidates(self, x: Floats, span: range) -> tuple[Floats, Floats]:
+    def candidates(self, x: Floats) -> tuple[Floats, Floats]:
         peaks, times, heights = find_peaks(x, self.floor)
         # On a very clean lead the P and T waves stand out too, so the tallest set the scale.
         tops = np.zeros(-(-len(x) // SURE_OF_BEAT))
@@ -206,7 +198,7 @@ class Blind(NamedTuple):
         kept = scale * x[peaks] > self.floor
         times, heights = times[kept], scale * heights[kept]
         size = np.minimum(heights, self.cap) + 0.1 * np.minimum(heights, 3 * self.cap)
-        return span.start + times, self.gain * (size - self.threshold)
+        return times, self.gain * (size - self.threshold)
 
 
 ENVELOPE = Blind(1, 2.5, 1.9, 4.5)  # of a wavelet and its quadrature
@@ -221,21 +213,18 @@ def wavelet(phase: float) -> Floats:
     return taps / np.linalg.norm(taps)
 
 
-def starts(residual: Residual, span: range) -> Iterator[tuple[Floats, Floats]]:
+def starts(residual: Residual) -> Iterator[tuple[Floats, Floats]]:
     """The times and the evidence of each guess's candidates, the likeliest guess first."""
-    even, odd = (
-        correlate(residual.weighted, wavelet(phase))[:, span.start : span.stop]
-        for phase in (0, np.pi / 2)
-    )
+    even, odd = (correlate(residual.weighted, wavelet(phase)) for phase in (0, np.pi / 2))
     power, usual = (even**2 + odd**2).sum(axis=0), 2 * len(even)
-    yield ENVELOPE.candidates(np.sqrt(power) - math.sqrt(usual - 1) + 1, span)
+    yield ENVELOPE.candidates(np.sqrt(power) - math.sqrt(usual - 1) + 1)
 
     loudest = np.clip(power / usual - 1.5, 0, 2) / (power + usual)
     axes = principal_axes(np.hstack([even, odd]), np.tile(loudest, 2))[1]
     even, odd = axes @ even, axes @ odd
     if len(axes) > 1:
         for envelope in np.hypot(even, odd):
-            yield ENVELOPE.candidates(envelope, span)
+            yield ENVELOPE.candidates(envelope)
     for a, b in zip(even[:2], odd[:2], strict=True):
         for phase in (a, b, -a, -b):
-            yield COHERENT.candidates(phase, span)
+            yield COHERENT.candidates(phase)

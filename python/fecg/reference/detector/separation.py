@@ -4,7 +4,7 @@ import numpy as np
 
 from fecg._base.typing import Floats
 from fecg.reference.detector.cancellation import cancel_beats
-from fecg.reference.detector.conditioning import Leads
+from fecg.reference.detector.conditioning import Conditioned
 from fecg.reference.detector.maternal_band import MaternalBand
 from fecg.reference.detector.mean_beat import beat_train, mean_beat
 from fecg.reference.detector.mother import Mother
@@ -33,7 +33,7 @@ WEAKEST = 1e-6  # variance, over the largest, of a direction worth keeping
 class Separation:
     residual: Residual
 
-    def __init__(self, leads: Leads, band: MaternalBand, mother: Mother) -> None:
+    def __init__(self, leads: Conditioned, band: MaternalBand, mother: Mother) -> None:
         self.maternal_times = mother.times
         self._leads, self._mother, self._trust = leads, mother, band.trust[: leads.abdominal]
         self._weights: Floats | None = None
