@@ -2,6 +2,13 @@
 
 #include <Eigen/Core>
 
+// For a loop whose body is a lambda, which GCC might otherwise call for each vector.
+#ifdef __GNUC__
+#define FECG_FLATTEN __attribute__((flatten))
+#else
+#define FECG_FLATTEN
+#endif
+
 namespace fecg::dsp {
 
 /// For long loops: a whole register of AVX2 or AVX-512, or two of SSE2 or NEON.

@@ -16,12 +16,13 @@ from fecg._samples.spans import Span, join
 from fecg._signal import mother
 from fecg._signal.detector import judged, unjudged
 from fecg._signal.minutes import FS, Minute, map_minutes, read_minute, without_swamped
+from fecg._signal.resampling import resample
 from fecg.matched_filter import _preparation as preparation
 from fecg.matched_filter import _search as search
 
 ADAPTIVE_PASSES = 2  # a third changes next to nothing
 # At 1 kHz every stage would spend its time on what the 60 Hz low-pass and the triangles remove.
-CANCEL_FS, SEARCH_FS = 500.0, 250.0  # Hz
+CANCEL_FS, SEARCH_FS = FS / 2, FS / 4
 FULL_QUALITY = 1.5  # the SNR of a lead in which every beat is plain to see
 
 
@@ -36,7 +37,7 @@ class Steps(NamedTuple):
     low_pass: bool  # against muscle noise
     wide_bank: bool  # reach a normal fetal interval however fast she is
     weigh_excess: bool  # weigh channels by their SNR over that of noise, and admit the near-best
-    thinned: bool  # take her out at `CANCEL_FS`, and search at `SEARCH_FS`
+    thinned: bool  # clean the leads at `CANCEL_FS`, search at `SEARCH_FS`, and weigh at half that
 
 
 IMPROVED = Steps._make(True for _ in Steps._fields)
@@ -89,25 +90,30 @@ def _search_block(span: Span, block: Minute, steps: Steps, threads: int) -> Outc
     fs = SEARCH_FS if steps.thinned else FS
     longest = search.longest_interval(maternal / FS, wide=steps.wide_bank)
 
-    def ridge_of(channel: Floats) -> search.Ridge:
-        return search.find_ridge(channel, fs, longest, threads)
+    def snr_of(channel: Floats) -> Floats:
+        if steps.thinned:  # only the ridge's height counts here, not its exact place
+            return search.find_ridge(preparation.halved(channel), fs / 2, longest, threads).snr
+        return search.find_ridge(channel, fs, longest, threads).snr
 
     def beats_of(channel: Floats) -> Indices:
-        return search.beats_along(channel, fs, ridge_of(channel).intervals)
+        intervals = search.find_ridge(channel, fs, longest, threads).intervals
+        return search.beats_along(channel, fs, intervals)
 
     channels = preparation.derived_channels(
         preparation.decorrelated(leads) if steps.adaptive else leads, fs
     )
-    snr = np.array([ridge_of(channel).snr for channel in channels])
+    snr = np.array([snr_of(channel) for channel in channels])
     if steps.weigh_excess:
         snr[len(leads) :] -= search.PRODUCT_BIAS
     weights = search.channel_weights(snr) if steps.weigh_excess else search.plain_weights(snr)
     virtual = search.virtual_channel(channels, weights, fs)
     beats = beats_of(virtual)
-    for _ in range(ADAPTIVE_PASSES if steps.adaptive else 0):
-        if len(beats):
-            virtual = search.learnt_channel(leads, beats, fs)
-            beats = beats_of(virtual)
+    if steps.adaptive and len(beats):
+        learner = search.Learner(leads, beats, fs)
+        for _ in range(ADAPTIVE_PASSES):
+            if len(beats):
+                virtual = learner.channel(beats)
+                beats = beats_of(virtual)
     fetal = search.peak_times(virtual, beats, fs, round(FS / fs))
 
     quality = (np.maximum(*np.split(snr, 2)) - search.NULL_SNR) / (FULL_QUALITY - search.NULL_SNR)
@@ -117,23 +123,29 @@ def _search_block(span: Span, block: Minute, steps: Steps, threads: int) -> Outc
 
 def _fetal_leads(block: Minute, steps: Steps) -> tuple[Indices, Floats]:
     """Sections 2.1 to 2.3: the mother's beats, and the leads without her."""
-    if steps.mains_first:
-        leads = preparation.without_mains(block.signals, FS)
-        leads = preparation.without_baseline(leads, FS, thinned=steps.thinned)
-    else:
-        leads = preparation.without_baseline(block.signals, FS, in_series=False)
-        leads = preparation.without_mains(leads, FS, harmonics=1)
-    maternal = mother.by_adaptive_threshold(dataclasses.replace(block, signals=leads))
-    usable = block.blank(np.ones(leads.shape, bool))
     fs, search_fs = (CANCEL_FS, SEARCH_FS) if steps.thinned else (FS, FS)
     step = round(FS / fs)
+    leads = preparation.halved(block.signals) if steps.thinned else block.signals
+    if steps.mains_first:
+        leads = preparation.without_mains(leads, fs)
+        leads = preparation.without_baseline(leads, fs, thinned=steps.thinned)
+    else:
+        leads = preparation.without_baseline(leads, fs, in_series=False)
+        leads = preparation.without_mains(leads, fs, harmonics=1)
+    maternal = _maternal_beats(block, leads, fs)
+    usable = block.blank(np.ones(block.signals.shape, bool))[:, ::step]
     leads = _core.matched_filter.without_mother(
-        preparation.thinned(leads, step),
-        fs,
-        maternal // step,
-        usable[:, ::step],
-        steps.robust_template,
+        leads, fs, maternal // step, usable, steps.robust_template
     )
     return maternal, preparation.accentuated(
         leads, fs, low_pass=steps.low_pass, step=round(fs / search_fs)
     )
+
+
+def _maternal_beats(block: Minute, leads: Floats, fs: float) -> Indices:
+    """In samples of the `block`, from its cleaned `leads`."""
+    if fs != FS:
+        for lead, room in zip(leads, block.scratch, strict=True):
+            room[:] = resample(lead, fs, FS, range(len(room)))
+        leads = block.scratch
+    return mother.by_adaptive_threshold(dataclasses.replace(block, signals=leads))

@@ -10,7 +10,7 @@ from fecg._signal.filters import band_pass
 
 BASELINE_CUTOFF = 0.5  # Hz
 BASELINE_REACH = 0.15  # s each side: the 301 ms median
-BASELINE_FS = 200.0  # Hz; enough samples for a median that wide
+BASELINE_FS = 167.0  # Hz; enough samples for a median that wide
 AGREEMENT = 0.5  # median deviations; stands for the paper's 20 LSB, which depend on the device
 MAINS_BAND = (48.0, 62.0)  # Hz
 MAINS_REACH = 0.5  # Hz each side of the line; a line between bins leaks, and the grid drifts
@@ -37,7 +37,7 @@ def without_baseline(
         level[:, ::step], round(BASELINE_REACH * fs / step)
     )
     robust = level - np.repeat(medians, step, axis=1)[:, : level.shape[1]]
-    threshold = AGREEMENT * np.median(np.abs(robust[:, :: round(fs / 100)]), axis=1, keepdims=True)
+    threshold = AGREEMENT * _quantile(np.abs(robust[:, :: round(fs / 100)]), 0.5)
     return np.where(np.abs(linear - robust) < threshold, linear, robust)
 
 
@@ -50,24 +50,25 @@ def without_mains(signals: Floats, fs: float, *, harmonics: int = HARMONICS) -> 
     slow = band_pass(signals, fs, 0, BASELINE_CUTOFF)  # set aside, or it would leak
     spectra, per_hertz = fft.rfft(signals - slow, length), length / fs
     low, high = math.ceil(MAINS_BAND[0] * per_hertz), math.floor(MAINS_BAND[1] * per_hertz)
-    for spectrum in spectra:
-        line = low + int(np.abs(spectrum[low : high + 1]).argmax())
-        for harmonic in range(1, harmonics + 1):
-            # A notch with steep sides would ring far in from the ends of the signal.
-            reach = harmonic * max(MAINS_REACH * per_hertz, 1)
-            first = harmonic * line - round(2 * reach)
-            bins = np.arange(first, min(first + round(4 * reach), len(spectrum)))
-            spectrum[bins] *= 1 - np.exp(-(((bins - harmonic * line) / reach) ** 4))
+    lines = low + np.abs(spectra[:, low : high + 1]).argmax(1)
+    for harmonic in range(1, harmonics + 1):
+        # A notch with steep sides would ring far in from the ends of the signal.
+        reach = harmonic * max(MAINS_REACH * per_hertz, 1)
+        notch = 1 - np.exp(-((np.abs(np.arange(round(4 * reach)) - round(2 * reach)) / reach) ** 4))
+        for spectrum, line in zip(spectra, lines, strict=True):
+            bins = spectrum[harmonic * line - round(2 * reach) :][: len(notch)]
+            bins *= notch[: len(bins)]
     return np.asarray(slow + fft.irfft(spectra, length)[:, :samples])
 
 
-def thinned(signals: Floats, step: int) -> Floats:
-    """Every `step`-th sample, averaged with its neighbours so that their noise is not folded in."""
-    if step == 1:
-        return signals
-    out = signals[:, ::step] / 2
-    out[:, 1:] += signals[:, step - 1 : -1 : step] / 4
-    out[:, : (signals.shape[1] - 2) // step + 1] += signals[:, 1::step] / 4
+def halved(signals: Floats) -> Floats:
+    """Every second sample, averaged with its neighbours so that their noise is not folded in."""
+    even, odd = signals[..., ::2], signals[..., 1::2]
+    out = even + even
+    out[..., 1:] += odd[..., : even.shape[-1] - 1]
+    out[..., : odd.shape[-1]] += odd
+    out *= 0.25
+    out[..., 0], out[..., odd.shape[-1] :] = even[..., 0], even[..., odd.shape[-1] :]  # the ends
     return out
 
 
@@ -77,8 +78,7 @@ def accentuated(signals: Floats, fs: float, *, low_pass: bool = True, step: int 
     signals, smooth, fs = signals[:, ::step], smooth[:, ::step], fs / step
     sharp = smooth - _core.matched_filter.running_median(smooth, round(HIGH_PASS_REACH * fs))
     sharp[signals == 0] = 0  # a lost lead stays silent, though the filter rings into it
-    rank = int(CLIP_QUANTILE * (signals.shape[1] - 1))
-    limit = np.partition(np.abs(sharp), rank, axis=1)[:, rank, None]
+    limit = _quantile(np.abs(sharp), CLIP_QUANTILE)
     return normalised(np.clip(sharp, -limit, limit), fs)
 
 
@@ -112,6 +112,12 @@ def normalised(signals: Floats, fs: float) -> Floats:
         deviation = np.sqrt(np.maximum(variance, 0))
         lead *= np.repeat((deviation > SILENT) / np.maximum(deviation, SILENT), lengths)
     return signals
+
+
+def _quantile(signals: Floats, share: float) -> Floats:
+    """Of each row, as a column. Without interpolation, NumPy can use its vector code."""
+    rank = int(share * (signals.shape[1] - 1))
+    return np.partition(signals, rank, axis=1)[:, rank, None]
 
 
 def _opposed(signal: Floats, fs: float, delays: tuple[float, float]) -> tuple[Floats, Floats]:

@@ -28,7 +28,6 @@ GOOD_SNR, VERY_LOW, ABRUPT_FALL = 1.3, 0.2, 0.04  # for deletion: SNR, typical b
 FILTER_REACH, FILTER_STEP = 0.024, 0.004  # s: the learnt filter spans a fetal QRS
 FILTER_LEADS = 8  # the best; more would have more taps than there are beats to learn from
 FILTER_RIDGE = 0.01
-FILTER_STRIDE = 0.012  # s between the samples from which it learns the noise
 
 
 @dataclass(frozen=True)
@@ -113,7 +112,7 @@ def refined(virtual: Floats, fraction: Array, marks: Indices, fs: float) -> Indi
     best = np.argpartition(-nearby, ALTERNATIVES - 1, axis=1)[:, :ALTERNATIVES]
     amplitudes = np.take_along_axis(nearby, best, axis=1)
     exists = amplitudes >= 0
-    amplitudes /= max(float(np.median(amplitudes.max(1))), 1e-9)
+    amplitudes /= max(_median(amplitudes.max(1)), 1e-9)
     options = np.clip(marks[:, None] + best - vicinity, 0, len(virtual) - 1)
     merits = np.where(
         exists, np.minimum(amplitudes, TALLEST) + SNR_WEIGHT * fraction[options], -1e3
@@ -127,24 +126,40 @@ def refined(virtual: Floats, fraction: Array, marks: Indices, fs: float) -> Indi
     return np.asarray(beats[distinct(beats / fs)])
 
 
-def learnt_channel(leads: Floats, beats: Indices, fs: float) -> Floats:
-    """Not in the paper: the output of the noise-whitened filter that best matches these beats."""
-    reach, step = round(FILTER_REACH * fs), round(FILTER_STEP * fs)
-    length = 2 * reach + 1
-    shapes = _core.tensor.beat_tensor(leads, beats - reach, length).sum(1)[:, ::step]
-    best = np.sort(np.argsort(-(shapes * shapes).sum(1), kind="stable")[:FILTER_LEADS])
-    padded = np.pad(leads[best], ((0, 0), (reach, reach)))
-    taps = sliding_window_view(padded, length, axis=1)[:, :, ::step].transpose(0, 2, 1)
-    some = taps[:, :, :: round(FILTER_STRIDE * fs)].reshape(shapes[best].size, -1)
-    covariance = some @ some.T
-    covariance += np.diag(FILTER_RIDGE * covariance.diagonal() + 1e-9)
-    weights = np.linalg.solve(covariance, shapes[best].ravel()).reshape(len(best), -1)
-    output = np.zeros(leads.shape[1])
-    for tap, mixed in enumerate(weights.T @ padded):
-        output += mixed[tap * step :][: len(output)]
-    typical = float(np.median(output[beats]))
-    # Squaring keeps the noise that the wide triangles gather from drowning a narrow QRS.
-    return np.clip(output / typical, 0, TALLEST) ** 2 if typical > 0 else np.zeros_like(output)
+class Learner:
+    """Not in the paper: the noise-whitened filter that best matches a list of beats.
+
+    The first `beats` choose its leads.
+    """
+
+    def __init__(self, leads: Floats, beats: Indices, fs: float) -> None:
+        self._reach, self._step = round(FILTER_REACH * fs), round(FILTER_STEP * fs)
+        padded = np.pad(leads, ((0, 0), (self._reach, self._reach)))
+        shapes = self._shapes(padded, beats)
+        best = np.sort(np.argsort(-(shapes * shapes).sum(1), kind="stable")[:FILTER_LEADS])
+        self._leads = padded = padded[best]
+        taps, length = np.arange(shapes.shape[1]), padded.shape[1]
+        later = np.array([padded[:, k:] @ padded[:, : length - k].T for k in taps * self._step])
+        by_lag = np.concatenate([later, later[:0:-1].transpose(0, 2, 1)])  # the negative ones last
+        size = shapes[best].size
+        covariance = by_lag[taps[:, None] - taps].transpose(2, 0, 3, 1).reshape(size, size)
+        self._covariance = covariance + np.diag(FILTER_RIDGE * covariance.diagonal() + 1e-9)
+
+    def channel(self, beats: Indices) -> Floats:
+        """The filter's output, as a magnitude that the bank can search."""
+        shapes = self._shapes(self._leads, beats)
+        weights = np.linalg.solve(self._covariance, shapes.ravel()).reshape(shapes.shape)
+        output = np.zeros(self._leads.shape[1] - 2 * self._reach)
+        for tap, mixed in enumerate(weights.T @ self._leads):
+            output += mixed[tap * self._step :][: len(output)]
+        if (typical := _median(output[beats])) <= 0:
+            return np.zeros_like(output)
+        # Squaring keeps the noise that the wide triangles gather from drowning a narrow QRS.
+        return np.clip(output / typical, 0, TALLEST) ** 2
+
+    def _shapes(self, padded: Floats, beats: Indices) -> Floats:
+        whole = _core.tensor.beat_tensor(padded, beats, 2 * self._reach + 1).sum(1)
+        return np.asarray(whole[:, :: self._step])
 
 
 def peak_times(virtual: Floats, beats: Indices, fs: float, finer: int) -> Floats:
@@ -158,8 +173,14 @@ def peak_times(virtual: Floats, beats: Indices, fs: float, finer: int) -> Floats
 
 def _deleted(times: Floats, amplitudes: Floats, snr: Array) -> Array:
     """In a good signal, the faint beats of low SNR at which the interval falls abruptly."""
-    usual = np.median(snr)
+    usual = _median(snr)
     falls = np.zeros(len(times) + 1, bool)
     falls[2:-1] = np.diff(times, 2) < -ABRUPT_FALL
     abrupt = falls[:-1] | falls[1:]  # in the interval before the beat, or the one after
     return np.asarray((usual > GOOD_SNR) & (amplitudes < VERY_LOW) & (snr < usual) & abrupt)
+
+
+def _median(values: Array) -> float:
+    """Of finite values. NumPy's spends longer on its arguments than on a minute's beats."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

@@ -23,11 +23,13 @@ constexpr double kLeastFs = 100, kMostFs = 20000;  // Hz
 // Added to MF and CF, relative to the signal's peak, so that silence gives one half and not 0/0.
 constexpr float kSilence = 1e-9f;
 // Epochs smoothed together: enough to amortise the margins, few enough to keep running sums exact.
-constexpr Index kEpochsPerTask = 10;
+constexpr Index kEpochsPerTask = 15;
 
 constexpr Index kLanes = dsp::kLanes;  // and the samples of a group, which share one upper bound
-using Lanes = dsp::Pack;  // wider loads gain nothing, because each would span two cache lines
-using dsp::load;
+using Lanes = dsp::Pack;
+using Wide = dsp::Wide<float>;
+// Samples of an epoch up to which trying them all is quicker than bounding them.
+constexpr Index kShortEpoch = 16 * dsp::kWide<float>;
 
 struct Input {
   const double* signal;
@@ -60,17 +62,28 @@ struct Train {
 
   /// With triangles of unit area, MF = train / n and CF = (tallest × box − train) / (n × spare).
   /// The common factor 1 / n cancels in the fraction, which rises with train and falls with box.
-  EIGEN_ALWAYS_INLINE Lanes fraction(Index i) const {
-    const auto pair = [&](int k) -> Lanes { return load(left[k] + i) + load(right[k] + i); };
-    const auto box = [&](int k) -> Lanes {
-      return load(box_stops[k] + i) - load(box_starts[k] + i);
+  template <class V = Lanes>
+  EIGEN_ALWAYS_INLINE V fraction(Index i) const {
+    const auto pair = [&](int k) -> V { return V::Map(left[k] + i) + V::Map(right[k] + i); };
+    const auto box = [&](int k) -> V {
+      return V::Map(box_stops[k] + i) - V::Map(box_starts[k] + i);
     };
-    const Lanes inner = pair(0), four = inner + pair(5);
-    const Lanes ten = (inner + pair(1)) + (pair(2) + pair(3)) + pair(4);
-    const Lanes mf4 = four + 4 * kSilence, mf10 = ten + 10 * kSilence;
-    const Lanes both4 = (tallest * box(0) - four).max(0.0f) * per_spare + (mf4 + 4 * kSilence);
-    const Lanes both10 = (tallest * box(1) - ten).max(0.0f) * per_spare + (mf10 + 10 * kSilence);
+    const V inner = pair(0), four = inner + pair(5);
+    const V ten = (inner + pair(1)) + (pair(2) + pair(3)) + pair(4);
+    const V mf4 = four + 4 * kSilence, mf10 = ten + 10 * kSilence;
+    const V both4 = (tallest * box(0) - four).max(0.0f) * per_spare + (mf4 + 4 * kSilence);
+    const V both10 = (tallest * box(1) - ten).max(0.0f) * per_spare + (mf10 + 10 * kSilence);
     return (mf4 * both10 + mf10 * both4) / (both4 * both10);
+  }
+
+  /// The largest fraction from sample `begin` up to `end`, or 0 if there is none.
+  FECG_FLATTEN float largest(Index begin, Index end) const {
+    Wide top = Wide::Zero();
+    for (Index i = begin; i < end; i += Wide::SizeAtCompileTime) {
+      const Wide left_over = static_cast<float>(end - i) - Wide::Map(dsp::kCounting);
+      top = dsp::if_positive(left_over, top.max(fraction<Wide>(i)), top);
+    }
+    return dsp::greatest(top);
   }
 };
 
@@ -92,7 +105,8 @@ Eigen::ArrayXXf by_place(const Eigen::ArrayXf& x) {
 /// filter is then a sum of shifted copies, and its complement a box less that sum.
 class Smoothed {
  public:
-  Smoothed(const Input& in, Index start, Index stop) {
+  /// Only if it is `bounded` may `bound` be called.
+  Smoothed(const Input& in, Index start, Index stop, bool bounded) {
     const auto half_of = [&](double width) {
       return static_cast<Index>(std::nearbyint(width * in.fs / 2));
     };
@@ -118,9 +132,9 @@ class Smoothed {
           ((at(half) - 2 * at(0) + at(-half)) * (1.0 / static_cast<double>(half * half)))
               .max(0.0)
               .cast<float>();
-      grouped_triangles_[w] = by_place(group_maxima(triangles_[w]));
+      if (bounded) grouped_triangles_[w] = by_place(group_maxima(triangles_[w]));
     }
-    grouped_sums_ = by_place(sums_);
+    if (bounded) grouped_sums_ = by_place(sums_);
   }
 
   /// Its fraction(i) is RF at the samples from `start` + i on.
@@ -185,11 +199,7 @@ class EpochSearch {
   float largest(Index interval) {
     const Train exact = smoothed_.exact(start_, interval),
                 bound = smoothed_.bound(start_, interval);
-    float top = 0;
-    if (rest_) {
-      const Lanes last = exact.fraction(groups_ * kLanes);
-      top = *std::max_element(last.data(), last.data() + rest_);
-    }
+    float top = exact.largest(groups_ * kLanes, groups_ * kLanes + rest_);
     if (groups_ == 0) return top;
     top = std::max(top, dsp::greatest(exact.fraction(best_ * kLanes)));
     float* bounds = bounds_.data();
@@ -214,12 +224,12 @@ class EpochSearch {
 
 /// Calls visit(smoothed, epoch, its first sample, its end) for every epoch.
 template <class Visit>
-void for_each_epoch(const Input& in, const Execution& execution, Visit visit) {
+void for_each_epoch(const Input& in, bool bounded, const Execution& execution, Visit visit) {
   const auto tasks = static_cast<std::size_t>((in.epochs + kEpochsPerTask - 1) / kEpochsPerTask);
   dsp::parallel_for(tasks, execution, [&](std::size_t task, unsigned) {
     const Index first = static_cast<Index>(task) * kEpochsPerTask;
     const Index last = std::min(in.epochs, first + kEpochsPerTask);
-    const Smoothed smoothed(in, first * in.epoch, last * in.epoch);
+    const Smoothed smoothed(in, first * in.epoch, last * in.epoch, bounded);
     for (Index k = first; k < last; ++k) {
       visit(smoothed, k, k * in.epoch, std::min(in.samples, (k + 1) * in.epoch));
     }
@@ -233,11 +243,18 @@ std::vector<float> filter_bank(const double* signal, std::size_t samples, double
                                const Execution& execution) {
   const Input in = checked(signal, samples, fs, intervals);
   std::vector<float> plane(static_cast<std::size_t>(in.epochs) * intervals.size());
-  for_each_epoch(in, execution, [&](const Smoothed& smoothed, Index k, Index start, Index stop) {
-    float* row = plane.data() + static_cast<std::size_t>(k) * intervals.size();
-    EpochSearch search(smoothed, start, stop);
-    for (const Index interval : intervals) *row++ = search.largest(interval);
-  });
+  const bool bounded = in.epoch > kShortEpoch;
+  for_each_epoch(in, bounded, execution,
+                 [&](const Smoothed& smoothed, Index k, Index start, Index stop) {
+                   float* row = plane.data() + static_cast<std::size_t>(k) * intervals.size();
+                   if (bounded) {
+                     EpochSearch search(smoothed, start, stop);
+                     for (const Index interval : intervals) *row++ = search.largest(interval);
+                   } else {
+                     for (const Index interval : intervals)
+                       *row++ = smoothed.exact(start, interval).largest(0, stop - start);
+                   }
+                 });
   return plane;
 }
 
@@ -248,13 +265,14 @@ std::vector<float> relative_fraction(const double* signal, std::size_t samples, 
   require(static_cast<Index>(intervals.size()) == in.epochs, "intervals has ", intervals.size(),
           " entries; it needs one for each of the ", in.epochs, " epochs");
   std::vector<float> fraction(samples);
-  for_each_epoch(in, execution, [&](const Smoothed& smoothed, Index k, Index start, Index stop) {
-    const Train exact = smoothed.exact(start, intervals.data()[k]);
-    for (Index t = start; t < stop; t += kLanes) {
-      const Lanes rf = exact.fraction(t - start);
-      std::copy_n(rf.data(), std::min(kLanes, stop - t), fraction.data() + t);
-    }
-  });
+  for_each_epoch(in, false, execution,
+                 [&](const Smoothed& smoothed, Index k, Index start, Index stop) {
+                   const Train exact = smoothed.exact(start, intervals.data()[k]);
+                   for (Index t = start; t < stop; t += kLanes) {
+                     const Lanes rf = exact.fraction(t - start);
+                     std::copy_n(rf.data(), std::min(kLanes, stop - t), fraction.data() + t);
+                   }
+                 });
   return fraction;
 }
 

@@ -3,7 +3,9 @@
 #include <array>
 #include <cmath>
 
+#include "dsp/algebra.hpp"
 #include "fecg/kernels/matched_filter.hpp"
+#include "support/pack.hpp"
 #include "support/require.hpp"
 
 namespace fecg::matched_filter {
@@ -22,22 +24,44 @@ constexpr Index kBeatsPerComponent = 8;  // with fewer, a component would be one
 constexpr Index kMostBeats = 200;        // that share a template: more than a block has
 constexpr double kOutlier = 2;           // times the median beat's mean magnitude
 constexpr double kLeastPivot = 1e-15;    // of the trace: its rounding error
-constexpr int kBisections = 52, kInverseIterations = 3;
+constexpr int kCuts = 8, kNarrowings = 18;  // each to an eighth, which ends at rounding error
+constexpr int kInverseIterations = 3;
 
-/// Householder's reduction of a symmetric matrix. Column k keeps its reflector under the diagonal,
-/// and the result is the entries beside the diagonal.
+using Column = dsp::Wide<double>;
+constexpr Index kColumn = dsp::kWide<double>;
+
+Index whole_vectors(Index count) { return (count + kColumn - 1) / kColumn * kColumn; }
+
+/// Householder's reduction of a symmetric matrix, under which zeros fill up the last vector of each
+/// column. Column k keeps its reflector under the diagonal, and the result is the entries beside
+/// the diagonal.
 VectorXd tridiagonalise(MatrixXd& a) {
-  VectorXd beside = VectorXd::Zero(a.rows()), room(a.rows());
-  for (Index k = 0, n = a.rows() - 1; n > 0; ++k, --n) {
-    auto v = a.col(k).tail(n);
-    beside[k] = -std::copysign(v.norm(), v[0]);
-    v[0] -= beside[k];
-    const double length = v.norm();
-    v *= length > kLeastPivot * kLeastPivot ? 1 / length : 0;
-    auto w = room.head(n);
-    for (Index j = 0; j < n; ++j) w[j] = 2 * a.col(k + 1 + j).tail(n).dot(v);
+  const Index size = a.cols(), rows = a.rows();
+  VectorXd beside = VectorXd::Zero(size), v(rows), w(rows);
+  for (Index k = 0, n = size - 1; n > 0; ++k, --n) {
+    auto reflector = a.col(k).segment(k + 1, n);
+    beside[k] = -std::copysign(reflector.norm(), reflector[0]);
+    reflector[0] -= beside[k];
+    const double length = reflector.norm();
+    reflector *= length > kLeastPivot * kLeastPivot ? 1 / length : 0;
+    v.setZero(), w.setZero();
+    v.segment(k + 1, n) = reflector;
+    const Index top = (k + 1) / kColumn * kColumn;
+    for (Index i = top; i < rows; i += kColumn) {
+      Column even = Column::Zero(), odd = even;  // so that no sum waits
+      for (Index j = size - 1; j > k; j -= 2)    // v[k] is zero
+        even += v[j] * Column::Map(&a(i, j)), odd += v[j - 1] * Column::Map(&a(i, j - 1));
+      Column::Map(&w[i]) = 2 * (even + odd);
+    }
+    w.head(k + 1).setZero();
     w -= v.dot(w) * v;
-    for (Index j = 0; j < n; ++j) a.col(k + 1 + j).tail(n) -= w[j] * v + v[j] * w;
+    const double *vs = v.data(), *ws = w.data();
+    for (Index i = top; i < rows; i += kColumn) {
+      const Column own_v = Column::Map(vs + i), own_w = Column::Map(ws + i);
+      double* to = a.data() + i;
+      for (Index j = k + 1; j < size; ++j)
+        Column::Map(to + j * rows) -= ws[j] * own_v + vs[j] * own_w;
+    }
   }
   return beside;
 }
@@ -47,24 +71,38 @@ double pivot_after(double pivot, double diagonal, double beside) {
   return std::abs(next) < kLeastPivot ? -kLeastPivot : next;
 }
 
-/// The first `count` eigenvectors of a positive semi-definite matrix of trace 1, by bisection and
-/// inverse iteration. A solver that finds them all takes five times as long.
-MatrixXd leading_vectors(MatrixXd a, Index count) {
-  const Index n = a.rows();
-  const VectorXd beside = tridiagonalise(a);
+/// The first eigenvalues of a tridiagonal matrix, which lie from 0 to 1. Sturm's count says how
+/// many exceed a trial, and many trials take no longer than one.
+std::array<double, kComponents> leading_values(const VectorXd& diagonal, const VectorXd& beside) {
+  constexpr int kTrials = kComponents * kCuts;
   std::array<double, kComponents> values{};
-  double step = 1;
-  for (int i = 0; i < kBisections; ++i, step /= 2) {
-    std::array<double, kComponents> pivots{1, 1, 1};
-    std::array<Index, kComponents> above{};  // Sturm's count of the eigenvalues over each trial
-    for (Index j = 0; j < n; ++j) {
-      for (Index c = 0; c < kComponents; ++c) {
-        pivots[c] = pivot_after(pivots[c], a(j, j) - (values[c] + step), j ? beside[j - 1] : 0);
-        above[c] += pivots[c] > 0;
+  double step = 1.0 / kCuts;
+  for (int round = 0; round < kNarrowings; ++round, step /= kCuts) {
+    double trials[kTrials], pivots[kTrials], above[kTrials];
+    for (int t = 0; t < kTrials; ++t)
+      trials[t] = values[t / kCuts] + step * (t % kCuts + 1), pivots[t] = 1, above[t] = 0;
+    for (Index j = 0; j < diagonal.size(); ++j) {
+      const double own = diagonal[j], before = j ? beside[j - 1] : 0;
+      for (int t = 0; t < kTrials; ++t) {
+        pivots[t] = pivot_after(pivots[t], own - trials[t], before);
+        above[t] += pivots[t] > 0 ? 1 : 0;
       }
     }
-    for (Index c = 0; c < kComponents; ++c) values[c] += above[c] > c ? step : 0;
+    for (int t = 0; t < kTrials; ++t) {
+      if (above[t] > t / kCuts) values[t / kCuts] = trials[t];
+    }
   }
+  return values;
+}
+
+/// The first `count` eigenvectors of a positive semi-definite matrix, by inverse iteration. A
+/// solver that finds them all takes many times as long.
+MatrixXd leading_vectors(const MatrixXd& matrix, Index count) {
+  const Index n = matrix.rows();
+  MatrixXd a = MatrixXd::Zero(whole_vectors(n), n);
+  a.topRows(n) = matrix * (1 / matrix.trace());
+  const VectorXd beside = tridiagonalise(a);
+  const auto values = leading_values(a.diagonal(), beside);
   MatrixXd vectors(n, count);
   VectorXd pivots(n);
   for (Index c = 0; c < count; ++c) {
@@ -82,7 +120,7 @@ MatrixXd leading_vectors(MatrixXd a, Index count) {
   }
   for (Index c = 0; c < count; ++c) {
     for (Index m = 1; m < n; ++m) {
-      const auto v = a.col(n - 1 - m).tail(m);
+      const auto v = a.col(n - 1 - m).segment(n - m, m);
       vectors.col(c).tail(m) -= 2 * v.dot(vectors.col(c).tail(m)) * v;
     }
   }
@@ -93,12 +131,10 @@ MatrixXd leading_vectors(MatrixXd a, Index count) {
 void remove_components(Eigen::Block<MatrixXd> region, Index count) {
   const double peak = region.cwiseAbs().maxCoeff();
   if (!(peak > 0)) return;
-  const MatrixXd unit = region / peak;
-  MatrixXd gram(unit.cols(), unit.cols());
-  for (Index i = 0; i < unit.cols(); ++i) {
-    for (Index j = 0; j <= i; ++j) gram(i, j) = gram(j, i) = unit.col(i).dot(unit.col(j));
-  }
-  const MatrixXd leading = leading_vectors(gram / gram.trace(), count);
+  MatrixXd unit = MatrixXd::Zero(whole_vectors(region.rows()), region.cols());
+  unit.topRows(region.rows()) = region / peak;
+  const separation::Rows beats = separation::rows_of(unit.data(), unit.cols(), unit.rows());
+  const MatrixXd leading = leading_vectors(separation::gram(beats, unit.rows()), count);
   for (Index c = 0; c < count; ++c) {
     VectorXd shape = VectorXd::Zero(region.rows());
     for (Index b = 0; b < region.cols(); ++b) shape += leading(b, c) * region.col(b);
