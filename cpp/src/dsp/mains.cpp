@@ -21,11 +21,27 @@ constexpr float kCoherent = 0.2f;      // the least coherence that counts as hum
 constexpr float kFaintestWave = 0.1f;  // mean square; at half the rate, cosine or sine vanishes
 
 using Vec = Wide<float>;
-constexpr int kSize = kWide<float>;
+constexpr int kSize = kWide<float>, kHalf = kSize / 2;
 
 enum Row { kWhole, kEnergy, kReal, kImaginary, kWeight, kHumReal, kHumImaginary, kMass, kRows };
 
 int frame_length(double fs) { return static_cast<int>(std::lround(kFrame * fs)); }
+
+/// The products of half as many frames as a vector has lanes with `cos`, then those with `sin`.
+/// Zeros must follow both waves.
+Vec frame_products(const float* x, const float* cos, const float* sin, std::ptrdiff_t frame) {
+  Vec totals[kSize];
+#pragma GCC unroll 16
+  for (Vec& total : totals) total.setZero();
+  for (int k = 0; k < frame; k += kSize) {
+#pragma GCC unroll 8
+    for (int f = 0; f < kHalf; ++f) {
+      const Vec own = held<Vec>(x + f * frame + k);
+      totals[f] += own * Vec::Map(cos + k), totals[kHalf + f] += own * Vec::Map(sin + k);
+    }
+  }
+  return folded<kSize>([&](int f) { return totals[f]; }, 0);
+}
 
 }  // namespace
 
@@ -46,16 +62,16 @@ HumFit::HumFit(float* slopes, int length, double fs, const Vector<Span>& missing
 
 int HumFit::margin(double fs) { return frame_length(fs) + kSize; }
 
-float HumFit::strength(double hertz) {
+HumFit::Trace HumFit::trace(double hertz) {
   demodulate(2 * kPi * hertz / fs_);
-  return std::abs(coherence().lagged);
+  const auto [lagged, is_hum] = coherence();
+  return {std::abs(lagged), is_hum};
 }
 
 HumFit::Line HumFit::remove(double hertz) {
   demodulate(2 * kPi * hertz / fs_);
-  const auto [lagged, power] = coherence();
-  const float least = std::max(kCoherent, 3 / std::sqrt(static_cast<float>(frames_)));
-  if (!(std::abs(lagged) > least * power)) return {};
+  const auto [lagged, is_hum] = coherence();
+  if (!is_hum) return {};
 
   // The phase advance across kLag frames gives the frequency.
   const double advance = std::arg(lagged) - omega_ * kLag * frame_;
@@ -96,18 +112,20 @@ void HumFit::demodulate(double omega) {
   }
   cos_energy_ = std::max(dot(cos, cos, frame_), kFaintestWave * frame_);
   sin_energy_ = std::max(dot(sin, sin, frame_), kFaintestWave * frame_);
-  const auto fit = [this](const float* part, float gain, float* out) {
-    sum_each(frames_, out, [&](int f) -> Vec {
-      const float* x = x_ + f * frame_;
-      Vec total = Vec::Map(x) * Vec::Map(part);
-      for (int k = kSize; k < frame_; k += kSize) total += Vec::Map(x + k) * Vec::Map(part + k);
-      return total * gain;
-    });
-  };
-  fit(cos, 1 / cos_energy_, rows_[kReal]), fit(sin, -1 / sin_energy_, rows_[kImaginary]);
+  float *real = rows_[kReal], *imaginary = rows_[kImaginary];
+  int f = 0;
+  for (; f + kHalf <= frames_; f += kHalf) {
+    const Vec both = frame_products(x_ + f * frame_, cos, sin, frame_);
+    std::copy_n(both.data(), kHalf, real + f),
+        std::copy_n(both.data() + kHalf, kHalf, imaginary + f);
+  }
+  for (; f < frames_; ++f)
+    real[f] = dot(x_ + f * frame_, cos, frame_), imaginary[f] = dot(x_ + f * frame_, sin, frame_);
+  scale(real, 1 / cos_energy_, frames_), scale(imaginary, -1 / sin_energy_, frames_);
 }
 
-// Σ z[f + kLag] conj(z[f]) and Σ |z[f]|², with each z divided by the root of its frame's energy.
+// Σ z[f + kLag] conj(z[f]) against Σ |z[f]|², with each z divided by the root of its frame's
+// energy.
 HumFit::Coherence HumFit::coherence() {
   if (!measured_) measure_energy();
   float *real = rows_[kHumReal], *imaginary = rows_[kHumImaginary];
@@ -116,9 +134,11 @@ HumFit::Coherence HumFit::coherence() {
     real[f] = rows_[kReal][f] * gain, imaginary[f] = rows_[kImaginary][f] * gain;
   }
   const auto sum = [&](const float* a, const float* b) { return dot(a, b, frames_); };
-  return {{sum(real + kLag, real) + sum(imaginary + kLag, imaginary),
-           sum(imaginary + kLag, real) - sum(real + kLag, imaginary)},
-          sum(real, real) + sum(imaginary, imaginary) + 1e-18f};
+  const std::complex<float> lagged{sum(real + kLag, real) + sum(imaginary + kLag, imaginary),
+                                   sum(imaginary + kLag, real) - sum(real + kLag, imaginary)};
+  const float power = sum(real, real) + sum(imaginary, imaginary) + 1e-18f;
+  const float least = std::max(kCoherent, 3 / std::sqrt(static_cast<float>(frames_)));
+  return {lagged, std::abs(lagged) > least * power};
 }
 
 // Smooths z across frames, each weighted down by all else in it, such as a QRS.
@@ -219,9 +239,13 @@ void remove_mains(double* lead, int length, double fs) {
 
   // The strongest goes first, since a little of it leaks into the measure of every other line.
   Vector<std::pair<float, double>> lines;
+  bool any = false;
   for (const double hertz : {50, 60, 100, 120, 150, 180}) {
-    if (hertz + 1 < fs / 2) lines.emplace_back(fit.strength(hertz), hertz);
+    if (hertz + 1 >= fs / 2) continue;
+    const HumFit::Trace trace = fit.trace(hertz);
+    lines.emplace_back(trace.strength, hertz), any |= trace.is_hum;
   }
+  if (!any) return;
   std::sort(lines.begin(), lines.end(), std::greater<>());
   const auto copy_gaps = [&](const double* from, double* to) {
     for (const Span& gap : gaps) std::copy(from + gap.begin, from + gap.end, to + gap.begin);

@@ -16,8 +16,13 @@ class HumFit {
   HumFit(float* slopes, int length, double fs, const Vector<Span>& missing);
   static int margin(double fs);
 
-  /// The power that stays coherent near a frequency, for telling which line is the strongest.
-  float strength(double hertz);
+  struct Trace {
+    float strength;  ///< The power that stays coherent, for telling which line is the strongest.
+    bool is_hum;     ///< Whether `remove` would find any.
+  };
+
+  /// What lies near a frequency.
+  Trace trace(double hertz);
 
   struct Line {
     float hertz = 0;
@@ -34,7 +39,7 @@ class HumFit {
  private:
   struct Coherence {
     std::complex<float> lagged;
-    float power;
+    bool is_hum;
   };
 
   void measure_energy();

@@ -52,24 +52,25 @@ Lanes lanes_of(const Eigen::VectorXd& values, std::size_t plane, float spare) {
   return lanes;
 }
 
-/// The power of `shape` near each sample, times the share of it by which the power of `residual`
-/// rises and falls with it.
-Plane locked_change(const Phases& phases, const Plane& shape, const Plane& residual) {
-  Plane nodes(4, phases.nodes + 1), power = Plane::Zero(4, residual.cols());
-  nodes.leftCols(phases.nodes) = circular_power(shape.leftCols(phases.nodes));
+/// Puts the power of `shape` near each sample in `power`. Returns the share of it by which the
+/// power of `residual` rises and falls with it.
+Lanes locked_change(const Phases& phases, const Plane& shape, const Plane& residual, Plane& power) {
+  Plane nodes(4, phases.nodes + 1);
+  nodes.leftCols(phases.nodes) = circular_power(shape);
   nodes.col(phases.nodes) = nodes.col(0);
+  power.setZero(4, residual.cols());
   phases.add_beats(power, 1, nodes, power);
   // Powers of faint bands are scaled up, or their products would underflow.
   const Lanes mean = lane_means(power), unit = (mean + kTiny).inverse();
-  power.colwise() *= unit;
-  const float *p = power.data(), *r = residual.data();
-  const Eigen::Array4d along =
-      lane_sums(power.size(), [=](Index i) { return (p[i] - 1) * r[i] * r[i]; });
+  const auto swing = [p = std::as_const(power).data(), by = repeated(unit)](auto at) {
+    return (at(p) * at(by) - 1).eval();
+  };
+  const Eigen::Array4d along = lane_sums(power.cols(), [&, r = residual.data()](auto at) {
+    return (swing(at) * at(r).square()).eval();
+  });
   const Eigen::Array4d spread =
-      lane_sums(power.size(), [=](Index i) { return (p[i] - 1) * (p[i] - 1); }) + 1e-30;
-  const Lanes share = (along / spread).cast<float>().max(0.0f).min(kLargestChange * mean);
-  power.colwise() *= share;
-  return power;
+      lane_sums(power.cols(), [&](auto at) { return swing(at).square().eval(); }) + 1e-30;
+  return (along / spread).cast<float>().max(0.0f).min(kLargestChange * mean) * unit;
 }
 
 /// The gain rises steeply past the threshold, so that a wave which is plainly there keeps its size.
@@ -97,11 +98,11 @@ MatrixXd Band::fit(const Rhythm& fetus, const Rhythm& mother, const MatrixXd& fe
   const Index samples = signals_[0].cols();
   fetus.locate(samples, fs_, fetal_phases_);
   mother.locate(samples, fs_, maternal_phases_);
+  without_mother_.resize(signals_.size()), residual_.resize(signals_.size());
   const bool first = fetal_shape_.empty();
   if (first) {
     fetal_shape_ = zeros(signals_.size(), fetal_phases_.nodes + 1);
     maternal_shape_ = zeros(signals_.size(), maternal_phases_.nodes + 1);
-    without_mother_.resize(signals_.size()), residual_.resize(signals_.size());
     weigh(covariance(signals_, leads_).diagonal().array() + kFloor, signals_);
   }
   fit_mother(first);
@@ -183,12 +184,6 @@ void Band::find_components(const MatrixXd& fetal_field) {
   field_power_ = lanes_of(pairs.values, 0, 0);
 }
 
-/// Leaves what the last fit does not explain in `residual_` and `components_`.
-void Band::settle() {
-  update_residual();
-  project(filters_, residual_, components_[0]);
-}
-
 /// Averages again, with each moment of each component weighted by its own noise, and keeps the
 /// parts of the average that exceed the noise left in it.
 MatrixXd Band::fit_fetus_by_component() {
@@ -202,8 +197,9 @@ MatrixXd Band::fit_fetus_by_component() {
   add_product(filters_, fetal_shape_, shape);
   raw_shape_ = shape[0];
   const float *x = components_[0].data(), *w = component_weights_.data();
-  const auto power = lane_sums(components_[0].size(), [=](Index i) { return x[i] * x[i] * w[i]; });
-  doubt_ = (circular_power(raw_shape_.leftCols(nodes)) * mass + kTiny).inverse();
+  const auto power =
+      lane_sums(components_[0].cols(), [=](auto at) { return (at(x).square() * at(w)).eval(); });
+  doubt_ = (circular_power(raw_shape_) * mass + kTiny).inverse();
   doubt_.colwise() *= (2 * power / static_cast<double>(components_[0].cols())).cast<float>();
 
   shape = denoised(1);
@@ -221,21 +217,24 @@ Planes Band::denoised(float stretches) const {
   return shape;
 }
 
-void Band::inform(Rhythm& fetus, Rhythm& mother) {
-  settle();
-  fetus.gather(fetal_phases_, component_shape_, components_[0], component_weights_);
+void Band::inform(Rhythm& fetus, Rhythm& mother) const {
+  fetus.gather(fetal_phases_, component_shape_, components_[0], component_weights_, Lanes::Ones());
   for (std::size_t p = 0; p < signals_.size(); ++p) {
     const Lanes precision = lanes_of(noise_.diagonal(), p, 1).inverse();
-    scratch_.resize(4, calm_.size());
-    for (Index i = 0; i < calm_.size(); ++i) scratch_.col(i) = precision * calm_[i];
-    mother.gather(maternal_phases_, maternal_shape_[p], residual_[p], scratch_);
+    mother.gather(maternal_phases_, maternal_shape_[p], residual_[p], calm_, precision);
   }
+}
+
+void Band::rest() {
+  without_mother_.clear(), residual_.clear(), components_.clear();
+  component_weights_ = Plane(), scratch_ = Plane();
+  fetal_phases_ = {}, maternal_phases_ = {};
 }
 
 /// Wiener gains for the fetus in the residual's components, whose power is left in `scratch_`. Two
 /// things count as fetal: power that comes and goes with the fetal beat, and power far above the
 /// noise that a filter aimed in a random direction would let through.
-Plane Band::fetal_gains(double fetal_interval) {
+void Band::fetal_gains(double fetal_interval, Plane& gain) {
   const Plane& residual = components_[0];
   const Eigen::VectorXd variances = noise_.diagonal();
   const double chance = static_cast<double>(leads_) / inverse(noise_).diagonal().dot(variances);
@@ -245,24 +244,21 @@ Plane Band::fetal_gains(double fetal_interval) {
   const bool slow = top() * fetal_interval < kSlowHarmonics;
   const Lanes most = slow ? Lanes(kSlowShare * field_power_)
                           : Lanes(kUnlockedShare * lane_means(component_shape_.square()));
-  Plane gain = slow ? Plane::Zero(4, residual.cols())
-                    : locked_change(fetal_phases_, component_shape_, residual);
+  Lanes locked = Lanes::Zero();
+  if (slow)
+    gain.setZero(4, residual.cols());
+  else
+    locked = locked_change(fetal_phases_, component_shape_, residual, gain);
   local_power(residual, scratch_);
-  const Lanes usual = lane_means(scratch_) + kTiny;
-  for (Index i = 0; i < residual.cols(); ++i) {
-    const Lanes power = scratch_.col(i);
-    const Lanes excess = (kLocalShare * (power - 1) + 1 - threshold).max(0.0f).min(most);
-    gain.col(i) = (2 * (gain.col(i) + excess) / (power + usual)).min(1.0f) *
-                  std::min(1.0f, 2 * fetal_phases_.size[i]);
-  }
-  return gain;
-}
-
-void Band::add_beats(Planes& fetal, Planes& maternal) const {
-  for (std::size_t p = 0; p < signals_.size(); ++p) {
-    fetal_phases_.add_beats(fetal[p], 1, fetal_shape_[p], fetal[p]);
-    maternal[p] += signals_[p] - without_mother_[p];
-  }
+  const Quads usual = repeated(lane_means(scratch_) + kTiny), share = repeated(locked),
+              least = repeated(threshold), limit = repeated(most);
+  const float *powers = scratch_.data(), *sizes = fetal_phases_.size.data();
+  for_instants(0, residual.cols(), [=, gains = gain.data()](auto at) {
+    const auto power = at(powers);
+    const auto excess = (kLocalShare * (power - 1) + 1 - at(least)).max(0.0f).min(at(limit)).eval();
+    at(gains) = (2 * (at(share) * at(gains) + excess) / (power + at(usual))).min(1.0f) *
+                (2 * at.shared(sizes)).min(1.0f);
+  });
 }
 
 /// Moves the average of the odd beats from the residual to `fetal`. Their own scatter is the
@@ -280,7 +276,7 @@ void Band::take_other_shape(const Rhythm& fetus, Planes& fetal) {
   Lanes within = Lanes::Zero();
   for (Index i = 0; i < samples; ++i) within += phases.size[i] * scratch_.col(i).square();
   within /= phases.size.head(samples).sum() + kTiny;
-  Plane doubt = (circular_power(shape.leftCols(phases.nodes)) * mass + kTiny).inverse();
+  Plane doubt = (circular_power(shape) * mass + kTiny).inverse();
   doubt.colwise() *= within.max(lane_means(scratch_.square()));
   shrink(shape, doubt);
 
@@ -291,12 +287,19 @@ void Band::take_other_shape(const Rhythm& fetus, Planes& fetal) {
   add_product(-patterns_, beats, residual_);
 }
 
-void Band::add_changes(const Rhythm& fetus, const Rhythm& mother, Planes& fetal, Planes& maternal) {
-  settle();
-  const Index samples = signals_[0].cols();
+void Band::add_hearts(const Rhythm& fetus, const Rhythm& mother, Planes& fetal, Planes& maternal) {
+  for (std::size_t p = 0; p < signals_.size(); ++p) {
+    maternal[p] += signals_[p] - without_mother_[p];
+    fetal_phases_.add_beats(fetal[p], 1, fetal_shape_[p], fetal[p]);
+  }
+  update_residual();
+  signals_.clear(), without_mother_.clear();
+  project(filters_, residual_, components_[0]);
+  const Index samples = residual_[0].cols();
   const Weights odd_fetus = fetus.oddness(samples, fs_), odd_mother = mother.oddness(samples, fs_);
   if (odd_fetus.size()) take_other_shape(fetus, fetal);
-  Plane gain = fetal_gains(fetus.interval());
+  Plane gain = std::move(component_weights_);  // for its memory
+  fetal_gains(fetus.interval(), gain);
   if (odd_fetus.size())
     admit_odd_beats(odd_fetus, scratch_, kOwnMargin * lane_means(scratch_), gain);
   for (Index i = 0; i < odd_mother.size(); ++i) gain.col(i) *= 1 - odd_mother[i];
@@ -304,10 +307,13 @@ void Band::add_changes(const Rhythm& fetus, const Rhythm& mother, Planes& fetal,
   add_product(patterns_, components_, fetal);
   if (top() > kLateTop) return;
   add_product(-patterns_, components_, residual_);
-  for (std::size_t p = 0; p < signals_.size(); ++p) {
+  for (std::size_t p = 0; p < residual_.size(); ++p) {
     local_power(residual_[p], scratch_);
-    gain = locked_change(maternal_phases_, maternal_shape_[p], residual_[p]);
-    gain = (gain / (scratch_ + kTiny)).min(1.0f);
+    const Quads share =
+        repeated(locked_change(maternal_phases_, maternal_shape_[p], residual_[p], gain));
+    for_instants(0, samples, [&, gains = gain.data(), powers = scratch_.data()](auto at) {
+      at(gains) = (at(share) * at(gains) / (at(powers) + kTiny)).min(1.0f);
+    });
     admit_odd_beats(odd_mother, scratch_, lanes_of(noise_.diagonal(), p, 1), gain);
     maternal[p] += gain * residual_[p];
   }

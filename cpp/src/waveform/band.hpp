@@ -21,14 +21,15 @@ class Band {
   /// bands, or empty if it is not known yet. Returns this band's share of the next such field.
   MatrixXd fit(const Rhythm& fetus, const Rhythm& mother, const MatrixXd& fetal_field);
 
-  /// Tells each rhythm how its beats depart from the last fit.
-  void inform(Rhythm& fetus, Rhythm& mother);
+  /// Tells each rhythm how its beats depart from the last fit, before that was denoised.
+  void inform(Rhythm& fetus, Rhythm& mother) const;
 
-  /// Adds the departures from the averaged beats that can be credited to each heart.
-  void add_changes(const Rhythm& fetus, const Rhythm& mother, Planes& fetal, Planes& maternal);
+  /// Frees all that the next `fit` makes anew, so that other bands work in the same warm memory.
+  void rest();
 
-  /// Adds each heart's averaged beat alone.
-  void add_beats(Planes& fetal, Planes& maternal) const;
+  /// Adds each heart's averaged beat, and the departures from it that can be credited to that
+  /// heart. This uses up the signals, so only `add_average` may follow.
+  void add_hearts(const Rhythm& fetus, const Rhythm& mother, Planes& fetal, Planes& maternal);
 
   /// The fetal averaged beat, denoised for an average over so many stretches.
   void add_average(double stretches, Planes& out) const;
@@ -38,11 +39,10 @@ class Band {
   void fit_mother(bool first);
   void find_components(const MatrixXd& fetal_field);
   MatrixXd fit_fetus_by_component();
-  void settle();
   Planes denoised(float stretches) const;
   void update_residual();
   void take_other_shape(const Rhythm& fetus, Planes& fetal);
-  Plane fetal_gains(double fetal_interval);
+  void fetal_gains(double fetal_interval, Plane& gain);
   void fit_leads(const Phases& phases, const Planes& x, Planes& shape);
 
   Planes signals_, seen_;

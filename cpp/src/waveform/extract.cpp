@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <type_traits>
 
 #include "detector/batch/channels.hpp"
 #include "detector/stages/samples.hpp"
@@ -84,27 +85,36 @@ struct Input {
   std::vector<bool> complete;  // whether each lead has all its samples
 };
 
-void read_lead(const Job& job, std::size_t lead, const Reach& reach, double* to) {
+/// The block's samples of one lead: where they lie if they are contiguous doubles, or else in
+/// `room`.
+Eigen::Map<const Eigen::ArrayXd> read_lead(const Job& job, std::size_t lead, const Reach& reach,
+                                           Eigen::ArrayXd& room) {
+  const auto count = static_cast<std::ptrdiff_t>(reach.count);
+  const double* found = nullptr;
   stages::visit_channel(job.signals, job.leads[lead], [&](const auto* x) {
     const std::ptrdiff_t stride = job.signals.sample_stride;
     x += static_cast<std::ptrdiff_t>(reach.first) * stride;
-    if (stride == 1) return void(std::copy_n(x, reach.count, to));
-    for (std::size_t i = 0; i < reach.count; ++i)
-      to[i] = static_cast<double>(x[static_cast<std::ptrdiff_t>(i) * stride]);
+    if constexpr (std::is_same_v<decltype(x), const double*>) {
+      if (stride == 1) return void(found = x);
+    }
+    room.resize(count), found = room.data();
+    if (stride == 1) return void(std::copy_n(x, count, room.data()));
+    for (std::ptrdiff_t i = 0; i < count; ++i) room[i] = static_cast<double>(x[i * stride]);
   });
+  return {found, count};
 }
 
 /// With `mother`, she is subtracted.
 Input load_block(const Job& job, const Reach& reach, const double* mother = nullptr) {
   const std::size_t length = job.rate.length(reach.count);
   Input input{Eigen::ArrayXd(job.leads.size() * length), length, {}};
-  Eigen::ArrayXd x(reach.count);
+  Eigen::ArrayXd room;
   for (std::size_t lead = 0; lead < job.leads.size(); ++lead) {
-    read_lead(job, lead, reach, x.data());
+    const auto x = read_lead(job, lead, reach, room);
     if (mother)
-      x -= Eigen::ArrayXd::Map(mother + lead * job.signals.samples + reach.first, x.size());
+      room = x - Eigen::ArrayXd::Map(mother + lead * job.signals.samples + reach.first, x.size());
     double* to = input.signals.data() + lead * length;
-    input.complete.push_back(job.rate.lower(x.data(), reach.count, to));
+    input.complete.push_back(job.rate.lower(mother ? room.data() : x.data(), reach.count, to));
     dsp::remove_mains(to, static_cast<int>(length), job.rate.hertz());
   }
   return input;
@@ -161,16 +171,12 @@ void write_block(const Job& job, const Reach& reach, const Input& input, bool jo
                  const double* waveform, double* out) {
   const std::size_t samples = job.signals.samples, head = joins ? 2 * job.margin : 0;
   const std::size_t tail = reach.first + reach.count < samples ? head : 0;
-  Eigen::ArrayXd before(head), after(tail);
+  Eigen::ArrayXd before(head), after(tail), room;
   for (std::size_t lead = 0; lead < job.leads.size(); ++lead) {
     auto to = Eigen::ArrayXd::Map(out + lead * samples + reach.first, reach.count);
     before = to.head(before.size()), after = to.tail(after.size());
     job.rate.raise(waveform + lead * input.length, reach.count, to.data());
-    if (!input.complete[lead]) {
-      Eigen::ArrayXd given(to.size());
-      read_lead(job, lead, reach, given.data());
-      to += given * 0;
-    }
+    if (!input.complete[lead]) to += read_lead(job, lead, reach, room) * 0;
     fade_in(to.head(before.size()), before);
     fade_in(to.tail(after.size()).reverse(), after.reverse());
   }

@@ -5,12 +5,13 @@
 #include <cmath>
 
 #include "dsp/biquad.hpp"
+#include "dsp/vector.hpp"
 
 namespace fecg::waveform {
 namespace {
 
 constexpr Index kReach = 6;  // taps on each side of the low-pass filter's centre
-constexpr Index kRun = 128;  // columns summed in single precision before the total is doubled up
+constexpr Index kRun = 256;  // columns summed in single precision before the total is doubled up
 
 /// A windowed sinc whose even and odd taps each sum to a half, so that it interpolates too.
 std::array<float, kReach + 1> design_taps() {
@@ -34,33 +35,18 @@ Index mirrored(Index i, Index n) {
   return i < n ? i : 2 * n - 2 - i;
 }
 
-/// Runs body(i, index) for each i, where index maps positions past the ends only near the ends.
-template <class Edge, class Body>
-void sweep(Index count, Index margin, const Edge& edge, const Body& body) {
-  const Index head = std::min(margin, count), tail = std::max(head, count - margin);
-  for (Index i = 0; i < head; ++i) body(i, edge);
-  for (Index i = head; i < tail; ++i) body(i, [](Index j) { return j; });
-  for (Index i = tail; i < count; ++i) body(i, edge);
-}
-
 /// Σ w[i] · a[i] b[i]ᵀ over `count` columns, where a null `w` is ones.
 Eigen::Array44f outer_sum(const float* a, const float* b, const float* w, Index count) {
-  Pack even[4] = {Pack::Zero(), Pack::Zero(), Pack::Zero(), Pack::Zero()};
-  Pack odd[4] = {even[0], even[0], even[0], even[0]};  // so that no sum waits
-  const auto add = [&](Index i, Pack* sums) {
-    Pack left = dsp::load(a + 4 * i);
-    const Pack right = dsp::load(b + 4 * i);
-    if (w) left *= fill_halves(w + i);
-    sums[0] += left * fill_halves<0>(right), sums[1] += left * fill_halves<1>(right);
-    sums[2] += left * fill_halves<2>(right), sums[3] += left * fill_halves<3>(right);
-  };
+  Quads sums[4] = {Quads::Zero(), Quads::Zero(), Quads::Zero(), Quads::Zero()};
   Index i = 0;
-  for (; i + 4 <= count; i += 4) add(i, even), add(i + 2, odd);
-  Eigen::Array44f sum;
-  for (int k = 0; k < 4; ++k) {
-    const Pack both = even[k] + odd[k];
-    sum.col(k) = both.head<4>() + both.tail<4>();
+  for (; i + kQuads <= count; i += kQuads) {
+    const Instants<kQuads> at{i};
+    const Quads left = w ? Quads(at(a) * at.shared(w)) : at(a), right = at(b);
+    sums[0] += left * filled<0>(right), sums[1] += left * filled<1>(right);
+    sums[2] += left * filled<2>(right), sums[3] += left * filled<3>(right);
   }
+  Eigen::Array44f sum;
+  for (int k = 0; k < 4; ++k) sum.col(k) = summed(sums[k]);
   for (; i < count; ++i) {
     for (int k = 0; k < 4; ++k)
       sum.col(k) += Lanes::Map(a + 4 * i) * (b[4 * i + k] * (w ? w[i] : 1));
@@ -76,20 +62,43 @@ void multiply(const MatrixXd& matrix, std::size_t p, std::size_t q, const Plane&
               columns = std::min<Index>(4, matrix.cols() - column);
   Eigen::Array44f block = Eigen::Array44f::Zero();
   block.topLeftCorner(rows, columns) = matrix.block(row, column, rows, columns).cast<float>();
-  const Eigen::Array<float, 8, 4> twice = block.replicate<2, 1>();
-  const Pack c0 = twice.col(0), c1 = twice.col(1), c2 = twice.col(2), c3 = twice.col(3);
+  const Quads c0 = repeated(block.col(0)), c1 = repeated(block.col(1)), c2 = repeated(block.col(2)),
+              c3 = repeated(block.col(3));
   const float* in = x.data();
   float* to = out.data();
-  const Index n = x.size();
-  for (Index i = 0; i + 8 <= n; i += 8) {
-    const Pack two = dsp::load(in + i);
-    const Pack sum = c0 * fill_halves<0>(two) + c1 * fill_halves<1>(two) +
-                     c2 * fill_halves<2>(two) + c3 * fill_halves<3>(two);
-    dsp::at(to + i) = Add ? Pack(dsp::load(to + i) + sum) : sum;
+  Index i = 0;
+  for (const Index n = x.cols(); i + kQuads <= n; i += kQuads) {
+    const Instants<kQuads> at{i};
+    const Quads own = at(in);
+    const Quads sum =
+        c0 * filled<0>(own) + c1 * filled<1>(own) + c2 * filled<2>(own) + c3 * filled<3>(own);
+    at(to) = Add ? Quads(at(to) + sum) : sum;
   }
-  if (n % 8 == 0) return;
-  if (!Add) out.rightCols<1>().setZero();
-  for (int k = 0; k < 4; ++k) out.rightCols<1>() += block.col(k) * in[n - 4 + k];
+  for (; i < x.cols(); ++i) {
+    if (!Add) out.col(i).setZero();
+    for (int k = 0; k < 4; ++k) out.col(i) += block.col(k) * x(k, i);
+  }
+}
+
+/// Fills `out` with the mean square of the columns of `x` within Reach of each. `inside` brings an
+/// index that lies past an end of `out` back within it.
+template <int Reach, class Inside>
+void mean_squares(const Plane& x, Plane& out, const Inside& inside) {
+  constexpr float kShare = 1.0f / (2 * Reach + 1);
+  const Index n = out.cols(), head = std::min<Index>(Reach, n), tail = std::max(head, n - Reach);
+  for_instants(head, tail, [=, in = x.data(), to = out.data()](auto at) {
+    auto before = at(in).square().eval(), after = decltype(before)::Zero().eval();
+    for (int k = 1; k <= Reach; ++k)
+      before += at.moved(-k)(in).square(), after += at.moved(k)(in).square();
+    at(to) = kShare * (before + after);
+  });
+  const auto at_edge = [&](Index i) {
+    Lanes sum = Lanes::Zero();
+    for (Index k = -Reach; k <= Reach; ++k) sum += x.col(inside(i + k)).square();
+    out.col(i) = kShare * sum;
+  };
+  for (Index i = 0; i < head; ++i) at_edge(i);
+  for (Index i = tail; i < n; ++i) at_edge(i);
 }
 
 }  // namespace
@@ -107,8 +116,8 @@ MatrixXd covariance(const Planes& x, Index leads, const Weights* weights) {
       }
     }
   }
-  const double count = weights ? lane_sums(n, [w = weights->data()](Index i) { return w[i]; }).sum()
-                               : static_cast<double>(n);
+  const double count =
+      weights ? dsp::sum(weights->data(), static_cast<int>(n)) : static_cast<double>(n);
   return MatrixXd(total.topLeftCorner(leads, leads).selfadjointView<Eigen::Lower>()) / count;
 }
 
@@ -125,37 +134,20 @@ void project(const MatrixXd& matrix, const Planes& x, Plane& out) {
 }
 
 void local_power(const Plane& x, Plane& out) {
-  const Index n = x.cols();
-  out.resize(4, n);
-  const float* __restrict in = x.data();
-  float* __restrict to = out.data();
-  const auto clamped = [n](Index j) {
-    return 4 * std::clamp<Index>((j + 16) / 4 - 4, 0, n - 1) + (j + 16) % 4;
-  };
-  sweep(4 * n, 16, clamped, [&](Index i, const auto& at) {
-    float sum = 0;
-    for (Index k = -16; k <= 16; k += 4) sum += in[at(i + k)] * in[at(i + k)];
-    to[i] = sum * (1.0f / 9);
-  });
+  out.resize(4, x.cols());
+  mean_squares<4>(x, out, [last = x.cols() - 1](Index i) { return std::clamp<Index>(i, 0, last); });
 }
 
-Plane circular_power(const Plane& x) {
-  const Index n = x.cols();
+Plane circular_power(const Plane& shape) {
+  const Index n = shape.cols() - 1;
   Plane out(4, n);
-  sweep(
-      n, 2, [n](Index j) { return (j + 2 * n) % n; },
-      [&](Index i, const auto& at) {
-        Lanes sum = Lanes::Zero();
-        for (Index k = -2; k <= 2; ++k) sum += x.col(at(i + k)).square();
-        out.col(i) = sum / 5;
-      });
+  mean_squares<2>(shape, out, [n](Index i) { return i < 0 ? i + n : i < n ? i : i - n; });
   return out;
 }
 
 Lanes lane_means(const Plane& x) {
-  const float* in = x.data();
-  return (lane_sums(x.size(), [in](Index i) { return in[i]; }) / static_cast<double>(x.cols()))
-      .cast<float>();
+  const auto sums = lane_sums(x.cols(), [in = x.data()](auto at) { return at(in); });
+  return (sums / static_cast<double>(x.cols())).cast<float>();
 }
 
 Plane halve_rate(const Plane& x) {
@@ -165,16 +157,23 @@ Plane halve_rate(const Plane& x) {
   Plane out(4, (n + 1) / 2);
   const float* in = x.data();
   float* to = out.data();
-  sweep(
-      out.cols(), kReach, [n](Index j) { return mirrored(j, n); },
-      [&](Index i, const auto& at) {
-        Lanes sum = taps[0] * Lanes::Map(in + 8 * i);
-        for (Index k = 1; k <= kReach; ++k) {
-          sum +=
-              taps[k] * (Lanes::Map(in + 4 * at(2 * i - k)) + Lanes::Map(in + 4 * at(2 * i + k)));
-        }
-        Lanes::Map(to + 4 * i) = sum;
-      });
+  for (Index i = 0, count = out.cols(); i < count; ++i) {
+    for (; 2 * i >= kReach && 2 * (i + kQuads) + kReach < n; i += kQuads) {
+      Quads even = Quads::Zero(), odd = even;
+#pragma GCC unroll 8
+      for (Index k = -kReach; k <= kReach; k += 2) {
+        const float* from = in + 4 * (2 * i + k);
+        const Quads first = Quads::Map(from), second = Quads::Map(from + 4 * kQuads);
+        even += taps[std::abs(k)] * unzipped<0>(first, second);
+        if (k < kReach) odd += taps[std::abs(k + 1)] * unzipped<1>(first, second);
+      }
+      Quads::Map(to + 4 * i) = even + odd;
+    }
+    Lanes sum = taps[0] * x.col(2 * i);
+    for (Index k = 1; k <= kReach; ++k)
+      sum += taps[k] * (x.col(mirrored(2 * i - k, n)) + x.col(mirrored(2 * i + k, n)));
+    out.col(i) = sum;
+  }
   return out;
 }
 
@@ -197,11 +196,11 @@ void double_rate(const Plane& x, float gain, Plane& out, const Put& put) {
     }
   };
   for (Index i = 0, count = x.cols(); i < count;) {
-    for (; i >= kReach / 2 && i + kReach / 2 + 2 < count; i += 2) {
-      Pack even, odd;
-      both_phases([&](Index k) { return dsp::load(in + 4 * (i + k)); }, even, odd);
-      put(dsp::at(to + 8 * i), halves<0>(even, odd));
-      put(dsp::at(to + 8 * i + 8), halves<1>(even, odd));
+    for (; i >= kReach / 2 && i + kReach / 2 + kQuads < count; i += kQuads) {
+      Quads even, odd;
+      both_phases([&](Index k) { return Quads::Map(in + 4 * (i + k)); }, even, odd);
+      put(Quads::Map(to + 8 * i), zipped<0>(even, odd));
+      put(Quads::Map(to + 8 * i + 4 * kQuads), zipped<1>(even, odd));
     }
     Lanes even, odd;
     both_phases([&](Index k) { return Lanes::Map(in + 4 * (mirrored(2 * (i + k), n) / 2)); }, even,

@@ -4,18 +4,14 @@
 #include <algorithm>
 #include <vector>
 
-#include "support/shuffles.hpp"
+#include "waveform/quads.hpp"
 
 // Leads lie four abreast in SIMD lanes, because reading and writing an averaged beat at each
-// sample's phase cannot be vectorised along time. The hottest loops take two instants at once.
+// sample's phase cannot be vectorised along time. A wider vector takes several instants.
 namespace fecg::waveform {
 
-using dsp::fill_halves;
-using dsp::halves;
-using dsp::Pack;
 using Eigen::Index;
 using Eigen::MatrixXd;
-using Lanes = Eigen::Array4f;
 using Plane = Eigen::Array<float, 4, Eigen::Dynamic>;  ///< Four leads; a column for each instant.
 using Planes = std::vector<Plane>;                     ///< All leads; spare lanes hold zeros.
 using Weights = Eigen::ArrayXf;                        ///< One for each instant.
@@ -29,28 +25,28 @@ void add_product(const MatrixXd& matrix, const Planes& x, Planes& out);
 /// out = matrix · x, as one plane.
 void project(const MatrixXd& matrix, const Planes& x, Plane& out);
 
-/// The sum of f(i) over each lane of `size` floats. Eight columns go at a time, so no sum waits.
-template <class F>
-Eigen::Array4d lane_sums(Index size, const F& f) {
-  constexpr Index kWidth = 32, kStretch = 64 * kWidth;  // then single precision is handed to double
+/// The sum of each lane of term(instants) over `count` instants.
+template <class Term>
+FECG_FLATTEN Eigen::Array4d lane_sums(Index count, const Term term) {
+  constexpr Index kStretch = 256;  // instants; then single precision is handed to double
   Eigen::Array4d total = Eigen::Array4d::Zero();
   Index i = 0;
-  while (i + kWidth <= size) {
-    float sums[kWidth] = {};
-    for (const Index stop = std::min(size - kWidth + 1, i + kStretch); i < stop; i += kWidth) {
-      for (Index k = 0; k < kWidth; ++k) sums[k] += f(i + k);
-    }
-    for (Index k = 0; k < kWidth; ++k) total[k % 4] += sums[k];
+  while (i + 2 * kQuads <= count) {
+    Quads even = Quads::Zero(), odd = even;  // so that no sum waits
+    for (const Index stop = std::min(count, i + kStretch); i + 2 * kQuads <= stop; i += 2 * kQuads)
+      even += term(Instants<kQuads>{i}), odd += term(Instants<kQuads>{i + kQuads});
+    total += summed(even + odd).cast<double>();
   }
-  for (; i < size; ++i) total[i % 4] += f(i);
+  for (; i < count; ++i) total += Lanes(term(Instants<1>{i})).cast<double>();
   return total;
 }
 
 /// The mean square of each lane over the nine columns around each; the end columns repeat.
 void local_power(const Plane& x, Plane& out);
 
-/// The mean square of each lane over the five columns around each, on a circle.
-Plane circular_power(const Plane& x);
+/// The mean square of each lane over the five nodes around each of a shape's, which close a circle:
+/// its last column repeats the first, and is left out.
+Plane circular_power(const Plane& shape);
 
 /// The mean of each lane.
 Lanes lane_means(const Plane& x);

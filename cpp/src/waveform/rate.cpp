@@ -9,13 +9,14 @@
 #include "dsp/extent.hpp"
 #include "dsp/gaps.hpp"
 #include "fecg/morphology.hpp"
+#include "support/pack.hpp"
 
 namespace fecg::waveform {
 namespace {
 
 constexpr std::ptrdiff_t kLobes = 4;  // of a Lanczos filter, which is flat to 0.3 of the lower rate
 constexpr std::ptrdiff_t kTaps = 2 * kLobes;
-constexpr std::ptrdiff_t kChunk = 512;  // values at the lower rate, so that they stay in cache
+constexpr std::ptrdiff_t kChunk = 256;  // values at the lower rate, so that they stay in cache
 
 double sinc(double x) { return x == 0 ? 1 : std::sin(dsp::kPi * x) / (dsp::kPi * x); }
 
@@ -65,21 +66,13 @@ WorkingRate::WorkingRate(double fs)
   }
 }
 
-bool WorkingRate::lower(double* lead, std::size_t samples, double* out) const {
+void WorkingRate::decimate(const double* lead, std::size_t samples, double* out) const {
   const auto size = static_cast<std::ptrdiff_t>(samples), step = static_cast<std::ptrdiff_t>(step_);
   const auto count = static_cast<std::ptrdiff_t>(length(samples));
-  const bool complete = dsp::extent(lead, samples).finite;
-  if (step == 1) return std::copy_n(lead, size, out), complete;
-  std::vector<dsp::Span> missing;
-  for (int i = 0; !complete && i < size; ++i) {
-    const int first = i;
-    while (i < size && !std::isfinite(lead[i])) ++i;
-    if (i > first)
-      dsp::draw_line(lead, static_cast<int>(size), missing.emplace_back(dsp::Span{first, i}));
-  }
   double row[kChunk + kTaps], taps[kTaps];
   for (std::ptrdiff_t first = 0; first < count; first += kChunk) {
     const std::ptrdiff_t n = std::min(kChunk, count - first);
+    dsp::prefetch(lead, 1, (first + n) * step, std::min(size, (first + 2 * n) * step));
     gather(lead, size, first * step, step, n, out + first);
     for (std::ptrdiff_t i = 0; i < n; ++i) out[first + i] *= 1 / static_cast<double>(step);
     for (std::ptrdiff_t offset = 1; offset < step; ++offset) {
@@ -89,9 +82,24 @@ bool WorkingRate::lower(double* lead, std::size_t samples, double* out) const {
       add_filtered(row, taps, n, out + first);
     }
   }
+}
+
+bool WorkingRate::lower(const double* lead, std::size_t samples, double* out) const {
+  decimate(lead, samples, out);
+  if (dsp::extent(out, length(samples)).finite) return true;  // every sample reaches some value
+  if (step_ == 1) return false;
+  const int size = static_cast<int>(samples), step = static_cast<int>(step_);
+  std::vector<double> bridged(lead, lead + size);
+  std::vector<dsp::Span> missing;
+  for (int i = 0; i < size; ++i) {
+    const int first = i;
+    while (i < size && !std::isfinite(lead[i])) ++i;
+    if (i > first) dsp::draw_line(bridged.data(), size, missing.emplace_back(dsp::Span{first, i}));
+  }
+  decimate(bridged.data(), samples, out);
   for (const dsp::Span& span : missing)
     std::fill(out + (span.begin + step - 1) / step, out + (span.end + step - 1) / step, NAN);
-  return complete;
+  return missing.empty();
 }
 
 void WorkingRate::raise(const double* lead, std::size_t samples, double* out) const {
@@ -108,10 +116,14 @@ void WorkingRate::raise(const double* lead, std::size_t samples, double* out) co
   with_step(step, [&](auto by) {
     const double* __restrict x = lead, * __restrict taps = taps_.data();
     double* __restrict to = out;
-    for (std::ptrdiff_t i = head; i < tail; ++i) {
-      to[i * by] = x[i];
-      for (std::ptrdiff_t offset = 1; offset < by; ++offset)
-        to[i * by + offset] = between(x + i - kLobes + 1, taps + offset * kTaps);
+    for (std::ptrdiff_t first = head; first < tail; first += kChunk) {
+      const std::ptrdiff_t end = std::min(first + kChunk, tail);
+      dsp::prefetch(out, 1, end * by, std::min(end + kChunk, tail) * by);
+      for (std::ptrdiff_t i = first; i < end; ++i) {
+        to[i * by] = x[i];
+        for (std::ptrdiff_t offset = 1; offset < by; ++offset)
+          to[i * by + offset] = between(x + i - kLobes + 1, taps + offset * kTaps);
+      }
     }
   });
   for (std::ptrdiff_t i = 0; i < size; i = i + 1 == head * step ? tail * step : i + 1) {

@@ -14,14 +14,16 @@ class WorkingRate {
   double hertz() const { return hertz_; }
   std::size_t length(std::size_t samples) const { return (samples - 1) / step_ + 1; }
 
-  /// Writes `length(samples)` values. One is NaN if its own sample is not finite. Such
-  /// samples of `lead` are overwritten; returns whether there were none.
-  bool lower(double* lead, std::size_t samples, double* out) const;
+  /// Writes `length(samples)` values. One is NaN if its own sample is not finite. Returns whether
+  /// all samples are finite.
+  bool lower(const double* lead, std::size_t samples, double* out) const;
 
   /// Writes `samples` values from `length(samples)` finite ones.
   void raise(const double* lead, std::size_t samples, double* out) const;
 
  private:
+  void decimate(const double* lead, std::size_t samples, double* out) const;
+
   std::size_t step_;
   double hertz_;
   std::vector<double> taps_;  ///< For each offset within a step, those of the samples around it.

@@ -60,11 +60,40 @@ void locate_interval(double start, double stop, double median, float size, float
   }
 }
 
-/// A shape at two successive samples, without the beat's size.
-EIGEN_ALWAYS_INLINE Pack read_two(const float* shape, const int* node, const float* fraction) {
-  const Pack first = dsp::load(shape + 4 * node[0]), second = dsp::load(shape + 4 * node[1]);
-  const Pack low = halves<0>(first, second);
-  return low + fill_halves(fraction) * (halves<1>(first, second) - low);
+/// A shape at some instants, without the beat's size.
+template <int Count>
+EIGEN_ALWAYS_INLINE auto read_shape(Instants<Count> at, const float* shape, const int* node,
+                                    const float* fraction) {
+  typename Instants<Count>::Vec low, high;
+  node += at.first;
+  if constexpr (Count == 1) {
+    low = Lanes::Map(shape + 4 * *node), high = Lanes::Map(shape + 4 * *node + 4);
+  } else {
+    const Quads first = neighbours(shape, node), second = neighbours(shape, node + Count / 2);
+    low = unzipped<0>(first, second), high = unzipped<1>(first, second);
+  }
+  return (low + at.shared(fraction) * (high - low)).eval();
+}
+
+/// Adds each instant's quads of a, b, c and d, in that order, to the 16 `sums` of its node.
+template <class Vec>
+EIGEN_ALWAYS_INLINE void add_to_nodes(float* sums, const int* node, const Vec& a, const Vec& b,
+                                      const Vec& c, const Vec& d) {
+  const auto add = [=](int instant, int part, const Vec& values) {
+    Vec::Map(sums + 16 * node[instant] + part * Vec::SizeAtCompileTime) += values;
+  };
+  if constexpr (Vec::SizeAtCompileTime == 4) {
+    add(0, 0, a), add(0, 1, b), add(0, 2, c), add(0, 3, d);
+  } else {
+    const Vec even_ab = unzipped<0>(a, b), even_cd = unzipped<0>(c, d);
+    const Vec odd_ab = unzipped<1>(a, b), odd_cd = unzipped<1>(c, d);
+    if constexpr (Vec::SizeAtCompileTime == 8) {
+      add(0, 0, even_ab), add(0, 1, even_cd), add(1, 0, odd_ab), add(1, 1, odd_cd);
+    } else {
+      add(0, 0, unzipped<0>(even_ab, even_cd)), add(1, 0, unzipped<0>(odd_ab, odd_cd));
+      add(2, 0, unzipped<1>(even_ab, even_cd)), add(3, 0, unzipped<1>(odd_ab, odd_cd));
+    }
+  }
 }
 
 }  // namespace
@@ -72,14 +101,9 @@ EIGEN_ALWAYS_INLINE Pack read_two(const float* shape, const int* node, const flo
 void Phases::add_beats(const Plane& from, float sign, const Plane& shape, Plane& out) const {
   out.resize(4, from.cols());
   const float *in = from.data(), *values = shape.data(), *way = fraction.data(), *by = size.data();
-  const int* nearest = node.data();
-  float* to = out.data();
-  const Index n = from.cols();
-  for (Index i = 0; i + 1 < n; i += 2) {
-    dsp::at(to + 4 * i) =
-        dsp::load(in + 4 * i) + sign * fill_halves(by + i) * read_two(values, nearest + i, way + i);
-  }
-  if (n % 2) out.col(n - 1) = from.col(n - 1) + sign * size[n - 1] * read(shape, n - 1);
+  for_instants(0, from.cols(), [=, nearest = node.data(), to = out.data()](auto at) {
+    at(to) = at(in) + sign * at.shared(by) * read_shape(at, values, nearest, way);
+  });
 }
 
 template <class W>
@@ -92,35 +116,16 @@ Plane Phases::fit(const Plane& signals, const W& weights, Plane& shape) const {
               *way = fraction.data(), *by = size.data();
   const int* nearest = node.data();
   float* totals = sums.data();
-  const auto add = [=](Index i, const Pack& pull_and_mass) {
-    float* to = totals + 16 * nearest[i];
-    const float ahead = way[i];
-    dsp::at(to) += pull_and_mass, dsp::at(to + 8) += ahead * pull_and_mass;
-  };
   const bool blank = (shape == 0).all();
-  const Index n = repeats ? signals.cols() : 0;
-  for (Index i = 0; i + 1 < n; i += 2) {
-    const Pack own = fill_halves(by + i);
-    Pack error = dsp::load(in + 4 * i), sized = own;
-    if (!blank) error -= own * read_two(values, nearest + i, way + i);
-    if constexpr (std::is_same_v<W, Plane>)
-      sized *= dsp::load(weight + 4 * i);
-    else
-      sized *= fill_halves(weight + i);
-    const Pack pull = sized * error, mass = sized * own;
-    add(i, halves<0>(pull, mass)), add(i + 1, halves<1>(pull, mass));
-  }
-  if (const Index i = n - 1; n % 2) {
-    Lanes sized = Lanes::Constant(size[i]);
-    if constexpr (std::is_same_v<W, Plane>)
-      sized *= weights.col(i);
-    else
-      sized *= weights[i];
-    Pack last;
-    last.head<4>() = sized * (signals.col(i) - size[i] * read(shape, i));
-    last.tail<4>() = sized * size[i];
-    add(i, last);
-  }
+  for_instants(0, repeats ? signals.cols() : 0, [=](auto at) {
+    using Vec = typename decltype(at)::Vec;
+    const Vec own = at.shared(by), ahead = at.shared(way);
+    const Vec sized = own * (std::is_same_v<W, Plane> ? at(weight) : at.shared(weight));
+    Vec error = at(in);
+    if (!blank) error -= own * read_shape(at, values, nearest, way);
+    const Vec pull = sized * error, mass = sized * own;
+    add_to_nodes<Vec>(totals, nearest + at.first, pull, mass, ahead * pull, ahead * mass);
+  });
   Plane mass(4, nodes);
   for (Index k = 0; k < nodes; ++k) {
     const auto own = sums.col(k), before = sums.col(k ? k - 1 : nodes - 1);
@@ -193,8 +198,9 @@ void Rhythm::locate(Index samples, double fs, Phases& phases, bool odd) const {
   }
 }
 
+template <class W>
 void Rhythm::gather(const Phases& phases, const Plane& shape, const Plane& residual,
-                    const Plane& weights) {
+                    const W& weights, const Lanes& precision) {
   const Index nodes = phases.nodes, samples = residual.cols();
   Plane slope(4, nodes + 1);
   for (Index k = 0; k <= nodes; ++k) {
@@ -202,20 +208,36 @@ void Rhythm::gather(const Phases& phases, const Plane& shape, const Plane& resid
                    static_cast<float>(phases.node_rate / 2);
   }
 
+  const float *values = shape.data(), *slopes = slope.data(), *way = phases.fraction.data(),
+              *by = phases.size.data();
+  const int* nearest = phases.node.data();
   for (Beat& beat : beats_) {
-    Lanes delay_pull = Lanes::Zero(), delay_weight = delay_pull, size_pull = delay_pull,
+    Quads delay_pull = Quads::Zero(), delay_weight = delay_pull, size_pull = delay_pull,
           size_weight = delay_pull;
-    const Index stop = sample_at(beat.time + kQrsReach, phases.fs, samples);
-    for (Index i = sample_at(beat.time - kQrsReach, phases.fs, samples); i < stop; ++i) {
-      const Lanes value = phases.read(shape, i), rise = phases.read(slope, i) * phases.size[i];
-      const Lanes weight = weights.col(i), error = weight * residual.col(i);
+    const Index first = sample_at(beat.time - kQrsReach, phases.fs, samples),
+                stop = sample_at(beat.time + kQrsReach, phases.fs, samples);
+    // Whole vectors, whose lanes outside the QRS weigh nothing.
+    for (Index i = first; i < stop && samples >= kQuads; i += kQuads) {
+      const Instants<kQuads> at{std::min(i, samples - kQuads)};
+      const Quads place = filled(dsp::kCounting) + static_cast<float>(at.first - i);
+      const Quads inside = (place + 1).min(static_cast<float>(stop - i) - place);
+      const Quads given = std::is_same_v<W, Plane> ? at(weights.data()) : at.shared(weights.data());
+      const Quads weight = dsp::if_positive(inside, given, Quads::Zero()),
+                  error = weight * at(residual.data());
+      const Quads value = read_shape(at, values, nearest, way),
+                  rise = read_shape(at, slopes, nearest, way) * at.shared(by);
       delay_pull -= error * rise, delay_weight += weight * rise * rise;
       size_pull += error * value, size_weight += weight * value * value;
     }
-    beat.delay_pull += delay_pull.sum(), beat.delay_weight += delay_weight.sum();
-    beat.size_pull += size_pull.sum(), beat.size_weight += size_weight.sum();
+    const auto total = [&](const Quads& sums) { return (summed(sums) * precision).sum(); };
+    beat.delay_pull += total(delay_pull), beat.delay_weight += total(delay_weight);
+    beat.size_pull += total(size_pull), beat.size_weight += total(size_weight);
   }
 }
+
+template void Rhythm::gather(const Phases&, const Plane&, const Plane&, const Plane&, const Lanes&);
+template void Rhythm::gather(const Phases&, const Plane&, const Plane&, const Weights&,
+                             const Lanes&);
 
 void Rhythm::refine(bool find_odd) {
   if (!usable_) return;

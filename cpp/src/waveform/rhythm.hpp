@@ -17,12 +17,6 @@ struct Phases {
   Weights fraction;      ///< The way on to the next node.
   Weights size;          ///< The beat's size against the average; 0 where the heart is unseen.
 
-  /// The shape at sample i, without the beat's size.
-  Lanes read(const Plane& shape, Index i) const {
-    const float* at = shape.data() + 4 * node[i];
-    return Lanes::Map(at) + fraction[i] * (Lanes::Map(at + 4) - Lanes::Map(at));
-  }
-
   /// out = from + sign · (the shape at every beat). `out` may be `from`.
   void add_beats(const Plane& from, float sign, const Plane& shape, Plane& out) const;
 
@@ -43,10 +37,11 @@ class Rhythm {
   /// Fills `phases` for a band of `samples` at `fs`: with the usual beats, or with the `odd` ones.
   void locate(Index samples, double fs, Phases& phases, bool odd = false) const;
 
-  /// Notes what one band's `residual` says of each beat's timing and size. `weights` are inverse
-  /// noise variances.
-  void gather(const Phases& phases, const Plane& shape, const Plane& residual,
-              const Plane& weights);
+  /// Notes what one band's `residual` says of each beat's timing and size. The inverse noise
+  /// variances are `weights`, as for `Phases::fit`, times each lane's `precision`.
+  template <class W>
+  void gather(const Phases& phases, const Plane& shape, const Plane& residual, const W& weights,
+              const Lanes& precision);
 
   /// Moves and scales each beat by one Gauss-Newton step on all that was gathered. An early beat
   /// is odd, and stays out of the average, until it is seen to resemble it. With `find_odd`, so is

@@ -27,7 +27,7 @@ constexpr int kWindow = kBeatSamples;
 
 /// One lead at kBeatRate.
 struct GridLead {
-  std::vector<float> values;
+  UnsetVector<float> values;
   Vector<dsp::Span> gaps;
   double unit = 0, wander = NAN;
 };
@@ -54,11 +54,12 @@ double slow_share(const Times& levels) {
 
 /// The baseline joins the means of successive intervals. All that repeats with the beat has the
 /// same mean in each, so unlike a high-pass filter this leaves the T wave as it is.
-void remove_baseline(const std::vector<double>& x, const Times& marks, GridLead& lead) {
+void remove_baseline(const UnsetVector<double>& x, const Times& marks, GridLead& lead) {
   const auto sample = [&](double at) {
     return static_cast<int>(std::clamp(std::ceil(at), 0.0, static_cast<double>(x.size())));
   };
   Times centres, levels;
+  centres.reserve(marks.size()), levels.reserve(marks.size());
   for (std::size_t k = 1; k < marks.size(); ++k) {
     const int first = sample(marks[k - 1]), count = sample(marks[k]) - first;
     if (count == 0) continue;
@@ -80,12 +81,12 @@ GridLead on_grid(const double* signal, std::size_t samples, double fs, std::size
                  const Times& marks) {
   GridLead lead;
   const double stride = fs / kBeatRate;
-  std::vector<double> x(samples);
+  UnsetVector<double> x(samples);
   lead.unit = dsp::bridge_lead(signal, static_cast<int>(samples), fs, x.data(), lead.gaps);
   for (dsp::Span& gap : lead.gaps)
     gap = {static_cast<int>(gap.begin / stride), static_cast<int>(gap.end / stride)};
   if (stride != 1) {
-    const std::vector<double> given = std::exchange(x, std::vector<double>(count));
+    const UnsetVector<double> given = std::exchange(x, UnsetVector<double>(count));
     for (std::size_t i = 0; i < count; ++i)
       x[i] = read_between(given.data(), samples, stride * static_cast<double>(i));
   }
@@ -97,10 +98,11 @@ GridLead on_grid(const double* signal, std::size_t samples, double fs, std::size
 bool is_regular(const Times& times, std::size_t k) {
   if (k == 0 || k + 1 >= times.size()) return false;
   Times near;
+  near.reserve(2 * kNeighbours);
   for (std::size_t i = k - std::min(k, kNeighbours); i < k + kNeighbours && i + 1 < times.size();
        ++i)
     near.push_back(times[i + 1] - times[i]);
-  const double usual = median(near);
+  const double usual = median(std::move(near));
   return usual < kLongestPause && std::abs((times[k] - times[k - 1]) / usual - 1) < kIrregular &&
          std::abs((times[k + 1] - times[k]) / usual - 1) < kIrregular;
 }
@@ -125,6 +127,7 @@ Times cut_beats(const GridLead& lead, const Times& marks, dsp::Span cycle, float
   dsp::scale(mean.data(), 1 / std::max(seen, 1.0f), kWindow);
   const int count = cycle.size() - kNoiseLag;
   for (std::size_t b = 0; b < marks.size(); ++b) {
+    if (std::isnan(power[b])) continue;
     const float *x = beats + b * kWindow + cycle.begin, *m = &mean[cycle.begin];
     for (int i = 0; i < count; ++i) change[i] = x[i + kNoiseLag] - m[i + kNoiseLag] - x[i] + m[i];
     power[b] += dsp::dot(change.data(), change.data(), count) / count + 1e-30;
@@ -172,7 +175,7 @@ BeatRuns average_runs(const double* signals, std::size_t leads, std::size_t samp
   const double reach = std::min(median(intervals) * kBeatRate, kWindow - 21.0);
   const dsp::Span cycle{static_cast<int>(kBeatMark - 0.4 * reach),
                         static_cast<int>(kBeatMark + 0.6 * reach)};
-  std::vector<float> beats(leads * marks.size() * kWindow);
+  UnsetVector<float> beats(leads * marks.size() * kWindow);
   std::vector<Times> powers;
   Times units, wanders;
   for (std::size_t lead = 0; lead < leads; ++lead) {
@@ -187,11 +190,12 @@ BeatRuns average_runs(const double* signals, std::size_t leads, std::size_t samp
   }
 
   const std::size_t runs = (kept.size() + length - 1) / length;
+  const double wander = median(wanders);
   out.means.resize(runs * leads * kWindow);
   for (std::size_t r = 0; r < runs; ++r) {
     const std::size_t *first = &kept[kept.size() * r / runs],
                       *last = kept.data() + kept.size() * (r + 1) / runs;
-    BeatRuns::Run run{0, 0, static_cast<double>(last - first), median(wanders)};
+    BeatRuns::Run run{0, 0, static_cast<double>(last - first), wander};
     for (const auto* b = first; b < last; ++b) {
       run.time += marks[*b] / kBeatRate / run.count;
       run.interval += intervals[*b] / run.count;

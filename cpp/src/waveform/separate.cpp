@@ -16,20 +16,34 @@ constexpr int kRounds = 3;           // a fourth gains under 0.2 dB
 constexpr double kLowestTop = 0.5;   // Hz; what lies under the last band is baseline wander
 constexpr double kHighestTop = 500;  // Hz; no ECG lies in a band that starts at half of this
 constexpr double kSharpTop = 10;     // Hz; lower bands cannot time a beat
+// Hz; lower bands sit out the first round, and the second. They hold little of either heart and do
+// not change with a beat's timing, so this costs about 0.1 dB at most.
+constexpr double kLeastTops[kRounds - 1] = {2, 5};
 
-/// Puts one lead in a lane, scaled to lie within ±1 and with straight lines over missing samples.
-/// Returns the scale, which is 0 for a flat lead.
-double load_lead(const double* lead, Index samples, double fs, float* lane, bool& complete) {
-  const Eigen::Map<const Eigen::ArrayXd> x(lead, samples);
+/// Copies one lead, scaled to lie within ±1 and with straight lines over missing samples. Returns
+/// the scale, which is 0 for a flat lead.
+double load_lead(const double* lead, Index samples, double fs, float* out, bool& complete) {
   const auto [low, high, whole] = dsp::extent(lead, samples);
   complete &= whole;
   const double scale = high / 2 - low / 2, centre = high / 2 + low / 2;
   if (!(scale >= std::numeric_limits<double>::min())) return 0;
   const double factor = 1 / scale;
-  Weights scaled = ((x - centre) * factor + x * 0).cast<float>();  // NaN if it is not finite
-  if (!whole) dsp::bridge_gaps(scaled.data(), static_cast<int>(samples), fs);
-  for (Index i = 0; i < samples; ++i) lane[4 * i] = scaled[i];
+  for (Index i = 0; i < samples; ++i)  // NaN if it is not finite
+    out[i] = static_cast<float>((lead[i] - centre) * factor + lead[i] * 0);
+  if (!whole) dsp::bridge_gaps(out, static_cast<int>(samples), fs);
   return scale;
+}
+
+/// From a column for each of four leads.
+Plane interleaved(const Eigen::ArrayX4f& leads) {
+  const Index n = leads.rows();
+  Plane plane(4, n);
+  const float* __restrict in = leads.data();
+  float* __restrict to = plane.data();
+  for (Index i = 0; i < n; ++i) {
+    for (Index lane = 0; lane < 4; ++lane) to[4 * i + lane] = in[lane * n + i];
+  }
+  return plane;
 }
 
 Planes presence(const double* signals, Index leads, Index samples) {
@@ -108,12 +122,14 @@ Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t sa
   const auto count = static_cast<Index>(leads), length = static_cast<Index>(samples);
   const std::size_t planes = (leads + 3) / 4;
 
-  Planes input = raised({}, planes, length);
+  Planes input;
   std::vector<double> scales(leads);
   bool complete = true;
-  for (std::size_t lead = 0; lead < leads; ++lead) {
-    scales[lead] = load_lead(signals + lead * samples, length, fs,
-                             input[lead / 4].data() + lead % 4, complete);
+  for (std::size_t first = 0; first < leads; first += 4) {
+    Eigen::ArrayX4f four = Eigen::ArrayX4f::Zero(length, 4);
+    for (std::size_t lead = first; lead < std::min(first + 4, leads); ++lead)
+      scales[lead] = load_lead(signals + lead * samples, length, fs, &four(0, lead % 4), complete);
+    input.push_back(interleaved(four));
   }
   auto bands = split_octaves(std::move(input),
                              complete ? Planes{} : presence(signals, count, length), count, fs);
@@ -123,10 +139,11 @@ Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t sa
   for (int round = 1; round < kRounds; ++round) {
     MatrixXd next_field = MatrixXd::Zero(count, count);
     for (Band& band : bands) {
-      if (band.top() > kLateTop) continue;
+      if (band.top() > kLateTop || band.top() < kLeastTops[round - 1]) continue;
       if (execution.poll) execution.poll();
       next_field += band.fit(fetus, mother, field);
       if (band.top() > kSharpTop) band.inform(fetus, mother);
+      band.rest();
     }
     field = next_field;
     // Only once the beats are aligned does a poor fit mean another shape.
@@ -138,14 +155,14 @@ Beats separate_by_beats(const double* signals, std::size_t leads, std::size_t sa
     Band& band = bands.back();
     if (execution.poll) execution.poll();
     const Index columns = ((length - 1) >> (bands.size() - 1)) + 1;
+    const bool holds_ecg = band.top() <= kHighestTop;
+    if (holds_ecg) band.fit(fetus, mother, field);
     fetal_sum = raised(fetal_sum, planes, columns);
     maternal_sum = raised(maternal_sum, planes, columns);
-    if (out.to_average) average_sum = raised(average_sum, planes, columns);
-    if (band.top() > kHighestTop) continue;
-    band.fit(fetus, mother, field);
-    band.add_beats(fetal_sum, maternal_sum);
-    band.add_changes(fetus, mother, fetal_sum, maternal_sum);
-    if (out.to_average) band.add_average(out.stretches, average_sum);
+    if (holds_ecg) band.add_hearts(fetus, mother, fetal_sum, maternal_sum);
+    if (!out.to_average) continue;
+    average_sum = raised(average_sum, planes, columns);
+    if (holds_ecg) band.add_average(out.stretches, average_sum);
   }
   store(fetal_sum, scales, out.fetal);
   store(maternal_sum, scales, out.maternal);

@@ -23,7 +23,7 @@ def separate_by_beats(signals: Floats, fs: float, *beats: Floats) -> tuple[Float
         x, seen, fs = lower, np.clip(_halved(seen), 0, 1), fs / 2
     field = None
     for last in False, True:
-        early = [band for band in bands if band.top <= 130]
+        early = [band for band in bands if (5 if last else 2) <= band.top <= 130]
         field = np.sum([band.fit(fetus, mother, field) for band in early], axis=0)
         for band in early:
             if band.top > 10:
@@ -72,9 +72,8 @@ class _Band:
         powers, filters = linalg.eigh(_loaded(field), self.noise)
         self.field_power, filters = powers[:-5:-1], filters[:, :-5:-1]
         self.patterns = filters.T @ self.noise
-        self._denoise(residual @ filters, self.fetal @ filters)
-        self.residual = (rest - self.f.beats @ self.fetal) * self.seen
-        self.components = self.residual @ filters
+        self.residual, self.components, self.filters = residual, residual @ filters, filters
+        self._denoise(self.components, self.fetal @ filters)
         clarity = np.trace(_shape_covariance(self.shape)) / len(self.patterns)
         return np.asarray(_shape_covariance(self.fetal) * clarity / (1 + clarity))
 
@@ -91,6 +90,9 @@ class _Band:
         mother.gather(self.m, self.maternal, self.residual, self.calm / np.diag(self.noise))
 
     def finish(self, fetus: SizedBeats, mother: SizedBeats) -> tuple[Floats, Floats]:
+        fetal, maternal = self.f.beats @ self.fetal, self.m.beats @ self.maternal
+        self.residual = (self.x - maternal - fetal) * self.seen
+        self.components = self.residual @ self.filters
         odd_fetus, odd_mother = (heart.oddness(len(self.x), self.fs) for heart in (fetus, mother))
         other = self._take_other_shape(fetus) if odd_fetus.any() else 0
         power = _local_power(self.components)
@@ -101,8 +103,7 @@ class _Band:
         power = _local_power(left) + 1e-20
         gain = np.minimum(_locked_change(self.m.beats, self.maternal, left) / power, 1)
         gain = np.maximum(gain, odd_mother * (1 - np.diag(self.noise) / power)) * (self.top <= 130)
-        fetal = self.f.beats @ self.fetal + other + departures
-        return fetal, self.m.beats @ self.maternal + gain * left
+        return fetal + other + departures, maternal + gain * left
 
     def _take_other_shape(self, fetus: SizedBeats) -> Floats:
         phases = fetus.locate(len(self.x), self.fs, odd=True)
