@@ -12,6 +12,7 @@ from fecg._base.typing import Floats
 from fecg._plots import views
 from fecg._results.analysis import Analysis, hearts_of
 from fecg.measures import Measures, reading_of
+from fecg.report._style import QUALITIES, RATES
 from fecg.report._svg import Chart
 
 ROW = 1800.0  # s; with 160 bpm upright, the shape of paper at 1 cm a minute and 20 bpm a cm
@@ -32,7 +33,6 @@ TIME_STEPS = (
     (21600, 3600),
 )
 LABEL_WIDTH = 77  # px at least from one label of time to the next
-QUALITY_LEVELS = 4
 QUALITY_CELLS = 360
 TOCO_STEP, TOCO_HEIGHT = 25, 144  # units and px; as on paper, 100 units take as much as 80 bpm
 # Where each kind of mark lies, in bpm above the foot of the chart or, if negative, below its top.
@@ -67,10 +67,11 @@ class RateCharts:
         self._rates = ({"maternal": hers.rate} if hers else {}) | others
         self._rates[style] = self._reading.rate
 
-    def styles(self) -> set[str]:
-        styles = {"normal", *self._rates, *(mark.style for mark in self._marks)}
+    def styles(self) -> list[str]:
+        """Those that are drawn, in the order of the key."""
+        drawn = {"normal", *self._rates, *(mark.style for mark in self._marks)}
         found = {"baseline": self._measures.baseline, "contraction": self._measures.contractions}
-        return styles | {style for style, value in found.items() if value}
+        return [style for style in RATES if style in drawn or found.get(style)]
 
     def whole(self) -> str:
         return self._paper(self._measures.start, self._measures.stop)
@@ -141,13 +142,13 @@ def quality_chart(quality: Floats, analysis: Analysis, start: float) -> str:
     chart = Chart("Quality of each lead", (0, analysis.duration), (0, leads), height=20 * leads)
     edges = np.unique(np.linspace(0, seconds, QUALITY_CELLS + 1).astype(np.int64))
     means = np.add.reduceat(np.nan_to_num(quality), edges[:-1], axis=1) / np.diff(edges)
-    levels = np.minimum(means * QUALITY_LEVELS, QUALITY_LEVELS - 1).astype(np.int64)
+    levels = np.minimum(means * len(QUALITIES), len(QUALITIES) - 1).astype(np.int64)
     ratios = views.ratio_texts(analysis)
     cells = np.array(list(itertools.pairwise(edges)))
     for order, (name, shades) in enumerate(zip(analysis.leads_used, levels, strict=True)):
         top = leads - order
-        for level in range(QUALITY_LEVELS):
-            chart.bars(cells[shades == level], top - 0.95, top - 0.05, f"quality{level}")
+        for level, style in enumerate(QUALITIES):
+            chart.bars(cells[shades == level], top - 0.95, top - 0.05, style)
         chart.y_label(top - 0.5, name)
         if name in ratios:
             chart.inner_label(top - 0.5, f"fetal SNR {ratios[name]}")

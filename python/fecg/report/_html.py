@@ -3,9 +3,10 @@
 import base64
 import hashlib
 import html
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from fecg._base.text import printable
+from fecg.report._style import WORDS
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"  # no script runs and nothing is fetched
 NOTICE = "Research software, not a medical device. Do not use it for clinical decisions."
@@ -42,8 +43,9 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     return f"<table>{''.join(lines)}</table>"
 
 
-def key(entries: Mapping[str, str]) -> str:
-    spans = (f'<span><i class="{style}"></i>{label}</span>' for style, label in entries.items())
+def key(styles: Iterable[str], **reworded: str) -> str:
+    words = WORDS | reworded
+    spans = (f'<span><i class="{style}"></i>{words[style]}</span>' for style in styles)
     return f'<p class="key quiet">{"".join(spans)}</p>'
 
 

@@ -20,33 +20,9 @@ from fecg.report._charts import Mark
 from fecg.report._html import NOTICE, document, figure, key, quiet, table
 from fecg.report._rhythm import rhythm_section
 from fecg.report._signal import signal_section
-from fecg.report._style import STYLE
+from fecg.report._style import QUALITIES, STYLE, WORDS
 
 LISTED = 200  # rows of the table of stretches
-RATE_KEY = {
-    "fetal": "fetus",
-    "twin": "second fetus",
-    "maternal": "mother",
-    "baseline": "baseline",
-    "normal": "110 to 160 bpm",
-    "gap": "fetus not seen",
-    "coincidence": "rates within 5 bpm",
-    "acceleration": "acceleration",
-    "deceleration": "deceleration",
-    "bradycardia": "bradycardia",
-    "tachycardia": "tachycardia",
-    "unknown": "baseline cannot be told",
-    "pattern": "a pattern of the rhythm",
-    "source": "something else in the signal",
-    "swap": "twins may be swapped",
-    "contraction": "contraction",
-}
-QUALITY_KEY = {
-    "quality0": "under 0.25: check the electrode",
-    "quality1": "to 0.5",
-    "quality2": "to 0.75",
-    "quality3": "to 1",
-}
 
 
 def write_report(
@@ -143,19 +119,14 @@ def _columns(heading: str, rows: list[tuple[str, str]], measures: Measures) -> s
     )
 
 
-def _rate_key(charts: _charts.RateCharts) -> str:
-    drawn = charts.styles()
-    return key({style: words for style, words in RATE_KEY.items() if style in drawn})
-
-
 def _rates(charts: _charts.RateCharts, whose: str = "") -> list[str]:
-    return [f"<h2>Heart rate{whose}</h2>", _rate_key(charts), charts.whole()]
+    return [f"<h2>Heart rate{whose}</h2>", key(charts.styles()), charts.whole()]
 
 
 def _rows(charts: _charts.RateCharts) -> Iterator[str]:
     if rows := charts.rows():
         yield "<h2>Heart rate in detail</h2>"
-        yield _rate_key(charts)
+        yield key(charts.styles())
         yield from (figure(caption, chart) for caption, chart in rows)
 
 
@@ -164,7 +135,7 @@ def _quality(analysis: Analysis, start: float) -> Iterator[str]:
     if analysis.lead_quality is None or not analysis.lead_quality.size:
         yield quiet(f"Method {analysis.method} does not judge the leads.")
         return
-    yield key(QUALITY_KEY)
+    yield key(QUALITIES)
     yield _charts.quality_chart(analysis.lead_quality, analysis, start)
 
 
@@ -181,7 +152,7 @@ def _marks(analysis: Analysis) -> Iterator[Mark]:
     for start, stop, kind in analysis.rhythm().episodes:
         yield Mark(start, stop, "pattern", kind)
     for time in analysis.identity_breaks:
-        yield Mark(time, time + 1, "swap", RATE_KEY["swap"])
+        yield Mark(time, time + 1, "swap", WORDS["swap"])
     for source in analysis.sources:
         yield Mark(source.start, source.stop, "source", summary.source_text(analysis, source))
 
@@ -200,7 +171,7 @@ def _episode_marks(measures: Measures) -> Iterator[Mark]:
             Mark(start, stop, kind, kind) for start, stop, _ in getattr(measures, kind) or ()
         )
     for start, stop in measures.baseline_unknown or ():
-        yield Mark(start, stop, "unknown", RATE_KEY["unknown"])
+        yield Mark(start, stop, "unknown", WORDS["unknown"])
 
 
 def _stretches(found: list[Mark], start: float, whose: str = "") -> Iterator[str]:

@@ -16,14 +16,9 @@ from fecg.measures import Rhythm
 from fecg.report._charts import time_axis
 from fecg.report._html import figure, key, quiet, table
 from fecg.report._signal import strip_figure
+from fecg.report._style import BEATS
 from fecg.report._svg import Chart
 
-LABEL_KEY = {
-    "N": "N: on time",
-    "Q": "Q: placed by timing alone",
-    "S": "S: early",
-    "V": "V: of another shape",
-}
 SINGLE_BEATS = {"S": "An early beat", "V": "A beat of another shape"}
 LONGEST_SHOWN = 1500  # ms; a pause is drawn at the edge, lest it flatten all the rest
 HEIGHT, TACHOGRAM_WIDTH = 260, 700  # px
@@ -38,9 +33,9 @@ def rhythm_section(
     if np.isnan(intervals).all():
         return
     limits = _limits(intervals)
-    drawn = {f"beat{label}": words for label, words in LABEL_KEY.items() if rhythm.counts[label]}
+    drawn = [style for style in BEATS if rhythm.counts[style[-1]]]
     yield f"<h2>Rhythm{'' if whose is analysis else ' of the second fetus'}</h2>"
-    yield key(drawn | ({"pattern": "a named pattern"} if rhythm.episodes else {}))
+    yield key(drawn + ["pattern"] * bool(rhythm.episodes), pattern="a named pattern")
     tachogram = _tachogram(whose, intervals, rhythm, limits, start)
     yield '<div class="rhythm">' + figure("The interval before each beat", tachogram)
     poincare = _poincare(intervals, whose.labels, limits)
@@ -109,6 +104,6 @@ def _poincare(intervals: Floats, labels: Labels, limits: tuple[int, int]) -> str
 
 
 def _dots(chart: Chart, x: Floats, y: Floats, labels: Labels) -> None:
-    for label in LABEL_KEY:  # the rare ones last, so that they stay on top
-        own = (labels == label) & ~np.isnan(x + y)
-        chart.dots(x[own], y[own], f"beat{label}")
+    for style in BEATS:
+        own = (labels == style[-1]) & ~np.isnan(x + y)
+        chart.dots(x[own], y[own], style)

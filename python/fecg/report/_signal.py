@@ -7,7 +7,7 @@ import numpy as np
 from fecg._base.text import clock
 from fecg._plots import views
 from fecg._plots.fetal_signal import BAND, fetal_strip
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, hearts_of
 from fecg._results.leads import best_rows
 from fecg._samples.opened import Readable
 from fecg.report._charts import strip_chart
@@ -18,9 +18,9 @@ FETAL_HEIGHT = 48  # px for each lead
 
 def signal_section(analysis: Analysis, recording: Readable, start: float) -> Iterator[str]:
     rows = best_rows(analysis, recording)
-    twin = {"twin": "beat of the second fetus"} if analysis.twin else {}
+    beats = {"fetal": "fetal beat", "twin": "beat of the second fetus", "maternal": "maternal beat"}
     yield "<h2>Signal</h2>"
-    yield key({"fetal": "fetal beat", **twin, "maternal": "maternal beat"})
+    yield key(hearts_of(analysis), **beats)
     yield quiet(
         "Each strip shows the leads without their drift, scaled to the range under each name. "
         f"Below them is the fetal signal: the same leads less the mother's ECG, from {BAND[0]:g} "

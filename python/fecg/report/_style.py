@@ -2,36 +2,45 @@
 
 from fecg._plots import views
 
-_COLOURS = {
-    "fetal": views.FETAL_COLOUR,
-    "maternal": views.MATERNAL_COLOUR,
-    "twin": views.TWIN_COLOUR,
-    "source": views.SOURCE_COLOUR,
-    "swap": "#111",
-    "baseline": "#111",
+# The colour of each class, and its words in a key.
+RATES = {
+    "fetal": (views.FETAL_COLOUR, "fetus"),
+    "twin": (views.TWIN_COLOUR, "second fetus"),
+    "maternal": (views.MATERNAL_COLOUR, "mother"),
+    "baseline": ("#111", "baseline"),
+    "normal": ("#e6f3e6", "110 to 160 bpm"),
+    "gap": (views.GAP_COLOUR, "fetus not seen"),
+    "coincidence": (views.COINCIDENCE_COLOUR, "rates within 5 bpm"),
+    "acceleration": ("#2e8b57", "acceleration"),
+    "deceleration": ("#a3218e", "deceleration"),
+    "bradycardia": ("#5c1a52", "bradycardia"),
+    "tachycardia": ("#14532d", "tachycardia"),
+    "unknown": ("#c9ccd1", "baseline cannot be told"),
+    "pattern": ("#fae5c8", "a pattern of the rhythm"),
+    "source": (views.SOURCE_COLOUR, "something else in the signal"),
+    "swap": ("#111", "twins may be swapped"),
+    "contraction": ("#f3dcae", "contraction"),
+}
+BEATS = {  # the rare ones last, so that they are drawn on top
+    "beatN": (views.FETAL_COLOUR, "N: on time"),
+    "beatQ": (views.GAP_COLOUR, "Q: placed by timing alone"),
+    "beatS": ("#e07b00", "S: early"),
+    "beatV": ("#b2182b", "V: of another shape"),
+}
+QUALITIES = {
+    "quality0": ("#b2182b", "under 0.25: check the electrode"),
+    "quality1": ("#f4a582", "to 0.5"),
+    "quality2": ("#c5dcec", "to 0.75"),
+    "quality3": ("#4393c3", "to 1"),
+}
+WORDS = {name: words for name, (_, words) in (RATES | BEATS | QUALITIES).items()}
+_COLOURS = {name: colour for name, (colour, _) in (RATES | BEATS | QUALITIES).items()}
+_COLOURS |= {
     "toco": "#444",
-    "contraction": "#f3dcae",
-    "bradycardia": "#5c1a52",
-    "tachycardia": "#14532d",
-    "unknown": "#c9ccd1",
-    "gap": views.GAP_COLOUR,
-    "coincidence": views.COINCIDENCE_COLOUR,
-    "acceleration": "#2e8b57",
-    "deceleration": "#a3218e",
-    "pattern": "#fae5c8",
-    "beatN": views.FETAL_COLOUR,
-    "beatS": "#e07b00",
-    "beatV": "#b2182b",
-    "beatQ": views.GAP_COLOUR,
-    "normal": "#e6f3e6",
     "signal": "#222",
     "bound": "#555",
     "fine": "#f1e4e4",
     "grid": "#dcc3c3",
-    "quality0": "#b2182b",
-    "quality1": "#f4a582",
-    "quality2": "#c5dcec",
-    "quality3": "#4393c3",
 }
 
 STYLE = """
