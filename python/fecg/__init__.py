@@ -8,6 +8,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from fecg import _core
+from fecg._base import lazy as _lazy
 from fecg._base.detection import Gap, Source
 from fecg._base.recording import CONVERTERS as _CONVERTERS
 from fecg._base.recording import Recording
@@ -20,27 +21,21 @@ cpu_build = _core.build
 
 # Everything else loads on first use, so that `import fecg` costs little more than NumPy.
 _HOMES = {
-    "AverageBeat": "fecg._results.extraction",
-    "Beats": "fecg._pipeline.monitor",
-    "Extraction": "fecg._results.extraction",
-    "Monitor": "fecg._pipeline.monitor",
-    "Morphology": "fecg._results.morphology",
-    "Review": "fecg._review.page",
-    "Score": "fecg._scoring.beats",
-    "Simulation": "fecg.simulation",
-    "Comparison": "fecg._scoring.comparison",
-    "analyze_many": "fecg._cohort.analyze",
-    "compare": "fecg._cohort.compare",
-    "sinr": "fecg._scoring.waveform",
-    "extract_many": "fecg._cohort.extract",
-    "score_many": "fecg._cohort.score",
-    "extract": "fecg._pipeline.extract",
-    "load": "fecg._results.store",
-    "read": "fecg.io",
-    "read_beats": "fecg.io",
-    "score": "fecg._scoring.beats",
-    "simulate": "fecg.simulation",
-    "without_mother": "fecg._pipeline.extract",
+    "_cohort.analyze": "analyze_many",
+    "_cohort.compare": "compare",
+    "_cohort.extract": "extract_many",
+    "_cohort.score": "score_many",
+    "_pipeline.extract": "extract without_mother",
+    "_pipeline.monitor": "Beats Monitor",
+    "_results.extraction": "AverageBeat Extraction",
+    "_results.morphology": "Morphology",
+    "_results.store": "load",
+    "_review.page": "Review",
+    "_scoring.beats": "Score score",
+    "_scoring.comparison": "Comparison",
+    "_scoring.waveform": "sinr",
+    "io": "read read_beats",
+    "simulation": "Simulation simulate",
 }
 _SUBMODULES = (
     "datasets",
@@ -110,14 +105,7 @@ if TYPE_CHECKING:
     from fecg.io import read, read_beats
     from fecg.simulation import Simulation, simulate
 else:
-
-    def __getattr__(name):
-        if name in _SUBMODULES:
-            return importlib.import_module(f"{__name__}.{name}")
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
-        return globals()[name]
+    __getattr__ = _lazy.on_first_use(__name__, _HOMES, _SUBMODULES)
 
     def __dir__():
         return sorted([*__all__, *_SUBMODULES, "__version__"])

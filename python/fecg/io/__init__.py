@@ -1,8 +1,8 @@
 """Recordings and beat annotations in files."""
 
-import importlib
 from typing import TYPE_CHECKING
 
+from fecg._base import lazy as _lazy
 from fecg.io._files import find_recordings, folders_below, source_files
 from fecg.io._hearts import EDF_BEATS, EDF_LABELS, EDF_NOTE, HEARTS, WFDB_NOTE, named_owner
 from fecg.io._integers import SampleType, decoded, sample_type
@@ -34,12 +34,7 @@ if TYPE_CHECKING:
     from fecg.io._write.file import OWN, SUFFIXES, TABLES, files_of, write, write_noted
     from fecg.io._write.parts import mat_file
 else:
-
-    def __getattr__(name):
-        for home, names in _HOMES.items():
-            if name in names.split():
-                return getattr(importlib.import_module(f"{__name__}.{home}"), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = _lazy.on_first_use(__name__, _HOMES)
 
     def __dir__():
         return __all__
