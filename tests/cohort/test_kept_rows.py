@@ -137,6 +137,12 @@ def test_the_measures_name_a_record_as_the_summary_does():
     assert list(table("q.csv")) == ["two/q"]
 
 
+def test_the_measures_tell_recordings_of_one_stem_apart_as_the_summary_does():
+    write(fecg.read("study/one/r.edf"), "study/one/r.mat")
+    run("analyze study/one -o out", "measures study/one/r.edf study/one/r.mat -o both.csv")
+    assert list(table("both.csv")) == list(table()) == ["r_edf", "r_mat"]
+
+
 def test_another_recording_is_not_shown_as_a_results_signal(capsys):
     run("analyze study/one/r.edf -o out", "edit out/r.fecg --strike 1 2")
     write(fecg.read("study/one/r.edf"), "copy.hea")

@@ -27,7 +27,15 @@ def named_recordings(
     if not files:
         places = ", ".join(map(str, given)) or "an empty list"
         raise ValueError(f"there is no recording in {places}; name a folder that holds some")
-    relative = _relative(files, [path if path.is_dir() else path.parent for path in given])
+    return _named(files, [path if path.is_dir() else path.parent for path in given])
+
+
+def _named(files: list[Path], folders: list[Path]) -> dict[str, Path]:
+    try:
+        root = os.path.commonpath(folders)
+        relative = [file.relative_to(root) for file in files]
+    except ValueError:  # they lie on several Windows drives
+        relative = [file.relative_to(file.anchor) for file in files]
     # Names that differ only in case are one file on macOS and Windows.
     bare_names = [path.as_posix().removesuffix(path.suffix) for path in relative]
     stems = Counter(map(str.casefold, bare_names))
@@ -68,22 +76,12 @@ def _is_waveform(file: Path) -> bool:
     return match is not None and file.with_name(match[1] + EXTRACTED).is_file()
 
 
-def _relative(files: list[Path], folders: list[Path]) -> list[Path]:
-    try:
-        root = os.path.commonpath(folders)
-    except ValueError:  # they lie on several Windows drives
-        return [file.relative_to(file.anchor) for file in files]
-    return [file.relative_to(root) for file in files]
-
-
 def result_names(files: list[Path]) -> list[str]:
     """The name that each file's record has in the summary.csv above it, or would have in one."""
     whole = [Path(os.path.abspath(file)) for file in files]
-    names = []
-    for file, relative in zip(
-        whole, _relative(whole, [file.parent for file in whole]), strict=True
-    ):
-        roots = (folder for folder in file.parents if is_table(folder / table.NAME))
-        root = next(roots, None) if file.suffix == ".fecg" else None
-        names.append((file.relative_to(root) if root else relative).with_suffix("").as_posix())
-    return names
+    named = _named(list(dict.fromkeys(whole)), [file.parent for file in whole])
+    names = {file: name for name, file in named.items()}
+    for file in (file for file in whole if file.suffix == ".fecg"):
+        if root := next((folder for folder in file.parents if is_table(folder / table.NAME)), None):
+            names[file] = file.relative_to(root).with_suffix("").as_posix()
+    return [names[file] for file in whole]
