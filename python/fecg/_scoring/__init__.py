@@ -1,3 +1,3 @@
 """Scores of detected beats against reference beats."""
 
-__all__ = ["beats", "comparison", "files", "pooled", "waveform"]
+__all__ = ["beats", "comparison", "files", "waveform"]
