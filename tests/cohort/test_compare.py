@@ -159,3 +159,17 @@ def test_sinr_is_a_ratio_of_powers_without_offsets():
     assert (fecg.sinr(wave, 0 * wave), fecg.sinr(wave, wave)) == (0, np.inf)
     with pytest.raises(ValueError, match="not flat"):
         fecg.sinr(0 * wave, wave)
+
+
+def test_what_a_worker_loses_in_reading_is_told_once(folder):
+    (folder / "r1.dat").write_bytes((folder / "r1.dat").read_bytes()[: 8 * 6 * FS])
+    with pytest.warns(fecg.io.ReadWarning, match=r"r1\.hea: it is truncated") as caught:
+        fecg.compare(folder, ["auto", metronome], threads=1, progress=False)
+    assert len(caught) == 1
+
+
+def test_a_reference_that_is_named_as_the_mothers_is_told(folder):
+    for file in list(folder.glob("*.fqrs")):
+        file.rename(file.with_suffix(".mqrs"))
+    with pytest.warns(UserWarning, match=r"r0\.mqrs is named as the mother's"):
+        fecg.compare(folder, metronome, reference_suffix=".mqrs", **HERE)

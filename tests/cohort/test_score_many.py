@@ -109,3 +109,12 @@ def test_the_command_compares_the_monitor_with_the_detector_in_one_folder(capsys
     assert main(["score", "study", "study", "live", "--start", "10", "--json"]) == 0
     pooled = json.loads(capsys.readouterr().out)["pooled"]
     assert {row["method"]: row["f1"] > 0.97 for row in pooled} == {"study": True, "live": True}
+
+
+def test_a_workers_warning_reaches_the_caller_and_is_kept_with_its_row(counting):
+    Path("true/a.fqrs").unlink()
+    Path("true/a.fqrs.csv").write_text("\n".join(["mother (s)", *map(str, BEATS)]))
+    for workers in {"threads": 1, "progress": False}, counting:
+        with pytest.warns(fecg.io.ReadWarning, match=r"a\.fqrs\.csv: its only beats are the moth"):
+            fecg.score_many("true", "good", "scores", **workers)
+    assert counting["executor"].done == 0

@@ -21,7 +21,7 @@ from fecg._base.typing import Array, FilePath, Floats
 from fecg._cohort.job import Row, Task
 from fecg._cohort.names import named_recordings
 from fecg._cohort.run import Workers, take_reading_options
-from fecg._cohort.score import MOST_METHODS, chosen, tables_folder, write_tables
+from fecg._cohort.score import MOST_METHODS, chosen, finished, tables_folder
 from fecg._methods import own
 from fecg._pipeline.analyze import analysis_of, checked_options
 from fecg._pipeline.choice import EXTRACTORS, Method, find, name_of
@@ -103,6 +103,7 @@ def compare(
         raise ValueError(
             f"no record has a reference; of the first, {next(iter(cases.values())).error}"
         )
+    files.warn_of_hers("fetal", filter(None, (case.reference for case in cases.values())))
     folder = tables_folder(output)
     trials = {
         (name, heading): _Trial(f"{order}/{name}", case.path, case, *run, options)
@@ -116,7 +117,7 @@ def compare(
         for name, case in cases.items()
         for heading in runs
     ]
-    return write_tables(compared(entries, []), folder)
+    return finished(compared(entries, []), folder, rows.values())
 
 
 class _Case(NamedTuple):
@@ -142,7 +143,10 @@ class _Trial(Task):
 
     def run(self) -> Row:
         method, truth, waveform = self.method, self.case.fetal, None
-        given = self.case.recording or excerpt(read_quietly(self.source, Request(**self.reading)))
+        request = Request(**self.reading)
+        given = self.case.recording or excerpt(read_quietly(self.source, request))
+        told: list[str] = []
+        request.found.announce(self.source, told)
         recording, start = usable_recording(given, None), time.perf_counter()
         if callable(method):
             waveform = own.result_of(method, recording, self.options)
@@ -155,7 +159,13 @@ class _Trial(Task):
         is_scored = truth is not None and waveform is not None and waveform.shape == truth.shape
         ratio = sinr(truth, waveform) if is_scored else None  # type: ignore[arg-type]
         figures = {"time_ms": spent, "sinr_db": ratio}
-        return {"record": self.name, "error": None, "times": times, "figures": figures}
+        return {
+            "record": self.name,
+            "error": None,
+            "times": times,
+            "figures": figures,
+            "told": told,
+        }
 
 
 def _waveform(recording: Recording, method: str, options: dict[str, Any]) -> Floats | None:

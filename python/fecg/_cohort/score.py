@@ -11,6 +11,7 @@ from typing import Any
 
 from fecg._base.checks import LATEST_TIME, as_path, check_text, choice, flag, listed, number, some
 from fecg._base.tables import known
+from fecg._base.text import warn
 from fecg._base.typing import FilePath, Floats
 from fecg._cohort.job import Done, Inputs, Job, Row, Settings
 from fecg._cohort.names import is_table
@@ -21,7 +22,7 @@ from fecg._results.output import is_signed, write_output
 from fecg._scoring import files
 from fecg._scoring.beats import Score, score
 from fecg._scoring.comparison import Comparison, Entry, compared
-from fecg.io import HEARTS
+from fecg.io import HEARTS, ReadWarning
 
 MOST_METHODS, MOST_SKIPPED = 100, 10**6
 
@@ -109,8 +110,9 @@ def score_many(
         for name in names
     ]
     unmatched = [str(file) for own in found.values() for n, file in own.items() if n not in truth]
-    entries = [e for pair in zip(jobs, workers.rows(jobs), strict=True) for e in _entries(*pair)]
-    return write_tables(compared(entries, unmatched if source.is_dir() else []), folder)
+    rows = workers.rows(jobs)
+    entries = [entry for pair in zip(jobs, rows, strict=True) for entry in _entries(*pair)]
+    return finished(compared(entries, unmatched if source.is_dir() else []), folder, rows)
 
 
 def tables_folder(output: FilePath | None) -> Path | None:
@@ -118,10 +120,13 @@ def tables_folder(output: FilePath | None) -> Path | None:
     return None if output is None else prepared(output, SCORES, POOLED)
 
 
-def write_tables(comparison: Comparison, folder: Path | None) -> Comparison:
+def finished(comparison: Comparison, folder: Path | None, rows: Iterable[Row]) -> Comparison:
+    """Writes its tables, and raises once each warning that the workers' `rows` were told."""
     if folder:
         write_output(folder / SCORES, table_bytes(comparison.records), TABLES[SCORES])
         write_output(folder / POOLED, table_bytes(comparison.pooled), TABLES[POOLED])
+    for warning in dict.fromkeys(warning for row in rows for warning in row.get("told", ())):
+        warn(warning, ReadWarning)
     return comparison
 
 
@@ -129,7 +134,7 @@ def _score(job: Job, _: Inputs) -> Done:
     """The `work` of a cohort: one record, by every method."""
     options, scores, errors = job.settings.options, {}, {}
 
-    reading = job.settings.reading
+    reading = {**job.settings.reading, "told": []}
 
     def span(times: Floats) -> Floats:
         return times[slice(*times.searchsorted([options["start"], options["stop"]]))]
@@ -145,7 +150,7 @@ def _score(job: Job, _: Inputs) -> Done:
         fields = vars(score(truth, found, tolerance=options["tolerance"]))
         scores[method] = {name: known(value) for name, value in fields.items()}
     row = {"record": job.name, "error": None, "scores": scores, "errors": errors}
-    return row, None if errors else {}
+    return row | {"told": reading["told"]}, None if errors else {}
 
 
 def _named_methods(results: Any) -> dict[str, Path]:

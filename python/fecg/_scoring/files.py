@@ -65,7 +65,7 @@ def warn_of_hers(heart: str, paths: Iterable[Path]) -> None:
     if hers and heart == "fetal":
         warn(
             f"{hers} is named as the mother's beats, but is scored as fetal ones; to score hers, "
-            "pass --heart maternal, or heart='maternal'"
+            "use `fecg score --heart maternal`, or heart='maternal' in score_many"
         )
 
 

@@ -66,11 +66,13 @@ def labelled_beats(
     fs: float | None = None,
     label: str | None = None,
     decimal: str | None = None,
+    told: list[str] | None = None,
 ) -> Marked:
     """As `read_beats`, with what else the file says of each beat.
 
     Given a `heart`, it takes that one's, and refuses a file of another's. fecg's own marks are
-    never taken as exact just because a format cannot hold their errors.
+    never taken as exact just because a format cannot hold their errors. Warnings are raised, or
+    else added to `told`.
     """
     given, request = as_path(path), Request(fs=fs, decimal=decimal)
     check_text("label", label)
@@ -86,7 +88,7 @@ def labelled_beats(
             )
         if label is None and not heart and hers and by_name != "maternal":
             request.warn(f"its only beats are the mother's, marked {said!r}")
-    request.found.announce(given)
+    request.found.announce(given, told)
     return marks.only(np.argsort(marks.times, kind="stable"))
 
 

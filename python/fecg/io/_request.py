@@ -44,10 +44,13 @@ class Findings:
     left_out: list[str] = field(default_factory=list)  # columns that are no channels, and why
     duration: float = 0.0  # seconds in the whole file, or in as much of a text as was read
 
-    def announce(self, source: object) -> None:
-        """Raises the warnings, at the line of the caller's own code."""
+    def announce(self, source: object, told: list[str] | None = None) -> None:
+        """Raises the warnings at the caller's own line. A worker has none, so keeps them `told`."""
         for warning in self.warnings:
-            warn(f"{source}: {warning}", ReadWarning)
+            if told is None:
+                warn(f"{source}: {warning}", ReadWarning)
+            else:
+                told.append(f"{source}: {warning}")
 
 
 @dataclass(frozen=True)
