@@ -39,7 +39,7 @@ def test_other_libraries_read_what_is_written(tmp_path, recording):
     record = wfdb.rdrecord(str(tmp_path / "x"))
     np.testing.assert_allclose(record.p_signal.T, recording.signals, rtol=1e-6)
     stored = wfdb.rdrecord(str(tmp_path / "x"), physical=False)
-    assert np.array_equal(np.mod(stored.checksum, 65_536), stored.calc_checksum())
+    assert not (np.subtract(stored.checksum, stored.calc_checksum()) % 65_536).any()
     for suffix, load in ((".edf", edfio.read_edf), (".bdf", edfio.read_bdf)):
         signal = load(write(recording, tmp_path / f"x{suffix}")).get_signal("Thorax")
         assert signal.sampling_frequency == 500

@@ -234,7 +234,8 @@ def _rounded(values: Floats | None, places: int) -> Any:
 def _annotations(samples: Indices, fs: float, labels: Labels | None = None) -> bytes:
     """Written here because wfdb.wrann refuses an empty list and takes longer than the detector."""
     content = bytearray()
-    for note in (f"## time resolution: {fs:.12g}", WFDB_NOTE):
+    # Without a "#", wfdb 7 lists a note among the beats. With two, wfdb 4 never returns from ours.
+    for note in (f"## time resolution: {fs:.12g}", f"# {WFDB_NOTE}"):
         content += struct.pack("<HH", NOTE, AUX | len(note)) + note.encode() + bytes(len(note) % 2)
     steps = samples.copy()
     steps[1:] -= samples[:-1]
