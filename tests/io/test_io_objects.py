@@ -65,3 +65,13 @@ def test_a_wfdb_record_is_what_its_file_is(tmp_path, options):
     recording = fecg.Recording(wfdb.rdrecord(str(tmp_path / "x"), **options))
     assert (recording.fs, recording.roles, recording.units) == (250, MADE.roles, expected.units)
     assert_allclose(recording.signals, expected.signals, rtol=1e-6)
+
+
+@pytest.mark.skipif(not hasattr(wfdb, "read_record"), reason="this wfdb has only rdrecord")
+@pytest.mark.parametrize("kind", ["physical", "digital"])
+@pytest.mark.parametrize("layout", ["uniform", "expanded"])
+def test_so_is_what_its_newer_reader_gives(tmp_path, layout, kind):
+    expected = fecg.read(write(MADE, tmp_path / "x"))
+    recording = fecg.Recording(wfdb.read_record(tmp_path / "x", layout=layout, kind=kind))
+    assert (recording.fs, recording.roles, recording.units) == (250, MADE.roles, expected.units)
+    assert_allclose(recording.signals, expected.signals, rtol=1e-6)

@@ -53,6 +53,8 @@ def _from_raw(raw: Any, request: Request) -> Recording:
 
 
 def _from_record(record: Any, request: Request) -> Recording:
+    if hasattr(record, "to_legacy_record"):  # as wfdb.read_record gives
+        record = record.to_legacy_record()
     if hasattr(record, "multi_to_single"):
         record = record.multi_to_single(physical=True)
     if not hasattr(record, "p_signal"):
