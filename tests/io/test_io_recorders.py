@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 import fecg
 from fecg.cli import main
 from fecg.io import find_recordings
+from fecg.io._text.encoding import open_text
 
 COUNT = 5000
 LEADS = np.random.default_rng(0).integers(100, 900, (3, COUNT))
@@ -20,10 +21,12 @@ ROWS = np.arange(COUNT)
 ARRIVALS = (ROWS // 8 + np.random.default_rng(1).uniform(0, 0.4, COUNT)[ROWS // 8]) * 8 / 500
 
 
-@pytest.fixture
-def read(tmp_path):
+@pytest.fixture(params=["\r\n", "\r\r\n"], ids=["CR LF", "CR CR LF"])
+def read(tmp_path, request):
     def run(lines, **options):
-        (tmp_path / "x.txt").write_text("\r\n".join(map(str, lines)) + "\r\n")
+        (tmp_path / "x.txt").write_bytes(
+            "".join(f"{line}{request.param}" for line in lines).encode()
+        )
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
             recording = fecg.read(tmp_path / "x.txt", **options)
@@ -323,3 +326,12 @@ def test_a_quoted_serial_log_does_not_lose_the_lead_beside_its_stamp(read):
     lines = [f'"10:15:{i / 500:06.3f} -> {a}","{b}","{c}"' for i, (a, b, c) in enumerate(LEADS.T)]
     with pytest.raises(ValueError, match=r"line 1 has .* in column 2"):
         read(lines, fs=500)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("size", range(1, 12))
+def test_doubled_returns_are_one_line_end_wherever_a_read_stops(tmp_path, encoding, size):
+    (path := tmp_path / "x.txt").write_bytes("a\r\n1\r\r\n22\r\r\n\r\r\n3\r4\n".encode(encoding))
+    with open_text(path) as file:
+        text = file.readline() + "".join(iter(lambda: file.read(size), ""))
+    assert text == "a\n1\n22\n\n3\n4\n"

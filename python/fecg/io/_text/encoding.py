@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
 from pathlib import Path
@@ -22,24 +23,41 @@ class NotTextError(ValueError):
     """The file is binary."""
 
 
+class _DoubledReturns(io.TextIOWrapper):
+    """For lines that end in CR CR LF, as when a Windows program writes CR LF in text mode."""
+
+    def read(self, size: int | None = -1, /) -> str:
+        return self._plain(super().read(size))
+
+    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
+        return self._plain(super().readline(size))
+
+    def _plain(self, text: str) -> str:
+        text += super().readline(2) if text.endswith("\r") else ""
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
 def open_text(path: Path, encoding: str | None = None) -> TextIO:
     """Opens text in any common encoding, with every kind of line end read as a newline."""
     with path.open("rb") as file:
-        encoding = encoding or encoding_of(file.read(HEAD_SIZE))
+        head = file.read(HEAD_SIZE)
     try:
-        return path.open(encoding=encoding, errors="replace")
+        text = path.open(encoding=encoding or encoding_of(head), errors="replace")
     except LookupError:
         raise ValueError(f"encoding is {encoding!r}; it must name one, such as 'cp1251'") from None
+    if b"\r\r\n" in head.replace(b"\0", b""):
+        return _DoubledReturns(text.detach(), text.encoding, "replace", newline="\n")
+    return text
 
 
 def head_text(path: Path, encoding: str | None = None) -> str:
     """The whole lines at the start of a text file."""
     with open_text(path, encoding) as file:
         try:
-            text = file.read(HEAD_SIZE)
+            text, more = file.read(HEAD_SIZE), file.read(1)
         except UnicodeError:
             raise ValueError(f"it is not {encoding} text; leave encoding out") from None
-    if len(text) == HEAD_SIZE:
+    if more:
         text = text[: text.rfind("\n") + 1] or text
     controls, plain = len(_CONTROL.findall(text)), len(text.encode("ascii", "ignore"))
     if controls > _MOST_CONTROLS * len(text) or plain < _LEAST_ASCII * len(text):
