@@ -1,5 +1,6 @@
 import csv
 import errno
+import itertools
 import os
 import shutil
 import subprocess
@@ -122,18 +123,98 @@ def test_writers_of_one_file_wait_for_each_other():
     assert count.read_text() == "40"
 
 
-@pytest.mark.skipif(os.name == "nt", reason="it has no such signals")
-@pytest.mark.parametrize("stop", ["SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("stop", ["signal.raise_signal(signal.SIGTERM)", "os._exit(1)"])
 def test_a_stopped_run_leaves_nothing_hidden(stop):
     script = (
         "import os, signal, fecg.cli\n"
-        f"os.replace = lambda *_: signal.raise_signal(signal.{stop})\n"
+        f"os.replace = lambda *_: {stop}\n"
         "fecg.cli.main('analyze p1/ecg.edf -o out --export json'.split())"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode
-    if stop == "SIGKILL":  # which no program can answer, so the next run clears up
+    if stop == "os._exit(1)":  # as when it is killed, so the next run clears up
         assert run("analyze p1/ecg.edf -o out") == 0
     assert not list(Path("out").glob(".*"))
+
+
+@pytest.mark.parametrize("failure", [PermissionError(errno.EACCES, "denied"), KeyboardInterrupt()])
+def test_a_failure_at_any_step_of_a_commit_spares_the_earlier_files(monkeypatch, failure):
+    assert run("analyze p1/ecg.edf -o out --export json") == 0
+    before, real = contents(), os.replace
+    for fatal in itertools.count():
+
+        def fragile(*paths, steps=itertools.count(-fatal)):  # noqa: B008
+            if next(steps) == 0:
+                raise failure
+            real(*paths)
+
+        monkeypatch.setattr(os, "replace", fragile)
+        if run("analyze p1/ecg.edf -o out --stop 8 --export mat") == 0:
+            break
+        assert contents() == before
+    assert fatal >= 8, "four earlier files go, and four new ones come"
+    assert not Path("out/ecg.json").exists()
+    assert not list(Path("out").glob(".*"))
+
+
+def test_the_next_writer_restores_what_a_killed_one_had_put_aside():
+    names = [Path("part"), Path("main")]
+    for name in names:
+        name.write_text("earlier")
+    script = (
+        "import os, pathlib; from fecg._base.atomic import atomic_paths\n"
+        "real = os.replace\n"
+        "os.replace = lambda a, b: os._exit(1) if str(b) == 'main' else real(a, b)\n"
+        "with atomic_paths(*map(pathlib.Path, ['part', 'main'])) as files:\n"
+        "    for file in files: file.write_text('later')"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode
+    assert (names[0].read_text(), names[1].exists()) == ("later", False)
+    with pytest.raises(KeyError), atomic_paths(*names):
+        raise KeyError
+    assert [name.read_text() for name in names] == ["earlier"] * 2
+    assert not list(Path().glob(".*"))
+
+
+def test_a_link_in_place_of_the_earlier_files_is_not_followed():
+    with atomic_paths(Path("main")) as (scratch,):
+        scratch.touch()
+    link = Path(scratch.name.removesuffix("0") + "earlier")
+    link.symlink_to("p1", target_is_directory=True)
+    with atomic_paths(Path("main")) as (scratch,):
+        scratch.touch()
+    assert Path("p1/ecg.edf").exists()
+
+
+@pytest.mark.parametrize("name", ["ecg.beats.csv", "ecg.fecg"])
+def test_a_file_that_is_open_elsewhere_is_named_and_nothing_is_lost(capsys, name):
+    assert run("analyze p1/ecg.edf -o out") == 0
+    before = contents()
+    with open(f"out/{name}"):
+        status = run("analyze p1/ecg.edf -o out --stop 8")
+    if os.name == "nt":  # only there is an open file held
+        assert f"{name}: it is open in another program" in capsys.readouterr().err
+        assert (status, contents()) == (1, before)
+    else:
+        assert (status, fecg.load("out/ecg.fecg").duration) == (0, 8)
+
+
+def test_a_read_only_result_is_replaced_or_refused_whole(capsys):
+    assert run("analyze p1/ecg.edf -o out") == 0
+    before = contents()
+    Path("out/ecg.beats.csv").chmod(0o444)
+    status = run("analyze p1/ecg.edf -o out --stop 8")
+    if os.name == "nt":  # elsewhere it is the folder that allows it
+        assert "ecg.beats.csv: it is read-only" in capsys.readouterr().err
+        assert (status, contents()) == (1, before)
+    else:
+        assert (status, fecg.load("out/ecg.fecg").duration) == (0, 8)
+
+
+def test_wildcards_work_in_the_systems_own_shell():
+    os.rename("p2/ecg.edf", "p2/[a].edf")
+    line = f'"{sys.executable}" -m fecg analyze p?/*.edf -o out -q'
+    subprocess.run(line, shell=True, check=True)
+    assert list(summary()) == ["p1/ecg", "p2/[a]"]
 
 
 def test_a_closed_pipe_does_not_cost_the_summary(monkeypatch):
@@ -210,7 +291,7 @@ def test_results_go_out_as_matlab_and_edf_annotations():
     np.testing.assert_allclose(variables["fetal_times"], times, atol=1e-6)
     np.testing.assert_array_equal(variables["fetal_samples"], result.fetal_beats + 501)
     assert variables["measures"]["mean_fetal_rate"] == result.measures().mean_fetal_rate
-    file = edfio.read_edf("p1/ecg.beats.edf")
+    file = edfio.read_edf(Path("p1/ecg.beats.edf").read_bytes())  # a path would stay open
     assert (file.startdate, file.starttime) == (BEGAN.date(), BEGAN.time())
     np.testing.assert_allclose(
         file.signals[0].data[8:], np.nan_to_num(result.heart_rate()), atol=0.01

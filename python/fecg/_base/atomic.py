@@ -6,42 +6,72 @@ import signal
 import sys
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _NO_FOLDER = (errno.ENOENT, errno.ENOTDIR)
+_IN_USE = (5, 32)  # Windows's "access is denied" and "sharing violation"
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
 @contextmanager
-def atomic_paths(*targets: Path) -> Iterator[list[Path]]:
+def atomic_paths(*targets: Path, stale: Sequence[Path] = ()) -> Iterator[list[Path]]:
     """Gives a scratch file beside each target; on success they replace the targets together.
 
     The last target vouches for the rest: it goes before any is replaced, and comes back last.
     Other writers of it wait meanwhile, so the body may look at what it is about to replace.
+    The `stale` files, to which the body may add, go too. After a failure, all are as they were.
     """
     for target in targets:
         if os.path.isdir(target):
             raise IsADirectoryError(f"cannot write {target}: it is a folder")
+        if os.name == "nt" and os.path.exists(target) and not os.access(target, os.W_OK):
+            raise PermissionError(f"cannot write {target}: it is read-only")
     main = targets[-1]
     # The names follow from the target's, so the next writer clears what a killed one left.
     prefix = f".fecg-{zlib.crc32(os.fsencode(main.name.casefold())):08x}"
     scratch = [main.with_name(f"{prefix}-{index}") for index in range(len(targets))]
+    aside, placed = main.with_name(f"{prefix}-earlier"), []
     with explained(main), _locked(str(main.with_name(prefix))) as abandoned:
-        for left in main.parent.glob(f"{prefix}-*") if abandoned else ():
+        _settle(aside, main)
+        for left in main.parent.glob(f"{prefix}-[0-9]*") if abandoned else ():
             left.unlink()
         try:
             yield scratch
-            if len(targets) > 1:
-                main.unlink(missing_ok=True)
+            others = [*targets[:-1], *stale]
+            going = [main, *others] if others else []  # a lone file is replaced in one step
+            for earlier in filter(os.path.lexists, going):
+                aside.mkdir(exist_ok=True)
+                with explained(earlier):
+                    os.replace(earlier, aside / earlier.name)
             for file, target in zip(scratch, targets, strict=True):
-                os.replace(file, target)
+                placed.append(target)
+                with explained(target):
+                    os.replace(file, target)
         except BaseException:
-            for file in scratch:
+            for file in scratch if os.path.lexists(main) else scratch + placed:
                 with suppress(OSError):
                     os.unlink(file)
             raise
+        finally:
+            _settle(aside, main)
+
+
+def _settle(aside: Path, main: Path) -> None:
+    """Drops the earlier files if `main` has landed, and otherwise puts them back, it last."""
+    if not os.access(aside, os.F_OK):
+        return
+    if aside.is_symlink():  # not of our making, so what it leads to is not ours to drop
+        return aside.unlink()
+    names = sorted(os.listdir(aside), key=lambda name: name == main.name)
+    landed = os.path.lexists(main)
+    for name in () if landed else names:
+        os.replace(aside / name, main.with_name(name))
+    with suppress(OSError):  # a network file system keeps a file for as long as it is open
+        for name in reversed(names) if landed else ():
+            os.unlink(aside / name)
+        aside.rmdir()
 
 
 @contextmanager
@@ -75,6 +105,8 @@ def explained(target: Path | str) -> Iterator[None]:
         cause = f"{error.strerror}; choose another folder"
         if error.errno in DISK_FULL:
             cause = "the disk is full; free some space or choose another folder, and run again"
+        elif getattr(error, "winerror", None) in _IN_USE and os.path.isfile(target):
+            cause = "it is open in another program; close it and run again"
         elif error.errno in _NO_FOLDER and not (folder := Path(target).parent).is_dir():
             cause = f"the folder {folder} does not exist"
         worded = type(error)(f"cannot write {target}: {cause}")
@@ -87,7 +119,7 @@ if sys.platform == "win32":
 
     @contextmanager
     def _locked(path: str) -> Iterator[bool]:
-        """Windows removes the file when its holder ends, so it cannot tell of a killed one."""
+        """Windows removes the file when its holder ends, so a killed one shows in what it left."""
         denials = 0
         while True:
             try:
@@ -99,7 +131,7 @@ if sys.platform == "win32":
                     raise
                 time.sleep(0.01)
         try:
-            yield False
+            yield os.access(f"{path}-0", os.F_OK)
         finally:
             os.close(descriptor)
 

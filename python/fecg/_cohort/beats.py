@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fecg._base.atomic import atomic_paths
+from fecg._base.atomic import atomic_paths, explained
 from fecg._base.text import span
 from fecg._cohort.job import Done, Inputs, Job
 from fecg._cohort.table import TWIN, result_row
@@ -129,7 +129,8 @@ def write(
     """
     contents = {suffix: content(found, suffix, title) for suffix in suffixes(extras)}
     stem.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_paths(*(stem.with_name(stem.name + suffix) for suffix in contents)) as scratch:
+    stale: list[Path] = []
+    with atomic_paths(*(Path(f"{stem}{suffix}") for suffix in contents), stale=stale) as scratch:
         if not approve and _present(stem, SIGNATURES):
             raise FileExistsError(f"cannot write {stem}{STORED}: its name is taken")
         still_true = not approve or approve()
@@ -137,7 +138,7 @@ def write(
             file.write_bytes(own)
         for suffix, path in () if still_true else _present(stem, SIGNATURES.keys() - contents):
             if is_signed(path, SIGNATURES[suffix]):
-                path.unlink()
+                stale.append(path)
     return {stem.name + end: [len(own), zlib.crc32(own)] for end, own in contents.items()}
 
 
@@ -213,7 +214,8 @@ def _set_aside(job: Job, inputs: Inputs, request: Request) -> None:
     for _, path in _present(job.output(""), (*EXPORTS, TWIN_EXPORT)):
         if path.name in changed and path.is_file():
             copies = (Path(f"{path}.bak{count or ''}") for count in itertools.count())
-            kept = path.rename(next(copy for copy in copies if not copy.exists()))
+            with explained(path):
+                kept = path.rename(next(copy for copy in copies if not copy.exists()))
             request.warn(f"{path.name} had been changed, and is kept as {kept.name}")
 
 
