@@ -1,6 +1,6 @@
 import json
-import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -56,7 +56,9 @@ def test_every_output_lines_up_with_the_reference(window, command):
 
 
 def test_a_real_record_is_analysed_reported_and_scored(command, data):
-    Path("data").symlink_to(data / "cinc2013")
+    Path("data").mkdir()
+    for file in data.glob("cinc2013/a01.*"):
+        shutil.copyfile(file, Path("data", file.name))
     command("analyze data/a01 --report -o out")
     assert "Averaged fetal beat" in Path("out/a01.html").read_text(encoding="utf-8")
     assert json.loads(command("score data/a01.fqrs out/a01.fetal --json"))["f1"] > 0.98
@@ -171,7 +173,7 @@ def test_extract_keeps_the_unit_of_a_lead_that_shares_its_name(command):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
 def test_piped_text_may_have_any_line_end_and_a_byte_order_mark(encoding, end):
     content = end.join(["# a,b", "1,2", "3,4", ""]).encode(encoding)
     blocks = _samples.text_blocks([bytes([byte]) for byte in content], None, None, ".")
@@ -187,12 +189,16 @@ def test_a_piped_row_of_a_spreadsheet_is_never_taken_for_a_remark():
         next(blocks)
 
 
-@pytest.mark.skipif(os.name == "nt", reason="it closes streams in a shell's words")
 @pytest.mark.parametrize(
-    "line", ["info r >&-", "analyze . -o out >&- 2>&-", "monitor --fs 250 <&-"]
+    ("line", "closed"), [("info r", [1]), ("analyze . -o out", [1, 2]), ("monitor --fs 250", [0])]
 )
-def test_a_closed_standard_stream_stops_nothing(line):
-    done = subprocess.run(f'"{sys.executable}" -m fecg {line}', shell=True, capture_output=True)
+def test_a_closed_standard_stream_stops_nothing(line, closed):
+    script = (  # as Python starts after a shell's >&-, or as pythonw.exe
+        f"import os, runpy, sys\nfor stream in {closed}:\n"
+        "    os.close(stream); setattr(sys, ['stdin', 'stdout', 'stderr'][stream], None)\n"
+        "runpy.run_module('fecg', run_name='__main__')"
+    )
+    done = subprocess.run([sys.executable, "-c", script, *line.split()], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
 
 

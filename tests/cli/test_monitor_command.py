@@ -110,7 +110,7 @@ def test_a_mistake_gives_one_clear_line(command, flags, content, message):
     assert message in err
 
 
-@pytest.mark.parametrize("ending", [141, 130] if os.name == "posix" else [])
+@pytest.mark.parametrize("ending", [141, 130] if os.name == "posix" else [141])
 def test_beats_come_while_the_pipe_is_open_and_the_end_is_quiet(ending):
     line = [sys.executable, "-m", "fecg", "monitor", "--fs=250", "--dtype=int16", "--channels=4"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

@@ -8,6 +8,7 @@ import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 
+import psutil
 import pytest
 
 import fecg
@@ -122,6 +123,24 @@ def test_leaving_the_pool_ends_a_busy_worker():
     assert isinstance(endless.exception(), BrokenExecutor)
 
 
+def test_ctrl_c_stops_a_cohort_whose_workers_are_busy(cohort, tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "import pathlib, signal, sys, threading, time, fecg\n"
+        "def endless(_):\n"
+        "    pathlib.Path('busy').touch()\n"
+        "    time.sleep(1e6)\n"
+        "def press():\n"  # Windows, too, runs the handler of Ctrl-C on a thread of its own
+        "    while not pathlib.Path('busy').exists(): time.sleep(0.1)\n"
+        "    signal.raise_signal(signal.SIGINT)\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "threading.Thread(target=press, daemon=True).start()\n"
+        "try: fecg.analyze_many('cohort', method=endless, threads=1)\n"
+        "except KeyboardInterrupt: sys.exit(130)"
+    )
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, timeout=120)
+    assert done.returncode == 130, done.stderr
+
+
 SURROUNDINGS = {
     "a module in the folder": "Path('signal.py').write_text('raise SystemExit(1)')",
     "no standard error": "os.close(2); sys.stderr = None",
@@ -189,7 +208,10 @@ def test_names_never_collide(tmp_path):
     files = [
         tmp_path / name for name in ("x.edf", "X.edf", "x.csv", "x_edf.csv", "x.edf", "y.1.csv")
     ]
-    assert list(named_recordings(files)) == ["x_edf", "X_edf_2", "x_csv", "x_edf_3", "y.1"]
+    names = ["x_edf", "X_edf_2", "x_csv", "x_edf_3", "y.1"]
+    if files[0] == files[1]:  # as on Windows, where they are one file
+        names = ["x_edf", "x_csv", "x_edf_2", "y.1"]
+    assert list(named_recordings(files)) == names
 
 
 def test_a_record_named_twice_runs_once(cohort):
@@ -268,15 +290,15 @@ def test_a_batch_loses_only_the_records_at_fault(workers, batch_time):
     assert {row["record"] for row in rows if row["error"]} == {"fatal", "faulty"}
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux alone")
 @pytest.mark.parametrize("victim", ["worker", "command"])
-def test_the_command_and_its_forks_survive_each_other_rightly(cohort, tmp_path, victim):
+def test_the_command_and_its_workers_survive_each_other_rightly(cohort, tmp_path, victim):
     folder, out = copies(cohort, 300), tmp_path / "out"
     line = [sys.executable, "-m", "fecg", "analyze", folder, "-o", out, "--threads", "2"]
     with subprocess.Popen(line, stderr=subprocess.PIPE) as run:
         wait_for(lambda: any(out.glob("*.fecg")))
-        with open(f"/proc/{run.pid}/task/{run.pid}/children") as file:
-            worker, _ = map(int, file.read().split())
-        os.kill(worker if victim == "worker" else run.pid, signal.SIGKILL)
+        command = psutil.Process(run.pid)
+        leaves = [child for child in command.children(recursive=True) if not child.children()]
+        worker = max(leaves, key=lambda child: child.cpu_times().user)
+        (worker if victim == "worker" else command).kill()
         assert b"Traceback" not in run.stderr.read()  # ends only once the workers have gone too
     assert (len(list(out.glob("*.fecg"))) == 300) == (victim == "worker")

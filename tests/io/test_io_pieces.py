@@ -138,17 +138,17 @@ def test_an_open_recording_holds_none_of_its_samples(folder, name):
     assert recording.duration == ROWS / FS
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="counts open files as Linux does")
 @pytest.mark.parametrize("name", ["lost.csv", "lost.npz", "packed.mat", "seven.mat"])
 def test_scratch_files_have_no_name_and_go_with_the_recording(folder, scratch, name):
+    held = scratch if os.name == "nt" else "/dev/fd"  # Windows shows such a file until it closes
     gc.collect()
-    before = len(os.listdir("/proc/self/fd"))
+    before = len(os.listdir(held))
     recording = opened(folder / name)
-    assert len(os.listdir("/proc/self/fd")) > before
-    assert not list(scratch.iterdir())
+    assert len(os.listdir(held)) > before
+    assert held == scratch or not list(scratch.iterdir())
     del recording
     gc.collect()
-    assert len(os.listdir("/proc/self/fd")) == before
+    assert len(os.listdir(held)) == before
 
 
 @pytest.mark.parametrize("name", ["lost.csv", "lost.npz", "packed.mat"])

@@ -76,7 +76,10 @@ def _attach(lifeline: Any, held: Any, folder: str) -> None:
     def wait() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv()
-        os.kill(os.getpid(), signal.SIGTERM)
+        if os.name == "nt":  # where os.kill would leave it no time to clear up
+            signal.raise_signal(signal.SIGTERM)
+        else:
+            os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(GRACE)
         os._exit(1)
 

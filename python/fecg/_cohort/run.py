@@ -2,11 +2,12 @@
 
 import os
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias, TypeVar
 
 from fecg._base.atomic import DISK_FULL, unwinding
@@ -138,7 +139,7 @@ def _completed(
                 futures[executor.submit(partial(work, batch))] = place
             except BrokenExecutor as error:
                 lost[place] = error
-        for future in as_completed(futures):
+        for future in _as_completed(futures):
             if failure := CancelledError() if future.cancelled() else future.exception():
                 lost[futures[future]] = failure
                 continue
@@ -152,6 +153,18 @@ def _completed(
             future.cancel()
     later = (yield from _completed(left, executor, work)) if left else []
     return [(batches[place], lost[place]) for place in sorted(lost)] + later
+
+
+def _as_completed(futures: Collection[Future[Outcomes]]) -> Iterator[Future[Outcomes]]:
+    """In short waits, since on Windows Ctrl-C gets through only between two."""
+    done: SimpleQueue[Future[Outcomes]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        with suppress(Empty):
+            yield done.get(timeout=0.1)
+            left -= 1
 
 
 def _work_in_process(batch: Batch) -> Outcomes:

@@ -3,7 +3,9 @@ whose docstring is its description."""
 
 import argparse
 import atexit
+import errno
 import gc
+import glob
 import importlib
 import io
 import os
@@ -43,7 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     mend_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = _parser(sys.argv[1:] if argv is None else argv).parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    if argv is None and os.name == "nt":  # whose shells leave wildcards to the program
+        words = [name for word in words for name in _matches(word) or [word]]
+    arguments = _parser(words).parse_args(words)
     arguments.own_process = argv is None
     try:
         with unwinding(), warnings.catch_warnings():
@@ -54,16 +59,31 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("fecg: interrupted", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        # Python flushes once more on exit, and would complain again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PIPE_CLOSED
     except (OSError, ValueError, TypeError, ImportError, MemoryError) as error:
+        if _is_closed_pipe(error):
+            # Python flushes once more on exit, and would complain again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return PIPE_CLOSED
         if arguments.traceback:
             raise
         print(f"fecg: error: {in_flags(str(error) or type(error).__name__)}", file=sys.stderr)
         return FAILED
     return status
+
+
+def _matches(word: str) -> list[str]:
+    """Only * and ? are wildcards on Windows, where no name holds them."""
+    return sorted(glob.glob(word.replace("[", "[[]"))) if {"*", "?"} & set(word) else []
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows calls it an invalid argument, as it does much else, so one more write must tell."""
+    if os.name == "nt" and getattr(error, "errno", None) == errno.EINVAL:
+        try:
+            print(flush=True)
+        except OSError:
+            return True
+    return isinstance(error, BrokenPipeError)
 
 
 def _parser(words: Sequence[str] = ()) -> argparse.ArgumentParser:
