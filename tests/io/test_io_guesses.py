@@ -163,3 +163,58 @@ def test_text_that_ends_in_zeros_does_not_pass_for_whole(tmp_path):
         fecg.read(zero_filled(tmp_path / "x.csv", "1,7,3\n5,2,8\n" * 100), fs=500)
     with pytest.raises(ValueError, match="announces 2 signals but describes 1"):
         fecg.read(zero_filled(tmp_path / "x.hea", "x 2 500 9\nx.dat 16 100\nx.dat 16 1"))
+
+
+@pytest.mark.parametrize("names", ["T,B,L", "L,T,B", "UL,MS,MIN"])
+def test_a_lead_whose_initials_spell_a_time_is_a_lead(tmp_path, names):
+    scipy.io.savemat(tmp_path / "a.mat", dict(zip(names.split(","), LEADS, strict=True)))
+    timed = table(tmp_path / "b.csv", f"time_s,{names}", ROWS / 250, LEADS)
+    for path in tmp_path / "a.mat", table(tmp_path / "a.csv", names, LEADS), timed:
+        assert_array_equal(fecg.read(path, fs=250).channels("abdominal"), LEADS)
+
+
+def test_a_time_that_is_headed_by_its_initial_is_a_time(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"T": ROWS / 250, "ecg": LEADS})
+    for path in tmp_path / "a.mat", table(tmp_path / "a.csv", "T,a,b,c", ROWS / 250, LEADS):
+        assert (fecg.read(path).fs, fecg.read(path).signals.shape) == (250, LEADS.shape)
+
+
+@pytest.mark.parametrize("name", ["a.hea", "a.edf"])
+def test_the_callers_encoding_outranks_the_guess_in_a_header(tmp_path, name):
+    path = write(fecg.Recording(LEADS, 250, names=["Qq1", "b", "c"]), tmp_path / name)
+    path.write_bytes(path.read_bytes().replace(b"Qq", "Жи".encode("cp1251"), 1))
+    assert fecg.read(path, encoding="cp1251").names[0] == "Жи1"
+    assert fecg.read(path, encoding="utf-16").names[1] == "b"  # meant for a cohort's tables
+    with pytest.raises(ValueError, match="encoding is 'cp9'"):
+        fecg.read(path, encoding="cp9")
+
+
+def test_variables_that_disagree_are_named(tmp_path):
+    names = np.array(["abd1", "toco"], object)
+    scipy.io.savemat(tmp_path / "a.mat", {"ecg": LEADS, "names": names, "fs": 250, "Fs": 500})
+    with pytest.raises(ValueError, match="variable fs gives one sampling rate, and another"):
+        fecg.read(tmp_path / "a.mat")
+    with pytest.warns(ReadWarning, match="2 names for 3 channels"):
+        assert fecg.read(tmp_path / "a.mat", fs=250).fs == 250
+
+
+def test_a_recording_is_refused_as_beats_by_its_first_lines(tmp_path):
+    path = table(tmp_path / "a.csv", "time_s,a", np.arange(40_000) / 250, np.ones(40_000))
+    with path.open("a") as file:
+        file.write("a line that only a reader of it all would meet,1,2\n9,9\n")
+    with pytest.raises(ValueError, match="too close for beats"):
+        fecg.read_beats(path)
+
+
+def test_sample_numbers_and_milliseconds_do_not_pass_for_seconds():
+    with pytest.raises(ValueError, match="not sample indices"):
+        fecg.simulate(10, 250, fetus=fecg.simulation.Heart(times=np.arange(100, 2500, 107)))
+    with pytest.warns(UserWarning, match="give seconds"):
+        fecg.score(np.arange(50) * 430.5, np.arange(50) * 430.5 + 3)
+
+
+def test_a_first_row_that_counts_up_is_no_header_under_one(tmp_path):
+    values = np.c_[[1, 2, 3], LEADS[:, 1:]]
+    recording = fecg.read(table(tmp_path / "a.csv", "time_s,a,b,c", ROWS / 250, values))
+    assert recording.names == ("a", "b", "c")
+    assert_array_equal(recording.signals, values)

@@ -6,6 +6,7 @@ import edfio
 import numpy as np
 import pytest
 from known_beats import analysis_of
+from numpy.testing import assert_array_equal
 
 import fecg
 from fecg.cli import main
@@ -93,7 +94,7 @@ def test_labels_that_a_wfdb_file_defines_are_read_or_named(tmp_path):
 def test_beats_on_two_channels_are_told_apart(tmp_path):
     rows = [(at, 1, 0) for at in range(100, 9000, 400)] + [(at, 1, 1) for at in range(0, 9000, 750)]
     path = marks(tmp_path / "a.atr", *rows)
-    with pytest.warns(ReadWarning, match="label='channel 0' or 'channel 1'"):
+    with pytest.warns(ReadWarning, match="several hearts or leads.*'channel 1'"):
         fecg.read_beats(path)
     assert np.diff(fecg.read_beats(path, label="channel 1")) == pytest.approx(0.75)
 
@@ -149,3 +150,52 @@ def test_her_beats_are_not_scored_as_fetal_in_silence(tmp_path, monkeypatch, cap
             fecg.score_many(*pair, threads=1, progress=False)
     assert main(["score", name, name, "--heart", "maternal"]) == 0
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "header"),
+    [
+        *((name, "") for name in ("a_maternal.txt", "a_mqrs.csv", "Mother beats.txt")),
+        ("a.csv", "mECG peaks (s)"),
+    ],
+)
+def test_a_list_that_is_named_as_hers_is_not_taken_for_the_fetus(tmp_path, name, header):
+    np.savetxt(tmp_path / name, BEATS, "%.4f", header=header, comments="")
+    with pytest.raises(ValueError, match="holds maternal beats, not fetal"):
+        fecg.Analysis.from_beats(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["mother03.txt", "mother_7.csv", "grandmother.txt", "mother.ann"])
+def test_a_record_that_is_named_after_a_woman_holds_fetal_beats(tmp_path, name):
+    np.savetxt(tmp_path / name, BEATS, "%.4f")
+    assert fecg.Analysis.from_beats(tmp_path / name).fetal_times == pytest.approx(BEATS)
+
+
+def test_two_hearts_in_one_table_are_parted_or_told(tmp_path):
+    def table(fetus, mother):
+        rows = sorted(
+            [*((t, fetus) for t in BEATS), *((t, mother) for t in np.arange(1, 60, 0.77))]
+        )
+        (tmp_path / "a.csv").write_text(
+            "time_s,kind\n" + "".join(f"{t:.4f},{k}\n" for t, k in rows)
+        )
+        return tmp_path / "a.csv"
+
+    assert fecg.read_beats(table("fECG", "mECG")) == pytest.approx(BEATS)
+    with pytest.warns(ReadWarning, match="several hearts or leads; choose one with label="):
+        fecg.read_beats(table("F", "M"))
+    assert fecg.read_beats(table("F", "M"), label="F") == pytest.approx(BEATS)
+
+
+@pytest.mark.parametrize("start", [0.2, 5])
+def test_the_lists_of_a_later_part_fit_it_whoever_wrote_them(tmp_path, monkeypatch, start):
+    monkeypatch.chdir(tmp_path)
+    fecg.io.write(fecg.simulate(30, 250, snr=10).recording, "r.edf")
+    assert main(f"analyze r.edf -o . --start {start} --stop 25".split()) == 0
+    result = fecg.load("r.fecg")
+    for name in "r.beats.csv", "r.fetal":
+        assert result.with_beats(name) is result
+    result.edit(remove=result.fetal_times[9]).export("own.csv")
+    assert result.with_beats("own.csv").edits == ("fetal beats: 1 removed",)
+    assert main(["edit", "r.fecg", "--beats", "own.csv"]) == 0
+    assert_array_equal(fecg.load("r-edited.fecg").fetal_times, np.delete(result.fetal_times, 9))

@@ -106,6 +106,7 @@ TIMES = arrays.arrays(
 ) | st.lists(st.floats(-1e10, 1e10), max_size=8)
 
 
+@pytest.mark.filterwarnings("ignore:.*give seconds")
 @SEEDED
 @given(TIMES, TIMES, st.just(0.05) | st.floats())
 def test_only_lists_of_times_with_a_sound_tolerance_are_scored(reference, detected, tolerance):

@@ -39,13 +39,12 @@ from fecg._results.invariants import checked_labels
 from fecg._results.mending import NEW, REACH, gaps_between, labels_after, outside, pause_ends
 from fecg._results.output import CORRECTIONS_SIGNATURE, is_signed
 from fecg._samples.opened import Opened, Readable
-from fecg.io import HEARTS, Marked, ReadWarning, labelled_beats
+from fecg.io import HEARTS, Marked, labelled_beats
 
 GIVEN = "given"  # the method of beats that no detector found
 STRUCK = "struck out"
 SAME_BEAT = 5.01e-4  # s; a spreadsheet may round a time to milliseconds
 DEFAULT_FS = 1000.0  # Hz, for the sample numbers of beats that come without a recording
-MARKED_TWICE = 0.02  # of a file's marks may repeat a beat; more are of another lead or heart
 SAME_QRS, FEWEST_COMPARED = 0.02, 10  # s between two marks of one beat, and beats that can tell
 
 
@@ -96,8 +95,27 @@ def with_beats(analysis: Analysis, beats: ArrayLike | FilePath, heart: str) -> A
     """See `Analysis.with_beats`."""
     choice("heart", heart, HEARTS)
     times, labels, *_ = read_labelled("beats", beats, analysis.fs, heart)
+    if isinstance(beats, str | os.PathLike):
+        times = in_own_time(analysis, times, heart, 0.0, analysis._notes[0])
     check_own(analysis, times, heart, given=beats)
     return with_labelled(analysis, times, labels, heart)
+
+
+def in_own_time(
+    analysis: Analysis, times: Floats, heart: str, usual: float, other: float
+) -> Floats:
+    """A file's times less the `usual` offset, unless less the `other` they are its own beats.
+
+    Of a later part of a recording, the command line's lists count from the start of the file, and
+    those of `Analysis.export` from that of the part.
+    """
+    old, reach = _beats(analysis, heart), max(SAME_BEAT, 0.501 / analysis.fs)
+
+    def known(moved: Floats) -> int:
+        return int(np.sum(np.abs(old[_nearest(old, moved)] - moved) <= reach)) if len(old) else 0
+
+    is_other = known(times - other) > max(known(times - usual), len(times) / 2)
+    return times - (other if is_other else usual)
 
 
 def with_labelled(analysis: Analysis, new: Floats, labels: Labels, heart: str) -> Analysis:
@@ -182,24 +200,9 @@ def read_labelled(
             "Analysis.with_corrections"
         )
     try:  # a rate that the file states, or that its record does, comes first
-        marks = labelled_beats(beats, heart, **options)
+        return labelled_beats(beats, heart, distinct=True, **options)
     except ValueError:
-        marks = labelled_beats(beats, heart, fs=fs, **options)
-    times = marks.times
-    # Published references hold the odd beat that was marked twice, and cannot be mended.
-    again = np.flatnonzero(np.diff(times) < SHORTEST_INTERVAL - 1e-9) + 1
-    if len(again) > max(MARKED_TWICE * len(times), 1):
-        raise ValueError(
-            f"{beats} has {len(again)} marks within {SHORTEST_INTERVAL:g} s of the one before, so "
-            "it holds several hearts or leads; choose one with label="
-        )
-    if len(again):
-        warn(
-            f"{beats}: {counted(len(again), 'mark')} within {SHORTEST_INTERVAL:g} s of the one "
-            f"before, from {times[again[0]]:g} s on, left out",
-            ReadWarning,
-        )
-    return marks.only(np.delete(np.arange(len(times)), again))
+        return labelled_beats(beats, heart, distinct=True, fs=fs, **options)
 
 
 def check_own(analysis: Analysis, times: Floats, heart: str, *, given: object) -> None:

@@ -96,8 +96,10 @@ def _check_seconds(name: str, times: Floats, others: Floats) -> None:
     fault = f"{name} has beats {spacing:g} apart; give seconds, not samples or milliseconds"
     if np.all(times == np.round(times)):
         raise ValueError(fault)
-    if FEWEST_STEPS < len(others) < 2 * len(times) and np.ptp(times) > SPARSEST * np.ptp(others):
-        warn(fault)
+    if FEWEST_STEPS < len(others) < 2 * len(times):
+        both_sparse = np.median(np.diff(others)) > SPARSEST
+        if both_sparse or np.ptp(times) > SPARSEST * np.ptp(others):
+            warn(fault)
 
 
 def _pairs(truth: Floats, found: Floats, tolerance: float) -> tuple[Indices, Indices]:

@@ -14,7 +14,7 @@ import numpy as np
 import fecg
 from fecg._cohort import beats as files
 from fecg._results.corrections import corrected, read_corrections
-from fecg._results.editing import check_own, from_beats, read_labelled, with_labelled
+from fecg._results.editing import check_own, from_beats, in_own_time, read_labelled, with_labelled
 from fecg._results.output import output_folder
 from fecg._samples.opened import Readable
 from fecg.cli import _options, _stored
@@ -111,9 +111,9 @@ def _corrected(
     """The arguments count time from the start of the file, and the result from `start`."""
     try:
         if beats is not None:
-            times, labels = beats.times - start, beats.labels
+            times = in_own_time(analysis, beats.times, arguments.heart, start, 0.0)
             check_own(analysis, times, arguments.heart, given=arguments.beats)
-            analysis = with_labelled(analysis, times, labels, arguments.heart)
+            analysis = with_labelled(analysis, times, beats.labels, arguments.heart)
         return analysis.edit(
             add=np.subtract(arguments.add, start),
             remove=np.subtract(arguments.remove, start),

@@ -11,7 +11,7 @@ import numpy as np
 
 from fecg._base.recording import Recording
 from fecg._base.typing import Array
-from fecg.io import SampleType, decoded, encoding_of, is_ramp, is_remark, number, unquoted
+from fecg.io import Request, SampleType, decoded, encoding_of, is_ramp, is_remark, number, unquoted
 
 REPLAY_BLOCK = 0.04  # s, short enough for the monitor to keep its delay
 FIRST_LINES = 100  # show how the text is laid out; under a second, in which no beat is final
@@ -81,11 +81,7 @@ def _lines(chunks: Iterable[bytes], encoding: str | None) -> Iterator[list[str]]
         head += chunk
         if max(map(head.count, b"\r\n")) > FIRST_LINES or len(head) > LONGEST_LINE:
             break
-    encoding = encoding or encoding_of(head)
-    try:
-        b"\n".decode(encoding, "replace")  # refuses codecs that are not for text
-    except LookupError:
-        raise ValueError(f"--encoding is {encoding!r}; it must name a text encoding") from None
+    encoding = Request(encoding=encoding).encoding or encoding_of(head)
     texts = codecs.iterdecode(itertools.chain([head], chunks), encoding, "replace")
     newlines, rest = io.IncrementalNewlineDecoder(None, translate=True), ""
     for text in itertools.chain(texts, "\n"):

@@ -17,7 +17,15 @@ from fecg._samples.samples import Samples
 from fecg.io._request import RATE_TOLERANCE, Request, check_channels, parsing
 from fecg.io._roles import roles_note
 from fecg.io._table.assemble import About, first_doubt, from_rows
-from fecg.io._table.columns import STEP_IN_SECONDS, TimeColumn, names_time, stated_seconds
+from fecg.io._table.columns import (
+    PROBE_ROWS,
+    STEP_IN_SECONDS,
+    TimeColumn,
+    may_be_initials,
+    names_time,
+    stated_seconds,
+)
+from fecg.io._table.shapes import swings
 from fecg.io._table.timeline import plainest_rate
 from fecg.io._unpacked import time_axis, whole
 
@@ -50,9 +58,13 @@ def from_variables(variables: Variables, request: Request) -> Opened:
     names = _texts(variables, _NAMES, chosen, width) or (
         chosen if len(chosen) > 1 else [""] * width
     )
+    if not any(names) and (other := _texts(variables, _NAMES, chosen, None)):
+        request.warn(f"it lists {len(other)} names for {width} channels, so they are not used")
     units = _texts(variables, re.compile("units?"), chosen, width) or [""] * width
     rate, by, guessed = _stated_rate(variables, arrays, chosen[0])
     fs = request.fs
+    if by and rate is None and fs is None and not any(map(_is_time, arrays, arrays.values())):
+        raise ValueError(f"{by} gives one sampling rate, and another a second; pass fs=, in hertz")
     if rate and guessed and fs and not math.isclose(rate, fs, rel_tol=RATE_TOLERANCE):
         request.warn(f"{by} states no unit, and in seconds would give {rate:g} Hz; fs= outranks it")
     elif rate is not None:
@@ -67,7 +79,7 @@ def from_variables(variables: Variables, request: Request) -> Opened:
     clocks = [
         (TimeColumn(-1, stated_seconds(_last_part(name), "")), samples_of(array).rows(0))
         for name, array in arrays.items()
-        if _is_time(name) and _is_vector(array, length)
+        if _is_time(name, array) and _is_vector(array, length)
     ]
     if clocks[1:]:  # a lone one stays unread, since its file may yet be refused as too long
         clocks.sort(key=lambda clock: first_doubt(*clock))
@@ -97,7 +109,7 @@ def _signal_names(arrays: Variables, variable: str | None) -> list[str]:
             raise ValueError(f"variable is {variable!r}; name a vector or matrix among: {listed}")
         if variable in usable:
             return [variable]
-    usable = {name: shape for name, shape in usable.items() if not _is_time(name)}
+    usable = {name: shape for name, shape in usable.items() if not _is_time(name, arrays[name])}
     if not usable:
         raise ValueError(f"it holds no vector or matrix of samples; its real arrays are: {listed}")
     longest = max(map(max, usable.values()))
@@ -164,9 +176,12 @@ def _quantity(value: Any, numeric: bool) -> tuple[float | None, str]:
 
 
 def _texts(
-    variables: Variables, pattern: re.Pattern[str], chosen: list[str], count: int
+    variables: Variables, pattern: re.Pattern[str], chosen: list[str], count: int | None
 ) -> list[str] | None:
-    """A text for each channel: from one list, or from a field beside each chosen vector."""
+    """A text for each channel: from one list, or from a field beside each chosen vector.
+
+    Without a `count`, any list of several will do.
+    """
     lists = {
         name: value
         for name, value in variables.items()
@@ -175,15 +190,19 @@ def _texts(
     single = {_parent(name): value[0] for name, value in lists.items() if len(value) == 1}
     parents = dict.fromkeys(map(_parent, chosen))
     own = [single[parent] for parent in parents if parent in single]
-    return next((texts for texts in (*lists.values(), own) if len(texts) == count), None)
+    fitting = (x for x in (*lists.values(), own) if (len(x) == count if count else len(x) > 1))
+    return next(fitting, None)
 
 
 def _is_vector(array: Any, length: int) -> bool:
     return bool(math.prod(array.shape) == length == max(array.shape, default=0))
 
 
-def _is_time(name: str) -> bool:
-    return _key(name) in ("tm", "times", "ticktimes") or names_time(_last_part(name))
+def _is_time(name: str, array: Array | Samples) -> bool:
+    if not (_key(name) in ("tm", "times", "ticktimes") or names_time(_last_part(name))):
+        return False
+    doubtful = may_be_initials(_last_part(name)) and math.prod(array.shape) > 1
+    return not (doubtful and swings(samples_of(array).read(0, PROBE_ROWS)[0].astype(float)))
 
 
 def _parent(name: str) -> str:

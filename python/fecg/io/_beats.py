@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fecg._base.checks import as_path, check_text
+from fecg._base.checks import SHORTEST_INTERVAL, as_path, check_text
 from fecg._base.detection import ASSUMED_ERROR
+from fecg._base.text import counted
 from fecg._base.typing import FilePath, Floats
 from fecg.io._edf_file import EdfFile
 from fecg.io._files import identify, locate
@@ -30,9 +31,10 @@ from fecg.io._request import Request, naming
 from fecg.io._text.beats import text_beats
 from fecg.io._text.encoding import NotTextError
 from fecg.io._text.json_beats import holds_json, json_beats
-from fecg.io._wfdb.annotations import BEAT_TEXT, check_one_train, chosen_marks, read_marks
+from fecg.io._wfdb.annotations import BEAT_TEXT, chosen_marks, read_marks
 from fecg.io._wfdb.header import read_header
 
+_MARKED_TWICE = 0.02  # of a file's marks may repeat a beat; more are of another lead or heart
 _NOTES_BYTES = 128  # hold the notes that fecg puts before its WFDB annotations
 
 
@@ -67,12 +69,13 @@ def labelled_beats(
     label: str | None = None,
     decimal: str | None = None,
     told: list[str] | None = None,
+    distinct: bool = False,
 ) -> Marked:
     """As `read_beats`, with what else the file says of each beat.
 
     Given a `heart`, it takes that one's, and refuses a file of another's. fecg's own marks are
     never taken as exact just because a format cannot hold their errors. Warnings are raised, or
-    else added to `told`.
+    else added to `told`. If the beats must be `distinct`, each is marked once.
     """
     given, request = as_path(path), Request(fs=fs, decimal=decimal)
     check_text("label", label)
@@ -88,8 +91,27 @@ def labelled_beats(
             )
         if label is None and not heart and hers and by_name != "maternal":
             request.warn(f"its only beats are the mother's, marked {said!r}")
+        marks = _one_train(marks.only(np.argsort(marks.times, kind="stable")), request, distinct)
     request.found.announce(given, told)
-    return marks.only(np.argsort(marks.times, kind="stable"))
+    return marks
+
+
+def _one_train(marks: Marked, request: Request, distinct: bool) -> Marked:
+    """Published references hold the odd beat that was marked twice, and cannot be mended."""
+    again = np.flatnonzero(np.diff(marks.times) < SHORTEST_INTERVAL - 1e-9) + 1
+    close = f"it has {counted(len(again), 'mark')} within {SHORTEST_INTERVAL:g} s of the one before"
+    if len(again) > max(_MARKED_TWICE * len(marks.times), 1):
+        fault = (
+            f"{close}, so it holds several hearts or leads; choose one with label=, such as "
+            "'channel 1' in WFDB"
+        )
+        if distinct:
+            raise ValueError(fault)
+        request.warn(fault)
+    elif distinct and len(again):
+        request.warn(f"{close}, from {marks.times[again[0]]:g} s on, left out")
+        return marks.only(np.delete(np.arange(len(marks.times)), again))
+    return marks
 
 
 def _read(file: Path, label: str | None, heart: str | None, request: Request) -> tuple[Marked, str]:
@@ -109,7 +131,6 @@ def _read(file: Path, label: str | None, heart: str | None, request: Request) ->
         return Marked.at(()), ""
     rate = request.rate(stated) if stated else request.rate(*_record_rate(file))
     times = np.array([mark.sample for mark in marks]) / rate
-    check_one_train(marks, times, request)
     symbols = ("" if mark.meaning else mark.symbol for mark in marks)
     error = ASSUMED_ERROR if WFDB_NOTE.encode() in file.read_bytes()[:_NOTES_BYTES] else np.nan
     return Marked.at(times, unless_all_normal(labels_of(symbols)), errors=error), marks[0].meaning

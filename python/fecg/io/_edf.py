@@ -24,7 +24,7 @@ _JITTER = 0.01  # s by which a recorder's clock may misplace a data record that 
 
 def read_edf(path: Path, request: Request) -> Opened:
     """Every ordinary signal at the rate of the fastest abdominal lead, with NaN in the gaps."""
-    file = EdfFile(path)
+    file = EdfFile(path, request.encoding)
     counts = [signal.samples for signal in file.signals]
     if not any(counts):
         raise ValueError("it holds annotations but no signals; open it with fecg.read_beats")

@@ -55,7 +55,7 @@ class EdfSignal(NamedTuple):
 class EdfFile:
     """A header, and the whole data records that follow it, however many it claims."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
         self._content = content_of(path)
         fixed = self._content.read(0, _FIXED_BYTES).tobytes()
         count = int(_needed(fixed[_SIGNALS], "number of signals"))
@@ -78,7 +78,7 @@ class EdfFile:
         self.signals: list[EdfSignal] = []
         self._annotation_bytes: list[slice] = []
         for head, samples, place in zip(heads, counts, map(slice, edges, edges[1:]), strict=True):
-            label, transducer, unit = map(_text, head[:3])
+            label, transducer, unit = (_text(field, encoding) for field in head[:3])
             bottom, top, low, high = map(_number, head[3:7])
             signal = EdfSignal(label, transducer, unit, (bottom, top), (low, high), samples, place)
             if label in ("EDF Annotations", "BDF Annotations"):
@@ -171,9 +171,9 @@ class EdfFile:
                 yield [record[part].tobytes() for part in self._annotation_bytes]
 
 
-def _text(field: bytes) -> str:
+def _text(field: bytes, encoding: str | None = None) -> str:
     """The standard asks for ASCII and blanks; recorders write Latin-1 or UTF-8, and NULs."""
-    return decoded_text(field.replace(b"\0", b" ")).strip()
+    return decoded_text(field.replace(b"\0", b" "), encoding).strip()
 
 
 def _number(field: bytes) -> float:

@@ -20,10 +20,11 @@ EDF_LABELS = {  # a second annotation at the beat's time, so that every beat kee
 _SYMBOLS = {"N": "NLRBejn", "S": "SAaJs", "V": "VEFrv", "Q": "Q/f?q"}
 _LABELS = {symbol: label for label, symbols in _SYMBOLS.items() for symbol in symbols}
 _NAMES = {
-    "maternal": re.compile(r"\b(?:maternal|mother|m ?qrs)\b"),
+    "maternal": re.compile(r"\b(?:maternal|mother|m ?qrs|m ?e[ck]g)\b"),
     "twin": re.compile(r"\btwin\b"),
-    "fetal": re.compile(r"\b(?:fo?etal|fo?etus|f ?qrs)\b"),
+    "fetal": re.compile(r"\b(?:fo?etal|fo?etus|f ?qrs|f ?e[ck]g)\b"),
 }
+_LAST_WORD = re.compile(r"(?i)([a-z]+?)(?:[-_ ](?:beats|qrs|r?peaks))?\.(?:txt|csv|tsv)$")
 
 
 def owner(text: str) -> str | None:
@@ -32,8 +33,9 @@ def owner(text: str) -> str | None:
 
 
 def named_owner(path: Path) -> str | None:
-    """The heart that a file's ending speaks of, as in a01.mqrs or a01.maternal.txt."""
-    return owner("".join(path.suffixes[-2:]))
+    """The heart that a file's ending speaks of, as in a01.mqrs or a01_maternal_beats.txt."""
+    last = _LAST_WORD.search(path.name)
+    return owner("".join(path.suffixes[-2:])) or owner(last[1] if last else "")
 
 
 def labels_of(symbols: Iterable[str]) -> Labels:

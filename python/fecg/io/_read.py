@@ -54,7 +54,7 @@ def read(
         start: Where to begin, in seconds from the first sample. It becomes time zero.
         stop: Where to end, in seconds from the first sample; at most the end of the file.
         variable: The array to take from a MATLAB or .npz file that holds several.
-        encoding: The encoding of a text file whose names come out misspelt.
+        encoding: The encoding of a text file or a header whose names come out misspelt.
         decimal: "." or ",", for a text file whose numbers could be read either way.
         dtype: The type of the interleaved samples in a file with no header, such as "int16",
             "int24" or "float32". They are little-endian unless it begins with ">".

@@ -18,6 +18,7 @@ from fecg._base.recording import MAX_CHANNELS, Leads
 from fecg._base.text import warn
 from fecg._samples.files import Store, scratch_file
 from fecg._samples.samples import is_long
+from fecg.io._text.encoding import check_encoding
 
 BLOCK_VALUES = 1 << 18  # values converted at once: 2 MB as float64, so they stay in cache
 RATE_TOLERANCE = 1e-3  # relative; lets fs=333.3 agree with a file at 1000/3 Hz
@@ -79,6 +80,8 @@ class Request:
                 object.__setattr__(self, name, real_number(name, value, "seconds"))
         for name in ("variable", "encoding", "dtype"):
             check_text(name, getattr(self, name))
+        if self.encoding:
+            check_encoding(self.encoding)
         if self.start is not None and not 0 <= self.start < math.inf:
             raise ValueError(f"start is {self.start:g} s; it must be finite and not negative")
         if self.stop is not None and not self.stop > (self.start or 0):

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fecg._base.checks import SHORTEST_INTERVAL, number, real_array, sorted_times
+from fecg._base.checks import SHORTEST_INTERVAL, SPARSEST, number, real_array, sorted_times
 from fecg._base.typing import Floats
 from fecg.simulation import _conduction
 from fecg.simulation._conduction import COUPLING, among
@@ -204,6 +204,8 @@ def _given_beats(given: ArrayLike, duration: float) -> Floats:
         raise ValueError(
             f"times holds beats {shortest:.3g} s apart; at least {SHORTEST_INTERVAL} s is needed"
         )
+    if len(times) > 2 and np.median(np.diff(times)) > SPARSEST and times[-1] > duration + MARGIN:
+        raise ValueError("times is too sparse for a heart; give seconds, not sample indices")
     return times[(times > -MARGIN) & (times < duration + MARGIN)]
 
 

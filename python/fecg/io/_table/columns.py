@@ -82,6 +82,11 @@ def names_time(name: str) -> bool:
     return bool(bare_unit or _TIME.search(spoken))
 
 
+def may_be_initials(name: str) -> bool:
+    """Whether a name of time may as well be an electrode's, as "T" and "MS" may."""
+    return len(name) <= 3 and name.isupper()
+
+
 def names_counter(name: str) -> bool:
     """Whether a name is that of a column of sample numbers. "I" is a lead."""
     spoken = words(name) if name.isascii() and not re.search(r"\d", name) else name
@@ -119,11 +124,12 @@ def split_columns(
     for index, (name, unit, values) in enumerate(zip(names, units, head, strict=True)):
         seconds = stated_seconds(name, unit)
         unnamed = ramps_tell and not names_lead(name)
+        is_time = names_time(name) and not (may_be_initials(name) and shapes.swings(values))
         if index == label:
             continue
         if index in clocks:
             times.append(TimeColumn(index, 1.0, clock=True))
-        elif names_time(name) or (not channels and _unit_seconds(unit)):
+        elif is_time or (not channels and _unit_seconds(unit)):
             times.append(_time(index, values, seconds, counts=unit == "samples"))
         elif names_counter(name) and shapes.is_ramp(values):
             times.append(TimeColumn(index, None, counts=True))

@@ -33,6 +33,13 @@ def keeps_time(column: Floats) -> bool:
     return bool(len(falls) <= len(steps) / 3 and np.median(falls) > span / 2 and _is_steady(steps))
 
 
+def swings(column: Floats) -> bool:
+    """Whether values fall about as often as they rise, as a lead's do and no clock's."""
+    steps = _steps(column)
+    fewer, more = sorted([np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)])
+    return bool(len(steps) >= _ENOUGH and 2 * fewer > more)
+
+
 def counts(column: Floats) -> bool:
     """Whether whole numbers rise by one same step, apart from losses and wrapping round."""
     steps = _steps(column)

@@ -18,7 +18,7 @@ from fecg.io._marks import Marked
 from fecg.io._roles import words
 from fecg.io._table.columns import names_counter, names_time, stated_seconds
 from fecg.io._text.cells import SPREADSHEET_ERROR, is_number, is_remark, kind, number, split
-from fecg.io._text.encoding import UNWRITTEN, head_text, open_text
+from fecg.io._text.encoding import HEAD_SIZE, UNWRITTEN, head_text, open_text
 from fecg.io._text.layout import NoRowsError, TextLayout, find_layout
 from fecg.io._text.rows import cell_value, row_cells
 
@@ -38,8 +38,21 @@ def text_beats(
 ) -> tuple[Marked, str]:
     """The beats, and words that say whose they are. `rate` is called for sample numbers."""
     head = head_text(path)
+    if label is None and len(head) > HEAD_SIZE / 2:  # a whole recording would take minutes
+        _in_text(head, head, label, heart, decimal, rate)
     with open_text(path) as file:
         text = file.read().lstrip("\ufeff")
+    return _in_text(text, head, label, heart, decimal, rate)
+
+
+def _in_text(
+    text: str,
+    head: str,
+    label: str | None,
+    heart: str | None,
+    decimal: str | None,
+    rate: Callable[[], float],
+) -> tuple[Marked, str]:
     if UNWRITTEN in text:
         raise ValueError(
             "it has zeros where beats belong, as an unfinished copy does; copy it again"

@@ -41,10 +41,7 @@ def open_text(path: Path, encoding: str | None = None) -> TextIO:
     """Opens text in any common encoding, with every kind of line end read as a newline."""
     with path.open("rb") as file:
         head = file.read(HEAD_SIZE)
-    try:
-        text = path.open(encoding=encoding or encoding_of(head), errors="replace")
-    except LookupError:
-        raise ValueError(f"encoding is {encoding!r}; it must name one, such as 'cp1251'") from None
+    text = path.open(encoding=encoding or encoding_of(head), errors="replace")
     if b"\r\r\n" in head.replace(b"\0", b""):
         return _DoubledReturns(text.detach(), text.encoding, "replace", newline="\n")
     return text
@@ -65,8 +62,19 @@ def head_text(path: Path, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff")
 
 
-def decoded_text(raw: bytes) -> str:
-    return raw.decode(encoding_of(raw), "replace")
+def decoded_text(raw: bytes, encoding: str | None = None) -> str:
+    """Of a header. The caller's `encoding` counts unless it is too wide for one, as UTF-16 is."""
+    fits = encoding and b"0".decode(encoding, "replace") == "0"
+    return raw.decode(encoding if encoding and fits else encoding_of(raw), "replace")
+
+
+def check_encoding(name: str) -> None:
+    try:
+        b"\n".decode(name, "replace")  # refuses codecs that are not for text
+    except LookupError:
+        raise ValueError(
+            f"encoding is {name!r}; it must name a text encoding, such as 'cp1251'"
+        ) from None
 
 
 def encoding_of(head: bytes) -> str:

@@ -154,7 +154,7 @@ def _settled(own: Kind, name: str, has_header: bool) -> Kind:
 def _first_row(lines: list[str], delimiter: str, kinds: list[Kind]) -> int:
     """The first line with a value in the leading column of values, below any header."""
     lead = next((i for i, own in enumerate(kinds) if own in ("number", "clock")), 0)
-    first = None
+    first, titled = None, False
     for index, line in enumerate(lines):
         if is_remark(line) or not line.strip():
             continue
@@ -162,7 +162,8 @@ def _first_row(lines: list[str], delimiter: str, kinds: list[Kind]) -> int:
         found = [kind(cell) for cell in row]
         spoilt = any(a == "text" != b for a, b in zip(found, kinds, strict=False))
         if len(row) > lead and found[lead] in ("number", "clock"):
-            if first is None and _numbers_the_columns(row, lines[index + 1 : index + 9]):
+            below = lines[index + 1 : index + 9]
+            if first is None and not titled and _numbers_the_columns(row, below):
                 continue
             short = 2 * len(row) <= len(kinds) and not MARK.fullmatch(row[-1])
             if len(row) == len(kinds) or not (spoilt or short):
@@ -171,7 +172,7 @@ def _first_row(lines: list[str], delimiter: str, kinds: list[Kind]) -> int:
         elif MARK.fullmatch(line.strip()):
             first = index if first is None else first
         elif spoilt or len(row) != len(kinds) or _numbers_the_columns(row, []):
-            first = None
+            first, titled = None, titled or found == ["text"] * len(kinds)
         elif first is None and any(row):
             first = index  # the recording begins with missing samples
     if first is None:

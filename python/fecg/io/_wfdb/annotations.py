@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fecg._base.checks import SHORTEST_INTERVAL
-from fecg._base.typing import Floats
 from fecg.io._hearts import owner
 from fecg.io._request import Request
 from fecg.io._text.encoding import decoded_text
@@ -84,12 +82,3 @@ def chosen_marks(
     if others := [f"{s!r} ({kinds[s] or 'beat'})" for s in kinds if s not in wanted]:
         request.warn(f"its marks {', '.join(others)} are left out; choose others with label=")
     return [mark for mark in marks if mark.symbol in wanted]
-
-
-def check_one_train(marks: list[Annotation], times: Floats, request: Request) -> None:
-    """Warns of channels that each hold their own beats, of one heart or of two."""
-    channels = np.array([mark.channel for mark in marks])[np.argsort(times, kind="stable")]
-    crowded = (np.diff(channels) != 0) & (np.diff(np.sort(times)) < SHORTEST_INTERVAL)
-    if np.count_nonzero(crowded) > len(marks) / 50:
-        labels = " or ".join(f"'channel {number}'" for number in np.unique(channels))
-        request.warn(f"it mixes the beats of several channels; choose one with label={labels}")

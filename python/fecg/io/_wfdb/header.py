@@ -66,8 +66,8 @@ class Header(NamedTuple):
         return None
 
 
-def read_header(path: Path) -> Header:
-    return _parsed(path, _text(path))
+def read_header(path: Path, encoding: str | None = None) -> Header:
+    return _parsed(path, _text(path, encoding))
 
 
 @functools.lru_cache(maxsize=32)  # a header is read to find a record's files, and to read it
@@ -96,11 +96,11 @@ def _parsed(path: Path, text: str) -> Header:
     return Header(path, fs, frames, start_time, signals, [], comments)
 
 
-def _text(path: Path) -> str:
+def _text(path: Path, encoding: str | None) -> str:
     with open(path, "rb", buffering=0) as file:
         content = file.read(1 << 14)
         content += file.read(_LONGEST) if len(content) == 1 << 14 else b""
-    text, zeros, _ = decoded_text(content).partition(UNWRITTEN)
+    text, zeros, _ = decoded_text(content, encoding).partition(UNWRITTEN)
     return text[: text.rfind("\n") + 1] if zeros else text  # they may have cut a number short
 
 

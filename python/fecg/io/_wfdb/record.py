@@ -33,8 +33,8 @@ _Stored = tuple[DataFile, list[tuple[Signal, int]]]
 
 def read_wfdb(path: Path, request: Request) -> Opened:
     """The record that a header describes, with NaN where a segment or a signal is absent."""
-    header = read_header(path)
-    segments = _segments(header) if header.segments else [_Segment(header, 0, header.length)]
+    header = read_header(path, request.encoding)
+    segments = _segments(header, request.encoding)
     channels: list[Signal] = []
     by_place = segments[0].length > 0  # otherwise the first segment only lists the signals
     rows = [_match(part.header.signals, channels, by_place) for part in segments]
@@ -86,7 +86,9 @@ def read_wfdb(path: Path, request: Request) -> Opened:
     return Opened(changed(labels, start_time=header.start_time), signals)
 
 
-def _segments(header: Header) -> list[_Segment]:
+def _segments(header: Header, encoding: str | None) -> list[_Segment]:
+    if not header.segments:
+        return [_Segment(header, 0, header.length)]
     starts = accumulate((length for _, length in header.segments), initial=0)
     segments = []
     for (name, length), at in zip(header.segments, starts, strict=False):
@@ -94,7 +96,7 @@ def _segments(header: Header) -> list[_Segment]:
             continue
         if not (file := header.beside(f"{name}.hea")):
             raise FileNotFoundError(f"its segment {name}.hea is missing; put it beside it")
-        part = read_header(file)
+        part = read_header(file, encoding)
         if part.segments or (length and part.fs != header.fs):
             raise ValueError(f"its segment {file.name} has another rate or segments; read it alone")
         if not length:
