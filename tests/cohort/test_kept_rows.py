@@ -157,3 +157,61 @@ def test_another_recording_is_not_shown_as_a_results_signal(capsys):
         write_report(fecg.load("out/r.fecg"), "page.html", MADE[1])
     with pytest.warns(UserWarning, match="pass the one analysed"):
         fecg.load("out/r.fecg").plot(MADE[1])
+
+
+@pytest.mark.parametrize("again", ["study/one", "study/one --report", "study/one/r.edf"])
+def test_intervals_stay_in_a_row_while_its_beats_do(again):
+    run("analyze study/one -o out --intervals")
+    before = table()["r"]
+    run(f"analyze {again} -o out", "analyze study/two -o out")
+    assert before["qrs_ms"]
+    assert table()["r"] == before
+    run("analyze study/one -o out --stop 15")
+    assert not table()["r"].get("qrs_ms")
+
+
+@pytest.mark.parametrize(("command", "name"), [("analyze", "summary"), ("extract", "extractions")])
+def test_an_error_says_that_earlier_results_are_left(command, name):
+    run(f"{command} study -o out")
+    Path("study/one/r.edf").write_text("no")
+    Path("study/one/new.edf").write_text("no")
+    assert run(f"{command} study -o out") == [1]
+    rows = table(f"out/{name}.csv")
+    assert "are an earlier run's" in rows["one/r"]["error"]
+    assert "earlier" not in rows["one/new"]["error"]
+
+
+def test_companions_of_a_recording_that_has_changed_are_named(capsys):
+    run("extract study/one/r.edf --maternal --trend", "extract study/one/r.edf")
+    assert not capsys.readouterr().err
+    write(MADE[2], "study/one/r.edf")
+    run("extract study/one/r.edf --maternal")
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert "r_trend.csv was written before" in warning
+
+
+def test_the_measures_tell_of_a_recording_that_comes_twice(capsys):
+    run("analyze study/one -o out -q", "analyze study -o out -q", "measures out -o all.csv")
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert "results of the same recording" in warning
+
+
+def test_resumed_scores_follow_a_header_whose_rate_was_corrected():
+    os.mkdir("true")
+    header = write(MADE[0], "true/r.hea")
+    right = header.read_text()
+    header.write_text(right.replace(" 250 ", " 200 ", 1))
+    np.savetxt("true/r.fqrs.txt", fecg.analyze(MADE[0]).fetal_beats, "%d")
+    run("analyze study/one -o out", "score true out -o scores")
+    assert float(table("scores/scores.csv")["r"]["f1"]) < 0.5
+    header.write_text(right)
+    run("score true out -o scores")
+    assert float(table("scores/scores.csv")["r"]["f1"]) == 1
+
+
+def test_methods_are_compared_on_a_folder_of_bare_samples():
+    os.mkdir("bare")
+    MADE[0].signals.T.astype("<f4").tofile("bare/r.bin")
+    fecg.analyze(MADE[0]).export("bare/r.fqrs")
+    found = fecg.compare("bare", "auto", dtype="float32", channels=4, fs=250, progress=False)
+    assert found.pooled[0]["f1"] == 1

@@ -102,7 +102,7 @@ def analyze_many(
     columns = table.columns(twins=fetuses > 1, intervals=intervals)
     quick = method == "auto" and not (pages or intervals)
     done = workers.rows(jobs, quick=quick, check=check_own)
-    rows = [{name: row.get(name) for name in columns} for row in done]
+    rows = [dict.fromkeys(columns) | row for row in done]
     if folder:
         everything = table.write_table(
             rows, folder / table.NAME, ANALYSED, partial(_revised, folder)
@@ -110,7 +110,7 @@ def analyze_many(
         page = index_path(folder, [row["record"] for row in everything])
         if pages or page.exists():  # an earlier index would no longer be true
             _write_index(everything, page, wanted=pages)
-    return rows
+    return [{name: row[name] for name in columns} for row in rows]
 
 
 def _revised(folder: Path, row: Row, receipt: Receipt) -> Row | None:

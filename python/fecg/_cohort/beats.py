@@ -69,11 +69,14 @@ def suffixes(extras: Iterable[str]) -> list[str]:
 
 def analyse_for_table(job: Job, inputs: Inputs) -> Done:
     """The `work` of a cohort. Beats that were corrected in their stored result stand."""
-    return done(job, *analyse(job, inputs, keep_corrected=True))
+    return done(job, inputs, *analyse(job, inputs, keep_corrected=True))
 
 
-def done(job: Job, found: Found, outputs: dict[str, list[int]]) -> Done:
+def done(job: Job, inputs: Inputs, found: Found, outputs: dict[str, list[int]]) -> Done:
+    """The intervals of an earlier run stay in the row while the stored result is the same."""
     row = result_row(job.name, job.source, found.analysis, found.warnings)
+    if outputs and inputs.earlier.outputs.get(stored := job.output(STORED).name) == outputs[stored]:
+        row = (inputs.earlier.row or {}) | row
     return row | (found.intervals or {}), outputs
 
 

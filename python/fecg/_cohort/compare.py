@@ -97,7 +97,7 @@ def compare(
             return _Case(np.empty(0), error=str(error))
         return _Case(times[(times >= start) & (times < stop)] - start, path=path, reference=file)
 
-    cases = _cases(recordings, at_path)
+    cases = _cases(recordings, at_path, bare="dtype" in options)
     cases = {name: cases[name] for name in chosen(cases, (), skip)}
     if all(case.error for case in cases.values()):
         raise ValueError(
@@ -209,7 +209,9 @@ def _named_methods(methods: Any) -> dict[str, tuple[Method, dict[str, Any]]]:
     return named
 
 
-def _cases(recordings: Any, at_path: Callable[[str, Path], _Case]) -> dict[str, _Case]:
+def _cases(
+    recordings: Any, at_path: Callable[[str, Path], _Case], *, bare: bool
+) -> dict[str, _Case]:
     if isinstance(recordings, Mapping):
         pairs = listed("recordings", recordings.items(), MOST_RECORDS)
         return {str(name): _in_memory(known) for name, known in pairs}
@@ -217,7 +219,8 @@ def _cases(recordings: Any, at_path: Callable[[str, Path], _Case]) -> dict[str, 
     alone = alone or _is_pair(recordings)
     each = [recordings] if alone else listed("recordings", recordings, MOST_RECORDS)
     if all(isinstance(one, str | os.PathLike) for one in each):
-        return {name: at_path(name, path) for name, path in named_recordings(each).items()}
+        named = named_recordings(each, bare=bare)
+        return {name: at_path(name, path) for name, path in named.items()}
     digits = len(str(len(each) - 1))  # so that the names sort as the records came
     return {f"{order:0{digits}}": _in_memory(known) for order, known in enumerate(each)}
 

@@ -6,7 +6,7 @@ import hashlib
 import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -23,6 +23,7 @@ from fecg.io import Origin, origin_in, source_files, watched
 Row: TypeAlias = dict[str, Any]
 # A record's row and its `Receipt.outputs`; None for those if the work must not count as done.
 Done: TypeAlias = tuple[Row, dict[str, list[int]] | None]
+OUTDATED = "Its results in the folder are an earlier run's, of another file or other settings"
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Job(Task):
     folder: Path | None
     settings: Settings
     others: Mapping[str, Path | None] = field(default_factory=dict)  # further inputs
+    consulted: Sequence[Path] = ()  # files that the reading of those depends on
 
     def output(self, ending: str) -> Path:
         assert self.folder
@@ -90,7 +92,7 @@ class Job(Task):
         watch, origin = watched(source_files(self.source), settings.reading.get("variable"))
         states = zip(watch.files, watch.states, strict=True)
         files: list[object] = [(file.name, *state[:2]) for file, state in states]
-        for path in (*self.others.values(), settings.options.get("pcg")):
+        for path in (*self.others.values(), *self.consulted, settings.options.get("pcg")):
             if isinstance(path, str | os.PathLike):
                 other = Watch(source_files(path))
                 files.append((str(path), [state[:2] for state in other.states], other.checksum))
@@ -116,7 +118,13 @@ class Job(Task):
 
     def run(self) -> Row:
         """Does the work, and leaves a receipt."""
-        row, outputs = self.settings.work(self, inputs := self.inputs())
+        inputs = self.inputs()
+        try:
+            row, outputs = self.settings.work(self, inputs)
+        except ValueError as error:  # its earlier results may be all that is left, so they stay
+            if inputs.earlier.outputs and not inputs.gave(inputs.earlier.fingerprint):
+                raise ValueError(f"{error}. {OUTDATED}") from None
+            raise
         if self.folder and outputs is not None:
             self.vouch(inputs, row, outputs)
         return row

@@ -22,7 +22,7 @@ from fecg._results.output import is_signed, write_output
 from fecg._scoring import files
 from fecg._scoring.beats import Score, score
 from fecg._scoring.comparison import Comparison, Entry, compared
-from fecg.io import HEARTS, ReadWarning
+from fecg.io import HEARTS, ReadWarning, record_of
 
 MOST_METHODS, MOST_SKIPPED = 100, 10**6
 
@@ -105,10 +105,11 @@ def score_many(
     sides = (truth, *found.values())
     files.warn_of_hers(heart, (side[name] for side in sides for name in names if name in side))
     folder = tables_folder(output)
-    jobs = [
-        Job(name, truth[name], folder, settings, {m: own.get(name) for m, own in found.items()})
-        for name in names
-    ]
+    jobs = []
+    for name in names:
+        own = {method: side.get(name) for method, side in found.items()}
+        records = map(record_of, filter(None, (truth[name], *own.values())))  # may give the rate
+        jobs.append(Job(name, truth[name], folder, settings, own, list(filter(None, records))))
     unmatched = [str(file) for own in found.values() for n, file in own.items() if n not in truth]
     rows = workers.rows(jobs)
     entries = [entry for pair in zip(jobs, rows, strict=True) for entry in _entries(*pair)]

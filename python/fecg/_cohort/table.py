@@ -154,7 +154,7 @@ def write_table(
     with atomic_paths(path) as (scratch,):
         check_replaceable(path, TABLES[path.name])
         kept = [row for old in _other_rows(path, rows) if (row := _kept(old, path, ending, revise))]
-        blank = dict.fromkeys(column for row in (rows[0], *kept) for column in row)
+        blank = dict.fromkeys(column for row in (*rows, *kept) for column in row)
         everything = [blank | row for row in (*kept, *rows)]
         scratch.write_bytes(table_bytes(everything))
     return everything

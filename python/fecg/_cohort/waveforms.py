@@ -140,10 +140,7 @@ def _check_replaceable(output: Path, origin: Origin, force: bool, new: Path | No
     files = files_of(output)
     if not (there := [f for f in files if f.exists() and (f.stat().st_size or not f.is_file())]):
         return
-    head = ""
-    if files[-1].is_file():
-        with files[-1].open("rb") as file:
-            head = file.read(HEADER_BYTES).decode("latin-1")
+    head = head_of(output)
     if not (OWN.search(head) or head.startswith(TREND_SIGNATURE)):
         raise FileExistsError(
             f"cannot write {there[-1]}: it exists and fecg did not write it; choose another name, "
@@ -157,6 +154,14 @@ def _check_replaceable(output: Path, origin: Origin, force: bool, new: Path | No
             f"cannot write {there[-1]}: it holds another recording or result; choose another "
             "name, or replace it with force=True"
         )
+
+
+def head_of(output: Path) -> str:
+    """What holds its header, and so any origin; empty if there is no such file."""
+    if not (path := files_of(output)[-1]).is_file():
+        return ""
+    with path.open("rb") as file:
+        return file.read(HEADER_BYTES).decode("latin-1")
 
 
 def _same(one: Path, other: Path) -> bool:

@@ -118,7 +118,7 @@ def _one(arguments: argparse.Namespace, folder: Path, options: dict[str, Any]) -
     inputs = (job := Job(name, source, folder, settings)).inputs()
     found, outputs = beats.analyse(job, inputs)
     if inputs.earlier.fingerprint or is_table(folder / NAME):  # a cohort's row must stay true
-        job.vouch(inputs, beats.done(job, found, outputs)[0] | {"path": str(path)}, outputs)
+        job.vouch(inputs, beats.done(job, inputs, found, outputs)[0] | {"path": str(path)}, outputs)
     for warning in found.warnings:
         _options.warn(f"{source}: {warning}")
     _options.show(arguments, name, found.analysis, f"Wrote in {folder}: {', '.join(outputs)}")

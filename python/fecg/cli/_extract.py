@@ -12,13 +12,13 @@ from typing import Any
 import fecg
 from fecg._base.checks import number
 from fecg._cohort.table import EXTRACTIONS
-from fecg._cohort.waveforms import WINDOW, Waveforms
+from fecg._cohort.waveforms import WINDOW, Waveforms, head_of
 from fecg._pipeline.extract import METHODS
 from fecg._results.editing import GIVEN
 from fecg._results.extraction import SHORTEST_WINDOW
 from fecg._samples.spans import local
 from fecg.cli import _cohort, _options, _stored
-from fecg.io import source_files, watched
+from fecg.io import origin_in, source_files, watched
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -100,13 +100,19 @@ def _one(arguments: argparse.Namespace, options: dict[str, Any], window: float) 
     sounds = options.get("pcg")
     files.check([*inputs, Path(sounds)] if isinstance(sounds, str) else inputs)
 
+    before = origin_in(head_of(fetal))
     recording = recording or _options.open_input(source, watch, **_options.read_options(arguments))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if arguments.quiet else "always", UserWarning)
         options |= {"method": arguments.method, "threads": arguments.threads}
         with files.extracted(recording, source, options) as each:
             lines = _described([fetus.parts for fetus in each])
-            lines += [f"Wrote {what} to {file}" for file, what in files.write(each).items()]
+            written = files.write(each)
+    lines += [f"Wrote {what} to {file}" for file, what in written.items()]
+    companions = files.twin, path("", f"_maternal.{arguments.format}"), path("", "_trend.csv")
+    for other in companions if before and before.content != origin.content else ():
+        if other and other.exists() and other not in written:
+            _options.warn(f"{other} was written before {source} changed, and is not renewed")
     if files.fetuses > len(each):
         lines.append(f"No second fetus was found, so {files.twin} is not written.")
     _options.say(arguments, *lines)

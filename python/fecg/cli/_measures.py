@@ -18,7 +18,7 @@ from fecg._results.output import check_replaceable, write_output
 from fecg._results.store import load_stored
 from fecg._results.summary import rate_rows, study_rows
 from fecg.cli import _options, _stored
-from fecg.io import folders_below, naming, rate_and_toco
+from fecg.io import Origin, folders_below, naming, origin_in, rate_and_toco
 from fecg.measures import Measures, from_rate
 from fecg.report import write_report
 
@@ -48,8 +48,11 @@ def run(arguments: argparse.Namespace) -> int:
         check_replaceable(arguments.output, SIGNATURE)
     as_table = (arguments.window, arguments.step, arguments.output) != (None, None, None)
     rows: list[dict[str, Any]] = []
+    seen: dict[object, Path] = {}
     for path, name in zip(paths, result_names(paths), strict=True):
-        each, start = _measures(path, arguments)
+        each, start, origin = _measures(path, arguments)
+        if origin and (first := seen.setdefault((origin, start, each[0].stop), path)) != path:
+            _options.warn(f"{first} and {path} are results of the same recording; both are listed")
         each = [_span(measures, start, path, arguments) for measures in each]
         for fetus, measures in enumerate(each, 1):
             if as_table:
@@ -81,23 +84,27 @@ def _records(path: Path) -> list[Path]:
     return stored
 
 
-def _measures(path: Path, arguments: argparse.Namespace) -> tuple[list[Measures], float]:
-    """Those of each fetus, and where in the recording's file they start."""
+def _measures(
+    path: Path, arguments: argparse.Namespace
+) -> tuple[list[Measures], float, Origin | None]:
+    """Those of each fetus, where in the recording's file they start, and a result's origin."""
+    fingerprint = ""
     if _stored.is_stored(path):
-        analysis, start, _ = load_stored(path)
+        analysis, start, fingerprint = load_stored(path)
     else:  # all of it is read, because a span's baseline depends on what surrounds it
         whole: dict[str, Any] = {"start": None, "stop": None}
         recording, start = fecg.read(path, **_options.read_options(arguments) | whole), 0.0
         with naming(path):
             if arguments.rate or recording.fs < MIN_FS or not recording.indices("abdominal"):
                 bpm, toco = rate_and_toco(recording, arguments.rate, arguments.toco)
-                return [from_rate(bpm, recording.fs, toco)], start
+                return [from_rate(bpm, recording.fs, toco)], start, None
             analysis = fecg.analyze(recording)
     if arguments.rate or arguments.toco:
         raise ValueError(
             f"--rate and --toco choose a cardiotocograph's channels, but {path} gives beats"
         )
-    return [fetus.measures() for fetus in (analysis, analysis.twin) if fetus], start
+    each = [fetus.measures() for fetus in (analysis, analysis.twin) if fetus]
+    return each, start, origin_in(fingerprint)
 
 
 def _span(measures: Measures, start: float, path: Path, arguments: argparse.Namespace) -> Measures:

@@ -16,7 +16,7 @@ __all__ = ["ReadWarning", "find_recordings", "read", "read_beats", "source_files
 
 # These load on first use, so that a run that only reads a recording does not pay for them.
 _HOMES = {
-    "_beats": "labelled_beats read_beats",
+    "_beats": "labelled_beats read_beats record_of",
     "_cardiotocograph": "rate_and_toco toco_trace",
     "_objects": "from_object",
     "_table.shapes": "is_ramp",
@@ -26,7 +26,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from fecg.io._beats import labelled_beats, read_beats
+    from fecg.io._beats import labelled_beats, read_beats, record_of
     from fecg.io._cardiotocograph import rate_and_toco, toco_trace
     from fecg.io._objects import from_object
     from fecg.io._table.shapes import is_ramp

@@ -147,20 +147,25 @@ def _annotation_file(path: Path) -> Path:
     return file.with_suffix(".fqrs")
 
 
-def _record_rate(path: Path) -> tuple[float | None, str]:
-    """The rate of the record that an annotation file is named after, and that record's name."""
+def record_of(path: Path) -> Path | None:
+    """The WFDB header or the EDF file that an annotation file is named after."""
     while path.suffix:
         path = path.with_suffix("")
-        for header in (Path(f"{path}.hea"), Path(f"{path}.HEA")):
-            if header.is_file():
-                return read_header(header).fs, f"its record {header.name}"
-        for file in (path, Path(f"{path}.edf"), Path(f"{path}.bdf")):
-            if file.suffix.lower() in (".edf", ".bdf") and file.is_file():
-                edf = EdfFile(file)
-                rates = {signal.samples for signal in edf.signals if edf.record_seconds > 0}
-                rate = rates.pop() / edf.record_seconds if len(rates) == 1 else None
-                return rate, f"its record {file.name}"
-    return None, ""
+        for file in (Path(f"{path}{end}") for end in (".hea", ".HEA", "", ".edf", ".bdf")):
+            if file.suffix.lower() in (".hea", ".edf", ".bdf") and file.is_file():
+                return file
+    return None
+
+
+def _record_rate(path: Path) -> tuple[float | None, str]:
+    """The rate of that record, and its name."""
+    if not (file := record_of(path)):
+        return None, ""
+    if file.suffix.lower() == ".hea":
+        return read_header(file).fs, f"its record {file.name}"
+    edf = EdfFile(file)
+    rates = {signal.samples for signal in edf.signals if edf.record_seconds > 0}
+    return rates.pop() / edf.record_seconds if len(rates) == 1 else None, f"its record {file.name}"
 
 
 def _edf_beats(
