@@ -233,7 +233,7 @@ def test_ctrl_c_stops_the_core():
 def test_groups_of_like_points_agree_with_their_reference(count, columns, halvings):
     points = 1e6 + np.random.default_rng(count).standard_normal((count, columns))
     points[::3] = 1e6  # as where a reference is not usable
-    assert_array_equal(_core.gp.alike(points, halvings), reference._alike(points, halvings))
+    assert_array_equal(_core.gp.alike(points, halvings), reference._kernels.alike(points, halvings))
 
 
 def test_groups_of_like_points_are_the_corners_of_a_box():

@@ -68,6 +68,7 @@ version: str = _module.version
 
 if TYPE_CHECKING:  # type checkers read each topic's stub
     from fecg._core import baselines as baselines
+    from fecg._core import gp as gp
     from fecg._core import matched_filter as matched_filter
     from fecg._core import separation as separation
     from fecg._core import tensor as tensor

@@ -8,8 +8,15 @@ The inputs of a process are an array of points: (points,), (points, taps) or (po
 taps). `windows` makes one from a signal without copying it.
 """
 
-from fecg.gp import _arguments as arguments
-from fecg.gp._arguments import RANK, TOLERANCE, inducing_rank
+from fecg.gp._arguments import (
+    RANK,
+    TOLERANCE,
+    PlainFactor,
+    PlainTerm,
+    Problem,
+    central,
+    inducing_rank,
+)
 from fecg.gp._fit import Fit, fit
 from fecg.gp._kernels import (
     FAMILIES,

@@ -1,4 +1,4 @@
-"""Checks the solver's arguments and puts them in the form that the core and its reference take."""
+"""Checks the solver's arguments and puts them in the form that the core takes."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fecg._base.checks import check_type, choice, number, real_array, whole_number
 from fecg._base.typing import Array, Floats
 from fecg._core import gp as core
-from fecg.gp._kernels import FAMILIES, Factor, Kernel, as_kernel
+from fecg.gp._kernels import FAMILIES, Factor
 from fecg.gp._model import Model
 
 Inputs: TypeAlias = ArrayLike | Sequence[ArrayLike]
@@ -84,14 +84,6 @@ def as_inputs(model: Model, inputs: Inputs, name: str) -> list[Floats]:
     return arrays
 
 
-def as_query(model: Model, at: Inputs | None, inputs: list[Floats]) -> list[Floats]:
-    """The points to predict at, by default the inputs."""
-    query = inputs if at is None else as_inputs(model, at, "at")
-    for points, own in zip(query, inputs, strict=True):
-        _check_alike("at", points, own)
-    return query
-
-
 def as_target(target: ArrayLike, count: int) -> Floats:
     array = real_array(target, "target")
     if array.shape != (count,):
@@ -148,31 +140,6 @@ def problem(model: Model, inputs: Inputs, target: ArrayLike) -> Problem:
     return Problem(plain_kernels(model, arrays), model.noise or 0.0, arrays, values)
 
 
-def covariance_arguments(
-    kernel: Kernel | str, inputs: ArrayLike, others: ArrayLike | None, fs: float
-) -> tuple[list[PlainTerm], Floats, Floats]:
-    rows = as_points(inputs, "inputs")
-    columns = rows if others is None else as_points(others, "others")
-    _check_alike("others", columns, rows)
-    if len(rows) * len(columns) > MAX_VALUES or columns.size > MAX_VALUES:
-        raise ValueError(
-            f"the covariance would be {len(rows)} × {len(columns)}, between points of "
-            f"{columns[0].size} values; the limit is {MAX_VALUES} values in either"
-        )
-    model = Model(as_kernel("kernel", kernel), noise=0, fs=fs)
-    return plain_kernels(model, [rows])[0], rows, columns
-
-
-def square_matrix(matrix: ArrayLike) -> Floats:
-    array = real_array(matrix, "matrix")
-    if array.ndim != 2 or not 1 <= len(array) == array.shape[1] <= core.MAX_EXACT_POINTS:
-        raise ValueError(
-            f"matrix has shape {array.shape}; it must be square, with 1 to "
-            f"{core.MAX_EXACT_POINTS} rows"
-        )
-    return strided_doubles(array, "matrix")
-
-
 def observed_count(target: Floats) -> int:
     return len(target) - int(np.isnan(target).sum())
 
@@ -207,7 +174,7 @@ def spread_gradient(model: Model, by_term: Floats) -> Floats:
     return by_term[[*order, position]]
 
 
-def _check_alike(name: str, points: Floats, inputs: Floats) -> None:
+def check_alike(name: str, points: Floats, inputs: Floats) -> None:
     if points.shape[1:] != inputs.shape[1:]:
         raise ValueError(
             f"a point of {name} has (channels, taps) of {points.shape[1:]}, and one of inputs "

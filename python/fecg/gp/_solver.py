@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg import _core
 from fecg._base.checks import flag, real_array, whole_number
 from fecg._base.input import thread_count
 from fecg._base.typing import Floats
 from fecg._core import gp as core
 from fecg.gp import _arguments as arguments
-from fecg.gp._arguments import RANK, TOLERANCE, Inputs
-from fecg.gp._kernels import Kernel
+from fecg.gp._arguments import MAX_VALUES, RANK, TOLERANCE, Inputs
+from fecg.gp._kernels import Kernel, as_kernel
 from fecg.gp._model import Model
 
 
@@ -71,10 +72,10 @@ def windows(signal: ArrayLike, taps: int, *, step: int = 1) -> Floats:
         (samples, taps) or (samples, channels, taps).
     """
     array = real_array(signal, "signal")
-    if array.ndim not in (1, 2) or not 1 <= array.size <= arguments.MAX_VALUES:
+    if array.ndim not in (1, 2) or not 1 <= array.size <= MAX_VALUES:
         raise ValueError(
             f"signal has shape {array.shape}; it must be (samples,) or (channels, samples), with "
-            f"1 to {arguments.MAX_VALUES} values"
+            f"1 to {MAX_VALUES} values"
         )
     channels = array.size // array.shape[-1]
     if channels > core.MAX_DIMENSIONS:
@@ -82,8 +83,8 @@ def windows(signal: ArrayLike, taps: int, *, step: int = 1) -> Floats:
     taps = whole_number("taps", taps, 1, core.MAX_DIMENSIONS // channels)
     step = whole_number("step", step, 1, array.shape[-1])
     reach = (taps - 1) * step
-    if reach * channels > arguments.MAX_VALUES:
-        raise ValueError(f"step is {step}; a window may span {arguments.MAX_VALUES} values at most")
+    if reach * channels > MAX_VALUES:
+        raise ValueError(f"step is {step}; a window may span {MAX_VALUES} values at most")
     padding = [(0, 0)] * (array.ndim - 1) + [(reach // 2, reach - reach // 2)]
     padded = np.pad(arguments.strided_doubles(array, "signal"), padding, mode="edge")
     view = np.lib.stride_tricks.sliding_window_view(padded, reach + 1, axis=-1)
@@ -102,8 +103,16 @@ def covariance(
 
     `fs` is as in `Model`. The result may hold up to 10⁸ values.
     """
-    terms, rows, columns = arguments.covariance_arguments(kernel, inputs, others, fs)
-    return core.covariance(terms, rows, columns, thread_count(threads))
+    rows = arguments.as_points(inputs, "inputs")
+    columns = rows if others is None else arguments.as_points(others, "others")
+    arguments.check_alike("others", columns, rows)
+    if max(len(rows) * len(columns), columns.size) > MAX_VALUES:
+        raise ValueError(
+            f"the covariance would be {len(rows)} × {len(columns)}, between points of "
+            f"{columns[0].size} values; the limit is {MAX_VALUES} values in either"
+        )
+    (terms,) = arguments.plain_kernels(Model(as_kernel("kernel", kernel), noise=0, fs=fs), [rows])
+    return _core.gp.covariance(terms, rows, columns, thread_count(threads))
 
 
 def cholesky(matrix: ArrayLike, *, threads: int | None = None) -> Cholesky:
@@ -112,7 +121,13 @@ def cholesky(matrix: ArrayLike, *, threads: int | None = None) -> Cholesky:
     If it is not positive definite, jitter is added to the diagonal: 10⁻¹² of the diagonal's mean,
     then ten times more, up to 10⁻⁴ of it. Past that it is refused with a ValueError.
     """
-    return Cholesky(*core.cholesky(arguments.square_matrix(matrix), thread_count(threads)))
+    array, most = real_array(matrix, "matrix"), core.MAX_EXACT_POINTS
+    if array.ndim != 2 or not 1 <= len(array) == array.shape[1] <= most:
+        raise ValueError(
+            f"matrix has shape {array.shape}; it must be square, with 1 to {most} rows"
+        )
+    square = arguments.strided_doubles(array, "matrix")
+    return Cholesky(*_core.gp.cholesky(square, thread_count(threads)))
 
 
 def log_likelihood(
@@ -137,7 +152,7 @@ def log_likelihood(
         arguments.observed_count(problem.target),
         'pass a subset, as fit does, and predict with solver="inducing"',
     )
-    value, slopes, jitter = core.log_likelihood(
+    value, slopes, jitter = _core.gp.log_likelihood(
         *problem, flag("gradient", gradient), thread_count(threads)
     )
     return Likelihood(
@@ -176,17 +191,19 @@ def predict(
         threads: How many to use; all cores by default. The result does not depend on it.
     """
     problem = arguments.problem(model, inputs, target)
-    query = arguments.as_query(model, at, problem.inputs)
-    if len(query) * len(query[0]) > 2 * arguments.MAX_VALUES:
+    query = problem.inputs if at is None else arguments.as_inputs(model, at, "at")
+    for points, own in zip(query, problem.inputs, strict=True):
+        arguments.check_alike("at", points, own)
+    if len(query) * len(query[0]) > 2 * MAX_VALUES:
         raise ValueError(
             f"{len(query)} processes at {len(query[0])} points are too many; the limit is "
-            f"{2 * arguments.MAX_VALUES} values, so pass part of them as at="
+            f"{2 * MAX_VALUES} values, so pass part of them as at="
         )
     most = arguments.inducing_rank(
         solver, arguments.observed_count(problem.target), rank, tolerance
     )
     std, centred = flag("std", std), flag("centred", centred)
-    mean, spread, jitter, ranks = core.predict(
+    mean, spread, jitter, ranks = _core.gp.predict(
         *problem, query, std, centred, most, tolerance, thread_count(threads)
     )
     return Posterior(mean, spread, jitter, "inducing" if most else "exact", tuple(ranks))

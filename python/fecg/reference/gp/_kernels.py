@@ -1,28 +1,15 @@
-"""Reference of `fecg.gp`'s solver, on NumPy and LAPACK. It takes the same kernels and models."""
+"""`fecg._core.gp` in NumPy and LAPACK."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from fecg._base.checks import bounded, flag
+from fecg._base.checks import bounded
 from fecg._base.typing import Floats, Indices
-from fecg.gp import (
-    FAMILIES,
-    LARGEST,
-    RANK,
-    TOLERANCE,
-    Cholesky,
-    Kernel,
-    Likelihood,
-    Model,
-    Posterior,
-    arguments,
-)
-
-__all__ = ["cholesky", "covariance", "log_likelihood", "predict"]
+from fecg.gp import FAMILIES, LARGEST, Cholesky, PlainFactor, PlainTerm, Problem, central
 
 # The constants of the compiled solver, which gives the reason for each.
 JITTERS = (0.0, *10.0 ** np.arange(-12, -3))
@@ -36,31 +23,26 @@ FARTHEST = 30.0  # lengths from the centre, within which a product loses under 1
 LARGEST_ENTRY = 1e300  # of a matrix; the sum of its diagonal stays finite
 
 
-def covariance(
-    kernel: Kernel | str, inputs: ArrayLike, others: ArrayLike | None = None, *, fs: float = 1.0
-) -> Floats:
-    """As `fecg.gp.covariance`."""
-    terms, rows, columns = arguments.covariance_arguments(kernel, inputs, others, fs)
+Solved = tuple[Floats, Floats | None, float, list[int]]  # mean, deviation, jitter and ranks
+
+
+def covariance(terms: list[PlainTerm], rows: Floats, columns: Floats, _: int) -> Floats:
     return _covariance(terms, bounded(rows, "inputs", LARGEST), bounded(columns, "others", LARGEST))
 
 
-def cholesky(matrix: ArrayLike) -> Cholesky:
-    """As `fecg.gp.cholesky`."""
-    return _cholesky(bounded(arguments.square_matrix(matrix), "matrix", LARGEST_ENTRY))
+def cholesky(matrix: Floats, _: int) -> Cholesky:
+    return _cholesky(bounded(matrix, "matrix", LARGEST_ENTRY))
 
 
-def log_likelihood(
-    model: Model, inputs: arguments.Inputs, target: ArrayLike, *, gradient: bool = True
-) -> Likelihood:
-    """As `fecg.gp.log_likelihood`."""
-    kernels, noise, points, y = _observed(arguments.problem(model, inputs, target))
-    arguments.check_exact_size(len(y), "pass a subset")
+def log_likelihood(*given: Any) -> tuple[float, Floats, float]:
+    *problem, gradient, _ = given
+    kernels, noise, points, y = _observed(Problem(*problem))
     terms = [t for kernel, x in zip(kernels, points, strict=True) for t in _terms(kernel, x, x)]
     factor, jitter = _cholesky(_with_noise([values for _, _, values in terms], noise))
     alpha = linalg.cho_solve((factor.T, False), y, check_finite=False)
     value = -y @ alpha / 2 - np.log(factor.diagonal()).sum() - len(y) * np.log(2 * np.pi) / 2
-    if not flag("gradient", gradient):
-        return Likelihood(float(value), np.empty(0), jitter)
+    if not gradient:
+        return float(value), np.empty(0), jitter
 
     # Every ∂K is symmetric, so one triangle of K⁻¹, doubled off the diagonal, stands for it all.
     triangle = linalg.lapack.dpotri(factor.T, overwrite_c=True)[0].T
@@ -74,32 +56,20 @@ def log_likelihood(
         for part in term.factors:
             slopes += _slopes(part, squared[part.taps], values)
     slopes.append(noise * weights.trace())
-    return Likelihood(float(value), arguments.spread_gradient(model, np.array(slopes)), jitter)
+    return float(value), np.array(slopes), jitter
 
 
-def predict(
-    model: Model,
-    inputs: arguments.Inputs,
-    target: ArrayLike,
-    *,
-    at: arguments.Inputs | None = None,
-    std: bool = False,
-    centred: bool = False,
-    solver: str = "auto",
-    rank: int = RANK,
-    tolerance: float = TOLERANCE,
-) -> Posterior:
-    """As `fecg.gp.predict`, but its inducing-point solver holds every point's features at once."""
-    problem = arguments.problem(model, inputs, target)
-    query = arguments.as_query(model, at, problem.inputs)
-    problem, std, centred = _observed(problem), flag("std", std), flag("centred", centred)
-    query = [bounded(points, "inputs" if at is None else "at", LARGEST) for points in query]
-    if arguments.inducing_rank(solver, len(problem.target), rank, tolerance):
+def predict(*given: Any) -> Solved:
+    """Unlike the core's, its inducing-point solver holds every point's features at once."""
+    *parts, at, std, centred, rank, tolerance, _ = given
+    problem = _observed(Problem(*parts))
+    query = [bounded(points, "inputs" if at is parts[2] else "at", LARGEST) for points in at]
+    if rank:
         return _predict_inducing(problem, query, std, centred, rank, tolerance)
     return _predict_exact(problem, query, std, centred)
 
 
-def _alike(points: Floats, halvings: int) -> Indices:
+def alike(points: Floats, halvings: int) -> Indices:
     """(groups, size): neighbours in equal groups, by halving each along its widest coordinate."""
     groups = np.arange(len(points) >> halvings << halvings)[None]
     for _ in range(halvings):
@@ -120,7 +90,7 @@ def _cholesky(square: Floats) -> Cholesky:
     raise ValueError("the matrix is not positive definite, even with jitter")
 
 
-def _observed(problem: arguments.Problem) -> arguments.Problem:
+def _observed(problem: Problem) -> Problem:
     seen = ~np.isnan(problem.target)
     if not seen.any():
         raise ValueError("target is all NaN; at least one point must be observed")
@@ -128,7 +98,7 @@ def _observed(problem: arguments.Problem) -> arguments.Problem:
     return problem._replace(inputs=inputs, target=bounded(problem.target[seen], "target", LARGEST))
 
 
-def _correlation(factor: arguments.PlainFactor, squared: Floats) -> Floats:
+def _correlation(factor: PlainFactor, squared: Floats) -> Floats:
     family, rate = FAMILIES[factor.family], factor.length**-2
     if family == "se":
         exponent = squared * (-rate / 2)
@@ -140,7 +110,7 @@ def _correlation(factor: arguments.PlainFactor, squared: Floats) -> Floats:
     return np.asarray(polynomial * np.exp(-s))
 
 
-def _slopes(factor: arguments.PlainFactor, squared: Floats, weighted: Floats) -> list[float]:
+def _slopes(factor: PlainFactor, squared: Floats, weighted: Floats) -> list[float]:
     """Σ weighted ∘ ∂log k, by the log length and by the log shape."""
     family, rate = FAMILIES[factor.family], factor.length**-2
     if family == "se":
@@ -157,7 +127,7 @@ def _slopes(factor: arguments.PlainFactor, squared: Floats, weighted: Floats) ->
     return [float(np.vdot(weighted, s)), 0.0]
 
 
-def _squared_distances(a: Floats, b: Floats, kernel: list[arguments.PlainTerm]) -> Floats:
+def _squared_distances(a: Floats, b: Floats, kernel: list[PlainTerm]) -> Floats:
     """By one matrix product, unless its rounding error would show in the kernel."""
     centre = b.sum(0) / max(len(b), 1)
     rows, columns = a - centre, b - centre
@@ -172,11 +142,11 @@ def _squared_distances(a: Floats, b: Floats, kernel: list[arguments.PlainTerm]) 
 
 
 def _terms(
-    kernel: list[arguments.PlainTerm], a: Floats, b: Floats
-) -> Iterator[tuple[arguments.PlainTerm, dict[int, Floats], Floats]]:
+    kernel: list[PlainTerm], a: Floats, b: Floats
+) -> Iterator[tuple[PlainTerm, dict[int, Floats], Floats]]:
     """Each term, the squared distances of each window, and the term's values."""
     squared = {
-        taps: _squared_distances(arguments.central(a, taps), arguments.central(b, taps), kernel)
+        taps: _squared_distances(central(a, taps), central(b, taps), kernel)
         for taps in {factor.taps for term in kernel for factor in term.factors}
     }
     for term in kernel:
@@ -187,14 +157,14 @@ def _terms(
         yield term, squared, values
 
 
-def _covariance(kernel: list[arguments.PlainTerm], a: Floats, b: Floats) -> Floats:
+def _covariance(kernel: list[PlainTerm], a: Floats, b: Floats) -> Floats:
     total, *others = (values for _, _, values in _terms(kernel, a, b))
     for values in others:
         total += values
     return total
 
 
-def _variance(kernel: list[arguments.PlainTerm]) -> float:
+def _variance(kernel: list[PlainTerm]) -> float:
     return sum(term.variance for term in kernel)
 
 
@@ -211,9 +181,7 @@ def _whiten(factor: Floats, rows: Floats) -> Floats:
     return np.asarray(linalg.solve_triangular(factor, rows.T, lower=True, check_finite=False).T)
 
 
-def _predict_exact(
-    problem: arguments.Problem, query: list[Floats], std: bool, centred: bool
-) -> Posterior:
+def _predict_exact(problem: Problem, query: list[Floats], std: bool, centred: bool) -> Solved:
     kernels, noise, points, y = problem
     own = [_covariance(kernel, x, x) for kernel, x in zip(kernels, points, strict=True)]
     factor, jitter = _cholesky(_with_noise(own, noise))
@@ -230,12 +198,10 @@ def _predict_exact(
         if std:
             variances.append(prior - (_whiten(factor, cross) ** 2).sum(axis=1))
     spread = np.sqrt(np.maximum(variances, 0)) if std else None
-    return Posterior(np.array(means), spread, jitter, "exact", (len(y),) * len(kernels))
+    return np.array(means), spread, jitter, [len(y)] * len(kernels)
 
 
-def _inducing_points(
-    kernel: list[arguments.PlainTerm], x: Floats, rank: int, enough: float
-) -> Floats:
+def _inducing_points(kernel: list[PlainTerm], x: Floats, rank: int, enough: float) -> Floats:
     """The pivots of a partial Cholesky factorisation, drawn by their unexplained variance."""
     count = min(len(x), CANDIDATES_PER_RANK * rank)
     edges = np.arange(count + 1) * len(x) // count
@@ -260,13 +226,8 @@ def _inducing_points(
 
 
 def _predict_inducing(
-    problem: arguments.Problem,
-    query: list[Floats],
-    std: bool,
-    centred: bool,
-    rank: int,
-    tolerance: float,
-) -> Posterior:
+    problem: Problem, query: list[Floats], std: bool, centred: bool, rank: int, tolerance: float
+) -> Solved:
     kernels, noise, points, y = problem
     processes = range(len(kernels))
     bases = [_inducing_points(kernels[p], points[p], rank, tolerance * noise) for p in processes]
@@ -295,4 +256,4 @@ def _predict_inducing(
             variances.append(unexplained + (_whiten(precision, padded) ** 2).sum(axis=1))
     jitter = max(factor.jitter for factor in factors)
     deviation = np.sqrt(variances) if std else None
-    return Posterior(np.array(means), deviation, jitter, "inducing", tuple(map(len, bases)))
+    return np.array(means), deviation, jitter, list(map(len, bases))
