@@ -20,7 +20,7 @@ Inputs: TypeAlias = ArrayLike | Sequence[ArrayLike]
 SOLVERS = ("auto", "exact", "inducing")
 AUTO_EXACT_POINTS = 2000  # up to here the exact solver is about as quick as the other
 RANK = 512  # inducing points a process; on the ECG, within 0.3 dB of exact
-TOLERANCE = 0.002  # of the noise variance
+TOLERANCE = 0.002  # of the noise variance, or of a fainter process's own
 MAX_VALUES = core.MAX_EXACT_POINTS**2  # in any one array that a call allocates
 
 

@@ -187,7 +187,7 @@ def predict(
             constant scratch memory. "auto" is exact up to 2,000 points.
         rank: The most inducing points of one process, up to 2,048.
         tolerance: A process takes no more inducing points once the variance that they leave
-            unexplained is, on average, under this share of the noise.
+            unexplained is, on average, under this share of both the noise and its own variance.
         threads: How many to use; all cores by default. The result does not depend on it.
     """
     problem = arguments.problem(model, inputs, target)

@@ -97,7 +97,7 @@ Posterior predict_exact(const Model& model, const Observations& seen, const Quer
 
 /// The posterior through inducing points (FITC): linear time and constant scratch memory. Each
 /// process takes points until the variance that they leave unexplained is on average under
-/// `tolerance` times the noise, or it has `rank` of them.
+/// `tolerance` times the lesser of the noise and its own variance, or it has `rank` of them.
 Posterior predict_inducing(const Model& model, const Observations& seen, const Query& query,
                            Index rank, double tolerance, const Execution& execution = {});
 

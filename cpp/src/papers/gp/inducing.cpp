@@ -54,7 +54,9 @@ PackedPoints choose_points(const Problem& problem, Index process, Index rank, do
   const PackedPoints candidates(inputs, rows.data(), count);
   const Index tiles = candidates.tiles(),
               rounds = 2 * ((rank + kDraws - 1) / kDraws);  // some are refused
-  const double enough = std::max(tolerance * problem.noise, kResolution * kernel.variance());
+  // A process far under the noise still shows in thousands of points, so it must be resolved too.
+  const double enough = std::max(tolerance * std::min(problem.noise, kernel.variance()),
+                                 kResolution * kernel.variance());
 
   TileMatrix factor(tiles, tiles_for(rounds * kDraws)), pivot_rows(1, factor.columns());
   pivot_rows.set_zero();

@@ -33,7 +33,7 @@ from fecg._signal.plan import NothingToSeparateError, Plan
 from fecg.gp import RANK, TOLERANCE, Kernel, Model, as_kernel, inducing_rank
 
 MOTHER, FETUS = 0, 1  # the order of the processes
-FIT_POINTS = 400  # with references from beats, 800 cost several times as much and gain nothing
+FIT_POINTS = 400  # with fetal beats known, 800 cost several times as much and gain nothing
 LEAST_BEATS = 3  # fewer give no rhythm to build a reference from
 MATERNAL_SHARE = 0.5  # of an envelope's variance; if her beats explain more, the sounds are hers
 # It holds ten arrays as long as a lead. With its margins, a piece is four stretches with one fit.
@@ -239,6 +239,7 @@ def _solve(
             informative,
             grid.fs,
             settings,
+            by_beats=all(reference.window == 0 for reference in present.values()),
             faint=FETUS in present and not call.published,
             trial=trial,
             progress=report,

@@ -151,9 +151,10 @@ def from_beats(beats: Floats, qrs: float, usable: NDArray[np.bool_], grid: Grid)
     waited = np.where(
         since < until, np.minimum(since, cycle / 2), np.maximum(cycle - until, cycle / 2)
     )
-    cycle = np.where(pause, cycle, since + until)
-    since = np.where(pause, waited, since)
+    # Single precision times a wave to under a microsecond, and its functions are far quicker.
+    cycle = np.where(pause, cycle, since + until).astype(np.float32)
+    since = np.where(pause, waited, since).astype(np.float32)
 
     quick = (1 + (np.tanh(since / qrs) - np.tanh((cycle - since) / qrs)) / np.tanh(cycle / qrs)) / 2
     angle = 2 * np.pi * ((1 - QRS_SHARE) * since / cycle + QRS_SHARE * quick)
-    return Reference(np.array([np.cos(angle), np.sin(angle)]) * usable, usable, 0.0)
+    return Reference(np.array([np.cos(angle), np.sin(angle)], float) * usable, usable, 0.0)

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,13 +21,15 @@ from fecg._samples.files import Store
 from fecg._samples.joiner import Joiner
 from fecg._samples.samples import Samples
 from fecg._samples.spans import Span, spans
-from fecg.gp import Kernel, Model, fit, predict
+from fecg.gp import Kernel, Model, Posterior, fit, predict
 
 STRETCH = 30.0  # s; about seventy fetal beats
 OVERLAP = 4.0  # s over which one stretch fades into the next
 STRETCHES_PER_FIT = 4  # hyperparameters change more slowly than waveforms
 LEAST_OBSERVED = 2.0  # s of a stretch; less holds too few beats to tell the hearts apart
 ROUGH_RANK = 192  # inducing points enough for a fit or a trial
+SETTLED = 1e-3  # nats a point; in all, less than the chance error of the hyperparameters
+BEAT_TOLERANCE = 0.02  # of the inducing points on a beat's circle; a tenth of it gains nothing
 HALVINGS = 8  # 256 groups, each about 2 ms of a fetal beat
 TRIAL_BLOCK = 0.5  # s; blocks left out in turn, each longer than the noise stays correlated
 TRIAL_T = 5.0  # Student's t of the gain over a stretch's blocks; unrelated sounds reach 4
@@ -53,6 +55,14 @@ class Posteriors:
     jitter: float  # the most that a covariance needed
 
 
+class Averages(NamedTuple):
+    """One process, and the averaged inputs and samples that it was fitted to."""
+
+    model: Model
+    centres: Floats
+    means: Floats
+
+
 def stretches(samples: int, fs: float) -> list[Span]:
     """Stretches of like length, none much over `STRETCH`, that overlap by `OVERLAP`."""
     duration = samples / fs
@@ -68,6 +78,7 @@ def separate(
     fs: float,
     settings: SolverChoices,
     *,
+    by_beats: bool,
     faint: bool,
     trial: bool,
     progress: Callable[[float], object],
@@ -81,6 +92,8 @@ def separate(
         informative: Where every reference is usable; the fit takes the stretch with most of it.
         fs: The rate of the samples, in hertz.
         settings: The caller's choices.
+        by_beats: Whether all inputs are places in a beat. Like ones then lie so close together
+            that their averages lose nothing, and no subset of the samples is fitted.
         faint: Whether the last process may lie under the noise.
         trial: Whether the last process must prove that it is real.
         progress: Called with the share done.
@@ -92,6 +105,7 @@ def separate(
     joiners = [Joiner(Store(own.shape, float, own), fs, OVERLAP / 2, _ramp) for own in arrays]
     confirmed, jitter = np.zeros(len(target), dtype=bool), 0.0
     solving: Any = {"std": settings.std, "solver": settings.solver, "rank": settings.rank}
+    solving |= {"tolerance": BEAT_TOLERANCE} if by_beats else {}
     for first in range(0, len(parts), STRETCHES_PER_FIT):
         group = parts[first : first + STRETCHES_PER_FIT]
         best = max(
@@ -103,15 +117,12 @@ def separate(
             progress((first + share / 2) / len(parts))
 
         own, threads = [points[best] for points in inputs], settings.threads
-        fitted = fit(
-            model,
-            own,
-            target[best],
-            max_points=settings.max_points,
-            progress=report,
-            threads=threads,
-        ).model
-        if faint:
+        if by_beats:
+            fitted = _fit_in_turn(model, own, target[best], threads)
+        else:
+            subset: Any = {"max_points": settings.max_points, "progress": report}
+            fitted = fit(model, own, target[best], **subset, threads=threads).model
+        if faint and not by_beats:
             fitted = _refit_last(fitted, model.kernels[-1], own, target[best], threads)
         for done, (stretch, span) in enumerate(group, first + 1):
             own = [points[span] for points in inputs]
@@ -127,23 +138,43 @@ def separate(
     return Posteriors(arrays[0], arrays[1] if settings.std else None, confirmed, jitter)
 
 
+def _fit_averages(model: Model, points: Floats, target: Floats, threads: int) -> Averages:
+    """Fits one process to the averages of samples with like inputs.
+
+    A fetus far under the noise shows only in sums over every beat, so a subset fits it away.
+    The averages hold those sums in a few hundred points.
+    """
+    seen = ~np.isnan(target)
+    points, values = points[seen], target[seen]
+    groups = core.alike(points.reshape(len(points), -1), min(HALVINGS, int(math.log2(len(points)))))
+    centres, means = points[groups].mean(axis=1), values[groups].mean(axis=1) - values.mean()
+    fitted = fit(model, centres, means, tolerance=SETTLED, threads=threads)
+    return Averages(fitted.model, centres, means)
+
+
+def _fit_in_turn(model: Model, inputs: list[Floats], target: Floats, threads: int) -> Model:
+    """Fits each process to the averages of what those before it leave. The rest is the noise."""
+    kernels: list[Kernel] = []
+    for kernel, points in zip(model.kernels, inputs, strict=True):
+        averages = _fit_averages(Model(kernel, fs=model.fs), points, target, threads)
+        kernels += averages.model.kernels
+        target = target - _roughly(*averages, at=points, threads=threads).mean[0]
+    return Model(kernels, noise=float(np.nanvar(target)), fs=model.fs)
+
+
 def _refit_last(
     joint: Model, kernel: Kernel, inputs: list[Floats], target: Floats, threads: int
 ) -> Model:
-    """Fits the last process afresh, from `kernel`, to all that the others leave of the target.
-
-    A fetus far under the noise shows only in sums over every beat, so a subset fits it away.
-    Averages of samples with like inputs hold those sums in a few hundred points.
-    """
-    others = predict(joint, inputs, target, solver="inducing", rank=ROUGH_RANK, threads=threads)
-    seen = ~np.isnan(target)
-    rest, points = (target - others.mean[:-1].sum(axis=0))[seen], inputs[-1][seen]
-    groups = core.alike(points.reshape(len(points), -1), min(HALVINGS, int(math.log2(len(points)))))
-    averages = rest[groups].mean(axis=1) - rest.mean()
-    last = fit(
-        Model(kernel, fs=joint.fs), points[groups].mean(axis=1), averages, threads=threads
-    ).model
+    """Fits the last process afresh, from `kernel`, to all that the others leave of the target."""
+    rest = target - _roughly(joint, inputs, target, threads=threads).mean[:-1].sum(axis=0)
+    last = _fit_averages(Model(kernel, fs=joint.fs), inputs[-1], rest, threads).model
     return Model([*joint.kernels[:-1], *last.kernels], noise=joint.noise, fs=joint.fs)
+
+
+def _roughly(
+    model: Model, inputs: Floats | list[Floats], target: Floats, **options: Any
+) -> Posterior:
+    return predict(model, inputs, target, solver="inducing", rank=ROUGH_RANK, **options)
 
 
 def _ramp(count: int) -> Floats:
@@ -159,7 +190,7 @@ def _trial(
     """
     block = (np.arange(len(target)) / (TRIAL_BLOCK * fs)).astype(int)
     gain = np.zeros(block[-1] + 1)
-    solve = partial(predict, solver="inducing", rank=ROUGH_RANK, threads=threads)
+    solve = partial(_roughly, threads=threads)
     for parity in (0, 1):
         hidden = (block % 2 == parity) & ~np.isnan(target)
         shown = np.where(hidden, np.nan, target)

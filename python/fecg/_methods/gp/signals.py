@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from fecg._base.typing import Array, Floats
+from fecg._signal.filters import band_pass
 from fecg._signal.gaps import missing
 from fecg._signal.mains import remove_mains
 from fecg._signal.resampling import resample
@@ -44,8 +44,8 @@ class Grid:
 
     def hold(self, values: Array) -> Array:
         """`values` at the recording's rate, each sample taking the nearest."""
-        nearest = (np.arange(self.recording_samples) + self.step // 2) // self.step
-        return values[np.minimum(nearest, self.samples - 1)]
+        held = np.repeat(np.append(values, values[-1]), self.step)
+        return held[self.step // 2 :][: self.recording_samples]
 
     def interpolate(self, values: Floats) -> Floats:
         """A waveform at the recording's rate, band-limited."""
@@ -80,8 +80,9 @@ def prepare(samples: Array, grid: Grid) -> Lead:
     if grid.step > 1:
         values = resample(values, grid.step, 1, range(grid.samples))
     remove_mains(values[None], grid.fs)  # hum is not white
-    high_pass = signal.butter(2, BASELINE_CUTOFF, "high", fs=grid.fs, output="sos")
-    values = signal.sosfiltfilt(high_pass, values, padtype="even", padlen=round(2 * grid.fs))
+    edge = round(2 * grid.fs)  # mirrored, which leaves a QRS at an end no step to ring from
+    mirrored = np.pad(values, edge, "reflect")[None]
+    values = band_pass(mirrored, grid.fs, BASELINE_CUTOFF, grid.fs)[0, edge:-edge]
     usable = seen[:: grid.step]
     if not usable.any():
         return nothing

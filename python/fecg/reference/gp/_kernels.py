@@ -230,7 +230,8 @@ def _predict_inducing(
 ) -> Solved:
     kernels, noise, points, y = problem
     processes = range(len(kernels))
-    bases = [_inducing_points(kernels[p], points[p], rank, tolerance * noise) for p in processes]
+    enough = [tolerance * min(noise, _variance(kernel)) for kernel in kernels]
+    bases = [_inducing_points(kernels[p], points[p], rank, enough[p]) for p in processes]
     factors = [_cholesky(_covariance(kernels[p], bases[p], bases[p])) for p in processes]
 
     def features(p: int, x: Floats) -> tuple[Floats, Floats]:
