@@ -3,6 +3,7 @@
 import sys
 from contextlib import ExitStack
 from functools import partial
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 import fecg
 from fecg import _core, gp, reference, separation
 from fecg._pipeline.choice import EXTRACTORS
-from fecg.reference.separation import _components
+from fecg.reference.separation import _block_terms, _components
 from fecg.reference.tensor import _kernels as tensor_kernels
 
 FS = 500
@@ -35,7 +36,8 @@ def in_numpy(call):
         for name in own.__all__
     }
     users = [m for n, m in sys.modules.items() if n.startswith("fecg.") and "reference" not in n]
-    topics = {"tensor": tensor_kernels, "separation": _components, "baselines": reference.baselines}
+    unmixing = SimpleNamespace(**vars(_components), docobt=_block_terms.docobt)
+    topics = {"tensor": tensor_kernels, "separation": unmixing, "baselines": reference.baselines}
     with ExitStack() as patches:
         for module in users:
             for name, value in vars(module).items():

@@ -36,17 +36,21 @@ Index mirrored(Index i, Index n) {
 }
 
 /// Σ w[i] · a[i] b[i]ᵀ over `count` columns, where a null `w` is ones.
-Eigen::Array44f outer_sum(const float* a, const float* b, const float* w, Index count) {
-  Quads sums[4] = {Quads::Zero(), Quads::Zero(), Quads::Zero(), Quads::Zero()};
-  Index i = 0;
-  for (; i + kQuads <= count; i += kQuads) {
-    const Instants<kQuads> at{i};
+FECG_FLATTEN Eigen::Array44f outer_sum(const float* a, const float* b, const float* w,
+                                       Index count) {
+  Quads even[4], odd[4];  // so that no sum waits
+#pragma GCC unroll 4      // or the sums are kept in memory
+  for (int k = 0; k < 4; ++k) even[k].setZero(), odd[k].setZero();
+  const auto add = [=](Instants<kQuads> at, Quads* sums) {
     const Quads left = w ? Quads(at(a) * at.shared(w)) : at(a), right = at(b);
     sums[0] += left * filled<0>(right), sums[1] += left * filled<1>(right);
     sums[2] += left * filled<2>(right), sums[3] += left * filled<3>(right);
-  }
+  };
+  Index i = 0;
+  for (; i + 2 * kQuads <= count; i += 2 * kQuads) add({i}, even), add({i + kQuads}, odd);
   Eigen::Array44f sum;
-  for (int k = 0; k < 4; ++k) sum.col(k) = summed(sums[k]);
+#pragma GCC unroll 4
+  for (int k = 0; k < 4; ++k) sum.col(k) = summed(even[k] + odd[k]);
   for (; i < count; ++i) {
     for (int k = 0; k < 4; ++k)
       sum.col(k) += Lanes::Map(a + 4 * i) * (b[4 * i + k] * (w ? w[i] : 1));

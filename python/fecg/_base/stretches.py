@@ -20,4 +20,4 @@ def runs(mask: Array) -> Indices:
 def in_gaps(times: Array, gaps: Iterable[Gap]) -> NDArray[np.bool_]:
     """Whether each time lies in one of the gaps, which are in order and do not overlap."""
     edges = [edge for gap in gaps for edge in (gap.start, gap.stop)]
-    return np.asarray(np.searchsorted(edges, times, side="right") % 2 == 1)
+    return np.asarray(np.searchsorted(edges, times, side="right") & 1 == 1)

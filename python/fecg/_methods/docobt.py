@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg import _core
 from fecg._base.checks import choice
 from fecg._base.recording import Recording
 from fecg._base.typing import Floats
@@ -56,23 +57,32 @@ def extract(
     """`init` is "pica" or "ica"; the other options are those of `fecg.separation.docobt`."""
     if tolerance is None:
         tolerance = SETTLED if step is None else TOLERANCE
-    descent_options((fetal_weight, maternal_weight), step, max_iterations, tolerance)
+    descent = descent_options((fetal_weight, maternal_weight), step, max_iterations, tolerance)
     choice("init", init, STARTS)
     options: Any = {"fetal_weight": fetal_weight, "maternal_weight": maternal_weight}
     options |= {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
 
-    def model(sources: Sources, band: Band) -> tuple[Floats, Floats]:
-        tensor, to_leads = _tensor(sources, published)
+    def as_published(sources: Sources, band: Band) -> tuple[Floats, Floats]:
         beats: Any = {"fetal_times": band.fetal_times, "maternal_times": band.maternal_times}
-        terms = docobt(tensor, sources.starts(), band.fs, **beats, **options)
+        terms = docobt(_tensor(sources, True)[0], sources.starts(), band.fs, **beats, **options)
+        return terms.c[0, 0] * terms.a[0] @ terms.b[0], terms.c[0, 1] * terms.a[1] @ terms.b[1]
+
+    def whitened(sources: Sources, band: Band) -> tuple[Floats, Floats]:
+        """The tensor is the sources themselves, so its starting factors need no fit."""
+        white, order = sources.components.sources, sources.fetal + sources.maternal + sources.noise
+        a, b, c = np.eye(len(white)).take(order, axis=1), white[order], np.ones((1, 3))
+        ranks, energy = (len(sources.fetal), len(sources.maternal)), white.shape[1]  # of a source
+        beats = band.fetal_times, band.maternal_times
+        own, hers = (np.rint(times * band.fs).astype(int) for times in beats)
+        weights = float(fetal_weight) / energy, float(maternal_weight) / energy
+        _core.separation.docobt(white[None], a, b, c, *ranks, own, hers, *(weights + descent))
+        fetal, maternal = slice(ranks[0]), slice(ranks[0], sum(ranks))
+        patterns = sources.components.mixing @ a
         # Over a single source, `@` leaves the BLAS for a slow loop, and `dot` does not.
-        fetal, maternal = (
-            np.dot(terms.c[0, r] * to_leads @ terms.a[r], terms.b[r]) for r in (0, 1)
-        )
-        return fetal, maternal
+        return np.dot(patterns[:, fetal], b[fetal]), np.dot(patterns[:, maternal], b[maternal])
 
     call = Call("docobt", recording, threads, fetal_times, maternal_times, published)
-    return unmixing.unmix(model, call, known_beats(call), init)
+    return unmixing.unmix(as_published if published else whitened, call, known_beats(call), init)
 
 
 def extract_pitucker(

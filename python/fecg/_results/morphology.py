@@ -83,7 +83,9 @@ class Runs(NamedTuple):
         if not isinstance(self.means, Samples):
             return self.means[chosen]
         indices = np.arange(len(self.facts))[chosen]
-        return np.ascontiguousarray(np.moveaxis(self.means.at(indices), -1, 0))
+        whole = (chosen.step or 1) == 1
+        means = self.means.read(chosen.start or 0, chosen.stop) if whole else self.means.at(indices)
+        return np.ascontiguousarray(np.moveaxis(means, -1, 0))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

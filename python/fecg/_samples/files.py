@@ -89,7 +89,9 @@ class Store:
 
     def write(self, first: int, values: Array) -> None:
         if isinstance(self._place, File):
-            stored = np.ascontiguousarray(np.moveaxis(values, -1, 0), self._dtype)
+            stored = np.empty((values.shape[-1], *values.shape[:-1]), self._dtype)
+            for row, own in zip(*np.atleast_2d(np.moveaxis(stored, 0, -1), values), strict=True):
+                row[...] = own  # several times quicker than all rows at once
             self._place.write(first * self._step, stored.ravel().view(np.uint8).data)
         else:
             self._place[..., first : first + values.shape[-1]] = values

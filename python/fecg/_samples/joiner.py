@@ -26,7 +26,7 @@ class Joiner:
         store: Store,
         fs: float,
         reach: float,
-        ramp: Callable[[int], Floats] = lambda count: np.linspace(0, 1, count),
+        ramp: Callable[[int], Floats] = lambda count: np.arange(count) / max(count - 1, 1),
         *,
         keep_zeros: bool = False,
     ) -> None:
@@ -58,6 +58,8 @@ class Joiner:
             self.store.write(seam - self._reach, edge)
 
     def _faded(self, earlier: Array, later: Array) -> Array:
+        faded: Array = earlier + self._ramp(2 * self._reach) * (later - earlier)
+        if not self._keep_zeros and np.isfinite(faded).all():
+            return faded
         own = np.concatenate([earlier[..., : self._reach], later[..., self._reach :]], axis=-1)
-        faded = earlier + self._ramp(2 * self._reach) * (later - earlier)
         return np.where(~np.isfinite(faded) | (self._keep_zeros & (own == 0)), own, faded)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg import _core
-from fecg._base.typing import Floats
+from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable
 from fecg._signal.beats import Call, KnownBeats
 from fecg._signal.filters import band_pass
 from fecg._signal.gaps import bridge
+from fecg._signal.mains import remove_mains_outside
 from fecg._signal.resampling import resample
 from fecg._unmixing.blocks import Block, EachLead, Parts, extract_by_blocks
 from fecg.separation import PERIODIC, Components, group_by_beats, jade, periodic_components
@@ -49,11 +50,14 @@ class Sources(NamedTuple):
     maternal: list[int]
     gains: Floats
 
+    @property
+    def noise(self) -> list[int]:
+        hearts = self.fetal + self.maternal
+        return [row for row in range(len(self.components.sources)) if row not in hearts]
+
     def starts(self) -> list[Floats]:
         """The fetal, maternal and noise time courses."""
-        rows = self.components.sources
-        noise = [row for row in range(len(rows)) if row not in self.fetal + self.maternal]
-        return [rows[self.fetal], rows[self.maternal], rows[noise]]
+        return [self.components.sources[rows] for rows in (self.fetal, self.maternal, self.noise)]
 
 
 Split = tuple[Floats | str, Floats]  # `Parts` as arrays
@@ -90,7 +94,7 @@ def unmix(model: Unmixer, call: Call, beats: KnownBeats, init: str) -> Extractio
             return in_band(Band(cleaned(block), block.fs, *times))
         step = max(1, int(block.fs // WORKING_FS))
         count, samples = block.shape
-        leads = _stacked(_rescaled(_bridged(block), step, 1, -(-samples // step)), count)
+        leads = _stacked(_bridged(block, step), count)
         fetal, maternal = _by_bands(in_band, Band(leads, block.fs / step, *times))
         restored = functools.partial(_rescaled, old=1, new=step, samples=samples)
         return fetal if isinstance(fetal, str) else restored(fetal), restored(maternal)
@@ -110,9 +114,13 @@ def cleaned(block: Block, band: tuple[float, float] | None = None) -> Floats:
     return _filtered(_stacked(_bridged(block), len(block.given)), block.fs, band)
 
 
-def _bridged(block: Block) -> EachLead:
-    for given in block.leads():
-        lead, unit, _ = bridge(given, block.fs)
+def _bridged(block: Block, step: int = 1) -> EachLead:
+    """Thinned to every `step`-th sample, and free of mains."""
+    for given in block.given:
+        lead, unit, gaps = bridge(given, block.fs)
+        if step > 1:
+            lead = resample(lead, step, 1, range(-(-len(lead) // step)))
+        remove_mains_outside(lead, block.fs / step, gaps // step)
         lead -= lead[0]  # a flat lead must come out as exact zeros
         lead *= min(unit, LARGEST_UNIT)
         yield lead
@@ -167,7 +175,7 @@ def _by_bands(separate: Callable[[Band], Split], whole: Band) -> Split:
 
     low, fs = band_pass(whole.signals, whole.fs, 0, SPLIT)[:, ::step].copy(), whole.fs / step
     slow = whole._replace(signals=_filtered(low.copy(), fs, None), fs=fs)
-    white = periodic_components(slow.signals, fs, (), rank=MOST_SOURCES).sources
+    white = _whitened(slow.signals).sources
     shares = np.linalg.eigvalsh(_repeating_covariance(white, fs, slow.fetal_times))
     one_band = shares.max(initial=0) > ONE_BAND_SHARE
     add(whole.signals, low - slow.signals if one_band else low, np.subtract)
@@ -198,27 +206,31 @@ def _sorted_as_published(band: Band, init: str) -> Sources:
 def _sorted_by_shares(band: Band, init: str) -> Sources:
     """By the share of each source that repeats with a heart, which is also its Wiener gain."""
     signals, fs, fetal_times, maternal_times = band
-    if init == "ica":
-        parts = jade(signals, rank=MOST_SOURCES)
-    else:
-        parts = periodic_components(signals, fs, (), rank=MOST_SOURCES)  # only whitens
+    parts = jade(signals, rank=MOST_SOURCES) if init == "ica" else _whitened(signals)
 
-    def shares(rows: list[int], times: Floats) -> Floats:
-        repeating = _repeating_covariance(parts.sources[rows], fs, times)
+    def shares(rows: Indices, times: Floats) -> Floats:
+        repeating = turn[rows] @ _repeating_covariance(parts.sources, fs, times) @ turn[rows].T
         if init == "ica":
             return repeating.diagonal()
         values, axes = np.linalg.eigh(repeating)
-        _turn(parts, rows, axes.T)
+        turn[rows] = axes.T @ turn[rows]
         return np.asarray(values)
 
-    rows = np.arange(len(parts.sources))
-    gains = shares(rows.tolist(), fetal_times)
+    rows, turn = np.arange(len(parts.sources)), np.eye(len(parts.sources))
+    gains = shares(rows, fetal_times)
     fetal = gains >= np.clip(gains.max(initial=0), LEAST_SHARE, CLEAR_SHARE)
-    maternal = rows[~fetal][shares(rows[~fetal].tolist(), maternal_times) >= PERIODIC]
+    maternal = rows[~fetal][shares(rows[~fetal], maternal_times) >= PERIODIC]
+    parts = Components(turn @ parts.sources, parts.mixing @ turn.T, turn @ parts.unmixing)
     # JADE can spread a fetus over several sources whose noise cancels only if they keep their size.
     whole = CLEAR_SHARE if init == "ica" else 1
     gains = np.where(gains >= whole, 1, gains)
     return Sources(parts, rows[fetal].tolist(), maternal.tolist(), gains[fetal])
+
+
+def _whitened(signals: Floats) -> Components:
+    """By πCA without any beats, which turns nothing."""
+    none = np.empty(0, np.int64)
+    return Components(*_core.separation.periodic_components(signals, MOST_SOURCES, none))
 
 
 def _repeating_covariance(sources: Floats, fs: float, times: Floats) -> Floats:

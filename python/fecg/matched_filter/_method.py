@@ -32,12 +32,12 @@ class Steps(NamedTuple):
     verdict: bool
     adaptive: bool  # decorrelate the leads, and learn a filter from the first beats
     skip_swamped: bool  # count a lead as lost where it is mostly noise
-    mains_first: bool  # with two harmonics; then the median of what the low-pass leaves
+    mains_first: bool  # as the other methods do; then the median of what the low-pass leaves
     robust_template: bool  # leave her outlying beats out of it
     low_pass: bool  # against muscle noise
     wide_bank: bool  # reach a normal fetal interval however fast she is
     weigh_excess: bool  # weigh channels by their SNR over that of noise, and admit the near-best
-    thinned: bool  # clean the leads at `CANCEL_FS`, search at `SEARCH_FS`, and weigh at half that
+    thinned: bool  # clean the leads at `CANCEL_FS`, search at `SEARCH_FS`, the bank at half that
 
 
 IMPROVED = Steps._make(True for _ in Steps._fields)
@@ -90,19 +90,20 @@ def _search_block(span: Span, block: Minute, steps: Steps, threads: int) -> Outc
     fs = SEARCH_FS if steps.thinned else FS
     longest = search.longest_interval(maternal / FS, wide=steps.wide_bank)
 
-    def snr_of(channel: Floats) -> Floats:
-        if steps.thinned:  # only the ridge's height counts here, not its exact place
-            return search.find_ridge(preparation.halved(channel), fs / 2, longest, threads).snr
-        return search.find_ridge(channel, fs, longest, threads).snr
+    def ridge_of(channel: Floats) -> search.Ridge:
+        if not steps.thinned:
+            return search.find_ridge(channel, fs, longest, threads)
+        # The narrowest triangle spans a dozen samples even at half the rate.
+        coarse = search.find_ridge(preparation.halved(channel), fs / 2, longest, threads)
+        return dataclasses.replace(coarse, intervals=2 * coarse.intervals)
 
     def beats_of(channel: Floats) -> Indices:
-        intervals = search.find_ridge(channel, fs, longest, threads).intervals
-        return search.beats_along(channel, fs, intervals)
+        return search.beats_along(channel, fs, ridge_of(channel).intervals)
 
     channels = preparation.derived_channels(
         preparation.decorrelated(leads) if steps.adaptive else leads, fs
     )
-    snr = np.array([snr_of(channel) for channel in channels])
+    snr = np.array([ridge_of(channel).snr for channel in channels])
     if steps.weigh_excess:
         snr[len(leads) :] -= search.PRODUCT_BIAS
     weights = search.channel_weights(snr) if steps.weigh_excess else search.plain_weights(snr)
@@ -126,14 +127,14 @@ def _fetal_leads(block: Minute, steps: Steps) -> tuple[Indices, Floats]:
     fs, search_fs = (CANCEL_FS, SEARCH_FS) if steps.thinned else (FS, FS)
     step = round(FS / fs)
     leads = preparation.halved(block.signals) if steps.thinned else block.signals
+    usable = block.blank(np.ones(block.signals.shape, bool))[:, ::step]
     if steps.mains_first:
-        leads = preparation.without_mains(leads, fs)
+        leads = preparation.without_hum(leads, fs, usable)
         leads = preparation.without_baseline(leads, fs, thinned=steps.thinned)
     else:
         leads = preparation.without_baseline(leads, fs, in_series=False)
         leads = preparation.without_mains(leads, fs, harmonics=1)
     maternal = _maternal_beats(block, leads, fs)
-    usable = block.blank(np.ones(block.signals.shape, bool))[:, ::step]
     leads = _core.matched_filter.without_mother(
         leads, fs, maternal // step, usable, steps.robust_template
     )

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from fecg import _core
-from fecg._base.typing import Floats
+from fecg._base.stretches import runs
+from fecg._base.typing import Array, Floats
 from fecg._signal.filters import band_pass
+from fecg._signal.mains import remove_mains_outside
 
 BASELINE_CUTOFF = 0.5  # Hz
 BASELINE_REACH = 0.15  # s each side: the 301 ms median
@@ -59,6 +61,14 @@ def without_mains(signals: Floats, fs: float, *, harmonics: int = HARMONICS) -> 
             bins = spectrum[harmonic * line - round(2 * reach) :][: len(notch)]
             bins *= notch[: len(bins)]
     return np.asarray(slow + fft.irfft(spectra, length)[:, :samples])
+
+
+def without_hum(signals: Floats, fs: float, usable: Array) -> Floats:
+    """In place of `without_mains`: less the hum that the `usable` samples show, if there is any."""
+    leads = signals.copy()
+    for lead, own in zip(leads, usable, strict=True):
+        remove_mains_outside(lead, fs, runs(~own))
+    return leads
 
 
 def halved(signals: Floats) -> Floats:

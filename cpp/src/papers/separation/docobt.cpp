@@ -27,6 +27,7 @@ MatrixXd nearest_orthonormal(const MatrixXd& target, const MatrixXd& old) {
   const double size = std::sqrt(dot(target, target));
   if (!(size > 1e-100 && size < 1e100)) return old;
   MatrixXd columns = plus(target, kInertia * size, old);
+  if (columns.cols() == 1) return columns / std::sqrt(dot(columns, columns));
   for (int round = 0; round < 2; ++round) {  // the second mends what squaring lost of weak columns
     const dsp::Eigenpairs pairs = dsp::symmetric_eigen(product(transposed(columns), columns));
     MatrixXd roots = MatrixXd::Zero(old.cols(), old.cols());
@@ -107,7 +108,7 @@ class Solver {
       descend();
       solve_free_rows();
     }
-    for (int r = 0; r < 3; ++r) update_slices(r);
+    for (int r = 0; r < 3 && slices_ > 1; ++r) update_slices(r);  // one slice has only a sign
     update_leads();
     solve_free_rows();
   }

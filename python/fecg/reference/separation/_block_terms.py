@@ -131,7 +131,7 @@ class _Model:
         return float(steps[np.polyval(quartic, steps).argmin()])
 
     def update_slices_and_leads(self) -> None:
-        for r, block in enumerate(self.blocks):
+        for r, block in enumerate(self.blocks if len(self.c) > 1 else ()):
             target = np.tensordot(self._unexplained(r), self.a[:, block], 2)
             self.c[:, r] = _orthonormal(target[:, None], self.c[:, [r]])[:, 0]
         if not self.held:
