@@ -59,7 +59,8 @@ def public_api():
             yield from describe(f"{name}.{member}", getattr(module, member))
     for job, table in (("analyze", analyze.DETECTORS), ("extract", extract.METHODS)):
         for method in table:
-            yield f"{job} method {method}{signature(choice.find(table, method, {}))}"
+            options = (f"{name}={x!r}" for name, x in choice.options_of(table, method).items())
+            yield f"{job} method {method}({', '.join(options)})"
     actions = cli._parser()._actions
     commands = next(a for a in actions if isinstance(a, argparse._SubParsersAction))
     for name, parser in sorted(commands.choices.items()):

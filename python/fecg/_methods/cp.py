@@ -6,13 +6,11 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fecg import _core
 from fecg._base.checks import whole_number
 from fecg._base.detection import Detection
 from fecg._base.notes import RESIDUE, TOO_FEW, Note
-from fecg._base.recording import Recording
 from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction, extraction_of
 from fecg._samples.opened import Readable
@@ -98,18 +96,10 @@ def _beats(
     return judged(recording, found, threads) if steps.verdict else unjudged(recording, found)
 
 
-def extract(
-    recording: Recording,
-    *,
-    threads: int,
-    rank: int = RANK,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
-    published: bool = False,
-) -> Extraction:
+def extract(call: Call, *, rank: int = RANK) -> Extraction:
     """The maternal estimate, and as `fetal` the residue: the input less that estimate."""
-    call = Call("cp", recording, threads, fetal_times, maternal_times)
-    fs, steps = recording.fs, PUBLISHED if published else IMPROVED
+    recording, threads = call.recording, call.threads
+    fs, steps = recording.fs, PUBLISHED if call.published else IMPROVED
     beats = call.beats(_beats(recording, rank, steps, threads, call.given()[1], sparing=True))
     hers, rows = beats.maternal_times, recording.indices("abdominal")
     maternal, residue = (np.empty((len(rows), recording.signals.shape[1])) for _ in range(2))

@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fecg import _core
 from fecg._base.checks import choice
-from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._methods.pica import known_beats
 from fecg._results.extraction import Extraction
@@ -41,18 +39,14 @@ STARTS = ("pica", "ica")
 
 
 def extract(
-    recording: Recording,
+    call: Call,
     *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
     init: str = "pica",
     fetal_weight: float = FETAL_WEIGHT,
     maternal_weight: float = MATERNAL_WEIGHT,
     step: float | None = None,
     max_iterations: int = ITERATIONS,
     tolerance: float | None = None,
-    published: bool = False,
 ) -> Extraction:
     """`init` is "pica" or "ica"; the other options are those of `fecg.separation.docobt`."""
     if tolerance is None:
@@ -81,22 +75,18 @@ def extract(
         # Over a single source, `@` leaves the BLAS for a slow loop, and `dot` does not.
         return np.dot(patterns[:, fetal], b[fetal]), np.dot(patterns[:, maternal], b[maternal])
 
-    call = Call("docobt", recording, threads, fetal_times, maternal_times, published)
-    return unmixing.unmix(as_published if published else whitened, call, known_beats(call), init)
+    model = as_published if call.published else whitened
+    return unmixing.unmix(model, call, known_beats(call), init)
 
 
 def extract_pitucker(
-    recording: Recording,
+    call: Call,
     *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
     init: str = "pica",
     fetal_weight: float = FETAL_WEIGHT,
     step: float | None = None,
     max_iterations: int = ITERATIONS,
     tolerance: float = TOLERANCE,
-    published: bool = False,
 ) -> Extraction:
     """The model has no maternal block, so the mother is that of the starting sources."""
     descent_options((fetal_weight, 0), step, max_iterations, tolerance)
@@ -105,11 +95,10 @@ def extract_pitucker(
     options |= {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
 
     def model(sources: Sources, band: Band) -> tuple[Floats, Floats]:
-        tensor, to_leads = _tensor(sources, published)
+        tensor, to_leads = _tensor(sources, call.published)
         fetal = pitucker(tensor, sources.starts(), band.fs, fetal_times=band.fetal_times, **options)
         return to_leads @ fetal[:, :, 0], sources.components.back_project(sources.maternal)
 
-    call = Call("pitucker", recording, threads, fetal_times, maternal_times, published)
     return unmixing.unmix(model, call, known_beats(call), init)
 
 

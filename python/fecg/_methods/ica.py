@@ -4,13 +4,11 @@ import dataclasses
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from fecg._base.notes import Note
-from fecg._base.recording import Recording
 from fecg._base.typing import Floats
-from fecg._methods.pica import by_components
+from fecg._methods import pica
 from fecg._results.extraction import Extraction
 from fecg._signal import mother
 from fecg._signal.beats import Call, KnownBeats
@@ -37,21 +35,15 @@ NO_PEAK = "no component has a fetal cyclic frequency"
 PARTIAL = "In places the fetus shows only between the mother's beats, and without its slow waves."
 SEVERAL = "More than one fetal rate is seen; the fetal waveform is the sum of their subspaces."
 PLAN = Plan(own_beats=True)
+PAPER_OPTIONS: dict[str, object] = {}  # it has a published form, which changes no option
 
 
-def extract(
-    recording: Recording,
-    *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
-    published: bool = False,
-) -> Extraction:
+def extract(call: Call) -> Extraction:
     """Needs no beats. Given either heart's, it groups the components by periodicity instead."""
-    call = Call("ica", recording, threads, fetal_times, maternal_times, published)
-    if fetal_times is not None or maternal_times is not None:
-        return by_components(call)
-    unmixing.require_leads(recording, "ica")
+    if call.fetal_times is not None or call.maternal_times is not None:
+        return pica.extract(call)
+    unmixing.require_leads(call.recording, "ica")
+    published = call.published
     notes: set[str] = set()
 
     def separate(block: Block) -> Parts:

@@ -18,6 +18,7 @@ from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable, excerpt
 from fecg._samples.samples import Samples
 from fecg._signal.alone import in_waveform
+from fecg._signal.beats import Call
 from fecg._signal.detector import run, unjudged
 
 Function: TypeAlias = Callable[..., ArrayLike]
@@ -48,14 +49,12 @@ def extract(
             f"the {leads} abdominal leads"
         )
     found = beats_in(given, recording, threads)
-    parts = waveform.extract(recording, threads=threads, fetal_times=found.fetal_times)
+    parts = waveform.extract(Call(name, recording, threads, found.fetal_times))
     if given.ndim == 1:
         note = Note("The waveforms are the default method's, at the function's beats.")
-        return replace(parts, method=name, _notes=(*parts._notes, note))
+        return replace(parts, _notes=(*parts._notes, note))
     note = Note("fetal is as the function gave it, and maternal is the default method's.")
-    return replace(
-        parts, method=name, fetal=given, gaps=found.gaps, average_beat=None, _notes=(note,)
-    )
+    return replace(parts, fetal=given, gaps=found.gaps, average_beat=None, _notes=(note,))
 
 
 def beats_in(given: Floats, recording: Readable, threads: int) -> Detection:

@@ -11,7 +11,6 @@ from scipy import signal
 
 from fecg._base.checks import checked_times, number
 from fecg._base.detection import Detection
-from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable
@@ -51,20 +50,8 @@ IMPROVED = Steps._make(True for _ in Steps._fields)
 PUBLISHED = Steps._make(False for _ in Steps._fields)
 
 
-def extract(
-    recording: Recording,
-    *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
-    published: bool = False,
-) -> Extraction:
-    """Back-projects the components that repeat with each heart's beats."""
-    return by_components(Call("pica", recording, threads, fetal_times, maternal_times, published))
-
-
-def by_components(call: Call) -> Extraction:
-    """Likewise for those of "ica" or "pica"."""
+def extract(call: Call) -> Extraction:
+    """Back-projects the components, of "pica" or of "ica", that repeat with each heart's beats."""
     return unmixing.unmix(unmixing.back_projected, call, known_beats(call), call.method)
 
 

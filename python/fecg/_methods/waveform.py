@@ -1,26 +1,17 @@
 """The default method of `extract`, which lives wholly in the core."""
 
-from numpy.typing import ArrayLike
-
 from fecg._base.detection import Gap
 from fecg._base.notes import unseen
-from fecg._base.recording import Recording
 from fecg._core import waveform
 from fecg._results.extraction import AverageBeat, Extraction, extraction_of
 from fecg._results.morphology import Runs
 from fecg._signal.beats import Call, KnownBeats
 
 
-def extract(
-    recording: Recording,
-    *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
-) -> Extraction:
-    call = Call("auto", recording, threads, fetal_times, maternal_times)
+def extract(call: Call) -> Extraction:
+    recording = call.recording
     fetal, maternal, fetal_beats, maternal_beats, spans, average, runs = waveform.extract(
-        recording.signals, recording.fs, recording.roles, *call.given(), threads, False
+        recording.signals, recording.fs, recording.roles, *call.given(), call.threads, False
     )
     beats = KnownBeats(fetal_beats, maternal_beats, tuple(map(Gap._make, spans)))
     averages = {"average_beat": average and AverageBeat(**average), "_runs": Runs(*runs)}

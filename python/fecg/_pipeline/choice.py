@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from fecg._base.checks import choice, flag
+from fecg._signal.beats import Call
 from fecg._signal.plan import Plan
 
 Method: TypeAlias = str | Callable[..., ArrayLike]
@@ -48,11 +49,12 @@ def find(
         own = _module("own")
         return functools.partial(own.extract if table is EXTRACTORS else own.detect, method)
     name, function_name = table[choice("method", method, table)].split(":")
-    module = _module(name)
-    function: Callable[..., Any] = getattr(module, function_name)
+    function: Callable[..., Any] = getattr(_module(name), function_name)
+    if table is EXTRACTORS:
+        function = functools.partial(_with_call, method, function)
     if not options:
         return function
-    known = [p for p in list(inspect.signature(function).parameters)[1:] if p != "threads"]
+    known = options_of(table, method)
     published = flag("published", options.get("published", False))
     if published and "published" not in known:
         raise ValueError(f"method {method!r} has no published form; leave published out")
@@ -60,8 +62,28 @@ def find(
         if option not in (*known, "published"):
             accepted = f"its options are {', '.join(known)}" if known else "it has none"
             raise TypeError(f"method {method!r} has no option {option!r}; {accepted}")
-    constants = getattr(module, "PAPER_OPTIONS", {}) if published else {}
+    constants = getattr(_module(name), "PAPER_OPTIONS", {}) if published else {}
     return functools.partial(function, **{key: constants[key] for key in known if key in constants})
+
+
+def options_of(table: Mapping[str, str], method: str) -> dict[str, Any]:
+    """Each with its default. An extractor has a published form if it has `PAPER_OPTIONS`."""
+    name, function_name = table[method].split(":")
+    _, *own = inspect.signature(getattr(_module(name), function_name)).parameters.values()
+    options = {each.name: each.default for each in own if each.name != "threads"}
+    if table is EXTRACTORS:
+        options |= Call._field_defaults
+        if not hasattr(_module(name), "PAPER_OPTIONS"):
+            del options["published"]
+    return options
+
+
+def _with_call(
+    method: str, extract: Callable[..., Any], recording: Any, /, *, threads: int, **options: Any
+) -> Any:
+    """What every extractor is given goes into one `Call`, and its own options stay keywords."""
+    shared = {name: options.pop(name, usual) for name, usual in Call._field_defaults.items()}
+    return extract(Call(method, recording, threads, **shared), **options)
 
 
 def plan_of(table: Mapping[str, str], method: Method) -> Plan:

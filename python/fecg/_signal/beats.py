@@ -33,8 +33,8 @@ class Call(NamedTuple):
     method: str
     recording: Recording
     threads: int
-    fetal_times: ArrayLike | None
-    maternal_times: ArrayLike | None
+    fetal_times: ArrayLike | None = None
+    maternal_times: ArrayLike | None = None
     published: bool = False
 
     def given(self) -> tuple[Floats | None, Floats | None]:

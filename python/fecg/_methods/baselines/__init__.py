@@ -29,55 +29,33 @@ FIRST_VARIANCE = 100.0  # of each weight, for signals of unit power
 FEWEST_BEATS = 5  # of hers in a block; the two at its ends may be cut short
 
 
-def template(
-    recording: Recording,
-    *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
-    cycles: int = CYCLES,
-    components: int = COMPONENTS,
-) -> Extraction:
+def template(call: Call, *, cycles: int = CYCLES, components: int = COMPONENTS) -> Extraction:
     """Fits each of her beats with the principal `components` of the `cycles` beats around it."""
     cycles = whole_number("cycles", cycles, 2, 200)
     components = whole_number("components", components, 1, cycles - 1)
-    fs = recording.fs
+    fs = call.recording.fs
 
     def model(lead: Floats, hers: Floats) -> Floats:
         starts = np.rint(hers * fs).astype(np.int64) - round(BEFORE * fs)
         length = round((BEFORE + AFTER) * fs)
         return _core.baselines.template_fit(lead, starts, length, cycles, components)
 
-    return _from_her_beats(model, Call("template", recording, threads, fetal_times, maternal_times))
+    return _from_her_beats(model, call)
 
 
-def kalman(
-    recording: Recording,
-    *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
-    waves: int = WAVES,
-) -> Extraction:
+def kalman(call: Call, *, waves: int = WAVES) -> Extraction:
     """Follows her ECG with an extended Kalman smoother, whose beat is a sum of Gaussian `waves`."""
     waves = whole_number("waves", waves, 1, 20)
 
     def model(lead: Floats, hers: Floats) -> Floats:
-        return smoothed(lead, recording.fs, hers, waves)
+        return smoothed(lead, call.recording.fs, hers, waves)
 
-    return _from_her_beats(model, Call("kalman", recording, threads, fetal_times, maternal_times))
+    return _from_her_beats(model, call)
 
 
-def adaptive(
-    recording: Recording,
-    *,
-    threads: int,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
-    taps: int = TAPS,
-    forgetting: float = FORGETTING,
-) -> Extraction:
+def adaptive(call: Call, *, taps: int = TAPS, forgetting: float = FORGETTING) -> Extraction:
     """Predicts each lead by recursive least squares, from a chest lead or the leads' own axis."""
+    recording = call.recording
     taps, fs = whole_number("taps", taps, 1, 200), recording.fs
     forgetting = number("forgetting", forgetting, 0.9, 1) ** (TAP_RATE / fs)
     spacing, chest = max(round(fs / TAP_RATE), 1), recording.indices("chest")
@@ -87,7 +65,6 @@ def adaptive(
             "method 'adaptive' needs a chest lead or at least 2 abdominal leads, and there is 1; "
             "the default method works on one"
         )
-    call = Call("adaptive", recording, threads, fetal_times, maternal_times)
 
     def mother(leads: Floats, block: Block) -> tuple[Floats, str | None]:
         own = recording.signals[:, block.span.samples(fs)]

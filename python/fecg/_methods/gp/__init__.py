@@ -57,12 +57,9 @@ class _Waveforms:
 
 
 def extract(
-    recording: Recording,
+    call: Call,
     *,
-    threads: int,
     pcg: Pcg | None = None,
-    fetal_times: ArrayLike | None = None,
-    maternal_times: ArrayLike | None = None,
     maternal_kernel: Kernel | str = "se",
     fetal_kernel: Kernel | str = "se",
     std: bool = False,
@@ -70,18 +67,17 @@ def extract(
     rank: int = RANK,
     max_points: int = FIT_POINTS,
     progress: Report | bool | None = None,
-    published: bool = False,
 ) -> Extraction:
     """Both posterior means of each abdominal lead; docs/methods/gaussian-process.md has more."""
-    call = Call("gp", recording, threads, fetal_times, maternal_times, published)
+    recording = call.recording
     grid = Grid(recording.fs, recording.signals.shape[1])
     kernels = _kernel("maternal_kernel", maternal_kernel), _kernel("fetal_kernel", fetal_kernel)
-    settings = _settings(grid, solver, rank, max_points, std, threads)
+    settings = _settings(grid, solver, rank, max_points, std, call.threads)
     sounds = references.find_pcg(recording, pcg)
     notes = references.unequal_lengths(sounds, recording)
     with reporter(progress) as report:
         solve = partial(_solve, call, grid, kernels, settings, report)
-        if published:
+        if call.published:
             fetal, maternal = (np.empty(0) if times is None else times for times in call.given())
             found = solve(_papers_references(recording, sounds, grid), False)
             return _result(call, found, KnownBeats(fetal, maternal, ()), notes)
