@@ -199,3 +199,18 @@ def test_the_lists_of_a_later_part_fit_it_whoever_wrote_them(tmp_path, monkeypat
     assert result.with_beats("own.csv").edits == ("fetal beats: 1 removed",)
     assert main(["edit", "r.fecg", "--beats", "own.csv"]) == 0
     assert_array_equal(fecg.load("r-edited.fecg").fetal_times, np.delete(result.fetal_times, 9))
+
+
+@pytest.mark.parametrize("name", ["a.fetal", "a.edf"])
+def test_annotations_that_end_in_zeros_do_not_pass_for_whole(tmp_path, name):
+    TWINS.export(path := tmp_path / name)
+    content = path.read_bytes()
+    path.write_bytes(content[: len(content) // 2].ljust(len(content), b"\0"))
+    with pytest.warns(ReadWarning, match="unfinished copy"):
+        assert len(fecg.read_beats(path)) < len(BEATS)
+
+
+def test_annotations_may_be_padded_to_a_block(tmp_path):
+    TWINS.export(path := tmp_path / "a.fetal")
+    path.write_bytes(path.read_bytes().ljust(1024, b"\0"))
+    assert len(fecg.read_beats(path)) == len(BEATS)

@@ -27,7 +27,7 @@ from fecg.io._hearts import (
     unless_all_normal,
 )
 from fecg.io._marks import Marked
-from fecg.io._request import Request, naming
+from fecg.io._request import UNFINISHED, Request, naming
 from fecg.io._text.beats import text_beats
 from fecg.io._text.encoding import NotTextError
 from fecg.io._text.json_beats import holds_json, json_beats
@@ -126,7 +126,7 @@ def _read(file: Path, label: str | None, heart: str | None, request: Request) ->
         return text_beats(
             file, label, heart, request.decimal, lambda: request.rate(*_record_rate(file))
         )
-    marks, stated = read_marks(file)
+    marks, stated = read_marks(file, request)
     if not (marks := chosen_marks(marks, label, heart or "fetal", request)):
         return Marked.at(()), ""
     rate = request.rate(stated) if stated else request.rate(*_record_rate(file))
@@ -174,6 +174,8 @@ def _edf_beats(
     file = EdfFile(path)
     if miscount := file.miscount():
         request.warn(miscount)
+    elif file.ends_unwritten():
+        request.warn(f"it ends in {UNFINISHED}")
     annotations = file.annotations()
     texts = Counter(text for _, text in annotations)
     chosen = [t for t in texts if (BEAT_TEXT.search(t) if label is None else t == label)]

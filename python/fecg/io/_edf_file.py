@@ -156,6 +156,11 @@ class EdfFile:
             if text
         ]
 
+    def ends_unwritten(self) -> bool:
+        """Whether its last data record lacks even its time, though the first has one."""
+        first, last = (self.read(at, at + 1)[0] for at in (0, self.records - 1))
+        return any(first[part].any() and not last.any() for part in self._annotation_bytes)
+
     def miscount(self) -> str | None:
         if self.claimed_records == self.records:
             return None

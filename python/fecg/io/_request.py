@@ -29,6 +29,7 @@ FREE_VALUES = 1 << 24  # values that any file may expand to: over an hour of fou
 OVERLONG_VALUES = 1 << 27
 OPTIONS = ("fs", "leads", "start", "stop", "variable", "encoding", "decimal", "dtype", "channels")
 NO_MEMORY = "there is too little memory for it; take a part with start= and stop=, or free some"
+UNFINISHED = "zeros where beats may belong, as an unfinished copy does; copy it again"
 # Errors of the system, most often about a scratch file, that say nothing of what a file holds.
 _NO_DAMAGE = (*DISK_FULL, errno.EFBIG, errno.EROFS, errno.ENOENT, errno.EMFILE)
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg.io._hearts import owner
-from fecg.io._request import Request
+from fecg.io._request import UNFINISHED, Request
 from fecg.io._text.encoding import decoded_text
 
 # WFDB's codes for beats, and their mnemonics. The other codes mark rhythm, noise or comments.
 _BEAT_SYMBOLS = dict(enumerate("NLRaVFJASEj/Q", 1))
 _BEAT_SYMBOLS |= {25: "B", 30: "?", 34: "e", 35: "n", 38: "f", 41: "r"}
 _MOST_BYTES = 1 << 25  # 72 h of two hearts take a tenth of that
+_ENDING_WORDS, _BLOCK = 4, 512  # zeros end a file, and old ones are padded to blocks of bytes
 _NOTE, _USERS_CODES = 22, range(42, 50)
 _SKIP, _CHANNEL, _AUX = 59, 62, 63  # codes from 59 up are not annotations
 _RESOLUTION = re.compile(r"## time resolution: (\d+\.?\d*)")
@@ -30,7 +31,7 @@ class Annotation(NamedTuple):
     channel: int
 
 
-def read_marks(path: Path) -> tuple[list[Annotation], float | None]:
+def read_marks(path: Path, request: Request) -> tuple[list[Annotation], float | None]:
     """The beats and the marks of the user's own codes, and the rate that the file states."""
     if path.stat().st_size > _MOST_BYTES:
         raise ValueError("it is binary, and too large for WFDB annotations; name the file of beats")
@@ -63,6 +64,8 @@ def read_marks(path: Path) -> tuple[list[Annotation], float | None]:
             marks += [Annotation(sample, *known[code], channel)] if code in known else []
     if at >= len(words) or any(words[at:]):
         raise ValueError("it is truncated or not a WFDB annotation file; copy it again")
+    if len(words) - at > _ENDING_WORDS and len(raw) % _BLOCK:
+        request.warn(f"it ends in {len(raw) - 2 * at} bytes of {UNFINISHED}")
     return marks, stated
 
 
