@@ -1,4 +1,5 @@
 import csv
+import multiprocessing
 import os
 import re
 import signal
@@ -302,3 +303,16 @@ def test_the_command_and_its_workers_survive_each_other_rightly(cohort, tmp_path
         (worker if victim == "worker" else command).kill()
         assert b"Traceback" not in run.stderr.read()  # ends only once the workers have gone too
     assert (len(list(out.glob("*.fecg"))) == 300) == (victim == "worker")
+
+
+def test_a_cohort_runs_in_a_worker_of_another_pool(cohort, monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    assert fecg.analyze_many(cohort / "a", progress=False)[0]["fetal_beats"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not remove a current folder")
+def test_a_cohort_runs_once_the_current_folder_is_gone(cohort, monkeypatch):
+    (gone := cohort.parent / "gone").mkdir()
+    monkeypatch.chdir(gone)
+    gone.rmdir()
+    assert fecg.analyze_many(cohort / "a", progress=False)[0]["fetal_beats"]

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -27,6 +27,12 @@ may_fork = False
 @contextmanager
 def process_pool(workers: int) -> Iterator[Executor]:
     """Its workers end with the body or with this process, however either ends."""
+    if not _can_start_processes():
+        with ExitStack() as ending:
+            threads = ThreadPoolExecutor(workers)
+            ending.callback(threads.shutdown, cancel_futures=True)
+            yield threads
+        return
     mend_streams()
     here = os.getcwd() if sys.version_info < (3, 11) else "."  # see `_safe_path`
     lifeline, held = multiprocessing.Pipe(duplex=False)
@@ -52,6 +58,15 @@ def process_pool(workers: int) -> Iterator[Executor]:
         except BaseException:
             held.close()
             raise
+
+
+def _can_start_processes() -> bool:
+    """A worker of another pool cannot, nor can a process whose current folder was removed."""
+    try:
+        os.getcwd()
+    except FileNotFoundError:
+        return False
+    return not multiprocessing.current_process().daemon
 
 
 @contextmanager
