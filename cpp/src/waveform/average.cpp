@@ -5,7 +5,6 @@
 
 #include "dsp/extent.hpp"
 #include "fecg/kernels/waveform.hpp"
-#include "support/pack.hpp"
 #include "support/parallel.hpp"
 #include "support/require.hpp"
 #include "waveform/beats.hpp"
@@ -29,9 +28,7 @@ Moments window_moments(const double* lead, const std::vector<double>& starts, st
   double* __restrict count = all.count.data();
   double* __restrict sum = all.sum.data();
   double* __restrict squares = all.squares.data();
-  for (std::size_t k = 0; k < starts.size(); ++k) {
-    const double start = starts[k], next = starts[std::min(k + 1, starts.size() - 1)];
-    dsp::prefetch(lead + static_cast<std::size_t>(next), 1, 0, static_cast<std::ptrdiff_t>(length));
+  for (const double start : starts) {
     const double* x = lead + static_cast<std::size_t>(start) - 1;
     // Rounding to a sample would blunt the QRS at low rates.
     auto taps = catmull_rom(start - std::floor(start));

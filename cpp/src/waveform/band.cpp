@@ -109,7 +109,7 @@ MatrixXd Band::fit(const Rhythm& fetus, const Rhythm& mother, const MatrixXd& fe
   fit_leads(fetal_phases_, without_mother_, fetal_shape_);
   update_residual();
   noise_ = loaded(covariance(residual_, leads_, &calm_), kLoading / static_cast<double>(samples));
-  weigh(noise_.diagonal(), residual_);
+  if (first && top() <= kLateTop) weigh(noise_.diagonal(), residual_);  // for the later rounds
   find_components(fetal_field.size() ? fetal_field : covariance(fetal_shape_, leads_));
   return fit_fetus_by_component();
 }
@@ -167,8 +167,9 @@ void Band::fit_mother(bool first) {
     add_product(product(-fetal, inverse(loaded(covariance(residual_, leads_) + fetal, 0))),
                 without_mother_, residual_);
   }
-  // Reading between nodes blurs the average, and a second round restores its peaks.
-  if (first && top() <= kLateTop) fit_leads(maternal_phases_, signals_, maternal_shape_);
+  // Reading between nodes blurs the average, and a second round restores its peaks. Sharp bands
+  // leave that to the next fit.
+  if (first && top() < kCrosstalkTop) fit_leads(maternal_phases_, signals_, maternal_shape_);
   fit_leads(maternal_phases_, first ? signals_ : residual_, maternal_shape_);
   for (std::size_t p = 0; p < planes; ++p)
     maternal_phases_.add_beats(signals_[p], -1, maternal_shape_[p], without_mother_[p]);

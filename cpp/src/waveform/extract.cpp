@@ -22,7 +22,8 @@ namespace fecg::waveform {
 namespace {
 
 constexpr double kBlock = 20;  // s; about 45 fetal beats, and seldom a turn of the fetus
-constexpr double kMargin = 1;  // s on each side, over which one block fades into the next
+// s on each side, over which one block fades into the next. It holds the window of the last beat.
+constexpr double kMargin = 0.6;
 // A value at the working rate takes about 100 bytes while its block is separated. Whatever the
 // thread count, the blocks in flight hold this many, or this share of a larger input.
 constexpr std::size_t kValuesInFlight = 1 << 20, kInputPerValueInFlight = 24;

@@ -9,7 +9,6 @@
 #include "dsp/extent.hpp"
 #include "dsp/gaps.hpp"
 #include "fecg/morphology.hpp"
-#include "support/pack.hpp"
 
 namespace fecg::waveform {
 namespace {
@@ -72,7 +71,6 @@ void WorkingRate::decimate(const double* lead, std::size_t samples, double* out)
   double row[kChunk + kTaps], taps[kTaps];
   for (std::ptrdiff_t first = 0; first < count; first += kChunk) {
     const std::ptrdiff_t n = std::min(kChunk, count - first);
-    dsp::prefetch(lead, 1, (first + n) * step, std::min(size, (first + 2 * n) * step));
     gather(lead, size, first * step, step, n, out + first);
     for (std::ptrdiff_t i = 0; i < n; ++i) out[first + i] *= 1 / static_cast<double>(step);
     for (std::ptrdiff_t offset = 1; offset < step; ++offset) {
@@ -116,14 +114,10 @@ void WorkingRate::raise(const double* lead, std::size_t samples, double* out) co
   with_step(step, [&](auto by) {
     const double* __restrict x = lead, * __restrict taps = taps_.data();
     double* __restrict to = out;
-    for (std::ptrdiff_t first = head; first < tail; first += kChunk) {
-      const std::ptrdiff_t end = std::min(first + kChunk, tail);
-      dsp::prefetch(out, 1, end * by, std::min(end + kChunk, tail) * by);
-      for (std::ptrdiff_t i = first; i < end; ++i) {
-        to[i * by] = x[i];
-        for (std::ptrdiff_t offset = 1; offset < by; ++offset)
-          to[i * by + offset] = between(x + i - kLobes + 1, taps + offset * kTaps);
-      }
+    for (std::ptrdiff_t i = head; i < tail; ++i) {
+      to[i * by] = x[i];
+      for (std::ptrdiff_t offset = 1; offset < by; ++offset)
+        to[i * by + offset] = between(x + i - kLobes + 1, taps + offset * kTaps);
     }
   });
   for (std::ptrdiff_t i = 0; i < size; i = i + 1 == head * step ? tail * step : i + 1) {

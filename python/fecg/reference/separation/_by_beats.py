@@ -61,13 +61,14 @@ class _Band:
         if not first and self.top < 25:
             prior = _shape_covariance(self.fetal)
             rest -= rest @ np.linalg.solve(_loaded(rest.T @ rest / len(rest) + prior), prior)
-        for _ in range(1 + (first and self.top <= 130)):
+        for _ in range(1 + (first and self.top < 25)):
             self.maternal += self.m.average(rest - self.m.beats @ self.maternal, weights)[0]
         rest = self.x - self.m.beats @ self.maternal
         self.fetal += self.f.average(rest - self.f.beats @ self.fetal, weights)[0]
         residual = (rest - self.f.beats @ self.fetal) * self.seen
         self.noise = _loaded((residual * self.calm).T @ residual / self.calm.sum(), 1 / len(rest))
-        self.calm = _calm(residual, np.diag(self.noise))
+        if first:
+            self.calm = _calm(residual, np.diag(self.noise))
         field = _shape_covariance(self.fetal) if field is None else field
         powers, filters = linalg.eigh(_loaded(field), self.noise)
         self.field_power, filters = powers[:-5:-1], filters[:, :-5:-1]
