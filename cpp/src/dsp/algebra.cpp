@@ -98,7 +98,7 @@ MatrixXd inner_blocks(const Rows& a, const Rows& b, Index length, bool lower_onl
 /// `Height` rows of matrix · in over [start, stop), whose length is a multiple of `kRun`.
 template <int Height>
 void combine_block(const MatrixXd& matrix, Index row, const Rows& in, Index start, Index stop,
-                   Index length, double* out) {
+                   Index out_stride, double* out) {
   const Index count = size_of(in), stride = matrix.rows();
   const double* const* rows = in.data();
   const double* const first = matrix.data() + row;
@@ -115,7 +115,7 @@ void combine_block(const MatrixXd& matrix, Index row, const Rows& in, Index star
     }
     for (int i = 0; i < Height; ++i) {
       for (int p = 0; p < kPacks; ++p)
-        Pack::Map(out + (row + i) * length + t + p * kWide) = sums[i][p];
+        Pack::Map(out + (row + i) * out_stride + t + p * kWide) = sums[i][p];
     }
   }
 }
@@ -218,20 +218,22 @@ MatrixXd gram(const Rows& a, Index length) {
   return out;
 }
 
-void combine(const MatrixXd& matrix, const Rows& in, Index length, double* out) {
+void combine(const MatrixXd& matrix, const Rows& in, Index length, double* out, Index stride) {
   const Index packed = length - length % kRun, height = matrix.rows();
-  for (Index start = 0; start < packed; start += kTile) {
-    const Index stop = std::min(packed, start + kTile);
+  const auto cover = [&](Index start, Index stop) {
     for (Index row = 0, rows = 0; row < height; row += rows) {
       rows = block_height(height - row);
-      kCombineBlocks[rows](matrix, row, in, start, stop, length, out);
+      kCombineBlocks[rows](matrix, row, in, start, stop, stride, out);
     }
-  }
-  for (Index t = packed; t < length; ++t) {
+  };
+  for (Index start = 0; start < packed; start += kTile)
+    cover(start, std::min(packed, start + kTile));
+  if (packed > 0 && packed < length) cover(length - kRun, length);  // overlaps the last run
+  for (Index t = 0; t < length && packed == 0; ++t) {
     for (Index i = 0; i < height; ++i) {
       double sum = 0;
       for (Index k = 0; k < size_of(in); ++k) sum += matrix(i, k) * in[k][t];
-      out[i * length + t] = sum;
+      out[i * stride + t] = sum;
     }
   }
 }

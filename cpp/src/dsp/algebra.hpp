@@ -46,7 +46,7 @@ MatrixXd inner_products(const Rows& a, const Rows& b, Index length);
 /// a · aᵀ, for half the work.
 MatrixXd gram(const Rows& a, Index length);
 
-/// out = matrix · in, as contiguous rows. It may not overlap `in`.
-void combine(const MatrixXd& matrix, const Rows& in, Index length, double* out);
+/// out = matrix · in, as rows that begin `stride` apart. It may not overlap `in`.
+void combine(const MatrixXd& matrix, const Rows& in, Index length, double* out, Index stride);
 
 }  // namespace fecg::separation

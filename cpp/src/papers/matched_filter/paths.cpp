@@ -47,11 +47,15 @@ class Step {
 
   Index best_source(const double* from, Index target, Index first, Index last) const {
     const double* cost = costs_.data() + columns_ - target;
-    const auto within = [&](const double* x) {
-      return Eigen::ArrayXd::Map(x + first, last - first + 1);
+    // The greatest of each block of sources, and then the place within the best block.
+    Index best = first, j = first;
+    double top = kWorst;
+    const auto take = [&](double value) {
+      best = value > top ? j : best, top = std::max(top, value);
     };
-    const double top = (within(from) - within(cost)).maxCoeff();
-    Index best = first;
+    for (; j + kBlock <= last + 1; j += kBlock)
+      take((Block::Map(from + j) - Block::Map(cost + j)).maxCoeff());
+    for (; j <= last; ++j) take(from[j] - cost[j]);
     while (best < last && from[best] - cost[best] < top) ++best;
     return best;
   }
@@ -74,6 +78,9 @@ class Step {
   }
 
  private:
+  static constexpr Index kBlock = 16;
+  using Block = Eigen::Array<double, kBlock, 1>;
+
   Index columns_;
   Eigen::ArrayXd costs_;
 };

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <memory>
 #include <numeric>
 
 #include "dsp/algebra.hpp"
@@ -16,21 +15,38 @@ namespace fecg::separation {
 namespace {
 
 constexpr double kWeakest = 1e-11;  // of the strongest direction's variance; under it lies rounding
-constexpr Index kProductTile = 256;  // samples whose pairwise products are held at once
-constexpr double kHandOver = 0.6;    // of an interval: where a sample passes to the next beat
+constexpr Index kProductTile = 256;              // samples whose pairwise products are held at once
+constexpr Index kTileStride = kProductTile + 8;  // so that rows do not share cache sets
+constexpr double kHandOver = 0.6;  // of an interval: where a sample passes to the next beat
 
-/// The leads, centred and scaled to ±2, and the maps between them and white coordinates.
+/// Centres a lead and scales it to ±2. The first sample goes first, so that no sum overflows.
+struct Centring {
+  double first, factor, mean;
+
+  void apply(const double* lead, Index count, double* __restrict out) const {
+    for (Index t = 0; t < count; ++t) out[t] = (lead[t] - first) * factor - mean;
+  }
+};
+
+/// The leads, and the maps between their centred form and white coordinates.
 struct Whitened {
+  const double* signals;
   Index leads, samples, rank = 0;
-  std::unique_ptr<double[]> centred;
+  std::vector<Centring> centrings;
   std::vector<double> scales;
   MatrixXd forward, back;
 
-  Rows rows() const { return rows_of(centred.get(), leads, samples); }
-
-  /// Writes `count` white samples of each coordinate to `out`.
-  void tile(Index start, Index count, double* out) const {
-    combine(forward, rows_of(centred.get() + start, leads, samples), count, out);
+  /// Calls work(centred leads, start, count) for each tile. A whole copy would leave the cache.
+  template <class Work>
+  void for_tiles(const Work& work) const {
+    Eigen::VectorXd tile(leads * kTileStride);
+    const Rows rows = rows_of(tile.data(), leads, kTileStride);
+    for (Index start = 0; start < samples; start += kProductTile) {
+      const Index count = std::min(kProductTile, samples - start);
+      for (Index i = 0; i < leads; ++i)
+        centrings[i].apply(signals + i * samples + start, count, &tile[i * kTileStride]);
+      work(rows, start, count);
+    }
   }
 };
 
@@ -38,10 +54,9 @@ Whitened whiten(const double* signals, std::size_t leads, std::size_t samples, s
   require(leads >= 1 && leads <= kMaxLeads && samples >= 2, "signals has shape (", leads, ", ",
           samples, "); it must hold 1 to ", kMaxLeads, " leads of at least 2 samples");
   const auto count = static_cast<Index>(leads), n = static_cast<Index>(samples);
-  Whitened white{count, n, 0, std::unique_ptr<double[]>(new double[leads * samples]), {}, {}, {}};
+  Whitened white{signals, count, n, 0, {}, {}, {}, {}};
   for (Index i = 0; i < count; ++i) {
     const auto lead = Eigen::ArrayXd::Map(signals + i * n, n);
-    double* centred = white.centred.get() + i * n;
     const auto [low, high, finite] = dsp::extent(lead.data(), samples);
     const double half = std::max(high * 0.5 - lead[0] * 0.5, lead[0] * 0.5 - low * 0.5);
     const double factor = half >= std::numeric_limits<double>::min() ? 0.5 / half : 0;
@@ -53,10 +68,12 @@ Whitened whiten(const double* signals, std::size_t leads, std::size_t samples, s
     const double mean = sums.sum() / static_cast<double>(n);
     require(finite && std::isfinite(mean),
             "signals holds NaN or infinity; every value must be finite");
-    for (Index t = 0; t < n; ++t) centred[t] = (lead[t] - first) * factor - mean;
+    white.centrings.push_back({first, factor, mean});
     white.scales.push_back(factor > 0 ? 1 / factor : 0);
   }
-  const dsp::Eigenpairs pairs = dsp::symmetric_eigen(gram(white.rows(), n));
+  MatrixXd products = MatrixXd::Zero(count, count);
+  white.for_tiles([&](const Rows& rows, Index, Index size) { products += gram(rows, size); });
+  const dsp::Eigenpairs pairs = dsp::symmetric_eigen(products);
   const auto most = static_cast<Index>(std::min(rank, leads));
   while (white.rank < most && pairs.values[white.rank] > kWeakest * pairs.values[0]) ++white.rank;
   white.forward.resize(white.rank, count), white.back.resize(count, white.rank);
@@ -98,8 +115,33 @@ Components rotate(const Whitened& white, const MatrixXd& rotation, bool stronges
       out.unmixing[k * leads + i] = white.scales[i] > 0 ? ordered(k, i) / white.scales[i] : 0;
     }
   }
-  combine(ordered, white.rows(), white.samples, out.sources.data());
+  white.for_tiles([&](const Rows& rows, Index start, Index count) {
+    if (rank) combine(ordered, rows, count, &out.sources[start], white.samples);
+  });
   return out;
+}
+
+/// Of each centred lead with each at the `next` sample.
+MatrixXd lagged_products(const Whitened& white, const std::vector<std::int64_t>& next,
+                         const Execution& execution) {
+  MatrixXd sum = MatrixXd::Zero(white.leads, white.leads);
+  Eigen::VectorXd later(white.leads * kTileStride);
+  white.for_tiles([&](const Rows& rows, Index start, Index count) {
+    if (execution.poll) execution.poll();
+    // Neighbours have neighbouring successors, so they are taken in runs.
+    for (Index t = start, size = 1; t < start + count; t += size) {
+      for (size = 1; t + size < start + count && next[t + size] == next[t] + size;) ++size;
+      for (Index i = 0; i < white.leads; ++i) {
+        double* to = &later[i * kTileStride + t - start];
+        if (next[t] == t)  // a sample that is its own successor would make anything look periodic
+          std::fill_n(to, size, 0.0);
+        else
+          white.centrings[i].apply(white.signals + i * white.samples + next[t], size, to);
+      }
+    }
+    sum += inner_products(rows, rows_of(later.data(), white.leads, kTileStride), count);
+  });
+  return sum;
 }
 
 /// Where the pair k ≤ l comes among the n(n + 1)/2, ordered by k.
@@ -108,9 +150,8 @@ Index pair_index(Index k, Index l, Index n) { return k * n - k * (k - 1) / 2 + l
 /// The sum over time of z_i z_j z_k z_l for i ≤ j ≤ k ≤ l, as entry (i, pair k l - pair j j) of
 /// matrix j.
 std::vector<MatrixXd> fourth_moments(const Whitened& white, const Execution& execution) {
-  const Index n = white.rank, pairs = n * (n + 1) / 2,
-              stride = kProductTile + 8;  // eases cache conflicts
-  std::vector<double> z(n * kProductTile), products(pairs * stride);
+  const Index n = white.rank, pairs = n * (n + 1) / 2, stride = kTileStride;
+  Eigen::VectorXd z(n * stride), products(pairs * stride);  // Eigen aligns them for vector loads
   std::vector<Rows> left(n), right(n);
   std::vector<MatrixXd> sums(n);
   for (Index j = 0; j < n; ++j) {
@@ -119,18 +160,17 @@ std::vector<MatrixXd> fourth_moments(const Whitened& white, const Execution& exe
         rows_of(&products[pair_index(j, j, n) * stride], pairs - pair_index(j, j, n), stride);
     sums[j] = MatrixXd::Zero(j + 1, pairs - pair_index(j, j, n));
   }
-  for (Index start = 0; start < white.samples; start += kProductTile) {
+  white.for_tiles([&](const Rows& rows, Index, Index count) {
     if (execution.poll) execution.poll();
-    const Index count = std::min(kProductTile, white.samples - start);
-    white.tile(start, count, z.data());
+    combine(white.forward, rows, count, z.data(), stride);
     for (Index k = 0; k < n; ++k) {
       for (Index l = k; l < n; ++l) {
         double* __restrict to = &products[pair_index(k, l, n) * stride];
-        for (Index t = 0; t < count; ++t) to[t] = z[k * count + t] * z[l * count + t];
+        for (Index t = 0; t < count; ++t) to[t] = z[k * stride + t] * z[l * stride + t];
       }
     }
     for (Index j = 0; j < n; ++j) sums[j] += inner_products(left[j], right[j], count);
-  }
+  });
   return sums;
 }
 
@@ -252,21 +292,8 @@ Components periodic_components(const double* signals, std::size_t leads, std::si
                                std::size_t rank, const std::vector<std::int64_t>& marks,
                                const Execution& execution) {
   const Whitened white = whiten(signals, leads, samples, rank);
-  const std::vector<std::int64_t> next = successors(marks, samples);
-  MatrixXd lagged = MatrixXd::Zero(white.leads, white.leads);
-  std::vector<double> later(leads * kProductTile);
-  for (Index start = 0; start < white.samples; start += kProductTile) {
-    if (execution.poll) execution.poll();
-    const Index count = std::min(kProductTile, white.samples - start);
-    for (Index i = 0; i < white.leads; ++i) {
-      const double* lead = white.centred.get() + i * white.samples;
-      // A sample that is its own successor would make anything look periodic.
-      for (Index t = start; t < start + count; ++t)
-        later[i * kProductTile + t - start] = next[t] == t ? 0 : lead[next[t]];
-    }
-    lagged += inner_products(rows_of(white.centred.get() + start, white.leads, white.samples),
-                             rows_of(later.data(), white.leads, kProductTile), count);
-  }
+  MatrixXd lagged = marks.empty() ? MatrixXd::Zero(white.leads, white.leads)
+                                  : lagged_products(white, successors(marks, samples), execution);
   lagged += transposed(lagged);
   return rotate(white, dsp::symmetric_eigen(congruence(white.forward, lagged)).vectors, false);
 }

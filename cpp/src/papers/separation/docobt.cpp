@@ -20,7 +20,7 @@ namespace {
 // Share of its old value that a factor's target keeps, so that a silent block stays defined.
 constexpr double kInertia = 1e-7;
 // Samples: whole vectors, but not a power of two, whose rows would share cache sets.
-constexpr Index kDescentTile = 1008;
+constexpr Index kDescentTile = 992;
 
 /// The orthonormal columns nearest to `target`, or `old` where it says nothing.
 MatrixXd nearest_orthonormal(const MatrixXd& target, const MatrixXd& old) {
@@ -125,7 +125,7 @@ class Solver {
   void store() const {
     const Index free = starts_[3] - held_;
     combine(part(to_b_, held_, 0, free, width_ + held_), stacked({x_.rows, all(terms_.b)}), n_,
-            terms_.b + held_ * n_);
+            terms_.b + held_ * n_, n_);
     std::copy_n(transposed(a_).data(), a_.size(), terms_.a);
     std::copy_n(transposed(c_).data(), c_.size(), terms_.c);
   }
@@ -255,9 +255,9 @@ class Solver {
     Eigen::Array3d with(0, 0, 0);  // the gradient with itself, the last one and D
     for_tiles([&](Index start, Index count) {
       shift_tile(terms_.b, start, count);
-      combine(map, stacked({from(stored, start), shifted}), count, fresh);
+      combine(map, stacked({from(stored, start), shifted}), count, fresh, kDescentTile);
       for (Index i = 0, at = start; i < held_; ++i, at += n_)
-        with += replace_gradient(fresh + i * count, &gradient_[at], &direction_[at], count);
+        with += replace_gradient(fresh + i * kDescentTile, &gradient_[at], &direction_[at], count);
     });
     double memory = descent_.step > 0 ? 0 : (with(0) - with(1)) / last_square_;
     if (!(last_square_ > 0 && memory > 0 && memory * with(2) < with(0))) memory = 0;
