@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fecg
-from fecg.io import find_recordings, source_files, write
+from fecg._samples.opened import opened
+from fecg.io import find_recordings, source_files, write, write_noted
 
 SUFFIXES = [".hea", ".edf", ".bdf", ".mat", ".csv", ".tsv"]
 
@@ -118,3 +119,17 @@ def test_a_wrong_path_says_what_is_there(tmp_path, recording):
         fecg.read(tmp_path / "x")
     with pytest.raises(IsADirectoryError, match="analyze_many"):
         fecg.read(tmp_path)
+
+
+@pytest.mark.parametrize("suffix", [".hea", ".edf", ".bdf"])
+def test_threads_do_not_change_a_written_file(tmp_path, suffix):
+    signals = np.random.default_rng(0).standard_normal((4, 300_007)).cumsum(1)
+    signals[1, 70_000:140_000] = np.nan
+    recording = fecg.Recording(signals, 1000)
+    contents = []
+    for threads in (1, 3):
+        (folder := tmp_path / str(threads)).mkdir()
+        path = write_noted(opened(recording), folder / f"x{suffix}", 0, threads=threads)
+        contents.append([file.read_bytes() for file in sorted(folder.iterdir())])
+    assert contents[0] == contents[1]
+    np.testing.assert_allclose(fecg.read(path).signals, signals, atol=0.05)

@@ -127,6 +127,7 @@ def _extract(job: Job, inputs: Inputs) -> Done:
         pad=options.pop("pad"),
         origin=inputs.origin,
         force=settings.force or ours,  # a table names no origin, but its receipt does
+        threads=settings.threads,
     )
     here.mkdir(parents=True, exist_ok=True)
     files.check(inputs.watch.files)

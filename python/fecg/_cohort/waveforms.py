@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fecg._base.atomic import atomic_paths
+from fecg._base.input import thread_count
 from fecg._base.recording import changed
 from fecg._base.typing import Array
 from fecg._cohort.table import table_bytes
@@ -43,6 +44,7 @@ class Waveforms:
     pad: bool
     origin: Origin
     force: bool
+    threads: int | None
 
     @property
     def twin(self) -> Path:
@@ -99,7 +101,8 @@ class Waveforms:
             start, began = 0, began and began - timedelta(0, start)
         leads = changed(as_recording(parts, signals.read(0, 0)), start_time=began)
         approve = partial(_check_replaceable, path, self.origin, self.force)
-        return write_noted(Opened(leads, signals), path, start, str(self.origin), approve)
+        note, threads = str(self.origin), thread_count(self.threads)
+        return write_noted(Opened(leads, signals), path, start, note, approve, threads)
 
     def _trend(self, each: list[Extraction], path: Path) -> Path:
         start = round(self.start * each[0].fs) / each[0].fs

@@ -94,6 +94,7 @@ def _one(arguments: argparse.Namespace, options: dict[str, Any], window: float) 
         pad=arguments.pad,
         origin=origin,
         force=arguments.force,
+        threads=arguments.threads,
     )
     if files.trend and files.trend.suffix.lower() != ".csv":
         raise ValueError(f"cannot write {files.trend}: name a file ending in .csv")

@@ -7,24 +7,27 @@ from pathlib import Path
 
 import numpy as np
 
+from fecg._base.typing import Array, Floats
 from fecg._samples.opened import Opened
 from fecg.io._edf_file import NO_DATE, YEARS
 from fecg.io._roles import roles_note
-from fecg.io._write.parts import float_blocks, plain_ascii, quantize, ranges
+from fecg.io._write.parts import converted, plain_ascii, quantize, ranges
 
 _EDF_NUMBER_WIDTH, _LABEL_WIDTH = 8, 16  # characters
 _RECORD_BYTES = 61_440  # the most that the standard recommends
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"  # in no locale's spelling
 
 
-def write_edf(recording: Opened, path: Path, width: int, start: float, note: str) -> None:
+def write_edf(
+    recording: Opened, path: Path, width: int, start: float, note: str, threads: int
+) -> None:
     """Written here because edfio needs whole float64 signals, and has no place for a NaN."""
     top = (1 << 8 * width - 1) - 1
     count, length = recording.samples.shape
     per_record, seconds = _edf_record(recording.fs, length, count * width)
     spelt, date, time = _start_fields(began := recording.start_time, start)
     note += f" date={began.date()}" if began and began.year not in YEARS else ""
-    low, high = ranges(recording.samples)
+    low, high = ranges(recording.samples, threads)
     bottoms = [_edf_number(value, decimal.ROUND_FLOOR) for value in low]
     tops = [_edf_number(value, decimal.ROUND_CEILING) for value in high]
     fields: list[tuple[int, list[str]]] = [
@@ -42,19 +45,23 @@ def write_edf(recording: Opened, path: Path, width: int, start: float, note: str
         (32, [""] * count),
     ]
     low, high = np.array([bottoms, tops], np.float64)[:, :, None]
-    with path.open("wb") as file:
-        file.write(b"\xffBIOSEMI" if width == 3 else b"0       ")
-        file.write("".join(t[:size].ljust(size) for size, texts in fields for t in texts).encode())
-        for _, block in float_blocks(recording.samples, per_record):
-            if padding := -block.shape[1] % per_record:
-                block = np.pad(block, ((0, 0), (0, padding)), constant_values=np.nan)
-            block -= low
-            block /= high - low
-            block -= 0.5
-            block *= 2 * top
-            digital = quantize(block, 8 * width).reshape(count, -1, per_record)
-            stored = np.ascontiguousarray(digital.swapaxes(0, 1)).view(np.uint8)
-            file.write(stored.data if width == 2 else stored.reshape(-1, 4)[:, :3].tobytes())
+
+    def records(block: Floats) -> Array:
+        if padding := -block.shape[1] % per_record:
+            block = np.pad(block, ((0, 0), (0, padding)), constant_values=np.nan)
+        block -= low
+        block /= high - low
+        block -= 0.5
+        block *= 2 * top
+        digital = quantize(block, 8 * width).reshape(count, -1, per_record)
+        stored = np.ascontiguousarray(digital.swapaxes(0, 1)).view(np.uint8)
+        return stored if width == 2 else stored.reshape(-1, 4)[:, :3].copy()
+
+    with converted(recording.samples, records, threads, per_record) as body, path.open("wb") as out:
+        out.write(b"\xffBIOSEMI" if width == 3 else b"0       ")
+        out.write("".join(t[:size].ljust(size) for size, texts in fields for t in texts).encode())
+        for stored in body:
+            out.write(stored.data)
 
 
 def _edf_record(fs: float, length: int, frame_bytes: int) -> tuple[int, str]:

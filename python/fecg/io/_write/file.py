@@ -13,13 +13,14 @@ from fecg._base.atomic import atomic_paths
 from fecg._base.checks import LATEST_TIME, as_path, check_type, number
 from fecg._base.recording import MAX_CHANNELS, Recording
 from fecg._base.text import spreadsheet_text
-from fecg._base.typing import FilePath, Floats
+from fecg._base.typing import Array, FilePath, Floats
 from fecg._samples.opened import Opened, opened
+from fecg.io._request import blocks
 from fecg.io._roles import infer_roles, roles_note
 from fecg.io._table.columns import is_unit, names_time
 from fecg.io._text.cells import kind
 from fecg.io._write.edf import write_edf
-from fecg.io._write.parts import float_blocks, mat_file, plain_ascii, quantize, ranges
+from fecg.io._write.parts import converted, mat_file, plain_ascii, quantize, ranges
 
 TABLES = {".csv": ",", ".tsv": "\t"}
 SUFFIXES = (".hea", ".edf", ".bdf", ".mat", *TABLES)
@@ -59,6 +60,7 @@ def write_noted(
     start: float,
     note: str = "",
     approve: Callable[[Path], None] | None = None,
+    threads: int = 1,
 ) -> Path:
     """As `write`, with a `note` in any header. `approve` sees the new file before it lands."""
     *_, target = files = files_of(path)
@@ -71,13 +73,13 @@ def write_noted(
                     f"under {MAX_CHANNELS} channels"
                 )
             if suffix == ".hea":
-                _write_wfdb(recording, target.stem, scratch[0], scratch[1], start, note)
+                _write_wfdb(recording, target.stem, scratch[0], scratch[1], start, note, threads)
             elif suffix == ".mat":
                 _write_mat(recording, scratch[0], start, note)
             elif suffix in TABLES:
                 _write_table(recording, scratch[0], start, TABLES[suffix])
             else:
-                write_edf(recording, scratch[0], 3 if suffix == ".bdf" else 2, start, note)
+                write_edf(recording, scratch[0], 3 if suffix == ".bdf" else 2, start, note, threads)
         except ValueError as error:
             raise ValueError(f"cannot write {target}: {error}") from None
         if approve:
@@ -116,18 +118,22 @@ def _write_mat(recording: Opened, path: Path, start: float, note: str) -> None:
 
 
 def _write_wfdb(
-    recording: Opened, name: str, data: Path, header: Path, start: float, note: str
+    recording: Opened, name: str, data: Path, header: Path, start: float, note: str, threads: int
 ) -> None:
     count, length = recording.samples.shape
-    low, high = ranges(recording.samples)
+    low, high = ranges(recording.samples, threads)
     gain, baseline = _wfdb_scales(low, high)
     sums, firsts = np.zeros(count, np.int64), []
-    with data.open("wb") as file:
-        for _, block in float_blocks(recording.samples, 1):
-            digital = quantize(block * gain[:, None] + baseline[:, None], 16)
-            sums += digital.sum(axis=1, dtype=np.int64)
-            firsts.append(digital[:, 0].tolist())
-            file.write(digital.T.tobytes())
+
+    def framed(block: Floats) -> tuple[Array, Array]:
+        digital = quantize(block * gain[:, None] + baseline[:, None], 16)
+        return digital.T.copy(), digital.sum(axis=1, dtype=np.int64)
+
+    with data.open("wb") as file, converted(recording.samples, framed, threads) as body:
+        for frames, own_sums in body:
+            sums += own_sums
+            firsts.append(frames[0].tolist())
+            file.write(frames.data)
     rate = np.format_float_positional(recording.fs, trim="-")
     counter = f"/{rate}({round(start * recording.fs)})" if start else ""
     lines = [f"{name} {count} {rate}{counter} {length}"]
@@ -167,7 +173,8 @@ def _write_table(recording: Opened, path: Path, start: float, delimiter: str) ->
         writer.writerow(["time [s]", *titles])
         exact = (n for n in range(9) if (10**n / recording.fs).is_integer())
         places = next((n for n in exact if round(start, n) == round(start, 9)), 9)
-        for first, block in float_blocks(recording.samples, 1):
+        for first, last in blocks(0, recording.samples.length, len(names)):
+            block = recording.samples.read(first, last)
             times = start + (first + np.arange(block.shape[1])) / recording.fs
             columns = [[f"{time:.{places}f}" for time in times.tolist()]]
             columns += block.astype(np.float32).astype(str).tolist()

@@ -3,36 +3,54 @@
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
+from fecg._base.threads import Result, in_order
 from fecg._base.typing import Array, Floats
 from fecg._samples.samples import Samples
 from fecg.io._request import blocks
 
 _MAT_TEXT_BYTES = 116
+_VALUES_IN_FLIGHT = 1 << 20  # four blocks; more threads would only wait for the file
 
 
-def float_blocks(signals: Samples, multiple: int) -> Iterator[tuple[int, Floats]]:
-    """Each block's first sample and values; all but the last hold a multiple of `multiple`."""
-    for begin, end in blocks(0, -(-signals.length // multiple), signals.shape[0] * multiple):
-        yield begin * multiple, signals.read(begin * multiple, end * multiple).astype(float, "C")
+def converted(
+    signals: Samples, convert: Callable[[Floats], Result], threads: int, multiple: int = 1
+) -> closing[Generator[Result, None, None]]:
+    """What `convert` makes of a copy of each block, in order.
+
+    All blocks but the last hold a multiple of `multiple` samples.
+    """
+
+    def work(span: tuple[int, int], _: int) -> Result:
+        with np.errstate(all="ignore"):
+            return convert(signals.read(span[0] * multiple, span[1] * multiple).astype(float, "C"))
+
+    spans = list(blocks(0, -(-signals.length // multiple), signals.shape[0] * multiple))
+    return closing(in_order(work, spans, threads, signals.size, _VALUES_IN_FLIGHT))
 
 
-def ranges(signals: Samples) -> tuple[Floats, Floats]:
+def ranges(signals: Samples, threads: int) -> tuple[Floats, Floats]:
     """Bounds on each lead's finite samples, never equal."""
     low, high = np.full(signals.shape[0], np.inf), np.full(signals.shape[0], -np.inf)
-    for _, block in float_blocks(signals, 1):
-        least, most = block.min(axis=1), block.max(axis=1)
-        if not np.isfinite([least, most]).all():  # the mask takes ten times as long
-            finite = np.isfinite(block)
-            least = block.min(axis=1, where=finite, initial=np.inf)
-            most = block.max(axis=1, where=finite, initial=-np.inf)
-        low, high = np.minimum(low, least), np.maximum(high, most)
+    with converted(signals, _extent, threads) as extents:
+        for least, most in extents:
+            low, high = np.minimum(low, least), np.maximum(high, most)
     low, high = np.where(low <= high, [low, high], 0)
     return low, np.where(low < high, high, low + np.maximum(abs(low), 1))
+
+
+def _extent(block: Floats) -> tuple[Floats, Floats]:
+    least, most = block.min(axis=1), block.max(axis=1)
+    if not np.isfinite([least, most]).all():  # the mask takes ten times as long
+        finite = np.isfinite(block)
+        least = block.min(axis=1, where=finite, initial=np.inf)
+        most = block.max(axis=1, where=finite, initial=-np.inf)
+    return least, most
 
 
 def quantize(scaled: Floats, bits: int) -> Array:
