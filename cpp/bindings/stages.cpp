@@ -110,7 +110,7 @@ py::dict run_stages(py::array array, double fs) {
   const py::array_t<float> conditioned = from_rows(leads.signal);
   const py::array_t<float> band = from_rows(stages::maternal_band(leads).signal);
   batch::WindowDetector detector(leads, {{0, length}});
-  while (detector.step()) continue;
+  stages::finish(detector);
   const stages::Residual& residual = detector.separation().residual();
   using py::literals::operator""_a;
   return py::dict("conditioned"_a = conditioned, "band"_a = band,

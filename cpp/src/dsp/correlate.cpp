@@ -20,6 +20,29 @@ struct Job {
   float* odd = nullptr;
 };
 
+// Without vectors the loads cost as much as the sums, so each sample that is loaded serves four
+// taps. `n` is at least kLanes.
+[[maybe_unused]] void filter_in_scalars(const Job& job, int filters, int n) {
+  for (int f = 0; f < filters; ++f) {
+    for (int done = 0; done < n; done += kLanes) {
+      const int t = std::min(done, n - kLanes);
+      const float* taps = job.taps + f * job.rows * job.width;
+      float sums[kLanes] = {};
+      for (int row = 0; row < job.rows; ++row, taps += job.width) {
+        const float* x = job.x + row * job.stride + t;
+        const auto add = [&](int k) {
+#pragma GCC unroll 8
+          for (int p = 0; p < kLanes; ++p) sums[p] += taps[k] * x[k + p];
+        };
+        int k = 0;
+        for (; k + 4 <= job.width; k += 4) add(k), add(k + 1), add(k + 2), add(k + 3);
+        for (; k < job.width; ++k) add(k);
+      }
+      std::copy_n(sums, kLanes, job.out + f * job.out_stride + t);
+    }
+  }
+}
+
 // With kSplit, the two filters are the even and the odd taps of one, and both start on the same
 // samples. Each load then serves two taps, which pays because most loads straddle two cache lines.
 template <int kFilters, bool kSplit = false>
@@ -80,6 +103,7 @@ struct Filters {
 
   // Half of the registers hold sums, of which eight keep the arithmetic busy.
   static void run(const Job job, int n) {
+    if (!kHasVectors && n >= kLanes) return filter_in_scalars(job, kFilters, n);
     if (n >= kSize) return cover<std::min(8, kSize / kFilters)>(job, 0, n);
     int t = 0;
     if (n >= kLanes) tile<Pack, 1>(job, 0), t = kLanes;

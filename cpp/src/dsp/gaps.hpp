@@ -31,7 +31,8 @@ inline constexpr float kLeap = 10;  // times the steps before it: no heart's wav
 /// Recorders write zeros, the rail or −32768 for the samples that they lose. Such a filler is
 /// reached by a leap, and then the lead either holds it or, from much further, leaps straight back.
 /// `in` and `out` are the steps to and from the sample, and `usual` the largest of those before.
-inline bool is_filler(double in, double out, double usual) {
+template <class Real>
+bool is_filler(Real in, Real out, Real usual) {
   if (out == 0) return std::abs(in) > kLeap * usual;
   return std::abs(in) > 4 * kLeap * usual && std::abs(in + out) < 4 * usual;
 }

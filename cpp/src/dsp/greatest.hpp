@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <cstring>
 #include <limits>
+#include <type_traits>
 
 #include "support/pack.hpp"
 
@@ -39,20 +40,23 @@ inline int index_of(float key) {
 template <int kCount>
 class Greatest {
  public:
-  using Vec = Wide<float>;
+  using Vec = std::conditional_t<kHasVectors, Wide<float>, Eigen::Array<float, 1, 1>>;
   using Keys = Eigen::Array<float, kCount, 1>;
 
   Greatest() { ranks_.fill(Vec::Zero()); }
 
   /// Takes the weights with the indices from `first` on.
   EIGEN_ALWAYS_INLINE void add(const Vec& weights, int first) {
+    if (!kHasVectors && weights[0] <= ranks_.back()[0]) return;
     Vec key = weights.max(kLeastKey).binaryExpr(Vec::Map(kIndices.data() + first), Tag{});
     for (Vec& rank : ranks_) order(rank, key);
   }
 
   /// In no order.
   EIGEN_ALWAYS_INLINE Keys keys() const {
-    if constexpr (kCount == 1) {
+    if constexpr (!kHasVectors) {
+      return Keys::NullaryExpr([this](Eigen::Index rank) { return ranks_[rank][0]; });
+    } else if constexpr (kCount == 1) {
       return Keys(greatest(ranks_[0]));
     } else {
       return fold(ranks_);

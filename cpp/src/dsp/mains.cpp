@@ -186,8 +186,8 @@ void HumFit::subtract(T* x, std::complex<T> gain) const {
 double find_line(const float* x, int n, double fs) {
   constexpr int kFirstLag = 56, kLags = 32, kPiece = 256, kPieces = 4;
   constexpr int kSpan = kPiece + kFirstLag + kLags;
-  constexpr float kLeast = 0.2f;    // correlation; the line then has a third of the power
-  constexpr double kHerWaves = 12;  // Hz under which her P and T waves pass for a faint line
+  constexpr float kLeast = 0.2f;   // correlation; the line then has a third of the power
+  constexpr float kHerWaves = 12;  // Hz under which her P and T waves pass for a faint line
   if (n < kSpan) return 0;
   float lagged[kLags] = {};
   for (int piece = 0; piece < kPieces; ++piece) {
@@ -198,31 +198,32 @@ double find_line(const float* x, int n, double fs) {
     add_scaled(lagged, own, 1.0f / (kPiece * kPieces), kLags);
   }
   if (2 * dot(lagged, lagged, kLags) < kLeast * kLeast * kLags) return 0;
-  double best = kLeast * kLags / 2, found = 0;
+  float best = kLeast * kLags / 2, found = 0;
   // Several frequencies at once, each with its phase at the first two lags, which is turned on to
   // the next few without a cosine.
   constexpr int kAtOnce = 8;
-  constexpr double kLowest = 5, kStep = 0.25;  // Hz
-  using Some = Eigen::Array<double, kAtOnce, 1>;
-  using Turns = Eigen::Array<std::complex<double>, kAtOnce, 1>;
-  const auto turn = [fs](double hertz, int lag) {
-    return std::polar(1.0, 2 * kPi * hertz * lag / fs);
+  constexpr float kLowest = 5, kStep = 0.25f;  // Hz
+  using Some = Eigen::Array<float, kAtOnce, 1>;
+  using Turns = Eigen::Array<std::complex<float>, kAtOnce, 1>;
+  const auto radians = static_cast<float>(2 * kPi / fs), highest = static_cast<float>(fs / 2 - 2);
+  const auto turn = [radians](float hertz, int lag) {
+    return std::polar(1.0f, radians * hertz * lag);
   };
   Turns one, first;
   for (int k = 0; k < kAtOnce; ++k)
     one[k] = turn(kLowest + k * kStep, 1), first[k] = turn(kLowest + k * kStep, kFirstLag);
   const auto next_one = turn(kAtOnce * kStep, 1), next_first = turn(kAtOnce * kStep, kFirstLag);
-  for (double from = kLowest; from < fs / 2 - 2; from += kAtOnce * kStep) {
+  for (float from = kLowest; from < highest; from += kAtOnce * kStep) {
     const Some twice = 2 * one.real();
     Some now = first.real(), before = (first * one.conjugate()).real(), fit = Some::Zero();
-    for (const double value : lagged) {
+    for (const float value : lagged) {
       const Some next = twice * now - before;
       fit += value * now, before = now, now = next;
     }
     for (int k = 0; k < kAtOnce; ++k) {
-      const double hertz = from + k * kStep;
+      const float hertz = from + k * kStep;
       if (hertz < kHerWaves) fit[k] -= 2 * kLeast * kLags / 2;
-      if (fit[k] > best && hertz < fs / 2 - 2) best = fit[k], found = hertz;
+      if (fit[k] > best && hertz < highest) best = fit[k], found = hertz;
     }
     one *= next_one, first *= next_first;
   }

@@ -49,7 +49,10 @@ Resampler::Resampler(double from, double to, double cutoff)
     : Resampler(from / to, {span_for(from / to), std::min(cutoff / from, 0.42)}) {}
 
 Resampler::Resampler(double step, Kernel kernel)
-    : step_(step), width_(width_for(kernel.span)), phases_(phases_for(step)) {
+    : step_(step),
+      stride_(static_cast<int>(step)),
+      width_(width_for(kernel.span)),
+      phases_(phases_for(step)) {
   const auto [span, band] = kernel;
   taps_.resize(static_cast<std::size_t>(phases_ + 1) * width_);
   for (int phase = 0; phase <= phases_; ++phase) {
@@ -65,8 +68,8 @@ Resampler::Resampler(double step, Kernel kernel)
 }
 
 void Resampler::run(const float* x, std::int64_t first, float* out, int n) const {
-  const auto origin = static_cast<std::int64_t>(first * step_);
-  const auto stride = static_cast<std::ptrdiff_t>(step_);
+  const auto origin = whole_position(first);
+  const auto stride = static_cast<std::ptrdiff_t>(stride_);
   // Eight outputs at a time, so that their sums across lanes become one sum of vectors.
   const auto weigh = [&](const auto& place) {
     for (int done = 0; done < n; done += kLanes) {

@@ -26,7 +26,7 @@ class Resampler {
 
   /// The first of the `width` input samples that an output needs.
   std::int64_t first_input(std::int64_t output) const {
-    return static_cast<std::int64_t>(output * step_) - width_ / 2 + 1;
+    return whole_position(output) - width_ / 2 + 1;
   }
 
   /// Outputs [first, first + n), given `x` pointing at first_input(first).
@@ -36,9 +36,14 @@ class Resampler {
   void run_many(const float* x, std::int64_t first, float* out, int n) const;
 
  private:
+  // At a whole step it needs no doubles, which some processors lack.
+  std::int64_t whole_position(std::int64_t output) const {
+    return phases_ == 0 ? output * stride_ : static_cast<std::int64_t>(output * step_);
+  }
+
   double step_;
-  int width_, phases_;
-  Vector<float> taps_;  // (phases + 1) × width
+  int stride_, width_, phases_;  // stride_: the whole part of the step
+  Vector<float> taps_;           // (phases + 1) × width
 };
 
 /// Outputs [first, first + n) of a lead of any unit and offset that holds the inputs from `origin`

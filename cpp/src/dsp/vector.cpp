@@ -71,7 +71,8 @@ void cell_power(const float* x, int width, float* out, int cells) {
 float quantile(float* x, int n, float share) {
   if (n == 0) return 0;
   int rank = std::min(n - 1, static_cast<int>(share * n));
-  constexpr int kMostRounds = 24;  // after so many bad pivots, the library's method takes over
+  // After so many bad pivots the library's method takes over. Without vectors it is the faster.
+  constexpr int kMostRounds = kHasVectors ? 24 : 0;
   for (int round = 0; n > kFew && round < kMostRounds; ++round) {
     const float a = x[0], b = x[n / 2], c = x[n - 1];
     const float pivot = std::max(std::min(a, b), std::min(std::max(a, b), c));
@@ -93,7 +94,7 @@ float quantile(float* x, int n, float share) {
     for (; i < n; ++i) x[kept] = x[i], kept += side * (x[i] - pivot) > 0;
     n = kept;
   }
-  if (n <= kFew) return ranked(x, n, rank);
+  if (kHasVectors && n <= kFew) return ranked(x, n, rank);
   std::nth_element(x, x + rank, x + n);
   return x[rank];
 }

@@ -22,6 +22,8 @@ inline constexpr int kWide = kWideBytes / sizeof(Real);
 template <class Real>
 using Wide = Eigen::Array<Real, kWide<Real>, 1>;
 
+inline constexpr bool kHasVectors = Eigen::internal::packet_traits<float>::size > 1;
+
 inline constexpr float kCounting[] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11,
                                       12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23};
 

@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <exception>
 
-// All that differs in a build without exceptions or without threads.
+// All that differs in a build without exceptions or threads, or for a processor without doubles.
 
 #ifdef FECG_NO_THREADS
 #define FECG_PER_THREAD
@@ -13,6 +13,13 @@
 #endif
 
 namespace fecg {
+
+/// The widest floating-point type that is fast enough for the path of each sample.
+#if defined(__arm__) && !(__ARM_FP & 8)
+using FastReal = float;
+#else
+using FastReal = double;
+#endif
 
 #if defined(__cpp_exceptions) || defined(_CPPUNWIND)
 

@@ -39,8 +39,7 @@ bool fill_holes(const Separation& separation, const sources::Scene& scene, Track
     if (hole.size() >= kShortestHole && hole.size() < residual.length() - 1) {
       ++searches;
       Search search(residual, hole, separation.maternal_times(), tracker);
-      while (search.step()) continue;
-      const Train train = follow(residual, search.best(), hole, tracker);
+      const Train train = finish(Following(residual, finish(search).best(), hole, tracker)).take();
       Vector<JudgedBeat> found =
           judge(train, hole, residual, separation.mean_of(train.beats), scene).beats;
       const bool is_better = worth(found.begin(), found.end()) >= worth(from, next) + kLeastGain;

@@ -118,7 +118,7 @@ Vector<JudgedBeat> maternal_beats(const WindowDetector& detector) {
 
 Findings analyze_window(Leads leads, const Goal& goal) {
   WindowDetector detector(leads, goal);
-  while (detector.step()) continue;
+  finish(detector);
   const Vector<float> noise = noise_powers(leads, detector.separation().without_mother());
   Findings findings{{describe_fetus(detector.fetus().judged, leads, noise)},
                     maternal_beats(detector),
@@ -149,7 +149,7 @@ FetusFound find_again(Leads leads, const dsp::Rows& mean, double origin, bool ha
       dsp::add_scaled(goal.shape[lead], mean[leads.origin[lead]], 1 / leads.unit[lead], kMeanBeat);
   }
   WindowDetector detector(leads, std::move(goal));
-  while (detector.step()) continue;
+  finish(detector);
   return describe_fetus(detector.fetus().judged, leads,
                         noise_powers(leads, detector.separation().without_mother()));
 }

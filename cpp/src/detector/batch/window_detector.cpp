@@ -29,73 +29,117 @@ constexpr float kAsTall = 0.6f;          // of her height, from which a fetus co
 WindowDetector::WindowDetector(Leads& leads, Goal goal)
     : leads_(leads), goal_(std::move(goal)), tracker_(leads.length() / 4) {}
 
-bool WindowDetector::step() {
-  const Span span = goal_.span;
-  const Vector<float>* given = allowed_.empty() ? goal_.proposed : &allowed_;
-  switch (stage_) {
-    case Stage::band:
-      separation_.reset();
-      band_ = maternal_band(leads_);
-      break;
-    case Stage::mother:
-      if (goal_.has_mother) mother_ = find_mother(leads_, band_, tracker_);
-      band_.signal = {};
-      break;
-    case Stage::separate:
-      separation_.emplace(leads_, band_, mother_);
-      her_ = {&sources::kNoise, mother_.times(), {}};
-      if (!mother_.normal.empty())
-        her_.mean = mean_beat(leads_.signal, leads_.abdominal, band_.trust, kCell,
-                              certain_beats(mother_.normal));
-      break;
-    case Stage::search:
-      if (given) guess_ = {certain_beats(*given)};
-      if (guess_) {
-        latest_.train = follow(separation_->residual(), *guess_, span, tracker_, given);
-        latest_.train.merit = merit(latest_.train, separation_->maternal_times());
-        guess_.reset();
+bool WindowDetector::run(Effort& effort) {
+  while (stage_ != Stage::done) {
+    script_.resume(effort);
+    switch (stage_) {
+      case Stage::mother:
+        find_mother();
         break;
-      }
-      if (goal_.shape.rows() > 0 && !fetus_) {
-        latest_.train = recognised();
+      case Stage::separate:
+        separate();
         break;
-      }
-      if (!search_)
-        search_.emplace(separation_->residual(), span, separation_->maternal_times(), tracker_,
-                        std::move(goal_.hint));
-      if (search_->step()) return true;
-      latest_.train = search_->best();
-      search_.reset();
-      if (split()) return true;
-      break;
-    case Stage::refit:
-      if (latest_.train.merit > kWorthRefit) separation_->refit(latest_.train.beats);
-      break;
-    case Stage::judge: {
-      const bool had_one_shape = other_shape(latest_.train.beats).empty();
-      latest_.train = follow(separation_->residual(), latest_.train, span, tracker_, given);
-      // The model of the noise has learnt to cancel the second shape, so it is fitted once more.
-      if (had_one_shape && !other_shape(latest_.train.beats).empty() &&
-          !std::exchange(is_refitted_, true)) {
-        separation_->refit(latest_.train.beats);
-        return true;
-      }
-      is_refitted_ = false;
-      if (split()) return true;
-      latest_.judged = judge(latest_.train, span, separation_->residual(),
-                             separation_->mean_of(latest_.train.beats), scene());
-      latest_.other_mean = separation_->mean_of(other_shape(latest_.train.beats));
-      break;
+      case Stage::search:
+        search();
+        break;
+      case Stage::follow:
+        follow();
+        break;
+      default:
+        judge_latest();
     }
-    case Stage::identify:
-      allowed_.clear();
-      stage_ = identify();
-      return stage_ != Stage::done;
-    case Stage::done:
-      return false;
+    if (!script_.is_done()) return false;
+    script_ = {}, stage_ = next_;
   }
-  stage_ = static_cast<Stage>(static_cast<int>(stage_) + 1);
   return true;
+}
+
+void WindowDetector::find_mother() {
+  script_.once(block_count(leads_.length()), [&] {
+    separation_.reset();
+    band_ = maternal_band(leads_);
+    mother_search_.emplace(leads_, band_, tracker_);
+  });
+  if (goal_.has_mother) script_.run(mother_search_);
+  script_.once(0, [&] {
+    mother_ = mother_search_->take(), mother_search_.reset();
+    band_.signal = {};
+    next_ = goal_.needs_mother && mother_.normal.empty() ? Stage::done : Stage::separate;
+    if (next_ == Stage::done) fetus_.emplace();
+  });
+}
+
+void WindowDetector::separate() {
+  script_.once(1, [&] {
+    separation_.emplace(leads_, band_, mother_);
+    her_ = {&sources::kNoise, mother_.times(), {}};
+    if (!mother_.normal.empty())
+      her_.mean = mean_beat(leads_.signal, leads_.abdominal, band_.trust, kCell,
+                            certain_beats(mother_.normal));
+    next_ = Stage::search;
+  });
+  script_.run(separation_);
+}
+
+const Vector<float>* WindowDetector::given() const {
+  return allowed_.empty() ? goal_.proposed : &allowed_;
+}
+
+void WindowDetector::search() {
+  const Residual& residual = separation_->residual();
+  const Vector<float>& hers = separation_->maternal_times();
+  script_.once(1, [&] {
+    following_.reset(), search_.reset();
+    if (given()) guess_ = {certain_beats(*given())};
+    if (guess_) {
+      following_.emplace(residual, *std::exchange(guess_, {}), goal_.span, tracker_, given());
+    } else if (goal_.shape.rows() > 0 && !fetus_) {
+      latest_.train = recognised();
+    } else {
+      search_.emplace(residual, goal_.span, hers, tracker_, std::move(goal_.hint));
+    }
+  });
+  if (following_) script_.run(following_);
+  if (search_) script_.run(search_);
+  script_.once(1, [&] {
+    next_ = Stage::follow;
+    if (following_)
+      latest_.train = following_->take(), latest_.train.merit = merit(latest_.train, hers);
+    if (search_) latest_.train = search_->best(), split();
+    must_refit_ = latest_.train.merit > kWorthRefit;
+    following_.reset(), search_.reset();
+  });
+}
+
+void WindowDetector::follow() {
+  script_.once(0, [&] {
+    if (must_refit_) separation_->refit(latest_.train.beats);
+  });
+  script_.run(separation_);
+  script_.once(0, [&] {
+    following_.emplace(separation_->residual(), latest_.train, goal_.span, tracker_, given());
+  });
+  script_.run(following_);
+  script_.once(0, [&] {
+    const bool had_one_shape = other_shape(latest_.train.beats).empty();
+    latest_.train = following_->take(), following_.reset();
+    // The model of the noise has learnt to cancel the second shape, so it is fitted once more.
+    must_refit_ = is_refitted_ =
+        !is_refitted_ && had_one_shape && !other_shape(latest_.train.beats).empty();
+    next_ = is_refitted_ ? Stage::follow : Stage::judge;
+    if (!is_refitted_) split();
+  });
+}
+
+void WindowDetector::judge_latest() {
+  const int blocks = block_count(leads_.length());
+  script_.once(4 + blocks / 2, [&] {
+    latest_.judged = judge(latest_.train, goal_.span, separation_->residual(),
+                           separation_->mean_of(latest_.train.beats), scene());
+    latest_.other_mean = separation_->mean_of(other_shape(latest_.train.beats));
+  });
+  script_.once(latest_.kind().is_taken_out() ? 2 * blocks : blocks / 4,
+               [&] { allowed_.clear(), next_ = identify(); });
 }
 
 // Beats picked from noise by a shape would average to that shape, so few are worse than none.
@@ -109,12 +153,10 @@ Train WindowDetector::recognised() {
 }
 
 // Where the first train passes between twins, the search goes on with one of them alone.
-bool WindowDetector::split() {
-  if (!goal_.is_thorough || goal_.proposed || fetus_ || split_ != Split::untried) return false;
+void WindowDetector::split() {
+  if (!goal_.is_thorough || goal_.proposed || fetus_ || split_ != Split::untried) return;
   allowed_ = one_strand(*separation_, latest_.train, tracker_);
-  if (allowed_.empty()) return false;
-  stage_ = Stage::search, split_ = Split::made;
-  return true;
+  if (!allowed_.empty()) next_ = Stage::search, split_ = Split::made;
 }
 
 bool WindowDetector::is_twin_of(const Vector<float>& times) {
@@ -162,7 +204,11 @@ bool WindowDetector::fill_holes(Rhythm& rhythm) {
 }
 
 bool WindowDetector::may_have_company() const {
-  return goal_.seeks_twin || split_ == Split::made || fetus_->judged.verdict.claim() < kDoubtful ||
+  // A monitor cannot wait for a search beneath a fetus that is only faint.
+  const sources::Verdict& verdict = fetus_->judged.verdict;
+  const bool is_doubtful =
+      verdict.claim() < kDoubtful && (goal_.is_thorough || &verdict.rival() != &sources::kNoise);
+  return goal_.seeks_twin || split_ == Split::made || is_doubtful ||
          glimpses_another(separation_->residual(), goal_.span, fetus_->train.likely_times(),
                           separation_->maternal_times());
 }
@@ -228,7 +274,7 @@ WindowDetector::Stage WindowDetector::take_out_other() {
   if (fetus_) return Stage::separate;
   // Its spikes may have misled the search for the mother too.
   swaps_ = 0, is_vetted_ = false;
-  return Stage::band;
+  return Stage::mother;
 }
 
 // What stands in her place may be a fetus if it is fast, and anything if the "fetus" may be she.

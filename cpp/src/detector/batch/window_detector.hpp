@@ -26,6 +26,8 @@ struct Goal {
   dsp::Rows shape{};
   /// Without her, she is neither sought nor taken out.
   bool has_mother = true;
+  /// Whether to give up if she is not found. There is then no separation.
+  bool needs_mother = false;
 };
 
 /// A train of beats, and the verdict on it.
@@ -42,7 +44,6 @@ struct Rhythm {
 
 /// The default detector on one window of conditioned leads. It explains them as a sum of sources:
 /// it finds the strongest rhythm that is left, weighs what it is, takes it out and looks again.
-/// It works a short step at a time, so that a monitor can spread it over many pushes.
 class WindowDetector {
  public:
   /// Sources are taken out of `leads`, which must outlive the detector, as must what `goal` names.
@@ -50,8 +51,8 @@ class WindowDetector {
   WindowDetector(const WindowDetector&) = delete;
   WindowDetector& operator=(const WindowDetector&) = delete;
 
-  /// False once the rest is ready to read.
-  bool step();
+  /// True once the rest is ready to read.
+  bool run(stages::Effort& effort);
 
   /// Its `signal` is let go once the mother is found.
   const stages::MaternalBand& band() const { return band_; }
@@ -71,9 +72,17 @@ class WindowDetector {
   const Vector<sources::Known>& others() const { return others_; }
 
  private:
-  enum class Stage { band, mother, separate, search, refit, judge, identify, done };
+  enum class Stage { mother, separate, search, follow, judge, done };
 
-  bool split();
+  // Each stage is a script, which also says what comes next.
+  void find_mother();
+  void separate();
+  void search();
+  void follow();
+  void judge_latest();
+
+  const Vector<float>* given() const;
+  void split();
   stages::Train recognised();
   Stage identify();
   Stage identify_first();
@@ -94,15 +103,19 @@ class WindowDetector {
   Goal goal_;
   bool is_returning_ = false, is_vetted_ = false;
   enum class Split { untried, made, undone } split_ = Split::untried;
+  bool must_refit_ = false;
   bool is_refitted_ = false;  // for the latest rhythm's second shape
   int looks_ = 0, swaps_ = 0;
-  Stage stage_ = Stage::band;
+  Stage stage_ = Stage::mother, next_ = Stage::done;
+  stages::Script script_;
   stages::Tracker tracker_;
   stages::MaternalBand band_;
   stages::Mother mother_;
   std::optional<stages::Mother> set_aside_;  // while her own beats are judged
   std::optional<stages::Separation> separation_;
+  std::optional<stages::MotherSearch> mother_search_;
   std::optional<stages::Search> search_;
+  std::optional<stages::Following> following_;
   std::optional<stages::Train> guess_;  // if there is one, it stands in for the next search
   Vector<float> allowed_;  // if there are any, the only times near which the next rhythm may beat
   Rhythm latest_;

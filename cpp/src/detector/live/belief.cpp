@@ -9,14 +9,17 @@ namespace {
 
 using namespace stages;
 
-constexpr int kMostBeats = 48;               // in the dossier: 20 s at the usual rate
+constexpr int kMostBeats = 48;  // in the dossier: 20 s at the usual rate
+constexpr float kLongestAgo = samples(22.5);
 constexpr int kMostPending = 32;             // within the longest delay, at the highest rate
 constexpr float kFading = 0.97f;             // a beat, so that the portraits show about the same
 constexpr float kLongestAlone = samples(3);  // since her last beat, after which she is not seen
-constexpr float kJudgedEvery = samples(1);
+constexpr float kJudgedEvery = samples(1), kSureFor = samples(2.5);  // kSureFor: if beyond doubt
+constexpr float kStale = samples(6);
 
-constexpr float kFaint = 6;              // strength under which a twin may go unnoticed
-constexpr float kJump = 0.12f;           // of the interval; no acceleration is so sudden
+constexpr float kFaint = 6;     // strength under which a twin may go unnoticed
+constexpr float kJump = 0.12f;  // of the interval; no acceleration is so sudden
+constexpr int kWellKnown = 16;  // steady beats, before which the old rate may have been a mistake
 constexpr float kWaryFor = samples(60);  // after the old rate was last seen
 
 // The latest interval, if the last few are alike and those of a well fetus, or else 0.
@@ -55,7 +58,7 @@ void Belief::adopt(int from) {
 void Belief::forget_old(float now) {
   Vector<Beat>& beats = dossier_->beats;
   auto kept = beats.end() - std::min<std::ptrdiff_t>(beats.size(), kMostBeats - 1);
-  while (kept != beats.end() && kept->time < now - (kHistory - kShift)) ++kept;
+  while (kept != beats.end() && kept->time < now - kLongestAgo) ++kept;
   dossier_->marks.erase(dossier_->marks.begin(), dossier_->marks.begin() + (kept - beats.begin()));
   beats.erase(beats.begin(), kept);
 }
@@ -74,12 +77,13 @@ void Belief::judge_again(const sources::Scene& scene, float now) {
 
 // When a fetus stops, a faint twin can take its place unnoticed. Only the rate then shows it.
 void Belief::watch_rate(float now) {
-  if (now > interval_at_ + kWaryFor) has_jumped_ = false, interval_ = 0;
+  if (now > interval_at_ + kWaryFor) has_jumped_ = false, well_beats_ = 0;
   const float interval = well_interval(dossier_->beats);
   if (interval == 0 || !verdict_.kind().is_fetal()) return;
-  has_jumped_ = (has_jumped_ || dossier_->strength < kFaint) && interval_ > 0 &&
+  has_jumped_ = (has_jumped_ || dossier_->strength < kFaint) && well_beats_ == kWellKnown &&
                 std::abs(interval / interval_ - 1) > kJump;
-  if (!has_jumped_) interval_ = interval, interval_at_ = now;
+  if (has_jumped_) return;
+  interval_ = interval, interval_at_ = now, well_beats_ = std::min(well_beats_ + 1, kWellKnown);
 }
 
 float Belief::weigh(Followed rhythm) {
@@ -100,7 +104,8 @@ float Belief::weigh(Followed rhythm) {
   sources::Known her;
   const sources::Scene scene{her, nullptr, learner_.others(), mother_.chest_is_sound(),
                              learner_.origin()};
-  if (beat.time >= judged_at_ + kJudgedEvery) {
+  if (beat.time >=
+      judged_at_ + (verdict_.claim() > sources::kBeyondDoubt ? kSureFor : kJudgedEvery)) {
     const Vector<float>& hers = mother_.times();
     if (hers.size() > 1 && beat.time - hers.back() < kLongestAlone)
       her.times = hers, her.mean = mother_.mean_beat();
@@ -111,6 +116,8 @@ float Belief::weigh(Followed rhythm) {
   dossier.beats.resize(index + 1), dossier.marks.resize(index + 1);
   return verdict_.kind().is_fetal() && !is_twin_ && !has_jumped_ ? chance * verdict_.chance() : 0;
 }
+
+float Belief::claim(float now) const { return now < judged_at_ + kStale ? verdict_.claim() : 0; }
 
 void Belief::shift() {
   learnt_until_ -= kShift, judged_at_ -= kShift, interval_at_ -= kShift;

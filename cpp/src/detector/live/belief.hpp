@@ -30,6 +30,9 @@ class Belief {
   /// The chance that the next final beat is a true fetal one.
   float weigh(Followed rhythm);
 
+  /// Its latest claim to be a fetus, or 0 if it has shown no beats for a while.
+  float claim(float now) const;
+
   void shift();
 
  private:
@@ -44,8 +47,9 @@ class Belief {
   sources::Verdict verdict_;
   float learnt_until_ = 0, judged_at_ = 0;
   bool is_twin_ = false;  // whether the rhythm has come to look like the fetus's twin
-  float interval_ = 0, interval_at_ = 0;  // the latest of a well fetus, if it is known, and when
+  float interval_ = 0, interval_at_ = 0;  // the latest of a well fetus, and when
   bool has_jumped_ = false;
+  int well_beats_ = 0;
 };
 
 }  // namespace fecg::live

@@ -1,5 +1,7 @@
 #include "detector/live/engine.hpp"
 
+#include "dsp/shift.hpp"
+
 namespace fecg::live {
 namespace {
 
@@ -65,6 +67,7 @@ Engine::Engine(const Request& request, void* memory, std::size_t bytes)
     output_.quality.resize(layout.abdominal);
     make_room(longest_block_);
   });
+  dsp::shift_taps(0);  // fills its table, which no push should pay for
   reset();
 }
 

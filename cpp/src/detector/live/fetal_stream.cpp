@@ -13,15 +13,16 @@ namespace {
 
 using namespace stages;
 
-constexpr int kReach = kMatched - kMatchedLead + 1;  // samples that the filter reads past a peak
-constexpr std::size_t kKept = 40;                    // final beats
-constexpr float kRecent = 0.94f;                     // a beat: heights are averaged over 16
-constexpr float kStepMemory = 50;                    // steps, over which their succession is learnt
+constexpr std::size_t kKept = 40;     // final beats
+constexpr float kRecent = 0.94f;      // a beat: heights are averaged over 16
+constexpr float kStepMemory = 50;     // steps, over which their succession is learnt
 constexpr float kLeastExcess = 0.5f;  // so that the running median can climb back quickly
 constexpr float kRecentring = 0.3f;   // share of the template's offset that each beat takes back
 constexpr float kNoDoubt = 0.002f;    // chance that a pending beat is not the next one
 constexpr float kNudge = 4;           // samples by which such a beat may yet move
-constexpr int kPeakSpacing = 3;  // samples, on average, that a QRS's filter leaves between peaks
+constexpr float kTrusted = 0.9f;  // confidence of the latest beats from which the next is awaited,
+constexpr int kSureRun = 2;       // and how many of them there must be
+constexpr int kPeakSpacing = 3;   // samples, on average, that a QRS's filter leaves between peaks
 
 Shape sum_rows(const Layout& layout) { return {layout.channels(), kTemplate + 1}; }
 constexpr Shape kProbeRows{2, kLength / kProbeStep};  // of each shape
@@ -78,6 +79,7 @@ void FetalStream::adopt(const Learner& learner, int from) {
   }
   beats_.clear(), candidates_.clear();
   has_two_shapes_ = is_odd_ = false;
+  outlook_ = {}, sure_run_ = 0, is_on_trial_ = !learner.found_fetus();
 
   for (Beat beat : fetus.beats) {
     has_two_shapes_ |= beat.other > 0, is_odd_ |= beat.label == Label::other_shape;
@@ -144,8 +146,14 @@ void FetalStream::find(int which, int end, Vector<Candidate>& found) {
   filter_.set(shape, kTemplate, channels, stream_.weighed_filter());
   bandwidths_[which] = filter_.bandwidth();
   const std::size_t before = found.size();
-  filter_.find(stream_.residual(), {end - kCell - kReach, end - kReach}, found, probes_[which]);
+  filter_.find(stream_.residual(), {end - kCell - kMatchedReach, end - kMatchedReach}, found,
+               probes_[which]);
   for (std::size_t i = before; i < found.size(); ++i) found[i].deflate(excess_);
+}
+
+void FetalStream::find_in(const Residual& preview, Span span, Vector<Candidate>& found) const {
+  filter_.find(preview, span, found, nullptr);
+  for (Candidate& candidate : found) candidate.deflate(excess_);
 }
 
 void FetalStream::match(int end) {
@@ -157,7 +165,8 @@ void FetalStream::match(int end) {
     find(1, end, others_);
     merge_other(candidates_, before, others_, shapes_[1].gain() / shapes_[0].gain());
   }
-  weigh(candidates_.data() + before, candidates_.size() - before, shapes_[0].gain(), tracker_);
+  weigh(candidates_, {static_cast<int>(before), static_cast<int>(candidates_.size())},
+        shapes_[0].gain(), tracker_);
 }
 
 // Learns from the probes that a new horizon has put out of reach of any beat still to come.
@@ -188,13 +197,21 @@ FinalBeat FetalStream::judge(int index) {
           index > 0 && beat.unseen < 0.5f, beat.label, beat.error};
 }
 
+void FetalStream::look_ahead(const Beat& beat, const FinalBeat& judged) {
+  const bool is_sure = judged.confidence >= kTrusted && beat.pace > 0 && !has_two_shapes_;
+  sure_run_ = is_sure ? std::min(sure_run_ + 1, kSureRun) : 0;
+  outlook_ = {sure_run_ == kSureRun ? judged.confidence : 0, beat.pace, shapes_[0].gain(),
+              shapes_[0].strength(), bandwidths_[0]};
+}
+
 const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limit) {
   final_.clear();
   match(end);
   if (horizon <= horizon_) return final_;
   pending_.clear();
   if (horizon >= next_due_) {
-    tracker_.decode(horizon_, std::min(limit, static_cast<float>(end - kReach)), pending_, horizon);
+    tracker_.decode(horizon_, std::min(limit, static_cast<float>(end - kMatchedReach)), pending_,
+                    horizon);
     learn_steps(tracker_.tally());
   }
   for (auto beat = pending_.begin();
@@ -210,8 +227,11 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
     final_.push_back(judge(index));
     *beat = beats_[index];
     beats_.resize(index);
-    if (final_.back().confidence >= batch::kSure) learn(*beat, end);
+    is_on_trial_ &= final_.back().confidence < batch::kSure;
+    if (final_.back().confidence >= batch::kSure || (is_on_trial_ && beat->chance > 0.5f))
+      learn(*beat, end);
     beats_.push_back(*beat);
+    look_ahead(*beat, final_.back());
     next_due_ = beat->time + 0.9f * prior_.shortest;
   }
   // If the next beat is beyond doubt, there is nothing to decide until the horizon nears it.

@@ -28,6 +28,19 @@ class FetalStream {
   /// are final. No sample after `limit` counts.
   const Vector<FinalBeat>& advance(int end, float horizon, float limit);
 
+  /// What the latest final beats lead it to expect.
+  struct Outlook {
+    float confidence = 0;  ///< Of a plain beat on time, or 0 unless the rhythm is sure and steady.
+    float pace = 0, gain = 0, strength = 0, bandwidth = 0;
+  };
+  const Outlook& outlook() const { return outlook_; }
+
+  float claim() const { return belief_.claim(horizon_); }
+
+  /// Appends the candidates of the usual shape within a span of a preview.
+  void find_in(const stages::Residual& preview, stages::Span span,
+               Vector<stages::Candidate>& found) const;
+
   void shift();
 
  private:
@@ -50,14 +63,18 @@ class FetalStream {
   dsp::Rows mean_beat(const Qrs& shape) const;
   void probe(float horizon);
   FinalBeat judge(int index);
+  void look_ahead(const stages::Beat& beat, const FinalBeat& judged);
 
   const ResidualStream& stream_;
   Belief belief_;
   Qrs shapes_[2];  // the usual one, and the second
   bool has_two_shapes_ = false;
-  bool is_odd_ = false;  // whether the second differs in more than height
+  bool is_on_trial_ = false;  // until its first sure beat
+  bool is_odd_ = false;       // whether the second differs in more than height
   stages::Bandwidths bandwidths_{};
   stages::Tally tally_;
+  Outlook outlook_;
+  int sure_run_ = 0;  // final beats in a row that were beyond doubt
   dsp::Rows probes_;
   float excess_ = 1;  // running median of the probes between beats, over what it should be
   float horizon_ = 0;

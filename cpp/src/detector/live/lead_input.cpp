@@ -1,6 +1,7 @@
 #include "detector/live/lead_input.hpp"
 
 #include <array>
+#include <limits>
 #include <utility>
 
 #include "detector/stages/conditioning.hpp"
@@ -13,12 +14,11 @@ namespace {
 
 using stages::kRate;
 
-constexpr double kBridge = 0.02;  // s
-constexpr double kFlat = 0.2;     // s; short, so the step onto a rail is blanked before it is used
-constexpr int kFlatBlank = 64;    // working samples that then go: the run, its step and the taps
-constexpr int kSettle = 2;        // hops for the resampler to clear a missing stretch
-constexpr double kCutoff = 9;     // Hz; one causal pass cuts less than two, so it starts higher
-constexpr int kMains = 4;         // lines that are always followed
+constexpr double kFlat = 0.2;   // s; short, so the step onto a rail is blanked before it is used
+constexpr int kFlatBlank = 64;  // working samples that then go: the run, its step and the taps
+constexpr float kLeastPresent = 0.3f;  // share of a cell, under which the rest goes too
+constexpr double kCutoff = 9;         // Hz; one causal pass cuts less than two, so it starts higher
+constexpr int kMains = 4;             // lines that are always followed
 constexpr int kHumSeen = 4 * kBlock;  // samples in which other hum is sought, again and again
 constexpr int kEarlySearches = 4, kSearchEvery = 3;  // stretches: the first few, then one in three
 constexpr float kHumRate = 0.025f;                   // of adaptation: a notch 1 Hz wide
@@ -26,15 +26,19 @@ constexpr float kFirstHumRate = 0.175f;              // a lead starts with a not
 constexpr int kSettled = 2 * kBlock;                 // ...which narrows over these samples
 constexpr float kStrongHum = 4;                      // amplitude, over the typical size of all else
 constexpr float kMostDetune = 0.025f;                // radians a sample: 1 Hz
+constexpr int kRetuneEvery = 8;                      // hops
+constexpr float kLevelRate = 0.02f;                  // a sample
 constexpr float kBias = 1e-15f;      // keeps a decaying state out of the slow denormal range
 constexpr float kLevelRange = 1e3f;  // a lead whose level leaves this range is rescaled...
 constexpr int kStrikes = 4;          // ...after this many blocks in a row
 // Rescaling upsets a fetus that is followed, so until there is one a rise is met much sooner.
 constexpr float kFirstLevelRange = 30;
-constexpr double kLoudest = 1e6;
-constexpr double kForgetting = 0.93;  // of the largest step, at each later one
-constexpr int kRun = 8;               // input samples that are taken at once, if all are ordinary
-constexpr float kPinnedRate = 0.2f;   // a hop, of the share of samples on the rails
+constexpr FastReal kLoudest = 1e6;
+constexpr FastReal kLeastGain = std::numeric_limits<FastReal>::min(),
+                   kMostGain = std::numeric_limits<FastReal>::max() / 1e8f;
+constexpr FastReal kForgetting = 0.93;  // of the largest step, at each later one
+constexpr int kRun = 8;                 // input samples that are taken at once, if all are ordinary
+constexpr float kPinnedRate = 0.2f;     // a hop, of the share of samples on the rails
 
 // What is left of a step after kRun, kRun − 1 ... 0 later ones.
 constexpr auto kForgotten = [] {
@@ -58,62 +62,87 @@ HumTracker::HumTracker(double fs) {
 }
 
 void HumTracker::tune(int line, double hertz) {
-  cos_[line] = static_cast<float>(std::cos(2 * dsp::kPi * hertz / kRate));
-  sin_[line] = static_cast<float>(std::sin(2 * dsp::kPi * hertz / kRate));
-  on_[line] = 1, real_[line] = imaginary_[line] = detune_[line] = 0;
-  Lines real = on_, imaginary = Lines::Zero();
-  for (float& echo : echo_) echo = real.sum(), rotate(real, imaginary, cos_, sin_);
+  tuned_cos_[line] = static_cast<float>(std::cos(2 * dsp::kPi * hertz / kRate));
+  tuned_sin_[line] = static_cast<float>(std::sin(2 * dsp::kPi * hertz / kRate));
+  on_[line] = 1, real_[line] = imaginary_[line] = detune_[line] = slip_[line] = 0;
+  lines_ = std::max(lines_, line + 1);
+  draw_waves();
+}
+
+void HumTracker::draw_waves() {
+  Lines cos = tuned_cos_, sin = tuned_sin_, real = on_, imaginary = Lines::Zero();
+  rotate<Lines>(cos, sin, 1 - detune_.square() / 2, detune_);
+  for (int t = 0; t <= kHop; ++t) {
+    Lines::Map(cos_.at_time[t]) = real, Lines::Map(sin_.at_time[t]) = imaginary;
+    rotate(real, imaginary, cos, sin);
+  }
+  for (Wave* wave : {&cos_, &sin_}) {
+    using Tile = Eigen::Matrix<float, kHop, kLines>;
+    Tile tile = Tile::Map(wave->at_time[0]);
+    dsp::transpose(tile), Tile::Map(wave->of_line[0]) = tile;
+  }
+  dsp::Pack echo = dsp::Pack::Zero();
+  for (int line = 0; line < lines_; ++line) echo += dsp::load(cos_.of_line[line]);
+  dsp::at(echo_) = echo, hops_ = 0;
 }
 
 void HumTracker::follow(double hertz) {
   const auto omega = static_cast<float>(2 * dsp::kPi * hertz / kRate);
-  const Lines nearness = on_ * (cos_ * std::cos(omega) + sin_ * std::sin(omega));
+  const Lines nearness = tuned_cos_ * std::cos(omega) + tuned_sin_ * std::sin(omega);
   if (nearness.maxCoeff() > std::cos(kMostDetune)) return;
   int weakest = 0;
-  (power() + on_).tail<Lines::SizeAtCompileTime - kMains>().minCoeff(&weakest);
+  (power() + on_).tail<kLines - kMains>().minCoeff(&weakest);
   tune(kMains + weakest, hertz);
 }
 
 // Each sample's error moves every line, and so the estimate of the next sample. Within a hop that
-// is worked out through `echo_`, so that no sample waits for the lines themselves to be moved.
-void HumTracker::clean(float* x, float rate) {
-  Lines cos = cos_, sin = sin_;
-  rotate<Lines>(cos, sin, 1 - detune_.square() / 2, detune_);
-  Lines real = real_, imaginary = imaginary_, slip = Lines::Zero();
+// is worked out through `echo_`, so that the lines themselves are moved only once.
+FECG_FLATTEN void HumTracker::clean(float* x, float rate) {
+  dsp::Pack rest = dsp::load(x) + kBias;
+  for (int line = 0; line < lines_; ++line) {
+    rest += imaginary_[line] * dsp::load(sin_.of_line[line]) -
+            real_[line] * dsp::load(cos_.of_line[line]);
+  }
+  const float limit = 3 * level_;  // a QRS is clipped before it adapts anything, or it would ring
   Lines learnt_real = Lines::Zero(), learnt_imaginary = Lines::Zero();
-  float echoes[2 * kHop] = {}, level = level_;
+  float left[kHop], size = 0;
+  dsp::at(left) = rest;
 #pragma GCC unroll 8
   for (int t = 0; t < kHop; ++t) {
-    const float left = x[t] = x[t] + kBias - real.sum() - echoes[t];
-    // A QRS is clipped before it adapts anything, or it would ring.
-    const float step = rate * std::min(std::max(left, -3 * level), 3 * level);
-    level = level > 1e-9f ? 0.98f * level + 0.02f * std::min(std::abs(left), 3 * level)
-                          : std::abs(left);
-    for (int later = 1; t + later < kHop; ++later) echoes[t + later] += step * echo_[later];
-    slip += step * (imaginary + learnt_imaginary);
-    learnt_real += step * on_;
-    rotate(real, imaginary, cos, sin), rotate(learnt_real, learnt_imaginary, cos, sin);
+    const float clipped = std::min(std::max(left[t], -limit), limit), step = rate * clipped;
+    for (int later = 1; t + later < kHop; ++later) left[t + later] -= step * echo_[later];
+    learnt_real += step * Lines::Map(cos_.at_time[t]);
+    learnt_imaginary -= step * Lines::Map(sin_.at_time[t]);
+    x[t] = left[t], size += std::abs(clipped);
   }
-  real_ = real + learnt_real, imaginary_ = imaginary + learnt_imaginary, level_ = level;
-  slip /= power() + (level * level + kBias);
-  detune_ = (detune_ - rate / 4 * slip).max(-kMostDetune).min(kMostDetune);
+  level_ =
+      level_ > 1e-9f ? (1 - kHop * kLevelRate) * level_ + kLevelRate * size : rest.abs().mean();
+  slip_ += rate / 4 * (imaginary_ * learnt_real - real_ * learnt_imaginary);
+  real_ += learnt_real, imaginary_ += learnt_imaginary;
+  rotate<Lines>(real_, imaginary_, Lines::Map(cos_.at_time[kHop]), Lines::Map(sin_.at_time[kHop]));
+  // The frequencies move quickly only while the notch is wide.
+  if (++hops_ < kRetuneEvery && rate <= kHumRate) return;
+  detune_ -= slip_ / (power() + (level_ * level_ + kBias));
+  detune_ = detune_.max(-kMostDetune).min(kMostDetune), slip_.setZero();
+  draw_waves();
 }
 
-void HumTracker::coast() {
-  float nothing[kHop] = {};
+void HumTracker::coast(float* x) {
   const float level = level_;
-  clean(nothing, 0);
+  clean(x, 0);
   level_ = level;
 }
 
-int LeadInput::lookahead(double step) { return static_cast<int>(kBridge * kRate * step); }
+int LeadInput::lookahead(double step) {
+  return static_cast<int>(dsp::kLongestBridge * kRate * step);
+}
 
 int LeadInput::most_held(double step, int resampler_width) {
   return static_cast<int>(kHop * step) + resampler_width + lookahead(step) + 2;
 }
 
 std::size_t LeadInput::bytes(int held) {
-  return sizeof(LeadInput) + dsp::Pool::footprint(sizeof(double) * held) +
+  return sizeof(LeadInput) + dsp::Pool::footprint(sizeof(FastReal) * held) +
          dsp::Pool::footprint(sizeof(float) * held);
 }
 
@@ -135,8 +164,8 @@ LeadInput::LeadInput(const dsp::Resampler& resampler)
 void LeadInput::hold_level() { highest_level_ = kLevelRange; }
 
 void LeadInput::watch_rails() {
-  const double* x = halves_.data() + 1;
-  std::int64_t reached = 0;
+  const FastReal* x = halves_.data() + 1;
+  int reached = 0;
   for (int i = 0; i < waiting_; ++i) reached += (x[i] <= lowest_) | (x[i] >= highest_);
   int pinned = 0;
   for (int i = 0; i < waiting_ && reached > 0; ++i) {
@@ -147,8 +176,8 @@ void LeadInput::watch_rails() {
 }
 
 // Takes kRun samples, unless one of them could be missing, a leap or part of a flat stretch.
-EIGEN_ALWAYS_INLINE bool LeadInput::take_ordinary(const double* halves) {
-  using Run = Eigen::Array<double, kRun, 1>;
+EIGEN_ALWAYS_INLINE bool LeadInput::take_ordinary(const FastReal* halves) {
+  using Run = Eigen::Array<FastReal, kRun, 1>;
   using dsp::if_positive, dsp::Pack;
   if (absent_ > 0 || flat_ + kRun >= longest_flat_ || !std::isnan(before_leap_) ||
       usual_ == INFINITY)
@@ -164,16 +193,16 @@ EIGEN_ALWAYS_INLINE bool LeadInput::take_ordinary(const double* halves) {
   count_ += kRun, last_ = halves[kRun - 1];
   const auto until = static_cast<int>(dsp::greatest<kRun>(moved * dsp::load(dsp::kCounting + 1)));
   flat_ = (moves == 0) * flat_ + kRun - until;
-  const double largest = dsp::greatest<kRun>(sizes * dsp::load(kForgotten.data() + 1));
+  const FastReal largest = dsp::greatest<kRun>(sizes * dsp::load(kForgotten.data() + 1));
   usual_ = std::max(kForgotten[kRun - moves] * usual_, largest);
   return true;
 }
 
 // A filler is known for one only at the sample after it, so the leap to it is then taken back.
-bool LeadInput::is_filler(double half) {
-  const double from = std::exchange(before_leap_, NAN);
+bool LeadInput::is_filler(FastReal half) {
+  const FastReal from = std::exchange(before_leap_, NAN);
   if (!std::isnan(from)) {
-    const double leap = (last_ - from) * gain_;
+    const FastReal leap = (last_ - from) * gain_;
     if (dsp::is_filler(leap, (half - last_) * gain_, usual_)) {
       filler_ = last_, last_ = from, absent_ = 1, slopes_[count_ - 1] = 0;
     } else {
@@ -183,20 +212,21 @@ bool LeadInput::is_filler(double half) {
   return half == filler_ && std::abs(half - last_) * gain_ > usual_;
 }
 
-void LeadInput::take_one(double half) {
+void LeadInput::take_one(FastReal half) {
   const bool is_lost = is_filler(half) || !std::isfinite(half);
   slopes_[count_++] = 0;
   if (is_lost) {
+    if (absent_ == bridge_) std::fill_n(&slopes_[count_ - 1 - absent_], absent_, NAN);
     absent_ = std::min(absent_ + 1, bridge_ + 1);
   } else if (half == last_ && absent_ <= bridge_) {
     went_flat_ |= flat_ + 1 == longest_flat_;
     flat_ = std::min(flat_ + 1, longest_flat_);
     absent_ = 0;
   } else {
-    const double step = half - last_;
+    const FastReal step = half - last_;
     if (absent_ <= bridge_ && flat_ < longest_flat_ && !std::isnan(step)) {
-      if (gain_ == 0) gain_ = std::min(1 / std::abs(step), 1e300);
-      const double slope = std::clamp(step * gain_, -kLoudest, kLoudest) / (absent_ + 1);
+      if (gain_ == 0) gain_ = std::min(1 / std::abs(step), kMostGain);
+      const FastReal slope = std::clamp(step * gain_, -kLoudest, kLoudest) / (absent_ + 1);
       std::fill_n(&slopes_[count_ - 1 - absent_], absent_ + 1, static_cast<float>(slope));
       const bool leaps = absent_ == 0 && std::abs(slope) > dsp::kLeap * usual_;
       if (leaps) before_leap_ = last_;
@@ -206,12 +236,11 @@ void LeadInput::take_one(double half) {
     last_ = half;
     absent_ = flat_ = 0;
   }
-  if (absent_ > bridge_ || flat_ >= longest_flat_) off_hops_ = kSettle + 1;
+  // The resampler gives NaN wherever it reads a sample that is lost.
+  if (absent_ > bridge_ || flat_ >= longest_flat_) slopes_[count_ - 1] = NAN;
 }
 
-void LeadInput::filter(float* x) {
-  const float rate = kFirstHumRate + (kHumRate - kFirstHumRate) * age_ / kSettled;
-  hum_.clean(x, rate);
+void LeadInput::high_pass(float* x) {
   float y1 = y1_, y2 = y2_, power = 0;
   for (int t = 0; t < kHop; ++t) {
     const float y = (x[t] - a2_ * y2) - a1_ * y1;
@@ -230,8 +259,9 @@ void LeadInput::settle(History& history, int lead, int end) {
   std::fill(history.present[lead] + from, history.present[lead] + to, 0.0f);
 }
 
-void LeadInput::seek_hum(const float* signal, int end) {
-  if (end % kHumSeen != 0) return;
+void LeadInput::seek_hum(const float* signal, int lead, int end) {
+  // The leads take turns, so that no push pays for all.
+  if (end < kHumSeen || (end - lead * 2 * kHop) % kHumSeen != 0) return;
   if (++searches_ == kEarlySearches + kSearchEvery) searches_ = kEarlySearches;
   if (searches_ > kEarlySearches) return;
   const double hertz = dsp::find_line(signal + end - kHumSeen, kHumSeen, kRate);
@@ -249,7 +279,7 @@ void LeadInput::level_out(float* signal, int end) {
   const auto bounded = [factor](float value) {
     return std::clamp<float>(value * factor, -kLoudest, kLoudest);
   };
-  gain_ = std::clamp(gain_ * factor, 1e-308, 1e300);
+  gain_ = std::clamp(gain_ * factor, kLeastGain, kMostGain);
   std::transform(signal, signal + end, signal, bounded);
   std::transform(slopes_.begin(), slopes_.end(), slopes_.begin(), bounded);
   y1_ *= factor, y2_ *= factor, usual_ *= factor;
@@ -259,7 +289,7 @@ void LeadInput::level_out(float* signal, int end) {
 
 void LeadInput::take_slopes() {
   watch_rails();
-  const double* halves = halves_.data() + 1;
+  const FastReal* halves = halves_.data() + 1;
   for (int from = 0; from < waiting_; from += kRun) {
     const int n = std::min(kRun, waiting_ - from);
     if (n == kRun && take_ordinary(halves + from)) continue;
@@ -276,22 +306,38 @@ void LeadInput::resample(std::int64_t first, float* out) {
   count_ -= used;
 }
 
+// Filters a hop of slopes, and returns how many are lost. Those count as level, and come out as 0.
+int LeadInput::filter(float* x) {
+  const dsp::Pack slopes = dsp::load(x);
+  if (!std::isnan(slopes.sum())) {
+    hum_.clean(x, kHumRate + (kFirstHumRate - kHumRate) / kSettled * (kSettled - age_));
+    high_pass(x);
+    return 0;
+  }
+  const auto blank = [&] { dsp::at(x) = slopes.isNaN().select(0.0f, dsp::load(x)); };
+  blank(), hum_.coast(x), blank();
+  x[0] += kBias;
+  high_pass(x), blank();
+  return static_cast<int>(slopes.isNaN().count());
+}
+
 void LeadInput::clean(History& history, int lead, int end) {
   float *signal = history.signal[lead], *present = history.present[lead];
-  if (end % kCell == 0) present[end / kCell] = 1;
-  if (off_hops_ == 0 && gain_ != 0) {
-    filter(signal + end);
-    settle(history, lead, end + kHop);
-    seek_hum(signal, end + kHop);
-    return level_out(signal, end + kHop);
+  if (gain_ == 0) std::fill_n(signal + end, kHop, NAN);
+  const int lost = filter(signal + end);
+  float& share = present[end / kCell];
+  share = (end % kCell == 0 ? 1 : share) - static_cast<float>(lost) / kCell;
+  if (share < kLeastPresent) share = 0;
+  if (std::exchange(went_flat_, false)) {
+    const int from = std::max(0, end - kFlatBlank);
+    std::fill(signal + from, signal + end + kHop, 0.0f);
+    std::fill(present + from / kCell, present + end / kCell + 1, 0.0f);
+    y1_ = y2_ = 0;
   }
-  const int from = std::max(0, went_flat_ ? end - kFlatBlank : end);
-  std::fill(signal + from, signal + end + kHop, 0.0f);
-  std::fill(present + from / kCell, present + end / kCell + 1, 0.0f);
-  off_hops_ = std::max(0, off_hops_ - 1);
-  went_flat_ = false;
-  y1_ = y2_ = 0;
-  hum_.coast();
+  if (lost == kHop) return;
+  settle(history, lead, end + kHop);
+  seek_hum(signal, lead, end + kHop);
+  level_out(signal, end + kHop);
 }
 
 }  // namespace fecg::live

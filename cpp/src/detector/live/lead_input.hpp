@@ -7,6 +7,7 @@
 #include "detector/live/timeline.hpp"
 #include "dsp/biquad.hpp"
 #include "dsp/resampler.hpp"
+#include "support/platform.hpp"
 
 namespace fecg::live {
 
@@ -28,21 +29,34 @@ class HumTracker {
   /// Takes the hum out of a hop of samples, and learns from them at `rate`.
   void clean(float* x, float rate);
 
-  /// Lets a hop pass unseen.
-  void coast();
+  /// The same, but learns nothing.
+  void coast(float* x);
 
-  void scale(float factor) { real_ *= factor, imaginary_ *= factor, level_ *= factor; }
+  void scale(float factor) {
+    real_ *= factor, imaginary_ *= factor, level_ *= factor, slip_ *= factor * factor;
+  }
 
  private:
-  using Lines = Eigen::Array<float, 8, 1, Eigen::DontAlign>;
+  static constexpr int kLines = 8;
+  using Lines = Eigen::Array<float, kLines, 1, Eigen::DontAlign>;
 
   Lines power() const { return real_.square() + imaginary_.square(); }
 
-  void tune(int line, double hertz);
+  // The cosine or the sine of each line, so many samples into a hop.
+  struct Wave {
+    float at_time[kHop + 1][kLines], of_line[kLines][kHop];
+  };
 
-  Lines cos_ = Lines::Ones(), sin_ = Lines::Zero(), on_ = Lines::Zero();
-  Lines real_ = Lines::Zero(), imaginary_ = Lines::Zero(), detune_ = Lines::Zero();
-  float echo_[kHop] = {};  // what a unit step of learning adds to the estimate, so many samples on
+  void tune(int line, double hertz);
+  void draw_waves();
+
+  Lines tuned_cos_ = Lines::Zero(), tuned_sin_ = Lines::Zero(), on_ = Lines::Zero();
+  Lines real_ = Lines::Zero(), imaginary_ = Lines::Zero();  // at the start of the next hop
+  Lines detune_ = Lines::Zero(), slip_ = Lines::Zero();     // slip_: what it is yet to learn
+  Wave cos_, sin_;
+  float echo_[kHop];  // what a unit step of learning adds to the estimate, so many samples on
+  int lines_ = 0;     // the first so many are on
+  int hops_ = 0;      // since the waves were drawn
   float level_ = 0;
 };
 
@@ -61,9 +75,9 @@ class LeadInput {
   /// Samples wait for their hop, so that how they were cut into blocks changes nothing.
   template <class T>
   void take(const T* x, std::ptrdiff_t stride, int n) {
-    double* to = halves_.data() + 1 + waiting_;
-    const double factor = is_off_ ? NAN : 0.5;
-    for (int i = 0; i < n; ++i) to[i] = factor * static_cast<double>(x[i * stride]);
+    FastReal* to = halves_.data() + 1 + waiting_;
+    const FastReal factor = is_off_ ? NAN : 0.5f;
+    for (int i = 0; i < n; ++i) to[i] = factor * static_cast<FastReal>(x[i * stride]);
     waiting_ += n;
   }
 
@@ -89,29 +103,29 @@ class LeadInput {
 
  private:
   void watch_rails();
-  bool take_ordinary(const double* halves);
-  void take_one(double half);
-  bool is_filler(double half);
-  void seek_hum(const float* signal, int end);
-  void filter(float* x);
+  bool take_ordinary(const FastReal* halves);
+  void take_one(FastReal half);
+  bool is_filler(FastReal half);
+  void seek_hum(const float* signal, int lead, int end);
+  void high_pass(float* x);
+  int filter(float* x);
   void settle(History& history, int lead, int end);
   void level_out(float* signal, int end);
 
   const dsp::Resampler* resampler_;
   int bridge_, longest_flat_;
-  Vector<double> halves_;  // the last sample and those that wait, halved so that steps are finite
+  Vector<FastReal> halves_;  // the last sample and those that wait, halved so that steps are finite
   int waiting_ = 0;
   bool is_off_ = false;
-  double lowest_ = INFINITY, highest_ = -INFINITY;
+  FastReal lowest_ = INFINITY, highest_ = -INFINITY;
   float pinned_ = 0;      // the share of recent samples on either
   Vector<float> slopes_;  // differences, so that no offset or missing stretch is a step
   int count_;
-  double last_ = NAN, gain_ = 0;
-  double usual_ = INFINITY;    // the largest of the recent steps
-  double before_leap_ = NAN;   // if the last step was a leap, where it came from
-  double filler_ = NAN;        // the value that stands for lost samples, once one is seen
-  int absent_ = 0, flat_ = 0;  // lengths of the current runs
-  int off_hops_ = 0;
+  FastReal last_ = NAN, gain_ = 0;
+  FastReal usual_ = INFINITY;   // the largest of the recent steps
+  FastReal before_leap_ = NAN;  // if the last step was a leap, where it came from
+  FastReal filler_ = NAN;       // the value that stands for lost samples, once one is seen
+  int absent_ = 0, flat_ = 0;   // lengths of the current runs
   bool went_flat_ = false;
   HumTracker hum_;
   float a1_, a2_, b0_, y1_ = 0, y2_ = 0;

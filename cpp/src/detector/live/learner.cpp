@@ -11,23 +11,25 @@ namespace {
 
 using stages::samples;
 
-constexpr float kShortestCopy = samples(4.5);  // holds four of her beats
-constexpr int kLongestCopy = 40 * kBlock;      // 20.5 s
-constexpr float kNear = samples(9);            // what a fetus that is just back can fill
-constexpr float kBeforeLoss = samples(8);
-constexpr float kRest = 0.2f;      // after an attempt, as a share of its copy
-constexpr float kLongRest = 0.3f;  // the same, while there is no trace of a fetus
-constexpr float kEagerFor = samples(12),
-                kEagerRest = samples(0.5);  // the same, after a loss or a trace
-constexpr float kSettled = samples(13);     // of no fetus and no new level, before any long rest
-constexpr float kHopeLasts = samples(60);   // after a trace, since a faint fetus comes and goes
-constexpr int kLevelSeen = 4 * kBlock;      // holds one of her beats
-constexpr float kNewLevel = 4;              // times the old power
+constexpr float kShortestCopy = samples(3);   // often holds four of her beats
+constexpr float kHoldsMother = samples(4.5);  // and this nearly always
+constexpr int kLongestCopy = 20 * kBlock;     // 10.2 s; a longer one finds no more
+
+// Attempts grow rarer with the time since there was a reason for hope, up to a limit.
+struct Patience {
+  float share, longest;
+};
+constexpr Patience kWithMother{0.125f, samples(4)}, kWithoutMother{0.4f, samples(12)};
+constexpr float kLeastRest = samples(0.25);
+
+constexpr int kLevelSeen = 4 * kBlock;  // holds one of her beats
+constexpr float kNewLevel = 4;          // times the old power
 constexpr float kStillBeating = samples(2);
 constexpr float kPlain = 4.5f;  // strength from which a source can be cancelled spike by spike
 constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her intervals, and of the copy
-constexpr float kTrace =
-    0.01f;  // claim to be a fetus that noise seldom gets, and a faint fetus mostly
+// Claims to be a fetus: that a faint one mostly gets, and that noise mostly stays under.
+constexpr float kHopeful = 0.01f, kTrace = 1e-4f;
+constexpr float kFirstReview = samples(6);
 constexpr float kLeastReviewRest = samples(4), kMostReviewRest = samples(60);
 constexpr int kFewestSure = 4;
 
@@ -61,6 +63,7 @@ std::size_t Learner::bytes(const Layout& layout) {
 }
 
 void Learner::copy(const History& history, int end) {
+  offset_ = std::max(0, end - kLongestCopy);
   const int length = end - offset_, cells = length / kCell;
   leads_ = {};  // before the new rows, so that the pool need not hold both
   leads_.signal = dsp::Rows(history.leads(), length, stages::kMargin);
@@ -70,9 +73,14 @@ void Learner::copy(const History& history, int end) {
   for (int lead = 0; lead < history.leads(); ++lead) {
     std::copy_n(history.signal[lead] + offset_, length, leads_.signal[lead]);
     std::copy_n(history.present[lead] + offset_ / kCell, cells, leads_.present[lead]);
+    Vector<stages::Span>& missing = leads_.missing[lead];
     for (int cell = 0; cell < cells; ++cell) {
-      if (leads_.present[lead][cell] == 0)
-        leads_.missing[lead].push_back({cell * kCell, (cell + 1) * kCell});
+      const float share = leads_.present[lead][cell];
+      for (int t = cell * kCell; share < 1 && t < (cell + 1) * kCell; ++t) {
+        if (share > 0 && leads_.signal[lead][t] != 0) continue;
+        if (missing.empty() || missing.back().end < t) missing.push_back({t, t});
+        ++missing.back().end;
+      }
     }
     stages::blank(leads_.signal[lead], leads_.missing[lead]);
   }
@@ -87,24 +95,19 @@ void Learner::watch_level(const History& history, int end) {
     level += dsp::dot(x, x, kLevelSeen);
   }
   if (level < kNewLevel * level_ && level_ < kNewLevel * level) return;
-  if (std::exchange(level_, level) > 0)
-    hopeful_until_ = std::max<double>(hopeful_until_, end + kSettled);
+  if (std::exchange(level_, level) > 0) hoped_at_ = end;
 }
 
 void Learner::consider(const History& history, int end, double lost_for) {
-  if (detector_ || end < rest_until_ || end < kShortestCopy || lost_for < batch::kShortestHole)
+  const bool is_first = followed_.rows() == 0;
+  if (detector_ || end < rest_until_ ||
+      lost_for < (is_first ? kShortestCopy : batch::kShortestHole))
     return;
   watch_level(history, end);
-  if (end < long_rest_until_ && lost_for > kSettled && end > hopeful_until_) return;
-  // A faint fetus needs all the past there is; one that has just come back is drowned by it.
-  looks_far_ = !looks_far_ || lost_for < 2 * kNear;
-  // Some seconds before a loss show whether what is found then was a twin all along.
-  const double past = beats_.empty() ? lost_for : lost_for + kBeforeLoss;
-  const double reach = looks_far_ ? std::clamp<double>(past, kNear, kLongestCopy) : kNear;
-  offset_ = std::max(0, end - static_cast<int>(reach)) / kCell * kCell;
+  const Patience patience = has_seen_mother_ ? kWithMother : kWithoutMother;
+  const double rest = patience.share * std::min(lost_for, end - hoped_at_);
+  if (end < this->end() + std::clamp<double>(rest, kLeastRest, patience.longest)) return;
   copy(history, end);
-  const bool is_eager = followed_.rows() > 0 && lost_for < kEagerFor;
-  rest_until_ = end + (is_eager ? kEagerRest : kRest * leads_.length());
   const int begin = static_cast<int>(std::max(0.0, leads_.length() - lost_for));
   start({begin, leads_.length()});
 }
@@ -117,7 +120,6 @@ void Learner::review(const History& history, int end) {
   if (!is_in_doubt_ && !stages::has_rooms(beats_)) return void(review_rest_ = 0);
   review_rest_ = std::clamp<double>(2 * review_rest_, kLeastReviewRest, kMostReviewRest);
   next_review_ = end + review_rest_, is_review_ = true;
-  offset_ = std::max(0, end - kLongestCopy);
   copy(history, end);
   start({0, leads_.length()});
 }
@@ -127,31 +129,25 @@ void Learner::start(stages::Span span) {
   if (memory_.tally(followed_).prior() < 0) followed_ = {}, twin_ = {}, beats_.clear();
   batch::Goal goal{span, false, twin_.rows() > 0, nullptr,
                    followed_.rows() > 0 ? &followed_ : nullptr};
-  goal.origin = origin_ + offset_;
-  for (stages::Beat beat : hint_) {
-    beat.time += hint_offset_ - offset_;
-    if (beat.time >= span.begin) goal.hint.push_back(beat);
-  }
+  goal.origin = origin_ + offset_, goal.needs_mother = leads_.length() < kHoldsMother;
+  if (is_review_) goal.hint = stages::certain_beats(beats_);
+  for (stages::Beat& beat : goal.hint) beat.time -= offset_;
+  const auto is_within = [](const stages::Beat& beat) { return beat.time >= 0; };
+  goal.hint.erase(goal.hint.begin(), std::find_if(goal.hint.begin(), goal.hint.end(), is_within));
   detector_.emplace(leads_, std::move(goal));
 }
 
-bool Learner::step() {
-  // A step's time grows with the copy, so a short one can afford two.
-  const bool is_long = leads_.length() > kNear + kCell;
-  if (!detector_ || (detector_->step() && (is_long || detector_->step()))) return false;
+bool Learner::run(stages::Effort& effort) {
+  if (!detector_ || !detector_->run(effort)) return false;
   if (detector_->twin()) twin_ = detector_->twin()->judged.mean;
   const batch::Judgement& judged = detector_->fetus().judged;
   verdict_ = weigh_by_past(judged.mean, judged.verdict, end(), detector_->others());
-  if (is_long && !judged.beats.empty()) copies_ = judged.copies;
+  if (!judged.beats.empty()) copies_ = judged.copies;
   if (is_review_) return true;
-  long_rest_until_ = end() + kLongRest * leads_.length();
-  const bool has_hope = verdict_.claim() > kTrace;
-  if (has_hope) hopeful_until_ = end() + kHopeLasts;
-  // A trace may be a fetus that is growing plainer, so it is followed up at once.
-  const bool is_trace = has_hope && &verdict_.kind() == &sources::kNoise;
-  if (is_trace) rest_until_ = end() + kEagerRest;
-  if (is_long || is_trace) hint_ = detector_->fetus().train.beats, hint_offset_ = offset_;
-  if (has_hope && was_beside_fetus()) twin_ = judged.mean;
+  has_seen_mother_ = !detector_->mother().normal.empty() || leads_.length() < kHoldsMother;
+  if (verdict_.claim() <= kHopeful) return true;
+  if (&verdict_.kind() == &sources::kNoise) hoped_at_ = end();  // it may be growing plainer
+  if (was_beside_fetus()) twin_ = judged.mean;
   return true;
 }
 
@@ -165,10 +161,8 @@ bool Learner::was_beside_fetus() {
 }
 
 void Learner::shift() {
-  offset_ -= kShift, hint_offset_ -= kShift, origin_ += kShift;
-  for (double* time :
-       {&rest_until_, &long_rest_until_, &hopeful_until_, &noted_until_, &next_review_})
-    *time -= kShift;
+  offset_ -= kShift, origin_ += kShift;
+  for (double* time : {&rest_until_, &hoped_at_, &noted_until_, &next_review_}) *time -= kShift;
   beats_.erase(beats_.begin(), std::lower_bound(beats_.begin(), beats_.end(), float{kShift}));
   for (float& time : beats_) time -= kShift;
 }
@@ -179,7 +173,8 @@ sources::Verdict Learner::weigh_by_past(const dsp::Rows& mean, const sources::Ve
   // Verdicts overlap, so each stands only for the signal since the last.
   const auto minutes = static_cast<float>(std::max(0.0, now - noted_until_) / samples(60));
   noted_until_ = std::max(noted_until_, now);
-  is_in_doubt_ = verdict.claim() < sources::kBeyondDoubt;
+  is_in_doubt_ =
+      verdict.claim() < sources::kBeyondDoubt && verdict.rival().action == sources::Action::swap;
   memory_.pass(minutes, verdict.claim());
   memory_.note(mean, minutes, verdict);
   for (const sources::Known& other : beside) memory_.note(other, minutes);
@@ -200,7 +195,7 @@ bool Learner::is_steady(const Vector<float>& times) const {
 // In a short copy, a few spikes of noise often pass for her.
 bool Learner::found_mother() const {
   const Vector<float>& times = detector_->mother().normal;
-  return is_steady(times) || (!times.empty() && leads_.length() > 2 * kNear);
+  return is_steady(times) || (!times.empty() && leads_.length() == kLongestCopy);
 }
 
 Reason Learner::reason() const {
@@ -211,7 +206,8 @@ Reason Learner::reason() const {
 }
 
 void Learner::remember() {
-  hint_.clear(), others_.clear();
+  others_.clear();
+  next_review_ = std::max<double>(next_review_, end() + kFirstReview);
   if (is_review_ && !beats_.empty()) {  // the rooms among them are now filled
     const float latest = beats_.back() + stages::kSameBeat;
     beats_.clear();
@@ -219,7 +215,7 @@ void Learner::remember() {
       if (time + offset_ < latest) beats_.push_back(time + offset_);
     }
   }
-  followed_ = detector_->fetus().judged.mean;
+  if (found_fetus() || beats_.empty()) followed_ = detector_->fetus().judged.mean;
   for (const sources::Known& other : detector_->others()) {
     if (other.strength > kPlain) others_.push_back({other.kind, {}, other.mean, other.strength});
   }
@@ -231,12 +227,20 @@ bool Learner::is_twin(const dsp::Rows& mean) const {
 }
 
 bool Learner::found_fetus() const {
+  return verdict_.kind().is_fetal() && is_still_beating(verdict_.claim());
+}
+
+bool Learner::found_trace() const {
+  return verdict_.claim() > kTrace && &verdict_.kind() == &sources::kNoise && is_still_beating(1);
+}
+
+bool Learner::is_still_beating(float claim) const {
   const batch::Judgement& judged = detector_->fetus().judged;
-  if (!verdict_.kind().is_fetal() || is_twin(judged.mean)) return false;
+  if (is_twin(judged.mean)) return false;
   int sure = 0;
   double last = 0;
   for (const batch::JudgedBeat& beat : judged.beats) {
-    if (beat.chance * verdict_.claim() >= batch::kSure) ++sure, last = beat.time;
+    if (beat.chance * claim >= batch::kSure) ++sure, last = beat.time;
   }
   return sure >= kFewestSure && last > leads_.length() - kStillBeating;
 }

@@ -8,7 +8,7 @@
 
 namespace fecg::live {
 
-/// Finds both hearts from nothing in a copy of the recent past, one short step a hop. It runs only
+/// Finds both hearts from nothing in a copy of the recent past, a little at each turn. It runs only
 /// while the fetus is not being followed, or may have beats of a shape that is not.
 class Learner {
  public:
@@ -19,12 +19,13 @@ class Learner {
   /// `lost_for` samples before that, or never since the stream began that long ago.
   void consider(const History& history, int end, double lost_for);
 
-  /// Starts an attempt while the fetus is followed, if its beats leave room for a second shape.
+  /// Starts an attempt while the fetus is followed, if its beats leave room for a second shape
+  /// or may be the mother's.
   void review(const History& history, int end);
   bool is_reviewing() const { return is_review_; }
 
   /// True when an attempt has just finished. Its result stands until `clear`.
-  bool step();
+  bool run(stages::Effort& effort);
 
   void rest(double until) { rest_until_ = until; }
   /// Notes that the fetus found is now followed, so that its twin is never taken for it.
@@ -52,6 +53,9 @@ class Learner {
   /// Whether the result is a fetus that was still beating near the end of the copy.
   bool found_fetus() const;
 
+  /// Whether it is too faint to be called one, but worth following until more is seen.
+  bool found_trace() const;
+
   /// Whether that is the fetus that is followed, and has two shapes.
   bool found_second_shape() const;
 
@@ -73,6 +77,7 @@ class Learner {
  private:
   void watch_level(const History& history, int end);
   bool is_steady(const Vector<float>& times) const;
+  bool is_still_beating(float claim) const;
   void start(stages::Span span);
   bool was_beside_fetus();
   bool was_followed(const Vector<float>& times) const;
@@ -81,17 +86,16 @@ class Learner {
   stages::Leads leads_;
   std::optional<batch::WindowDetector> detector_;
   dsp::Rows followed_, twin_;  // mean beats; no rows until there has been one
-  Vector<stages::Beat> hint_;  // the best rhythm of the last long copy, which began at hint_offset_
-  int offset_ = 0, hint_offset_ = 0;
+  int offset_ = 0;
   Vector<float> beats_;  // the sure ones of the fetus that was followed
   Vector<sources::Known> others_;
   sources::Memory memory_;
   sources::Verdict verdict_;
   double origin_ = 0, noted_until_ = 0;
-  double rest_until_ = 0, long_rest_until_ = 0, hopeful_until_ = 0;
+  double rest_until_ = 0, hoped_at_ = 0;
   float level_ = 0;  // the power of the leads when it last changed much
   double next_review_ = 0, review_rest_ = 0;
-  bool looks_far_ = false, is_review_ = false, is_in_doubt_ = false;
+  bool has_seen_mother_ = true, is_review_ = false, is_in_doubt_ = false;
   float copies_ = 1;
 };
 

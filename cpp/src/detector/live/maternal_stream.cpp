@@ -11,7 +11,7 @@ using namespace stages;
 constexpr int kHalfShape = kMaternalShape / 2;
 constexpr int kRound = 8;        // cells in which every lead's model is renewed once,
 constexpr int kYoung = 6;        // for so many rounds after she is found,
-constexpr int kRenewal = 4;      // and then in one round of so many
+constexpr int kRenewal = 6;      // and then in one round of so many
 constexpr int kFewestBeats = 3;  // to learn from
 constexpr float kLoud = 1.5f;    // a cell's power, over her QRS height², that cannot be her
 constexpr float kOffCentre = 4, kRecentring = 0.2f;  // samples; a step too small to upset the fit
@@ -199,6 +199,10 @@ void MaternalStream::advance(int end) {
   chest_is_sound_ = false;
   for (int lead = history_.abdominal; lead < history_.leads(); ++lead)
     chest_is_sound_ |= standing(lead, end / kCell - 1).quality > 0.75f;
+}
+
+void MaternalStream::renew(int end) {
+  if (!known_) return;
   const int round = cells_followed_ / kRound, turn = cells_followed_++ % kRound;
   if (cells_followed_ == (kYoung + kRenewal) * kRound) cells_followed_ = kYoung * kRound;
   if (round > kYoung) return;

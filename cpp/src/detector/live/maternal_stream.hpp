@@ -21,6 +21,9 @@ class MaternalStream {
   /// Seeks her in the measured cell that ends at `end`.
   void advance(int end);
 
+  /// Learns her beat again from the history up to `end`, in the leads whose turn it is.
+  void renew(int end);
+
   void shift();
 
   const Vector<float>& times() const { return times_; }

@@ -3,6 +3,7 @@
 #include "detector/stages/labels.hpp"
 #include "dsp/rank_filter.hpp"
 #include "dsp/vector.hpp"
+#include "support/pack.hpp"
 
 namespace fecg::live {
 namespace {
@@ -10,6 +11,8 @@ namespace {
 using namespace stages;
 
 constexpr int kPast = 12;  // blocks that lend to the noise model, having no future to draw on
+
+constexpr int kRunIn = 4;  // of them, those that a new model starts from
 
 constexpr float kMostCycles = 40;  // of her beats that the profile remembers
 constexpr int kProfile = kCycle + 4;
@@ -77,11 +80,11 @@ void ResidualStream::adopt(const Separation& separation, int offset, int from) {
     std::fill_n(profile_[c], kProfile, 0.0f);
     std::fill_n(cycle_[c], kProfile, 1.0f);
   }
-  cycles_ = 0, cycles_seen_ = 0, quiet_ = {};
+  cycles_ = 0, cycles_seen_ = 0, quiet_ = {}, end_ = from;
   powers_.shift_rows(channels_), products_.shift_rows(kPast + 1);
 
   // The noise model learns from the separation's last blocks.
-  const int first = std::max(kBlock, from - kPast * kBlock), begin = first - kBlock - kCell;
+  const int first = std::max(kBlock, from - kRunIn * kBlock), begin = first - kBlock - kCell;
   for (dsp::Rows* rows : recent()) rows->restart(begin);
   for (int start = begin, end = begin + kCell; end <= from; start = end, end += kCell) {
     for (dsp::Rows* rows : recent()) rows->extend(end, kSpare);
@@ -97,22 +100,46 @@ void ResidualStream::adopt(const Separation& separation, int offset, int from) {
   }
 }
 
-void ResidualStream::cancel(int start) {
-  const int cell = start / kCell;
-  for (int c = 0; c < channels_; ++c) {
-    std::fill_n(residual_.raw[c] + start, kCell, 0.0f);
-    present_[c][cell] = 0;
-  }
+void ResidualStream::cancel(int start, dsp::Rows& raw, PerChannel& present) const {
+  using Cell = Eigen::Array<float, kCell, 1>;
+  const int cell = start / kCell, measured = std::min(cell, end_ / kCell);
+  present = {};
+  for (int c = 0; c < channels_; ++c) Cell::Map(raw[c] + start).setZero();
   for (int lead = 0; lead < history_.abdominal; ++lead) {
-    if (history_.present[lead][cell] == 0) continue;
+    const float share = history_.present[lead][cell];
+    if (share == 0) continue;
+    const auto signal = Cell::Map(history_.signal[lead] + start);  // exactly zero where it is lost
+    const Cell rest = dsp::if_positive(
+        signal.abs(), signal + Cell::Map(mother_.fit()[lead] + start), Cell::Zero());
     const auto add_to = [&](int c, float gain) {
-      dsp::add_scaled(residual_.raw[c] + start, history_.signal[lead] + start, gain, kCell);
-      dsp::add_scaled(residual_.raw[c] + start, mother_.fit()[lead] + start, gain, kCell);
-      present_[c][cell] = 1;
+      Cell::Map(raw[c] + start) += gain * rest;
+      present[c] = std::max(present[c], share);
     };
     if (weights_.rows() == 0) add_to(lead, 1);
     for (int c = 0; c < weights_.rows(); ++c)
-      add_to(c, weights_[c][lead] * mixing_gain(mother_.standing(lead, cell).trust));
+      add_to(c, weights_[c][lead] * mixing_gain(mother_.standing(lead, measured).trust));
+  }
+}
+
+void ResidualStream::preview(Span span, Residual& preview) const {
+  const int first = span.begin / kCell * kCell, n = span.size();
+  for (dsp::Rows* rows : {&preview.raw, &preview.weighted, &preview.precision, &preview.energy})
+    rows->renumber(rows->first() - first);
+  for (int start = first; start < span.end; start += kCell) {
+    PerChannel present;
+    if (start >= end_) cancel(start, preview.raw, present);
+    for (int c = 0; c < channels_ && start < end_; ++c)
+      std::copy_n(residual_.raw[c] + start, kCell, preview.raw[c] + start);
+  }
+  float *energy = preview.energy[0] + span.begin, *on = preview.energy[1] + span.begin;
+  std::fill_n(energy, n, 0.0f), std::fill_n(on, n, 0.0f);
+  stages::whiten(preview.raw[0] + span.begin, preview.raw.stride(), channels_, weighed_filter(),
+                 preview.weighted[0] + span.begin, preview.weighted.stride(), n);
+  for (int c = 0; c < channels_; ++c) {
+    float* precision = preview.precision[c] + span.begin;
+    const float *raw = preview.raw[c] + span.begin, latest = precision_[c];
+    for (int t = 0; t < n; ++t) precision[t] = raw[t] != 0 ? latest : 0;
+    apply_precision(precision, preview.weighted[c] + span.begin, energy, on, n);
   }
 }
 
@@ -123,7 +150,8 @@ bool ResidualStream::has_changed(int start) const {
     float power;
     dsp::cell_power(residual_.raw[c] + start, kCell, &power, 1);
     const float* present = present_[c] + start / kCell;
-    if (power > kSurge * power_[c] || present[0] != present[-kCellsInBlock]) return true;
+    if (power > kSurge * power_[c] || (present[0] > 0) != (present[-kCellsInBlock] > 0))
+      return true;
   }
   return false;
 }
@@ -193,7 +221,9 @@ void ResidualStream::weigh(int start, int whitened) {
       float median;
       dsp::rank_filter<kBurstCells, kBurstCells / 2>(burst_power_[c] + last + 1 - kBurstCells,
                                                      &median, 1);
-      std::fill_n(precision + t, kBurstCell, usable ? burst_precision(median) : 0);
+      const float *raw = residual_.raw[c] + start, own = usable ? burst_precision(median) : 0;
+      for (int k = t; k < t + kBurstCell; ++k) precision[k] = raw[k] != 0 ? own : 0;
+      precision_[c] = own;
     }
     discount_cycle(c, start);
     apply_precision(precision, x, energy, on, kCell);
@@ -202,7 +232,10 @@ void ResidualStream::weigh(int start, int whitened) {
 
 void ResidualStream::advance(int end) {
   for (dsp::Rows* rows : recent()) rows->extend(end, kSpare);
-  cancel(end - kCell);
+  PerChannel present;
+  cancel(end - kCell, residual_.raw, present);
+  for (int c = 0; c < channels_; ++c) present_[c][end / kCell - 1] = present[c];
+  end_ = end;
   std::copy(filters_[1], filters_[filters_.rows()], filters_[0]);
   if (end % kBlock == 0 || has_changed(end - kCell)) renew_filter(end);
   whiten(end - kCell);
@@ -211,6 +244,7 @@ void ResidualStream::advance(int end) {
 
 void ResidualStream::shift() {
   for (dsp::Rows* rows : recent()) rows->renumber(kShift);
+  end_ -= kShift;
   present_.shift(kShift / kCell), usable_.shift(kShift / kCell);
   burst_power_.shift(kShift / kBurstCell);
 }

@@ -20,6 +20,10 @@ class ResidualStream {
   /// Whitens the cell that ends at `end`, and weighs the one that ends `lookahead` before it.
   void advance(int end);
 
+  /// Fills in the cells of `preview` that hold a span, which may reach up to the newest sample.
+  /// There it makes do with what is known of the mother and of the noise so far.
+  void preview(stages::Span span, stages::Residual& preview) const;
+
   void shift();
 
   const stages::Residual& residual() const { return residual_; }
@@ -34,7 +38,7 @@ class ResidualStream {
 
   std::array<dsp::Rows*, 4> recent();
   bool has_changed(int start) const;
-  void cancel(int start);
+  void cancel(int start, dsp::Rows& raw, PerChannel& present) const;
   void renew_filter(int end);
   void whiten(int start);
   void weigh(int start, int whitened);
@@ -52,7 +56,8 @@ class ResidualStream {
   dsp::Rows profile_, cycle_;    // each channel's power over her cycle, and the precision for it
   float cycles_ = 0;             // how many of her beats the profile stands for
   int cycles_seen_ = 0;
-  PerChannel power_{}, quiet_{};
+  int end_ = 0;                                 // of what is cancelled
+  PerChannel power_{}, quiet_{}, precision_{};  // precision_: of the latest burst cell
 };
 
 }  // namespace fecg::live

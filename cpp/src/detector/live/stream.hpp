@@ -6,6 +6,7 @@
 #include "detector/live/impostor.hpp"
 #include "detector/live/lead_input.hpp"
 #include "detector/live/learner.hpp"
+#include "detector/live/lookout.hpp"
 #include "fecg/monitor.hpp"
 
 namespace fecg::live {
@@ -64,12 +65,23 @@ class Stream {
     double last_silence = -INFINITY;  // a beat before it says nothing of the present
   };
 
+  // The handing over of what the learner has found.
+  struct Adoption {
+    bool has_fetus;
+    stages::Script script{};
+  };
+
   std::int64_t wanted() const;
+  void advance(std::int64_t count);
   void hop();
+  void take_turn();
   void follow(int end);
   void learn();
-  void adopt(bool fetus_too);
+  void adopt();
+  void adopt_mother();
+  void look_out();
   void report(const FinalBeat& beat);
+  void give(const FinalBeat& beat);
   void report_mother();
   void update_quality();
   void watch_leads();
@@ -81,6 +93,7 @@ class Stream {
 
   const Settings& settings_;
   const Lags& lags_;
+  float least_confidence_;
   Output& output_;
   Vector<LeadInput> inputs_;
   History history_;
@@ -88,8 +101,12 @@ class Stream {
   ResidualStream residual_;
   Learner learner_;
   FetalStream fetus_;
+  Lookout lookout_;
+  stages::Effort effort_;
+  std::optional<Adoption> adoption_;
+  int turn_;  // input samples between two turns
 
-  std::int64_t pushed_ = 0, taken_ = 0, origin_ = 0;
+  std::int64_t pushed_ = 0, taken_ = 0, origin_ = 0, next_turn_ = 0;
   int end_ = 0, measured_ = 0, followed_ = 0;  // how far conditioning, measuring and following are
   double end_of_stream_ = INFINITY, last_sure_ = 0;
   bool has_fetus_ = false, was_tracking_ = false, unbroken_ = false;

@@ -13,7 +13,7 @@ using stages::kBlock;
 using stages::kCell;
 
 inline constexpr int kHop = 8;                // working samples that are conditioned at once
-inline constexpr int kHistory = 48 * kBlock;  // 24.6 s, from which her beat is learnt
+inline constexpr int kHistory = 24 * kBlock;  // 12.3 s, from which her beat is learnt
 inline constexpr int kShift = 4 * kBlock;
 inline constexpr int kLength = kHistory + kShift;
 inline constexpr int kCells = kLength / kCell;
@@ -57,8 +57,8 @@ struct Layout {
 
 /// The conditioned leads, the abdominal ones first.
 struct History {
-  dsp::Rows signal;
-  dsp::Rows present;  ///< For each cell, 1 if no sample of it is missing, and otherwise 0.
+  dsp::Rows signal;   ///< Exactly zero where it is lost.
+  dsp::Rows present;  ///< For each cell, the share of samples not lost, or 0 if it is useless.
   int abdominal;
 
   int leads() const { return signal.rows(); }

@@ -87,22 +87,29 @@ float excess_between(const Vector<Beat>& beats, Vector<float> probes) {
   return dsp::quantile(probes.data(), static_cast<int>(probes.size()), 0.5f) / kMedianSquare;
 }
 
-// Blocks' templates are `per_block` apart, and their channels `per_channel`.
-Evidence match(const Residual& residual, const float* templates, std::ptrdiff_t per_block,
-               std::ptrdiff_t per_channel, Span span, const Vector<Beat>& beats) {
-  Evidence evidence;
+Span blocks_of(Span span) { return {span.begin / kBlock, block_count(span.end)}; }
+
+// Adds the candidates of some blocks. Their templates are `per_block` apart, and their channels
+// `per_channel`.
+void match(const Residual& residual, const float* templates, std::ptrdiff_t per_block,
+           std::ptrdiff_t per_channel, Span span, Span blocks, Evidence& evidence, float* probes) {
   evidence.candidates.reserve(span.size() / 3);  // growing would need room for two lists
-  Vector<float> probes(residual.length() / kProbeStep + 1, -1);
   MatchedFilter filter;
-  for (int b = span.begin / kBlock; b * kBlock < span.end; ++b) {
+  for (int b = blocks.begin; b < blocks.end; ++b) {
     filter.set(templates + b * per_block, per_channel, residual.channels(), residual.filters[b]);
     filter.find(residual, {std::max(span.begin, b * kBlock), std::min(span.end, (b + 1) * kBlock)},
-                evidence.candidates, probes.data());
+                evidence.candidates, probes);
   }
   evidence.bandwidths[0] = filter.bandwidth();
+}
+
+Vector<float> no_probes(const Residual& residual) {
+  return Vector<float>(residual.length() / kProbeStep + 1, -1);
+}
+
+void deflate(Evidence& evidence, const Vector<Beat>& beats, Vector<float> probes) {
   evidence.excess = excess_between(beats, std::move(probes));
   for (Candidate& candidate : evidence.candidates) candidate.deflate(evidence.excess);
-  return evidence;
 }
 
 void measure_gain(Evidence& evidence, const Vector<Beat>& beats) {
@@ -121,11 +128,11 @@ void measure_gain(Evidence& evidence, const Vector<Beat>& beats) {
   evidence.strength = seen / mass;
 }
 
+}  // namespace
+
 bool is_match(const Candidate& candidate, float gain) {
   return candidate.height > std::max(kMatchHeight, kMatchShare * gain * candidate.expected);
 }
-
-}  // namespace
 
 float calm_at(const Residual& residual, int time) {
   using One = Eigen::Array<float, 1, 1>;
@@ -189,7 +196,7 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
   int peaks[kMostPeaks];
   dsp::correlate(residual.weighted[0] + start - kMatchedLead, residual.weighted.stride(), channels_,
                  taps_, kMatched, output, span.size() + 3);
-  probe(residual, span, output + 2, probes);
+  if (probes) probe(residual, span, output + 2, probes);
   const int count = dsp::find_peaks(output, 1, span.size() + 2, kLeastPeak * energy_, peaks);
   // Each step is taken for all peaks before the next, so that it runs on vectors without a branch.
   const int padded = (count + kSize - 1) / kSize * kSize;
@@ -227,16 +234,29 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
   found.insert(found.end(), kept, kept + size);
 }
 
-Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span, float memory) {
-  const dsp::Rows templates = local_templates(residual, beats, memory);
-  Evidence evidence = match(residual, templates[0], templates.stride(), kEntry, span, beats);
-  measure_gain(evidence, beats);
-  return evidence;
+bool Matching::run(Effort& effort) {
+  script_.resume(effort);
+  script_.once(residual_.blocks() / 4, [&] {
+    templates_ = local_templates(residual_, beats_, memory_), probes_ = no_probes(residual_);
+  });
+  script_.across(blocks_of(span_), 1, [&](Span blocks) {
+    match(residual_, templates_[0], templates_.stride(), kEntry, span_, blocks, evidence_,
+          probes_.data());
+    return blocks.size() * (residual_.channels() + 2) / 4;
+  });
+  script_.once(0, [&] {
+    deflate(evidence_, beats_, std::move(probes_)), templates_ = {};
+    measure_gain(evidence_, beats_);
+  });
+  return script_.is_done();
 }
 
 Evidence match_shape(const Residual& residual, const dsp::Rows& mean, Span span) {
-  Evidence evidence =
-      match(residual, mean[0] + kMeanBeat / 2 - kTemplateLead, 0, mean.stride(), span, {});
+  Evidence evidence;
+  Vector<float> probes = no_probes(residual);
+  match(residual, mean[0] + kMeanBeat / 2 - kTemplateLead, 0, mean.stride(), span, blocks_of(span),
+        evidence, probes.data());
+  deflate(evidence, {}, std::move(probes));
   for (const Candidate& candidate : evidence.candidates)
     evidence.strength += candidate.expected / evidence.candidates.size();
   evidence.gain = 1;

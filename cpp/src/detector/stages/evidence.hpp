@@ -7,7 +7,8 @@ namespace fecg::stages {
 
 inline constexpr int kMatched = 16;     // whitened samples of a fetal QRS
 inline constexpr int kMatchedLead = 7;  // of them, those before the beat
-inline constexpr int kTemplate = 24;    // raw samples that they are made from
+inline constexpr int kMatchedReach = kMatched - kMatchedLead + 1;  // read past a peak
+inline constexpr int kTemplate = 24;  // raw samples that they are made from
 inline constexpr int kTemplateLead = kMatchedLead + kTemplate - kMatched;
 
 // Whitening cannot flatten a lead that was low-passed or sampled slowly, and heights then come out
@@ -42,7 +43,8 @@ class MatchedFilter {
 
   /// Appends the peaks within `span`, which is at most one block long, in order. Reads
   /// kMatched − kMatchedLead samples past it, and allocates only if `found` lacks the room. Also
-  /// writes the squared height at each kProbeStep-th sample t to probes[t / kProbeStep], or −1.
+  /// writes the squared height at each kProbeStep-th sample t to probes[t / kProbeStep], or −1,
+  /// unless `probes` is null.
   void find(const Residual& residual, Span span, Vector<Candidate>& found, float* probes) const;
 
   /// The root-mean-square frequency of the whitened template, in radians a sample.
@@ -73,7 +75,25 @@ struct Evidence {
 /// Learns the QRS from `beats` and finds where it recurs within `span`. Each block's template
 /// leaves out the block's own beats, so noise cannot vouch for itself, and forgets others over
 /// `memory` samples.
-Evidence match_beats(const Residual& residual, const Vector<Beat>& beats, Span span, float memory);
+class Matching {
+ public:
+  /// `residual` must outlive it.
+  Matching(const Residual& residual, Vector<Beat> beats, Span span, float memory = INFINITY)
+      : residual_(residual), beats_(std::move(beats)), span_(span), memory_(memory) {}
+
+  bool run(Effort& effort);
+  Evidence take() { return std::move(evidence_); }
+
+ private:
+  const Residual& residual_;
+  Vector<Beat> beats_;
+  Span span_;
+  float memory_;
+  Script script_;
+  dsp::Rows templates_;
+  Vector<float> probes_;
+  Evidence evidence_;
+};
 
 /// The same for a mean beat that was learnt elsewhere, and is taken to be as tall here.
 Evidence match_shape(const Residual& residual, const dsp::Rows& mean, Span span);
@@ -89,6 +109,9 @@ inline auto first_after(const Vector<Candidate>& candidates, float time) {
 void merge_other(Vector<Candidate>& candidates, std::size_t first, Vector<Candidate>& others,
                  float gain);
 
+/// Whether a candidate looks like a beat, where those are `gain` times as tall as expected.
+bool is_match(const Candidate& candidate, float gain);
+
 /// The candidates within (`from`, `to`) that look like beats, with their size over a beat's as
 /// their weight. Beats are `gain` times as tall as the template expects.
 void list_matches(const Vector<Candidate>& candidates, float gain, float from, float to,
@@ -97,9 +120,9 @@ void list_matches(const Vector<Candidate>& candidates, float gain, float from, f
 /// Fills in what lies between a beat and the one before it, at `last`.
 void look_between(const Vector<Candidate>& candidates, float gain, float last, Beat& beat);
 
-/// Gives the tracker candidates, each with the log-likelihood ratio of a beat against heavy-tailed
-/// noise, unless that is hopeless, alone or beside a neighbour's. Beats are `gain` times as tall as
-/// the template expects.
-void weigh(const Candidate* candidates, std::size_t count, float gain, Tracker& tracker);
+/// Gives the tracker some candidates, each with the log-likelihood ratio of a beat against
+/// heavy-tailed noise, unless that is hopeless, alone or beside a neighbour's. Beats are `gain`
+/// times as tall as the template expects.
+void weigh(const Vector<Candidate>& candidates, Span some, float gain, Tracker& tracker);
 
 }  // namespace fecg::stages

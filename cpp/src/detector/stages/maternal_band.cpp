@@ -46,7 +46,8 @@ float qrs_height(const float* y, const float* present, const float* noise, float
 Vector<float> hann(int width) {
   Vector<float> taps(width);
   for (int k = 0; k < width; ++k) {
-    taps[k] = static_cast<float>(1 - std::cos(2 * dsp::kPi * (k + 1) / (width + 1))) / (width + 1);
+    taps[k] =
+        (1 - std::cos(static_cast<float>(2 * dsp::kPi) * (k + 1) / (width + 1))) / (width + 1);
   }
   return taps;
 }

@@ -50,14 +50,14 @@ void add_beats(const float* mean, const Vector<Beat>& beats, float gain, float* 
 
 // Squaring the energy favours the tallest wave, which noise and the P and T waves cannot shift.
 float centre_of(const dsp::Rows& mean) {
-  double moment = 0, mass = 1e-30;
+  float moment = 0, mass = 1e-30f;
   for (int k = 0; k < kMeanBeat; ++k) {
-    double energy = 0;
+    float energy = 0;
     for (int row = 0; row < mean.rows(); ++row) energy += squared(mean[row][k]);
     moment += (k - kMeanBeat / 2) * energy * energy;
     mass += energy * energy;
   }
-  return static_cast<float>(moment / mass);
+  return moment / mass;
 }
 
 float frequency_of(const dsp::Rows& mean) {

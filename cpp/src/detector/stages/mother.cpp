@@ -93,12 +93,12 @@ dsp::Rows typical_shape(const MaternalBand& band, const Vector<float>& beats) {
 }
 
 // The size of her shape at each sample, by weighted least squares over the leads.
-void matched_output(const MaternalBand& band, const dsp::Rows& shape, float* out) {
+void matched_output(const MaternalBand& band, const dsp::Rows& shape, Span span, float* out) {
   const int leads = band.signal.rows(), n = band.signal.length();
   Vector<float> taps(leads * kMaternalShape), energy(leads);
   for (int lead = 0; lead < leads; ++lead)
     energy[lead] = dsp::dot(shape[lead], shape[lead], kMaternalShape);
-  for (int c = 0; c < band.weight.length(); c += 2) {
+  for (int c = span.begin / kCell; c * kCell < span.end; c += 2) {
     float total = 1e-20f;
     const auto weight = [&](int lead) {
       return std::min(band.weight[lead][c],
@@ -177,38 +177,47 @@ float qrs_frequency(const dsp::Rows& signal, int count, const MaternalBand& band
   return frequency_of(mean_beat(signal, count, band.trust, kCell, certain_beats(times)));
 }
 
-Mother find_mother(const Leads& leads, const MaternalBand& band, Tracker& tracker) {
-  const int n = band.signal.length();
-  dsp::Rows work(1, n, kMargin);
-  band_energy(band, work[0]);
-  const Vector<float> loud = track(work[0], n, tracker, [](int, float energy) {
-    return maternal_evidence(energy + 0.1f, 0.01f);
-  });
-  Mother mother{loud, {}};
-  dsp::Rows shape;
-  Vector<float> noise;
-  for (int round = 0; round < 2; ++round) {
-    shape = typical_shape(band, mother.normal);
-    matched_output(band, shape, work[0]);
-    noise = cell_noise(work[0], n);
-    const std::size_t before = mother.normal.size();
-    mother.normal = track(work[0], n, tracker, [&](int t, float size) {
-      return maternal_evidence(size, noise[t / kCell]);
+bool MotherSearch::run(Effort& effort) {
+  const int n = leads_.length(), blocks = block_count(n);
+  script_.resume(effort);
+  script_.once(blocks / 2, [&] { work_ = dsp::Rows(1, n, kMargin), band_energy(band_, work_[0]); });
+  script_.once(blocks / 4, [&] {
+    mother_.normal = loud_ = track(work_[0], n, tracker_, [](int, float energy) {
+      return maternal_evidence(energy + 0.1f, 0.01f);
     });
-    if (mother.normal.size() == before) break;
+  });
+  for (int round = 0; round < rounds_; ++round) {
+    script_.once(blocks / 8, [&] { shape_ = typical_shape(band_, mother_.normal); });
+    script_.across({0, n}, kBlock, [&](Span span) {
+      matched_output(band_, shape_, span, work_[0]);
+      return block_count(span.size()) * leads_.count() / 4;
+    });
+    script_.once(blocks / 2, [&] {
+      noise_ = cell_noise(work_[0], n);
+      const std::size_t before = mother_.normal.size();
+      mother_.normal = track(work_[0], n, tracker_, [&](int t, float size) {
+        return maternal_evidence(size, noise_[t / kCell]);
+      });
+      if (mother_.normal.size() != before) rounds_ = 2;
+    });
   }
+  script_.once(blocks / 8, [&] { mother_ = vetted(); });
+  return script_.is_done();
+}
+
+Mother MotherSearch::vetted() {
   const float strength =
-      1 / std::sqrt(dsp::quantile(noise.data(), static_cast<int>(noise.size()), 0.3f) + 1e-6f);
+      1 / std::sqrt(dsp::quantile(noise_.data(), static_cast<int>(noise_.size()), 0.3f) + 1e-6f);
   const auto frequency = [&](const Vector<float>& times) {
-    return qrs_frequency(leads.signal, leads.count(), band, times);
+    return qrs_frequency(leads_.signal, leads_.count(), band_, times);
   };
-  const float usual = frequency(mother.normal);
+  const float usual = frequency(mother_.normal);
   if (usual > kNarrowest) return {};
   // A second shape that is narrow is the fetus.
-  Mother split = mother;
-  split_ectopics(band, shape, loud, split);
-  if (frequency(split.ectopic) < std::max(usual, kNarrow)) mother = std::move(split);
-  return is_heart(mother.normal, strength) ? mother : Mother{};
+  Mother split = mother_;
+  split_ectopics(band_, shape_, loud_, split);
+  if (frequency(split.ectopic) < std::max(usual, kNarrow)) mother_ = std::move(split);
+  return is_heart(mother_.normal, strength) ? mother_ : Mother{};
 }
 
 }  // namespace fecg::stages

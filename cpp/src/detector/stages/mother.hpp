@@ -1,6 +1,7 @@
 #pragma once
 
 #include "detector/stages/maternal_band.hpp"
+#include "detector/stages/script.hpp"
 #include "detector/stages/tracker.hpp"
 
 namespace fecg::stages {
@@ -40,6 +41,26 @@ inline constexpr int kNoiseCells = 15;  // of the matched filter's output, that 
 void noise_between(const float* powers, float* noise, int count);
 
 /// Finds the dominant rhythm in the band. It has no beats if nothing stands out from the noise.
-Mother find_mother(const Leads& leads, const MaternalBand& band, Tracker& tracker);
+class MotherSearch {
+ public:
+  /// The references must outlive it.
+  MotherSearch(const Leads& leads, const MaternalBand& band, Tracker& tracker)
+      : leads_(leads), band_(band), tracker_(tracker) {}
+
+  bool run(Effort& effort);
+  Mother take() { return std::move(mother_); }
+
+ private:
+  Mother vetted();
+
+  const Leads& leads_;
+  const MaternalBand& band_;
+  Tracker& tracker_;
+  Script script_;
+  int rounds_ = 1;  // of learning her shape; a second, if the first changes the count of her beats
+  dsp::Rows work_, shape_;
+  Vector<float> loud_, noise_;  // the beats by energy alone; the noise of each cell
+  Mother mother_;
+};
 
 }  // namespace fecg::stages

@@ -119,7 +119,7 @@ float Tally::steps() const {
 
 IntervalPrior blind_prior() {
   IntervalPrior prior{};
-  prior.shortest = samples(0.185), prior.longest = samples(1.5);
+  prior.shortest = kShortestInterval, prior.longest = samples(1.5);
   prior.usual_low = samples(0.34), prior.usual_high = samples(0.54);  // 176 to 111 bpm
   prior.unusual = 0.2f;
   prior.spread = 0.025f, prior.width = 3;  // an envelope's peaks are blunt

@@ -26,7 +26,8 @@ enum Step : std::uint8_t {
 inline constexpr int kOddKinds = kOnTime;
 using PerKind = std::array<float, kOddKinds>;
 
-inline constexpr float kStudentPeak = 0.6366198f;    // 2/π: the peak of 1/(1 + z²)² as a density
+inline constexpr float kStudentPeak = 0.6366198f;  // 2/π: the peak of 1/(1 + z²)² as a density
+inline constexpr float kShortestInterval = samples(0.185);  // of a fetus: 324 bpm
 inline constexpr float kAnyInterval = samples(0.5);  // the range of a leap or a first interval
 
 /// How often each kind of step follows each other, and how long it is.

@@ -15,29 +15,26 @@ constexpr float kTrusted = 1.5f;  // times a channel's usual power
 
 constexpr float kColour = 2;  // her remains are not white, so they sway a filter this much more
 
-dsp::Rows all_products(const dsp::Rows& noise, const dsp::Rows& present, dsp::Rows& power) {
+void learn_products(const dsp::Rows& noise, const dsp::Rows& present, Span blocks,
+                    dsp::Rows& products, dsp::Rows& power) {
   const int channels = noise.rows();
-  dsp::Rows products(power.length(), filter_size(channels), 0);
-  for (int b = 0; b < power.length(); ++b) {
+  for (int b = blocks.begin; b < blocks.end; ++b) {
     float share[kMostChannels], own[kMostChannels];
     for (int c = 0; c < channels; ++c)
       share[c] = dsp::sum(present[c] + b * kCellsInBlock, kCellsInBlock) / kCellsInBlock;
     block_products(noise[0] + b * kBlock, noise.stride(), channels, share, products[b], own);
     for (int c = 0; c < channels; ++c) power[c][b] = own[c];
   }
-  return products;
 }
 
-void learn_filters(Residual& residual, const dsp::Rows& products, const dsp::Rows& power) {
-  const int channels = residual.channels(), blocks = power.length();
-  residual.filters = dsp::Rows(blocks, filter_size(channels), 0);
-  for (int b = 0; b < blocks; ++b) {
-    pool_products(products, power,
-                  {std::max(0, b - kPoolReach), std::min(blocks, b + kPoolReach + 1)}, b,
-                  residual.filters[b]);
+void learn_filters(Residual& residual, const dsp::Rows& products, const dsp::Rows& power,
+                   Span blocks) {
+  for (int b = blocks.begin; b < blocks.end; ++b) {
+    const Span near{std::max(0, b - kPoolReach), std::min(power.length(), b + kPoolReach + 1)};
+    pool_products(products, power, near, b, residual.filters[b]);
   }
-  whitening_filters(residual.filters[0], residual.filters.stride(), blocks, channels,
-                    residual.filters[0]);
+  float* first = residual.filters[blocks.begin];
+  whitening_filters(first, residual.filters.stride(), blocks.size(), residual.channels(), first);
 }
 
 void learn_trust(Residual& residual, const dsp::Rows& power) {
@@ -145,34 +142,61 @@ void apply_precision(const float* precision, float* white, float* energy, float*
   }
 }
 
-void model_noise(Residual& residual, dsp::Rows noise, const dsp::Rows& present,
-                 const Vector<float>& maternal_times) {
-  const int channels = residual.channels(), n = residual.length(), blocks = block_count(n);
-  dsp::Rows power(channels, blocks, kMostPooled);
-  learn_filters(residual, all_products(noise, present, power), power);
-  learn_trust(residual, power);
-  noise = {};  // a monitor has no room for it beside what follows
+NoiseFit::NoiseFit(Residual& residual, dsp::Rows noise, dsp::Rows present)
+    : residual_(residual),
+      noise_(std::move(noise)),
+      present_(std::move(present)),
+      power_(residual.channels(), block_count(residual.length()), kMostPooled),
+      products_(power_.length(), filter_size(residual.channels()), 0) {
+  residual.filters = products_;
+}
 
-  dsp::Rows& white = residual.weighted = dsp::Rows::unset(channels, n, kMargin);
-  residual.precision = dsp::Rows::unset(channels, n, kMargin);
-  residual.energy = dsp::Rows(2, n, kMargin);
-  for (int b = 0; b < blocks; ++b) {
-    whiten(residual.raw[0] + b * kBlock, residual.raw.stride(), channels, residual.filters[b],
-           white[0] + b * kBlock, white.stride(), std::min(kBlock, n - b * kBlock));
+bool NoiseFit::run(Effort& effort) {
+  constexpr int kAtOnce = 8;  // blocks, whose filters are worked out side by side
+  const int channels = residual_.channels(), n = residual_.length(), blocks = power_.length();
+  dsp::Rows &raw = residual_.raw, &white = residual_.weighted, &precision = residual_.precision;
+  script_.resume(effort);
+  for (int b = 0; b < blocks; b += 2) {
+    script_.once(3, [&] {
+      learn_products(noise_, present_, {b, std::min(b + 2, blocks)}, products_, power_);
+    });
   }
+  for (int b = 0; b < blocks; b += kAtOnce) {
+    script_.once(kAtOnce / 2 + 1, [&] {
+      learn_filters(residual_, products_, power_, {b, std::min(b + kAtOnce, blocks)});
+    });
+  }
+  script_.once(1, [&] {
+    learn_trust(residual_, power_);
+    noise_ = {}, products_ = {};  // a monitor has no room for them beside what follows
+    white = dsp::Rows::unset(channels, n, kMargin);
+    precision = dsp::Rows::unset(channels, n, kMargin);
+    residual_.energy = dsp::Rows(2, n, kMargin);
+  });
+  script_.across({0, n}, kBlock, [&](Span span) {
+    for (int t = span.begin; t < span.end; t += kBlock) {
+      whiten(raw[0] + t, raw.stride(), channels, residual_.filters[t / kBlock], white[0] + t,
+             white.stride(), std::min(kBlock, n - t));
+    }
+    return block_count(span.size()) * (channels + 1) / 5;
+  });
   for (int c = 0; c < channels; ++c) {
-    float *x = white[c], *precision = residual.precision[c];
-    follow_bursts(x, residual.raw[c], residual.trust[c], n, precision);
-    discount_maternal_cycle(x, maternal_times, precision);
+    script_.once(1 + blocks / 8, [&] {
+      follow_bursts(white[c], raw[c], residual_.trust[c], n, precision[c]);
+      discount_maternal_cycle(white[c], *residual_.maternal_times, precision[c]);
+    });
   }
   // A piece at a time, so that its energy stays in the nearest cache for every channel.
   constexpr int kPiece = 4 * kBlock;
   for (int t = 0; t < n; t += kPiece) {
-    for (int c = 0; c < channels; ++c) {
-      apply_precision(residual.precision[c] + t, white[c] + t, residual.energy[0] + t,
-                      residual.energy[1] + t, std::min(kPiece, n - t));
-    }
+    script_.once(1, [&] {
+      for (int c = 0; c < channels; ++c) {
+        apply_precision(precision[c] + t, white[c] + t, residual_.energy[0] + t,
+                        residual_.energy[1] + t, std::min(kPiece, n - t));
+      }
+    });
   }
+  return script_.is_done();
 }
 
 }  // namespace fecg::stages

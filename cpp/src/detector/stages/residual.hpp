@@ -1,5 +1,6 @@
 #pragma once
 
+#include "detector/stages/script.hpp"
 #include "detector/stages/whitening.hpp"
 #include "dsp/rows.hpp"
 
@@ -55,9 +56,19 @@ void cycle_precision(const float* profile, float count, float* precision);
 /// Weighs n whitened samples of one channel, and adds them to the two rows of `energy`.
 void apply_precision(const float* precision, float* white, float* energy, float* on, int n);
 
-/// Fills in all but `raw`. The model is learnt from `noise`, which is `raw` less any known fetus.
-/// `present` is the share of each channel's cells that is not missing.
-void model_noise(Residual& residual, dsp::Rows noise, const dsp::Rows& present,
-                 const Vector<float>& maternal_times);
+/// Fills in all of a residual but `raw` and her times.
+class NoiseFit {
+ public:
+  /// The model is learnt from `noise`, which is `raw` less any known fetus. `present` is the share
+  /// of each channel's cells that is not missing. `residual` must outlive it.
+  NoiseFit(Residual& residual, dsp::Rows noise, dsp::Rows present);
+
+  bool run(Effort& effort);
+
+ private:
+  Residual& residual_;
+  dsp::Rows noise_, present_, power_, products_;
+  Script script_;
+};
 
 }  // namespace fecg::stages

@@ -4,12 +4,8 @@
 #include <cmath>
 #include <utility>
 
-#include "detector/stages/evidence.hpp"
 #include "detector/stages/features.hpp"
 #include "detector/stages/labels.hpp"
-#include "detector/stages/mean_beat.hpp"
-#include "detector/stages/second_shape.hpp"
-#include "dsp/vector.hpp"
 
 namespace fecg::stages {
 namespace {
@@ -18,175 +14,13 @@ constexpr float kPlainSupport = 4.5f / kRate;  // a sample: past it, no other st
 constexpr int kFinalists = 2;                  // starts that are refined further
 constexpr int kFinalRounds = 3;
 constexpr int kOddRound = 1;    // the one of them in which an odd rhythm is looked for
-constexpr int kMoreRounds = 5;  // for the best, while its merit grows...
+constexpr int kMoreRounds = 6;  // for the best, while its merit grows...
 constexpr float kGrowing = 1.1f, kTrace = 10;  // ...by this factor, and is past this
-constexpr float kOddShows = 2;  // strength under which only a regular rhythm can be followed
-constexpr float kRoughLeaps = 0.005f;
-constexpr float kFaint = 2.5f;    // strength that guesses in noise stay under
-constexpr float kNoShape = 1.2f;  // strength under which a guess has learnt nothing
 
-constexpr float kSomething = 1;   // merit from which the remaining guesses are tracked in full
+constexpr float kSomething = 1;   // merit from which all that follows is tracked in full
 constexpr double kOutscored = 7;  // log-odds behind its rivals at which a coherent guess is dropped
 
-constexpr int kMostLessons = 4;      // times that the steps are learnt from one set of candidates
-constexpr float kLearnt = 2;         // gain in log-likelihood under which that stops
-constexpr float kOddLuck = 8;        // log-odds that an odd rhythm must gain over the one in hand
-constexpr float kMisplaced = 0.08f;  // share of its beats from which another rhythm is tried
-constexpr int kShapeRounds = 3;      // in which a second shape is learnt
-
-// Several channels give many guesses, so each is tracked roughly until one finds something. The
-// first is meant for plain beats at any rate.
-IntervalPrior roughly(IntervalPrior prior, bool is_first = false) {
-  if (prior.has_kinds) prior.irregular = kRoughLeaps;
-  prior.has_kinds = false, prior.states = 1, prior.least_evidence = is_first ? 2 : -1.5f;
-  if (!is_first) prior.longest = samples(1.3);  // 46 bpm
-  return prior;
-}
-
-// Moves the beats of each shape to the centre of their QRS, if that is over `tolerance` away.
-void centre(const Residual& residual, Vector<Beat>& beats, float tolerance) {
-  const auto offset_of = [&](const Vector<Beat>& some) {
-    if (some.empty()) return 0.0f;
-    const float offset =
-        centre_of(mean_beat(residual.raw, residual.channels(), residual.trust, kBlock, some));
-    return std::abs(offset) > tolerance ? offset : 0;
-  };
-  const float usual = offset_of(beats), other = offset_of(other_shape(beats));
-  for (Beat& beat : beats) beat.time += beat.other > 0 ? other : usual;
-}
-
-// Where, and how thoroughly, a train is refined.
-struct Round {
-  Span span;
-  float memory = INFINITY;  // of the template; finite once the search is over
-  bool is_rough = false;
-  bool seeks_odd = true;  // whether to spend time on learning an odd rhythm
-  const Vector<float>* proposed = nullptr;
-
-  bool is_search() const { return std::isinf(memory); }
-};
-
-// Tracks under what the train's steps teach, until they teach no more. Returns the log-odds.
-double track(const Evidence& evidence, const Round& round, Tracker& tracker, Train& train) {
-  const bool is_rough = round.is_rough && train.strength < kFaint;
-  train.prior = fetal_prior(train.strength, train.tally, evidence.has_two_shapes());
-  for (int lesson = 1;; ++lesson) {
-    tracker.reset(is_rough ? roughly(train.prior) : train.prior,
-                  static_cast<float>(round.span.begin));
-    weigh(evidence.candidates.data(), evidence.candidates.size(), evidence.gain, tracker);
-    const double score =
-        tracker.decode(round.span.begin - 1.0f, static_cast<float>(round.span.end), train.beats);
-    if (is_rough) return score;
-    train.tally = tracker.tally();
-    if (!round.seeks_odd || lesson == kMostLessons) return score;
-    const IntervalPrior learnt =
-        fetal_prior(train.strength, train.tally, evidence.has_two_shapes());
-    if (gain_of(learnt, train.prior, train.tally) < kLearnt) return score;
-    train.prior = learnt;
-  }
-}
-
-// Most intervals of most rhythms are on time.
-Tally open_mind_on(const Vector<Beat>& beats) {
-  const float shortest = blind_prior().shortest;
-  Vector<float> times;
-  for (const Beat& beat : beats) {
-    if (times.empty() || beat.time > times.back() + shortest) times.push_back(beat.time);
-  }
-  return open_mind(median_interval(times) * kRate);
-}
-
-// The steps that these beats suggest, if most are true ones.
-Tally steps_of(const Vector<Beat>& beats, bool has_two_shapes, Span span, Tracker& tracker) {
-  constexpr float kBelieved = 16;  // evidence that outweighs any odd step, but not a lapse
-  Tally tally = open_mind_on(beats);
-  Vector<Beat> found;
-  for (int lesson = 0; lesson < kMostLessons; ++lesson) {
-    tracker.reset(fetal_prior(0, tally, has_two_shapes), static_cast<float>(span.begin));
-    for (const Beat& beat : beats) {
-      if (beat.evidence >= 0) tracker.add(beat.time, kBelieved, 0, beat.other > 0);
-    }
-    tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), found);
-    tally = tracker.tally();
-  }
-  return tally;
-}
-
-// A regular rhythm that is forced on an odd one leaves beats out, or makes some up.
-bool is_forced(const Train& train, const Vector<Beat>& matches) {
-  float misplaced = 0;
-  auto beat = train.beats.begin();
-  for (const Beat& match : matches) {
-    while (beat != train.beats.end() && beat->time < match.time - kSameBeat) ++beat;
-    misplaced += beat == train.beats.end() || beat->time > match.time + kSameBeat;
-  }
-  for (const Beat& own : train.beats) misplaced += own.evidence < 0;
-  return misplaced > kMisplaced * train.beats.size();
-}
-
-void try_odd_rhythm(const Evidence& evidence, const Round& round, Tracker& tracker, Train& train) {
-  Vector<Beat> matches;
-  list_matches(evidence.candidates, evidence.gain, -1, INFINITY, matches);
-  if (!is_forced(train, matches)) return;
-  Train rival{{}, {}, train.strength, train.excess, 0, open_mind_on(matches)};
-  rival.score = track(evidence, round, tracker, rival);
-  if (rival.score > train.score + kOddLuck) train = std::move(rival);
-}
-
-// One round of learning the QRS from the beats and the beats from the QRS.
-Train refine(const Residual& residual, Train last, const Round& round, Tracker& tracker) {
-  if (last.beats.size() < 4) return {};
-  centre(residual, last.beats, 1);
-  Evidence evidence = match_beats(residual, last.beats, round.span, round.memory);
-  if (round.is_search() && evidence.strength < kNoShape) return {};
-  match_other(residual, last.beats, round.span, evidence);
-  if (round.proposed) {
-    Vector<Candidate>& all = evidence.candidates;
-    const auto is_barred = [&](const Candidate& c) {
-      return !c.is_other && !proposal_for(*round.proposed, c.time);
-    };
-    all.erase(std::remove_if(all.begin(), all.end(), is_barred), all.end());
-  }
-  Train train{std::move(last.beats), {}, evidence.strength, evidence.excess, 0, last.tally};
-  train.score = track(evidence, round, tracker, train);
-  if (round.seeks_odd && train.strength > kOddShows)
-    try_odd_rhythm(evidence, round, tracker, train);
-  for (int i = 0; i < static_cast<int>(train.beats.size()); ++i) {
-    train.beats[i].timing = timing_of(train.beats, i, train.prior);
-    if (!round.is_search())
-      describe_beat(residual, evidence.candidates,
-                    {evidence.gain, train.strength, evidence.bandwidths}, train.prior, train.beats,
-                    i);
-    // A beat that was not proposed may have been there all the same.
-    if (round.proposed && (train.beats[i].step == kDropped || train.beats[i].step == kTwoDropped))
-      train.beats[i].unseen = 1;
-  }
-  return train;
-}
-
-// The same rhythm with a second shape of beat in its long intervals, if there is one.
-Train with_second_shape(const Residual& residual, Train train, const Round& round,
-                        Tracker& tracker) {
-  Train both{
-      seed_second_shape(residual, train),
-  };
-  if (both.beats.empty()) return train;
-  both.tally = steps_of(both.beats, true, round.span, tracker);
-  for (int count = 0; count < kShapeRounds; ++count) {
-    both = refine(residual, std::move(both), round, tracker);
-    if (other_shape(both.beats).empty()) return train;
-  }
-  if (!has_second_shape(residual, both, train, round.span)) return train;
-  if (!exchange_shapes(residual, both)) return both;
-  return refine(residual, std::move(both), round, tracker);
-}
-
 }  // namespace
-
-// Faint beats need many others to give a clean template; plain ones need few.
-float template_memory(float strength, int channels) {
-  return std::max(samples(2), samples(120) * channels / squared(strength + 0.1f));
-}
 
 Search::Search(const Residual& residual, Span span, const Vector<float>& maternal_times,
                Tracker& tracker, Vector<Beat> hint)
@@ -195,16 +29,27 @@ Search::Search(const Residual& residual, Span span, const Vector<float>& materna
       maternal_times_(maternal_times),
       tracker_(tracker),
       starts_(residual, span),
+      has_hint_(!hint.empty()),
       guess_(std::move(hint)) {
   const auto is_other = [](const Beat& beat) { return beat.other > 0; };
   guess_.erase(std::remove_if(guess_.begin(), guess_.end(), is_other), guess_.end());
 }
 
-Train Search::refined(Train last, bool seeks_odd) const {
-  Train train =
-      refine(residual_, std::move(last), {span_, INFINITY, is_rough_, seeks_odd}, tracker_);
-  train.merit = merit(train, maternal_times_);
-  return train;
+// The parts that refine a train into `latest_`. `last` gives it once they are reached.
+template <class Last>
+void Search::refine(bool seeks_odd, const Last& last) {
+  script_.once(0, [&] {
+    refinement_.emplace(residual_, last(), Round{span_, INFINITY, is_rough_, seeks_odd}, tracker_);
+  });
+  script_.run(refinement_);
+  script_.once(0, [&] {
+    latest_ = refinement_->take(), refinement_.reset();
+    latest_.merit = merit(latest_, maternal_times_);
+  });
+}
+
+bool Search::is_rough_after(const Train& train) const {
+  return residual_.channels() > 1 && train.merit < kSomething;
 }
 
 // Moves the last entry up to its place, and keeps the finalists.
@@ -214,48 +59,55 @@ void Search::rank() {
   found_.resize(std::min<std::size_t>(found_.size(), kFinalists));
 }
 
+// The parts that make one first guess, and refine it.
 void Search::guess(int index) {
-  is_rough_ = residual_.channels() > 1 && (index == 0 || found_.front().merit < kSomething);
-  tracker_.reset(is_rough_ ? roughly(blind_prior(), index == 0) : blind_prior(),
-                 static_cast<float>(span_.begin));
-  starts_.propose(index, tracker_);
-  const double score = tracker_.decode(span_.begin - 1.0f, static_cast<float>(span_.end), guess_);
-  if (!is_rough_ || !starts_.is_coherent(index)) return;
-  best_score_ = std::max(best_score_, score);
-  if (score < best_score_ - kOutscored) guess_.clear();
+  script_.once(0, [&] {
+    is_rough_ = is_rough_after(index == 0 ? Train{} : best());
+    tracker_.reset(is_rough_ ? roughly(blind_prior(), index == 0) : blind_prior(),
+                   static_cast<float>(span_.begin));
+  });
+  starts_.propose(index, tracker_, script_);
+  script_.once(block_count(span_.size()) / 8, [&] {
+    const double score = tracker_.decode(span_.begin - 1.0f, static_cast<float>(span_.end), guess_);
+    if (!is_rough_ || !starts_.is_coherent(index)) return;
+    best_score_ = std::max(best_score_, score);
+    if (score < best_score_ - kOutscored) guess_.clear();
+  });
+  refine(false, [&] { return Train{std::move(guess_)}; });
 }
 
-// A faint rhythm spreads from where it was first seen, as its template clears. Says whether it did.
-bool Search::grow() {
-  const float before = best().merit;
-  if (before < kTrace) return false;
-  Train next = refined(best());
-  if (next.merit > before) found_.front() = std::move(next);
-  return best().merit > kGrowing * before;
-}
-
-bool Search::step() {
-  if (steps_ == 0 && !guess_.empty()) {
-    found_.push_back(refined({std::exchange(guess_, {})}));
-    return true;
+bool Search::run(Effort& effort) {
+  script_.resume(effort);
+  if (has_hint_) {
+    refine(false, [&] { return Train{std::move(guess_)}; });
+    script_.once(0, [&] { found_.push_back(std::move(latest_)); });
   }
-  const int step = steps_++, round = step - 2 * starts_.count();
-  if (round < 0 && step % 2 == 0) {
-    guess(step / 2);
-    return true;
+  for (int index = 0; index < std::min(guesses_, starts_.count()); ++index) {
+    guess(index);
+    script_.once(0, [&] {
+      found_.push_back(std::move(latest_));
+      rank();
+      guesses_ += best().merit <= kPlainSupport * span_.size();
+    });
   }
-  if (round < 0) {
-    found_.push_back(refined({std::move(guess_)}));
-    rank();
-    return found_.front().merit <= kPlainSupport * span_.size();
+  if (guesses_ <= starts_.count()) return script_.is_done();
+  for (int finalist = 0; finalist < kFinalists; ++finalist) {
+    for (int round = 0; round < kFinalRounds; ++round) {
+      script_.once(0, [&] { is_rough_ = is_rough_after(found_[finalist]); });
+      refine(round == kOddRound, [&] { return std::move(found_[finalist]); });
+      script_.once(0, [&] { found_[finalist] = std::move(latest_); });
+    }
   }
-  is_rough_ = false;
-  if (round >= kFinalists * kFinalRounds)
-    return grow() && round < kFinalists * kFinalRounds + kMoreRounds;
-  Train& finalist = found_[round / kFinalRounds];
-  finalist = refined(std::move(finalist), round % kFinalRounds == kOddRound);
-  if (round + 1 == kFinalists * kFinalRounds) rank();
-  return true;
+  script_.once(0, [&] { rank(), is_rough_ = false, growths_ = best().merit >= kTrace; });
+  // A faint rhythm spreads from where it was first seen, as its template clears.
+  for (int round = 0; round < std::min(growths_, kMoreRounds); ++round) {
+    refine(false, [&] { return best(); });
+    script_.once(0, [&] {
+      growths_ += latest_.merit > kGrowing * best().merit;
+      if (latest_.merit > best().merit) found_.front() = std::move(latest_);
+    });
+  }
+  return script_.is_done();
 }
 
 Train recognise(const Residual& residual, const dsp::Rows& mean, Span span, Tracker& tracker) {
@@ -266,7 +118,7 @@ Train recognise(const Residual& residual, const dsp::Rows& mean, Span span, Trac
   for (const float gain : kGains) {
     evidence.gain = gain;
     Train train{{}, {}, gain * evidence.strength, evidence.excess};
-    train.score = track(evidence, {span}, tracker, train);
+    finish(Tracking(evidence, {span}, tracker, train));
     if (train.score > best.score) best = std::move(train);
   }
   return best;
@@ -282,20 +134,20 @@ Train track_between(const Residual& residual, const Vector<Beat>& own, const Vec
     const auto next = std::lower_bound(beats.begin() + 1, beats.end() - 1, c.time);
     return proposal_for(beats, c.time) || *next - next[-1] > longest;
   };
-  Evidence evidence = match_beats(residual, own, {0, residual.length()}, INFINITY);
+  Evidence evidence = finish(Matching(residual, own, {0, residual.length()})).take();
   Vector<Candidate>& all = evidence.candidates;
   all.erase(first_after(all, span.end), all.end());
   all.erase(all.begin(), first_after(all, span.begin));
   all.erase(std::remove_if(all.begin(), all.end(), is_barred), all.end());
   Train train{{}, {}, evidence.strength, evidence.excess};
-  track(evidence, {span}, tracker, train);
+  finish(Tracking(evidence, {span}, tracker, train));
   for (int i = 0; i < static_cast<int>(train.beats.size()); ++i)
     train.beats[i].timing = timing_of(train.beats, i, train.prior);
   return train;
 }
 
 Vector<Beat> all_matches(const Residual& residual, const Train& train, Span span) {
-  const Evidence evidence = match_beats(residual, train.beats, span, INFINITY);
+  const Evidence evidence = finish(Matching(residual, train.beats, span)).take();
   Vector<Beat> matches;
   list_matches(evidence.candidates, evidence.gain, -1, INFINITY, matches);
   return matches;
@@ -304,18 +156,6 @@ Vector<Beat> all_matches(const Residual& residual, const Train& train, Span span
 const float* proposal_for(const Vector<float>& proposed, float time) {
   const auto next = std::lower_bound(proposed.begin(), proposed.end(), time - kSameBeat);
   return next != proposed.end() && *next <= time + kSameBeat ? &*next : nullptr;
-}
-
-Train follow(const Residual& residual, const Train& guess, Span span, Tracker& tracker,
-             const Vector<float>* proposed) {
-  const Round round{span, template_memory(guess.strength, residual.channels()), false, true,
-                    proposed};
-  Train train = refine(residual, guess, round, tracker);
-  if (!proposed && other_shape(train.beats).empty())
-    train = with_second_shape(residual, std::move(train), round, tracker);
-  label_second_shape(residual, train.beats);
-  centre(residual, train.beats, 0);
-  return train;
 }
 
 }  // namespace fecg::stages

@@ -1,47 +1,42 @@
 #pragma once
 
-#include "detector/stages/residual.hpp"
+#include "detector/stages/refinement.hpp"
 #include "detector/stages/starts.hpp"
-#include "detector/stages/tracker.hpp"
 
 namespace fecg::stages {
 
-/// The samples over which the template of beats of this strength forgets them.
-float template_memory(float strength, int channels);
-
-/// Finds a rhythm within a span from nothing, a short step at a time.
+/// Finds a rhythm within a span from nothing.
 class Search {
  public:
   /// The references must outlive it. `hint` is a first guess to try beside its own.
   Search(const Residual& residual, Span span, const Vector<float>& maternal_times, Tracker& tracker,
          Vector<Beat> hint = {});
 
-  /// Tracks once: a first guess, or a refinement. False once `best` is final.
-  bool step();
+  bool run(Effort& effort);
   const Train& best() const { return found_.front(); }
 
  private:
-  Train refined(Train last, bool seeks_odd = false) const;
+  template <class Last>
+  void refine(bool seeks_odd, const Last& last);
   void guess(int index);
   void rank();
-  bool grow();
+  bool is_rough_after(const Train& train) const;
 
   const Residual& residual_;
   Span span_;
   const Vector<float>& maternal_times_;
   Tracker& tracker_;
   Starts starts_;
-  int steps_ = 0;
+  Script script_;
+  std::optional<Refinement> refinement_;
+  bool has_hint_;
+  int guesses_ = 1, growths_ = 0;  // the rounds of each that have been called for
   bool is_rough_ = false;          // the present guess
   double best_score_ = -INFINITY;  // of the coherent guesses so far
   Vector<Beat> guess_;
+  Train latest_;
   Vector<Train> found_;
 };
-
-/// Tracks the beats once more, letting their shape change over time. If beats were `proposed` by
-/// another method, no others may be taken.
-Train follow(const Residual& residual, const Train& guess, Span span, Tracker& tracker,
-             const Vector<float>* proposed = nullptr);
 
 /// Tracks the beats of a shape that was learnt elsewhere. Only their height and their kinds of
 /// step are fitted, so the train's score owes next to nothing to luck.

@@ -10,7 +10,6 @@
 namespace fecg::stages {
 namespace {
 
-constexpr std::size_t kFewest = 3;      // beats, since each is matched with the others' template
 constexpr float kFaintest = 1.5f;       // strength of the second shape
 constexpr float kFaintestFirst = 2;     // under which long intervals are mostly missed beats
 constexpr float kShown = 1;             // evidence of the beats that bound a room
@@ -146,7 +145,7 @@ bool are_both_qrs(const Means& means) {
 bool keeps_to_train(const Residual& residual, const Vector<Beat>& beats, Span span) {
   constexpr float kStray = 0.2f;  // of the beats of the second shape
   const Vector<Beat> others = other_shape(beats);
-  const Evidence evidence = match_beats(residual, others, span, INFINITY);
+  const Evidence evidence = finish(Matching(residual, others, span)).take();
   Vector<Beat> matches;
   list_matches(evidence.candidates, evidence.gain, -1, INFINITY, matches);
   float strays = 0;
@@ -170,7 +169,7 @@ Vector<Beat> other_shape(const Vector<Beat>& beats) {
   return others;
 }
 
-bool has_rooms(const Vector<float>& times) { return rooms_between(times).size() >= kFewest; }
+bool has_rooms(const Vector<float>& times) { return rooms_between(times).size() >= kFewestOthers; }
 
 Vector<Beat> seed_second_shape(const Residual& residual, const Train& train) {
   if (train.strength < kFaintestFirst) return {};
@@ -179,13 +178,13 @@ Vector<Beat> seed_second_shape(const Residual& residual, const Train& train) {
     if (beat.evidence >= kShown && beat.chance >= 0.5f) shown.push_back(beat.time);
   }
   const Vector<Room> rooms = rooms_between(shown);
-  if (rooms.size() < kFewest) return {};
+  if (rooms.size() < kFewestOthers) return {};
   Vector<int> seeds;
   float most = kInCommon;
   for (const Vector<int>& times :
        {loudest_in_each(residual, rooms), coupled_in_each(residual, rooms, true),
         coupled_in_each(residual, rooms, false)}) {
-    const float alike = times.size() < kFewest ? 0 : in_common(residual, times);
+    const float alike = times.size() < kFewestOthers ? 0 : in_common(residual, times);
     if (alike > most) most = alike, seeds = times;
   }
   if (seeds.empty()) return {};
@@ -199,11 +198,7 @@ Vector<Beat> seed_second_shape(const Residual& residual, const Train& train) {
   return beats;
 }
 
-void match_other(const Residual& residual, const Vector<Beat>& beats, Span span,
-                 Evidence& evidence) {
-  const Vector<Beat> others = other_shape(beats);
-  if (others.size() < kFewest || evidence.gain <= 0) return;
-  Evidence second = match_beats(residual, others, span, INFINITY);
+void add_other(Evidence second, Evidence& evidence) {
   if (second.strength < kFaintest) return;
   merge_other(evidence.candidates, 0, second.candidates, second.gain / evidence.gain);
   evidence.bandwidths[1] = second.bandwidths[0];
@@ -219,7 +214,7 @@ bool has_second_shape(const Residual& residual, const Train& both, const Train& 
     count += is_other, after_usual += is_other && both.beats[i - 1].other == 0;
     uncounted += is_other * std::max(0.0f, both.beats[i].evidence - kDoubted) / 2;
   }
-  return count >= kFewest && after_usual >= kAfterUsual * count &&
+  return count >= kFewestOthers && after_usual >= kAfterUsual * count &&
          both.score + uncounted > alone.score + kLuck + kLuckEach * count &&
          are_both_qrs(means_of(residual, both.beats)) && keeps_to_train(residual, both.beats, span);
 }

@@ -6,6 +6,8 @@
 // each such beat is a long interval, so that is where the second is sought.
 namespace fecg::stages {
 
+inline constexpr std::size_t kFewestOthers = 3;  // each is matched with the template of the rest
+
 /// The beats of the second shape, with their posterior as their weight.
 Vector<Beat> other_shape(const Vector<Beat>& beats);
 
@@ -16,9 +18,8 @@ bool has_rooms(const Vector<float>& times);
 /// all unless its long intervals have something in common.
 Vector<Beat> seed_second_shape(const Residual& residual, const Train& train);
 
-/// Adds the candidates of the second shape of `beats`, if they have one, to `evidence`.
-void match_other(const Residual& residual, const Vector<Beat>& beats, Span span,
-                 Evidence& evidence);
+/// Adds the candidates of a second shape to those of the first, unless it is too faint.
+void add_other(Evidence second, Evidence& evidence);
 
 /// Whether the second shape of `both` is a QRS of the heart that is followed without it in `alone`.
 /// It might be that heart's P or T wave, a twin, what is left of the mother, or the fetus once it

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "detector/stages/mother.hpp"
 #include "detector/stages/residual.hpp"
 
@@ -16,9 +18,11 @@ class Separation {
   /// All three must outlive it.
   Separation(const Leads& leads, const MaternalBand& band, const Mother& mother);
 
-  /// Fits her again with these fetal beats kept out of her model, so those that fall on hers
-  /// survive.
-  void refit(const Vector<Beat>& fetal);
+  bool run(Effort& effort);
+
+  /// Makes it start again with these fetal beats kept out of her model, so that those that fall on
+  /// hers survive.
+  void refit(Vector<Beat> fetal);
 
   const Residual& residual() const { return residual_; }
   const Vector<float>& maternal_times() const { return maternal_times_; }
@@ -34,6 +38,7 @@ class Separation {
 
  private:
   bool is_mixed() const { return leads_.abdominal > kMostChannels; }
+  void add_fetus(int lead, float gain, float* x) const;
   void model_mixtures(dsp::Rows raw, dsp::Rows noise);
 
   const Leads& leads_;
@@ -42,6 +47,11 @@ class Separation {
   Vector<float> maternal_times_;
   dsp::Rows unmixed_, weights_;  // only where the residual holds mixtures of many leads
   Residual residual_;
+  Script script_;
+  Vector<Beat> fetal_, others_;  // others_: those of a second shape
+  dsp::Rows mean_, other_mean_;  // of those
+  dsp::Rows noise_;              // the leads without either heart
+  std::optional<NoiseFit> fit_;
 };
 
 }  // namespace fecg::stages

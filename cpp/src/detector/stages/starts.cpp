@@ -11,8 +11,8 @@
 namespace fecg::stages {
 namespace {
 
-constexpr double kWaveletFrequency = 35;  // Hz, where a fetal QRS best stands out
-constexpr double kWaveletWidth = 0.009;   // s, the deviation of its Gaussian envelope
+constexpr float kWaveletFrequency = 35;  // Hz, where a fetal QRS best stands out
+constexpr float kWaveletWidth = 0.009f;  // s, the deviation of its Gaussian envelope
 constexpr int kPhases = 4;
 constexpr int kSureOfBeat = 384;  // samples (1.5 s) that hold a beat at any rate
 constexpr float kTall = 5;        // standard deviations to which taller beats are scaled down
@@ -26,30 +26,15 @@ void sum_squares(const dsp::Rows& parts, float* out) {
   }
 }
 
-void add_peaks(const float* x, Span span, const Blind& blind, Tracker& tracker) {
-  UnsetVector<int> peaks(dsp::peak_room(span.size()));
-  peaks.resize(dsp::find_peaks(x, 0, span.size(), blind.floor, peaks.data()));
-  // On a very clean lead the P and T waves stand out too, so heights are judged against the
-  // tallest.
-  Vector<float> tops((span.size() + kSureOfBeat - 1) / kSureOfBeat);
-  for (const int t : peaks) tops[t / kSureOfBeat] = std::max(tops[t / kSureOfBeat], x[t]);
-  const float gain =
-      kTall / std::max(kTall, dsp::quantile(tops.data(), static_cast<int>(tops.size()), 0.5f));
-  for (const int t : peaks) {
-    const auto [offset, height] = dsp::vertex(x + t);
-    if (gain * x[t] > blind.floor)
-      tracker.add(span.begin + t + offset, blind.evidence(gain * height));
-  }
-}
-
 }  // namespace
 
 std::array<float, kWavelet> wavelet(double phase) {
   std::array<float, kWavelet> taps{};
   for (int k = 0; k < kWavelet; ++k) {
-    const double t = static_cast<double>(k - kWavelet / 2) / kRate;
-    const double envelope = std::exp(-0.5 * std::pow(t / kWaveletWidth, 2));
-    taps[k] = static_cast<float>(envelope * std::cos(2 * dsp::kPi * kWaveletFrequency * t - phase));
+    const float t = static_cast<float>(k - kWavelet / 2) / kRate;
+    const float envelope = std::exp(-squared(t / kWaveletWidth) / 2);
+    const auto turn = static_cast<float>(2 * dsp::kPi * kWaveletFrequency) * t;
+    taps[k] = envelope * std::cos(turn - static_cast<float>(phase));
   }
   dsp::scale(taps.data(), 1 / std::sqrt(dsp::dot(taps.data(), taps.data(), kWavelet)), kWavelet);
   return taps;
@@ -59,7 +44,8 @@ Starts::Starts(const Residual& residual, Span span)
     : white_(residual.weighted),
       span_(span),
       channels_(residual.channels()),
-      parts_(channels_, 2 * kPiece, 0) {
+      parts_(channels_, 2 * kPiece, 0),
+      scatter_(channels_ * channels_) {
   for (const int odd : {0, 1})
     std::copy_n(wavelet(odd * dsp::kPi / 2).data(), kWavelet, taps_ + odd * kWavelet);
 }
@@ -74,21 +60,16 @@ void Starts::filter(int from, int n) {
                         kPiece, n);
 }
 
-// The principal axes of the loudest instants.
-void Starts::find_directions() {
-  Vector<double> scatter(channels_ * channels_);
+// Adds the loudest instants of a piece to the scatter, whose principal axes are the directions.
+void Starts::add_scatter(int from, int n) {
   const float usual = 2.0f * channels_;
-  for (int from = span_.begin; from < span_.end; from += kPiece) {
-    const int n = std::min(kPiece, span_.end - from);
-    filter(from, n);
-    float weight[2 * kPiece] = {}, power[kPiece];
-    sum_squares(parts_, power);
-    for (int t = 0; t < n; ++t)
-      weight[t] = weight[kPiece + t] =
-          std::min(std::max(power[t] / usual - 1.5f, 0.0f), 2.0f) / (power[t] + usual);
-    dsp::add_scatter(parts_, weight, 2 * kPiece, scatter);
-  }
-  directions_ = dsp::principal_axes(std::move(scatter), channels_).directions;
+  filter(from, n);
+  float weight[2 * kPiece] = {}, power[kPiece];
+  sum_squares(parts_, power);
+  for (int t = 0; t < n; ++t)
+    weight[t] = weight[kPiece + t] =
+        std::min(std::max(power[t] / usual - 1.5f, 0.0f), 2.0f) / (power[t] + usual);
+  dsp::add_scatter(parts_, weight, 2 * kPiece, scatter_);
 }
 
 void Starts::envelope_of_all(int from, int n, float* out) {
@@ -115,16 +96,44 @@ void Starts::along(int index, int from, int n, float* out) const {
   for (int t = 0; t < n; ++t) out[t] = std::sqrt(squared(parts[0][t]) + squared(parts[1][t]));
 }
 
-void Starts::propose(int index, Tracker& tracker) {
-  if (index > 0 && directions_.rows() == 0) find_directions();
-  dsp::Rows out = dsp::Rows::unset(1, span_.size(), 16);
-  for (int from = span_.begin; from < span_.end; from += kPiece) {
-    const int n = std::min(kPiece, span_.end - from);
-    float* piece = out[0] + (from - span_.begin);
-    index == 0 ? envelope_of_all(from, n, piece) : along(index, from, n, piece);
+void Starts::find_peaks(const Blind& blind) {
+  const float* x = output_[0];
+  peaks_.resize(dsp::peak_room(span_.size()));
+  peaks_.resize(dsp::find_peaks(x, 0, span_.size(), blind.floor, peaks_.data()));
+  // On a very clean lead the P and T waves stand out too, so heights are judged against the
+  // tallest.
+  Vector<float> tops((span_.size() + kSureOfBeat - 1) / kSureOfBeat);
+  for (const int t : peaks_) tops[t / kSureOfBeat] = std::max(tops[t / kSureOfBeat], x[t]);
+  gain_ = kTall / std::max(kTall, dsp::quantile(tops.data(), static_cast<int>(tops.size()), 0.5f));
+}
+
+void Starts::propose(int index, Tracker& tracker, Script& script) {
+  const Blind& blind = is_coherent(index) ? kCoherent : kEnvelope;
+  const auto each_piece = [&](int stints, const auto& use) {
+    for (int from = span_.begin; from < span_.end; from += kPiece)
+      script.once(stints, [&] { use(from, std::min(kPiece, span_.end - from)); });
+  };
+  if (index == 1) {
+    each_piece(3, [&](int from, int n) { add_scatter(from, n); });
+    script.once(4, [&] { directions_ = dsp::principal_axes(scatter_, channels_).directions; });
   }
-  add_peaks(out[0], span_, index > (channels_ > 1 ? channels_ : 0) ? kCoherent : kEnvelope,
-            tracker);
+  script.once(0, [&] { output_ = dsp::Rows::unset(1, span_.size(), 16); });
+  each_piece(index == 0 ? 2 : 1, [&](int from, int n) {
+    float* piece = output_[0] + (from - span_.begin);
+    index == 0 ? envelope_of_all(from, n, piece) : along(index, from, n, piece);
+  });
+  script.once(1, [&] { find_peaks(blind); });
+  const Span all{0, static_cast<int>(peaks_.size())};
+  script.across(all, tracker.candidates_a_stint(), [&](Span some) {
+    for (int p = some.begin; p < some.end; ++p) {
+      const float* peak = output_[0] + peaks_[p];
+      const auto [offset, height] = dsp::vertex(peak);
+      if (gain_ * *peak > blind.floor)
+        tracker.add(span_.begin + peaks_[p] + offset, blind.evidence(gain_ * height));
+    }
+    return tracker.take_stints();
+  });
+  script.once(0, [&] { output_ = {}, peaks_ = UnsetVector<int>(); });
 }
 
 }  // namespace fecg::stages

@@ -36,12 +36,14 @@ class Starts {
   /// Whether a guess is of one wavelet, sign and all. The scores of those can be compared.
   bool is_coherent(int index) const { return index > (channels_ > 1 ? channels_ : 0); }
 
-  /// Adds the candidates of one guess to a tracker. Take them in order, the likeliest first.
-  void propose(int index, Tracker& tracker);
+  /// The parts of a script that add the candidates of one guess to a tracker. Take the guesses in
+  /// order, the likeliest first.
+  void propose(int index, Tracker& tracker, Script& script);
 
  private:
   void filter(int from, int n);
-  void find_directions();
+  void add_scatter(int from, int n);
+  void find_peaks(const Blind& blind);
   void envelope_of_all(int from, int n, float* out);
   void along(int index, int from, int n, float* out) const;
 
@@ -51,6 +53,10 @@ class Starts {
   float taps_[2 * kWavelet];  // a generic QRS, then its quadrature
   dsp::Rows parts_;           // a piece of each channel through the one, then through the other
   dsp::Rows directions_;      // unit vectors across channels, spikiest first
+  Vector<double> scatter_;
+  dsp::Rows output_;  // of the present guess
+  UnsetVector<int> peaks_;
+  float gain_ = 1;  // of their heights
 };
 
 }  // namespace fecg::stages

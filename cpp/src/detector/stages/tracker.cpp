@@ -10,7 +10,6 @@ namespace {
 
 using dsp::if_positive;
 using Four = Eigen::Array4f;
-using Vec = dsp::Wide<float>;
 
 constexpr float kRoot3 = 1.7320508f;
 constexpr float kSmoothing = 0.55f;   // share of a small change that is taken for jitter
@@ -24,7 +23,9 @@ constexpr float kFreak = 4;  // evidence past this counts half, since an artefac
 // sample.
 constexpr float kBeam = 2e-5f, kFrontFading = 0.03f;
 constexpr Succession kDefault;
-constexpr int kTableSpare = 24;  // so that it does not slide too often
+constexpr int kOwnWork = 14;        // what a candidate costs by itself, in predecessors
+constexpr int kMostWork = 1 << 30;  // a stream never takes its count
+constexpr int kTableSpare = 24;     // so that it does not slide too often
 
 int stride_for(int capacity) { return std::min(capacity, kMostPredecessors) + kTableSpare; }
 
@@ -79,7 +80,7 @@ std::size_t Tracker::bytes(int capacity) {
 void Tracker::reset(const IntervalPrior& prior, float start) {
   expect(prior);
   start_ = start, front_ = 0;
-  count_ = base_ = oldest_ = newest_ = 0;
+  count_ = base_ = oldest_ = newest_ = work_ = 0;
   unit_ = 1;
   log_scale_ = 0;
 }
@@ -121,7 +122,8 @@ void Tracker::slide_table() {
 // reach, since a load that overlaps the latest stores would have to wait for them.
 template <int kKept, bool kHasKinds>
 EIGEN_ALWAYS_INLINE auto Tracker::likeliest_steps(float time, bool is_other) {
-  constexpr int kSize = dsp::kWide<float>;
+  using Vec = typename dsp::Greatest<kKept>::Vec;
+  constexpr int kSize = Vec::SizeAtCompileTime;
   static_assert(kSize <= kOverhang);
   const int first = std::max(oldest_, newest_ - kMostPredecessors);
   dsp::Greatest<kKept> best;
@@ -132,7 +134,11 @@ EIGEN_ALWAYS_INLINE auto Tracker::likeliest_steps(float time, bool is_other) {
       return read(kWeight + lane) *
              bell<Vec>(interval - read(kDue + lane), read(kSharpness + lane));
     };
-    const Vec in_reach = Vec::Map(dsp::kCounting) + static_cast<float>(j + 1 - first);
+    const auto within_reach = [&](const Vec& weights) -> Vec {
+      if (kSize == 1) return weights;
+      const Vec place = Vec::Map(dsp::kCounting) + static_cast<float>(j + 1 - first);
+      return if_positive(place, weights, Vec::Zero());
+    };
     const int index = kMostPredecessors + j - newest_;
     Vec steady = (prior_.irregular * read(kTotal) + read(kOpening)) * (1 / kAnyInterval);
     for (int s = 0; s < kKept; ++s) steady += way(s);
@@ -141,9 +147,9 @@ EIGEN_ALWAYS_INLINE auto Tracker::likeliest_steps(float time, bool is_other) {
       steady *= kinds_[0].shape[is_other][0];
       Vec odd = Vec::Zero();
       for (int k = 0; k < kOddKinds; ++k) odd += kinds_[1].shape[is_other][k] * way(kStates + k);
-      best.add(if_positive(in_reach, odd, Vec::Zero()), kMostPredecessors + index);
+      best.add(within_reach(odd), kMostPredecessors + index);
     }
-    best.add(if_positive(in_reach, steady, Vec::Zero()), index);
+    best.add(within_reach(steady), index);
   }
   return best.keys();
 }
@@ -260,7 +266,7 @@ EIGEN_ALWAYS_INLINE float Tracker::link(float likelihood, float opening) {
   return total;
 }
 
-void Tracker::add(float time, float evidence, float misfit, bool is_other) {
+FECG_FLATTEN void Tracker::add(float time, float evidence, float misfit, bool is_other) {
   if (count_ == capacity_ || evidence < prior_.least_evidence) return;
   const float trusted = prior_.has_kinds ? std::min(evidence, (evidence + kFreak) / 2) : evidence;
   const float likelihood = std::exp(std::min(std::max(trusted, -kMostEvidence), kMostEvidence));
@@ -276,6 +282,7 @@ void Tracker::add(float time, float evidence, float misfit, bool is_other) {
   oldest_ = pass(oldest_, time - prior_.longest);
   newest_ = pass(newest_, time - prior_.shortest);
   if (i >= base_ + stride_) slide_table();
+  work_ = std::min(work_ + (newest_ - oldest_ + kOwnWork) * (lanes_in_use() + 1), kMostWork);
 
   float* lapsed = column(kLapsed);
   const float after_lapse = prior_.lapse * (newest_ > 0 ? lapsed[newest_ - 1] : unit_);

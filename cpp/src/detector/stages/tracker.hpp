@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
+#include <utility>
 
 #include "detector/stages/prior.hpp"
 #include "fecg/analyze.hpp"
@@ -69,8 +70,16 @@ class Tracker {
   /// Changes what is expected from here on.
   void expect(const IntervalPrior& prior);
 
+  bool is_rough() const { return prior_.states == 1; }
+
   /// Takes a candidate later than all before it. One past the capacity is ignored.
   void add(float time, float evidence, float misfit = 0, bool is_other = false);
+
+  /// A stint of work surely pays for adding so many candidates.
+  int candidates_a_stint() const { return is_rough() ? 7 : 2; }
+
+  /// The stints that `add` has taken since this was last called. What is left over is kept.
+  int take_stints() { return std::exchange(work_, work_ % kWorkInStint) / kWorkInStint; }
 
   /// Works out posteriors given all that was seen until `now`, and writes the likely beats after
   /// `from` to `beats`. Returns the log-likelihood ratio of a rhythm against none.
@@ -128,7 +137,8 @@ class Tracker {
     kColumns = kWeight + 2 * kStates
   };
 
-  static constexpr int kOverhang = 16;  // floats that may be read before the first candidate
+  static constexpr int kWorkInStint = 1900;  // ways from one candidate to another
+  static constexpr int kOverhang = 16;       // floats that may be read before the first candidate
 
   float* times() { return times_.data() + kOverhang; }
   float* column(int which) { return table_.data() + (kOverhang + which * stride_ - base_); }
@@ -159,7 +169,7 @@ class Tracker {
   int oldest_ = 0, newest_ = 0;  // [oldest, newest) may precede the latest candidate
   float start_ = 0, unit_ = 1;   // unit_: the weight of having seen no heart at all
   double log_scale_ = 0;
-  int base_ = 0;
+  int base_ = 0, work_ = 0;
   Vector<float> table_;  // what `add` reads of many candidates at once, from `base_` on
   Vector<float> times_;
   UnsetVector<Node> nodes_;

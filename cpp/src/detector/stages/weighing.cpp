@@ -19,9 +19,8 @@ constexpr float kRivals = samples(0.18);  // within which only one of two candid
 constexpr float kOutshone = 20;           // evidence behind a rival that no timing makes up for
 constexpr int kWeighed = 128, kMostRivals = 32;  // candidates at a time, and on each side of them
 
-// Gives the tracker those of n candidates that lie from `earliest` to `latest`.
-void weigh_among(const Candidate* candidates, int n, float earliest, float latest, float gain,
-                 Tracker& tracker) {
+// Gives the tracker some of n candidates. The rest are there as their rivals.
+void weigh_among(const Candidate* candidates, int n, Span some, float gain, Tracker& tracker) {
   constexpr int kRoom = kWeighed + 2 * kMostRivals + kSize;
   alignas(Vec) float times[kRoom], ratios[kRoom], variances[kRoom], misfits[kRoom];
   alignas(Vec) float heights[kRoom], expecteds[kRoom], places[kRoom];
@@ -62,24 +61,24 @@ void weigh_among(const Candidate* candidates, int n, float earliest, float lates
     }
   }
   for (int k = 0; k < size; ++k) {
-    if (evidence[k] >= bar[k] && times[k] >= earliest && times[k] <= latest)
-      tracker.add(times[k], evidence[k], misfits[k],
-                  candidates[static_cast<int>(places[k])].is_other);
+    const auto place = static_cast<int>(places[k]);
+    if (evidence[k] >= bar[k] && place >= some.begin && place < some.end)
+      tracker.add(times[k], evidence[k], misfits[k], candidates[place].is_other);
   }
 }
 
 }  // namespace
 
-void weigh(const Candidate* candidates, std::size_t count, float gain, Tracker& tracker) {
-  const Candidate* const end = candidates + count;
-  for (const Candidate *first = candidates, *last; first != end; first = last) {
-    last = first + std::min<std::ptrdiff_t>(kWeighed, end - first);
+void weigh(const Vector<Candidate>& candidates, Span some, float gain, Tracker& tracker) {
+  const Candidate *const begin = candidates.data(), *const end = begin + candidates.size();
+  for (const Candidate *first = begin + some.begin, *last; first < begin + some.end; first = last) {
+    last = first + std::min<std::ptrdiff_t>(kWeighed, begin + some.end - first);
     const Candidate *from = first, *to = last;
-    while (from != candidates && first - from < kMostRivals &&
-           first->time - from[-1].time < kRivals)
+    while (from != begin && first - from < kMostRivals && first->time - from[-1].time < kRivals)
       --from;
     while (to != end && to - last < kMostRivals && to->time - last[-1].time < kRivals) ++to;
-    weigh_among(from, static_cast<int>(to - from), first->time, last[-1].time, gain, tracker);
+    weigh_among(from, static_cast<int>(to - from),
+                {static_cast<int>(first - from), static_cast<int>(last - from)}, gain, tracker);
   }
 }
 
