@@ -1,21 +1,27 @@
 #include "text/rows.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdlib>
 #include <limits>
+#include <string>
 
 namespace fecg::text {
 namespace {
 
 using View = std::string_view;
 
-constexpr double kExactPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                   1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                   1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
 constexpr std::uint64_t kFull = 1'000'000'000'000'000'000;  // one more digit could overflow
 constexpr int kLargestExponent = 280;                       // keeps the result a normal double
 constexpr std::size_t kLongestCell = 100;
+
+// Parsed, because MinGW's pow multiplies its way there and loses the last places.
+const auto kPowersOfTen = [] {
+  std::array<double, kLargestExponent + 1> powers{};
+  for (std::size_t i = 0; i < powers.size(); ++i) powers[i] = std::stod("1e" + std::to_string(i));
+  return powers;
+}();
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
@@ -47,7 +53,7 @@ bool to_number(View cell, char decimal, double& value) {
   }
   const int size = std::abs(exponent);
   if (p != end || size > kLargestExponent) return false;
-  const double scale = size <= 22 ? kExactPowers[size] : std::pow(10.0, size);
+  const double scale = kPowersOfTen[size];
   const auto whole = static_cast<double>(digits);
   value = (exponent < 0 ? whole / scale : whole * scale) * (negative ? -1 : 1);
   return true;
