@@ -140,15 +140,22 @@ def test_an_open_recording_holds_none_of_its_samples(folder, name):
 
 @pytest.mark.parametrize("name", ["lost.csv", "lost.npz", "packed.mat", "seven.mat"])
 def test_scratch_files_have_no_name_and_go_with_the_recording(folder, scratch, name):
-    held = scratch if os.name == "nt" else "/dev/fd"  # Windows shows such a file until it closes
-    gc.collect()
-    before = len(os.listdir(held))
+    def held():
+        gc.collect()
+        if os.name != "nt":
+            assert not list(scratch.iterdir())
+            return len(os.listdir("/dev/fd"))
+        try:  # Windows shows a scratch file until it closes, and moves no file that is open
+            (folder / name).rename(folder / "moved").rename(folder / name)
+        except PermissionError:
+            return 1
+        return len(os.listdir(scratch))
+
+    before = held()
     recording = opened(folder / name)
-    assert len(os.listdir(held)) > before
-    assert held == scratch or not list(scratch.iterdir())
+    assert held() > before
     del recording
-    gc.collect()
-    assert len(os.listdir(held)) == before
+    assert held() == before
 
 
 @pytest.mark.parametrize("name", ["lost.csv", "lost.npz", "packed.mat"])

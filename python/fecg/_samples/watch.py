@@ -31,7 +31,8 @@ class Watch:
         self._check()
 
     def _check(self) -> None:
-        if (states := self._states()) == self._approved:
+        # On Windows, ctime is when a file was made, so the same state does not prove it unchanged.
+        if (states := self._states()) == self._approved and os.name != "nt":
             return
         pairs = zip(states, self.states, strict=True)
         rewritten = any(new[0] <= old[0] and new[:2] != old[:2] for new, old in pairs)
