@@ -198,6 +198,15 @@ def test_a_file_that_is_open_elsewhere_is_named_and_nothing_is_lost(capsys, name
         assert (status, fecg.load("out/ecg.fecg").duration) == (0, 8)
 
 
+def test_a_file_that_is_held_for_a_moment_is_waited_for(monkeypatch):
+    Path("main").write_text("earlier")
+    with open("main") as held:
+        monkeypatch.setattr(time, "sleep", lambda _: held.close())
+        with atomic_paths(Path("main")) as (scratch,):
+            scratch.write_text("later")
+    assert Path("main").read_text() == "later"
+
+
 def test_a_read_only_result_is_replaced_or_refused_whole(capsys):
     assert run("analyze p1/ecg.edf -o out") == 0
     before = contents()

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -44,11 +45,11 @@ def atomic_paths(*targets: Path, stale: Sequence[Path] = ()) -> Iterator[list[Pa
             for earlier in filter(os.path.lexists, going):
                 aside.mkdir(exist_ok=True)
                 with explained(earlier):
-                    os.replace(earlier, aside / earlier.name)
+                    _move(earlier, aside / earlier.name)
             for file, target in zip(scratch, targets, strict=True):
                 placed.append(target)
                 with explained(target):
-                    os.replace(file, target)
+                    _move(file, target)
         except BaseException:
             for file in scratch if os.path.lexists(main) else scratch + placed:
                 with suppress(OSError):
@@ -56,6 +57,18 @@ def atomic_paths(*targets: Path, stale: Sequence[Path] = ()) -> Iterator[list[Pa
             raise
         finally:
             _settle(aside, main)
+
+
+def _move(source: Path, target: Path) -> None:
+    """On Windows, a virus scanner or another writer's glance holds a file for a moment."""
+    for pause in (0.001, 0.01, 0.03, 0.1, 0.3):
+        try:
+            return os.replace(source, target)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+        time.sleep(pause)
+    os.replace(source, target)
 
 
 def _settle(aside: Path, main: Path) -> None:
@@ -67,7 +80,7 @@ def _settle(aside: Path, main: Path) -> None:
     names = sorted(os.listdir(aside), key=lambda name: name == main.name)
     landed = os.path.lexists(main)
     for name in () if landed else names:
-        os.replace(aside / name, main.with_name(name))
+        _move(aside / name, main.with_name(name))
     with suppress(OSError):  # a network file system keeps a file for as long as it is open
         for name in reversed(names) if landed else ():
             os.unlink(aside / name)
@@ -115,7 +128,6 @@ def explained(target: Path | str) -> Iterator[None]:
 
 
 if sys.platform == "win32":
-    import time
 
     @contextmanager
     def _locked(path: str) -> Iterator[bool]:
