@@ -10,6 +10,7 @@ option(FECG_AVX512 "Build it for processors with AVX-512 F, DQ, BW and VL" OFF)
 option(FECG_KERNELS "Also build the papers' kernels as a C++ library (needs pocketfft)" OFF)
 option(FECG_NO_EXCEPTIONS "Build the C++ library without exceptions and RTTI" OFF)
 option(FECG_NO_THREADS "Build the C++ library without threads or thread-local storage" OFF)
+option(FECG_PRECOMPILE "Parse Eigen once for the whole core, in a precompiled header" OFF)
 option(FECG_WERROR "Treat compiler warnings as errors" OFF)
 
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE)

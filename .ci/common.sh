@@ -8,6 +8,7 @@ cd "$root"
 
 # The stages compile the same core for several interpreters; ccache does that once.
 export CCACHE_DIR=${CCACHE_DIR:-$work/ccache} CCACHE_BASEDIR=$root CCACHE_NOHASHDIR=1
+export CCACHE_SLOPPINESS=pch_defines,time_macros # or it would pass over precompiled headers
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 # Stages run side by side, so each keeps BLAS to one thread.
 export OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
@@ -29,7 +30,7 @@ need_packages() {
   ((EUID == 0)) || as_root=(sudo)
   # Stages run side by side, and apt fails if it finds another at work.
   local apt=(flock "$work/apt.lock" "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive
-    apt-get -o Acquire::Retries=3 -qq)
+    apt-get -o Acquire::Retries=3 -o DPkg::Lock::Timeout=600 -qq)
   "${apt[@]}" update
   "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >/dev/null
 }
@@ -48,12 +49,43 @@ use_main_venv() {
 
 # Prints the folder of the Eigen that pyproject.toml pins, as .ci/install installed it.
 eigen_dir() {
-  dirname "$(find "$work/main" -name Eigen3Config.cmake -print -quit)"
+  dirname "$(find "$work/main/" -name Eigen3Config.cmake -print -quit)"
 }
 
 # Prints the best CPU build short of AVX-512 that this processor runs.
 narrow_build() {
   if grep -qw avx2 /proc/cpuinfo && grep -qw fma /proc/cpuinfo; then echo avx2; else echo baseline; fi
+}
+
+# Prints what the package and its tests import, one requirement a line.
+requirements() {
+  sed -n '/^dependencies = /,/^\[project.scripts\]/p' pyproject.toml | grep -o '"[^"]*"' |
+    tr -d '"' | grep -v '^fecg'
+}
+
+# conda_python NAME SUBDIR SPECIFICATION: a Python from conda-forge in $work/NAME.
+conda_python() {
+  [[ ! -d $work/$1/conda-meta ]] || return 0
+  command -v micromamba >/dev/null || fail "this stage needs micromamba, to fetch $3 for $2"
+  CONDA_OVERRIDE_WIN=10 micromamba create --yes --quiet --prefix "$work/$1" --platform "$2" \
+    --channel conda-forge "$3" pip
+}
+
+# cross_build NAME CMAKE ARGUMENTS...: builds in $work/build-NAME, with warnings as errors.
+cross_build() {
+  local folder=$work/build-$1
+  shift
+  cmake -S "${project:-.}" -B "$folder" -G Ninja --log-level=WARNING -DFECG_WERROR=ON \
+    -DCMAKE_CXX_COMPILER_LAUNCHER=ccache \
+    -DCMAKE_UNITY_BUILD=ON -DFECG_PRECOMPILE=ON -DEigen3_DIR="$(eigen_dir)" \
+    -DPython_EXECUTABLE="$work/main/bin/python" "$@"
+  cmake --build "$folder" -- -k 0 --quiet
+}
+
+# launcher PATH COMMAND...: writes a script that runs the command with its own arguments added.
+launcher() {
+  printf '#!/bin/bash\nexec %s"$@"\n' "$(printf '%q ' "${@:2}")" >"$1"
+  chmod +x "$1"
 }
 
 use_real_data() {

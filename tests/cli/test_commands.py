@@ -195,7 +195,8 @@ def test_a_piped_row_of_a_spreadsheet_is_never_taken_for_a_remark():
 def test_a_closed_standard_stream_stops_nothing(line, closed):
     script = (  # as Python starts after a shell's >&-, or as pythonw.exe
         f"import os, runpy, sys\nfor stream in {closed}:\n"
-        "    os.close(stream); setattr(sys, ['stdin', 'stdout', 'stderr'][stream], None)\n"
+        "    setattr(sys, ['stdin', 'stdout', 'stderr'][stream], None)\n"
+        "    if os.name == 'posix': os.close(stream)\n"
         "runpy.run_module('fecg', run_name='__main__')"
     )
     done = subprocess.run([sys.executable, "-c", script, *line.split()], capture_output=True)

@@ -83,7 +83,11 @@ def test_a_file_that_goes_meanwhile_is_named(made, tmp_path, shorten):
     shorten()
     recording = open_input(write(made.recording, tmp_path / "a.edf"))
     assert np.isfinite(recording.samples.read(0, 256)).all()
-    (tmp_path / "a.edf").unlink()
+    try:
+        (tmp_path / "a.edf").unlink()
+    except PermissionError:  # Windows lets no open file go
+        assert len(analysis_of(recording, "auto", 2, {}).fetal_times)
+        return
     with pytest.raises(FileNotFoundError, match=r"cannot read .*a\.edf"):
         analysis_of(recording, "auto", 2, {})
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -124,7 +125,8 @@ def test_beats_come_while_the_pipe_is_open_and_the_end_is_quiet(ending):
             process.send_signal(signal.SIGINT)
         else:
             process.stdout.close()
-            process.stdin.write(SIGNALS.T[3000:].tobytes())
+            with suppress(OSError):  # where pipes are small, it may end before it has taken all
+                process.stdin.write(SIGNALS.T[3000:].tobytes())
         assert (process.wait(), process.stderr.read()) == (ending, b"")
         watchdog.cancel()
 

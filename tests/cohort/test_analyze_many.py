@@ -111,7 +111,8 @@ def test_a_killed_run_resumes(cohort, tmp_path):
         wait_for((out / "002.fecg").exists)
         run.kill()
         assert b"Traceback" not in run.stderr.read()  # ends only once the worker has gone too
-    finished = len(list(out.glob("*.analyzed.json")))
+    # The worker may have been stopped between making a receipt and filling it.
+    finished = sum(file.stat().st_size > 0 for file in out.glob("*.analyzed.json"))
     assert 2 <= finished < 100
     assert tasks_of(folder, out) == 100 - finished
     assert len((out / "summary.csv").read_text(encoding="utf-8").splitlines()) == 101
