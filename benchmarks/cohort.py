@@ -1,6 +1,6 @@
 """Times `fecg analyze FOLDER` on one core and on two, from process start to summary table.
 
-    python benchmarks/cohort.py DATA [--records 500] [--rounds 3]
+    python benchmarks/cohort.py DATA [--records 500] [--rounds 3] [--write]
 
 The cohort is the one-minute records of DATA/cinc2013, copied as often as it takes. The exit status
 is 1 if two cores are under 1.7 times as fast as one.
@@ -15,6 +15,8 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+
+from table import rewrite
 
 from fecg.io import find_recordings, source_files
 
@@ -41,6 +43,7 @@ def main() -> int:
     parser.add_argument("data", type=Path, help="the folder that holds cinc2013")
     parser.add_argument("--records", type=int, default=500)
     parser.add_argument("--rounds", type=int, default=3, help="the fastest counts")
+    parser.add_argument("--write", action="store_true", help="also put the table in the docs")
     arguments = parser.parse_args()
     count = arguments.records
     seconds: dict[int, list[float]] = {1: [], 2: []}
@@ -59,9 +62,12 @@ def main() -> int:
     assert len(rows) == count, "records are missing from the table"
     assert sum(int(row["fetal_beats"]) > 60 for row in rows) > 0.9 * count, "few beats were found"
     one, two = min(seconds[1]), min(seconds[2])
-    print(f"| {count} records of 1 min | seconds | records a second |\n|---|---:|---:|")
+    text = f"| {count} records of 1 min | seconds | records a second |\n|---|---:|---:|"
     for label, elapsed in ("one core", one), ("two cores", two), ("already finished", resumed):
-        print(f"| {label} | {elapsed:.2f} | {count / elapsed:.0f} |")
+        text += f"\n| {label} | {elapsed:.2f} | {count / elapsed:.0f} |"
+    print(text)
+    if arguments.write:
+        rewrite(text)
     print(f"\nTwo cores are {one / two:.2f} times as fast as one (wanted {LEAST_SPEEDUP}).")
     return int(one / two < LEAST_SPEEDUP)
 

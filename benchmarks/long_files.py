@@ -1,4 +1,4 @@
-"""Time and memory on long recordings: python benchmarks/long_files.py [--methods]
+"""Time and memory on long recordings: python benchmarks/long_files.py [--methods | --write]
 
 It runs `fecg analyze` and `fecg extract` on four leads at 1 kHz, on one thread and on two, and
 gives the least time from start to exit and the peak resident memory.
@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+from table import rewrite
 
 import fecg
 import fecg.io
@@ -73,10 +74,11 @@ def run(*words: object) -> tuple[float, int]:
     return time.perf_counter() - began, 1024 * usage.ru_maxrss
 
 
-def commands(hours: list[float], suffix: str, rounds: int) -> Iterator[str]:
+def commands(hours: list[float], suffix: str, rounds: int, write: bool) -> Iterator[str]:
     """Prints the table, and yields each fault."""
-    print("| Command | Hours | One thread, s | Two threads, s | Speed-up | Peak, MB |")
-    print("|---" + "|---:" * 5 + "|")
+    lines = ["| Command | Hours | One thread, s | Two threads, s | Speed-up | Peak, MB |"]
+    lines.append("|---" + "|---:" * 5 + "|")
+    print(*lines, sep="\n")
     for length in hours:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, f"long{suffix}")
@@ -86,12 +88,15 @@ def commands(hours: list[float], suffix: str, rounds: int) -> Iterator[str]:
                 runs = np.array([[run(*words, 1), run(*words, 2)] for _ in range(rounds)])
                 (one, two), peak = runs[..., 0].min(axis=0), runs[..., 1].max()
                 cells = f"{one:.1f} | {two:.1f} | {one / two:.2f} | {peak / 1e6:.0f}"
-                print(f"| `fecg {command}` | {length:g} | {cells} |", flush=True)
+                lines.append(f"| `fecg {command}` | {length:g} | {cells} |")
+                print(lines[-1], flush=True)
                 if peak > MOST_BYTES:
                     yield f"{command}, {length:g} h: it takes {peak / 1e6:.0f} MB"
             found = len(fecg.load(path.with_suffix(".fecg")).fetal_times)
             if abs(found / beats - 1) > BEAT_TOLERANCE:
                 yield f"{length:g} h: {found} beats found of {beats}"
+    if write:
+        rewrite("\n".join(lines))
 
 
 def growth(method: str, part: np.ndarray, fs: int, seconds: int) -> float:
@@ -110,7 +115,7 @@ def growth(method: str, part: np.ndarray, fs: int, seconds: int) -> float:
 
 
 def methods() -> Iterator[str]:
-    """Likewise."""
+    """Prints its table, and yields each fault."""
     print(f"| Input | {' | '.join(METHODS)} |\n|---" + "|---:" * len(METHODS) + "|")
     for name, (leads, fs, seconds, dtype) in INPUTS.items():
         part = fecg.simulate(10, fs, leads=leads, snr=10).recording.signals.astype(dtype)
@@ -133,12 +138,14 @@ def main() -> int:
         "--format", choices=("hea", "edf", "csv", "mat", "npy", "npz"), default="hea"
     )
     parser.add_argument("--rounds", type=int, default=3, help="the first meets cold memory")
-    parser.add_argument("--methods", action="store_true")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--methods", action="store_true")
+    either.add_argument("--write", action="store_true", help="also put the table in the docs")
     arguments = parser.parse_args()
     faults = list(
         methods()
         if arguments.methods
-        else commands(arguments.hours, f".{arguments.format}", arguments.rounds)
+        else commands(arguments.hours, f".{arguments.format}", arguments.rounds, arguments.write)
     )
     print("\n".join(faults) or "Memory is within its limits.")
     return bool(faults)

@@ -4,6 +4,7 @@ python benchmarks/table.py DATA [--passes N] [--write] [PYTEST OPTIONS]
 """
 
 import argparse
+import importlib.util
 import json
 import os
 import subprocess
@@ -101,6 +102,16 @@ def table(runs: list[Run], limits: dict[str, float]) -> str:
     return f"{HEADING}\n|---|---:|---|---:|---|---|---|\n{rows}\n{legend}"
 
 
+def rewrite(text: str) -> None:
+    """Puts `text` in place of as many paragraphs of the page, from the one that begins like it."""
+    heading = text.partition("\n")[0]
+    before, found, rest = PAGE.read_text(encoding="utf-8").partition(heading)
+    if not found:
+        raise SystemExit(f"{PAGE} has no table that begins {heading}")
+    after = rest.split("\n\n", text.count("\n\n") + 1)[text.count("\n\n") + 1 :]
+    PAGE.write_text("\n\n".join([before + text, *after]).rstrip() + "\n", encoding="utf-8")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of real recordings")
@@ -114,6 +125,8 @@ def main() -> None:
     arguments, options = parser.parse_known_args()
     if arguments.write and options:
         parser.error(f"--write needs the whole suite, so it cannot go with {' '.join(options)}")
+    if arguments.write and not importlib.util.find_spec("sleepecg"):
+        parser.error("--write needs every peer; pip install sleepecg")
     runs, limits = [], dict.fromkeys(LIMITS, 0.0)
     for _ in range(arguments.passes):
         limits = {name: max(rate, limits[name]) for name, rate in measure_limits().items()}
@@ -121,9 +134,7 @@ def main() -> None:
             runs += run(arguments.data.resolve(), build, options)
     print(text := table(runs, limits))
     if arguments.write:
-        before, _, rest = PAGE.read_text(encoding="utf-8").partition(HEADING)
-        _, _, after = rest.split("\n\n", 2)
-        PAGE.write_text(f"{before}{text}\n\n{after}", encoding="utf-8")
+        rewrite(text)
 
 
 if __name__ == "__main__":

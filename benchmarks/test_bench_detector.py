@@ -1,4 +1,4 @@
-"""The default detector: beside its reference, across threads and over length."""
+"""The default detector: beside its reference and a peer, across threads and over length."""
 
 import functools
 import subprocess
@@ -65,6 +65,21 @@ def test_a_simulated_minute(benchmark, measure, contender, leads):
 def test_real_record(measure, data, contender):
     path = data / "cinc2013" / "a01"
     time_beside_reference(measure, contender, fecg.read(path), fecg.read_beats(path))
+
+
+@pytest.mark.benchmark(group="Job: detector, both hearts in the 4 leads of a04")
+@pytest.mark.parametrize("contender", ["fecg", "SleepECG"])
+def test_beside_sleepecg(measure, data, contender):
+    """The peer is a compiled detector of an adult's QRS, and seeks the mother in each lead."""
+    recording = fecg.read(path := data / "cinc2013" / "a04")
+    if contender == "fecg":
+        found = measure(contender, lambda: CONTENDERS[contender](recording), 50)
+        assert_right(fecg.read_beats(path), found.fetal_times)
+        return
+    detect = pytest.importorskip("sleepecg").detect_heartbeats
+    leads, hers = recording.signals.astype(float), fecg.analyze(recording).maternal_times
+    each = measure(contender, lambda: [detect(lead, FS, backend="c") for lead in leads], 50)
+    assert max(fecg.score(hers, beats / FS).f1 for beats in each) > 0.85  # it takes some fetal ones
 
 
 @pytest.mark.benchmark(group="Job: detector, a minute of 4 leads without a fetus")
