@@ -10,46 +10,32 @@ namespace {
 
 using Pack = dsp::Wide<double>;
 constexpr Index kWide = dsp::kWide<double>;
-constexpr Index kRun = 4 * kWide;
+constexpr Index kRun = 2 * kWide;
 constexpr Index kTile = 512;  // samples; the rows of one register block then stay in the L1 cache
 
 Index size_of(const Rows& rows) { return static_cast<Index>(rows.size()); }
 
 /// One register block of a · bᵀ over [start, stop).
 template <int Height, int Width>
-FECG_FLATTEN void add_inner_block(const Rows& a, Index row, const Rows& b, Index column,
-                                  Index start, Index stop, MatrixXd& out) {
+void add_inner_block(const Rows& a, Index row, const Rows& b, Index column, Index start, Index stop,
+                     MatrixXd& out) {
   const double *left[Height], *right[Width];
-  // A few sums would each wait on itself, so they are kept in several sets that take turns.
-  constexpr int kSets = Height * Width <= 2 ? 4 : Height * Width <= 4 ? 2 : 1;
-  Pack sets[kSets][Height][Width];
+  Pack sums[Height][Width];
   for (int i = 0; i < Height; ++i) {
     left[i] = a[row + i];
-    for (int j = 0; j < Width; ++j) {
-      for (auto& sums : sets) sums[i][j].setZero();
-    }
+    for (int j = 0; j < Width; ++j) sums[i][j].setZero();
   }
   for (int j = 0; j < Width; ++j) right[j] = b[column + j];
-  const auto add = [&](Index t, auto& sums) {
+  for (Index t = start; t < stop; t += kWide) {
     Pack others[Width];
     for (int j = 0; j < Width; ++j) others[j] = dsp::held<Pack>(right[j] + t);
     for (int i = 0; i < Height; ++i) {
       const Pack value = dsp::held<Pack>(left[i] + t);
       for (int j = 0; j < Width; ++j) sums[i][j] += value * others[j];
     }
-  };
-  Index t = start;
-  for (; t + kSets * kWide <= stop; t += kSets * kWide) {
-    for (int set = 0; set < kSets; ++set) add(t + set * kWide, sets[set]);
   }
-  for (; kSets > 1 && t < stop; t += kWide) add(t, sets[0]);
-#pragma GCC unroll 5  // or the sums are kept in memory
   for (int i = 0; i < Height; ++i) {
-#pragma GCC unroll 4
-    for (int j = 0; j < Width; ++j) {
-      for (int set = 1; set < kSets; ++set) sets[0][i][j] += sets[set][i][j];
-      out(row + i, column + j) += sets[0][i][j].sum();
-    }
+    for (int j = 0; j < Width; ++j) out(row + i, column + j) += sums[i][j].sum();
   }
 }
 
@@ -95,27 +81,27 @@ MatrixXd inner_blocks(const Rows& a, const Rows& b, Index length, bool lower_onl
   return out;
 }
 
-/// `Height` rows of matrix · in over [start, stop), whose length is a multiple of `kRun`.
+/// `Height` rows of matrix · in over [start, stop), whose length is a whole number of pairs of
+/// packs.
 template <int Height>
 void combine_block(const MatrixXd& matrix, Index row, const Rows& in, Index start, Index stop,
                    Index out_stride, double* out) {
   const Index count = size_of(in), stride = matrix.rows();
   const double* const* rows = in.data();
   const double* const first = matrix.data() + row;
-  constexpr int kPacks = Height <= 2 ? 4 : 2;  // enough sums that none waits
-  for (Index t = start; t < stop; t += kPacks * kWide) {
-    Pack sums[Height][kPacks];
-    for (int i = 0; i < Height * kPacks; ++i) sums[i / kPacks][i % kPacks].setZero();
+  for (Index t = start; t < stop; t += 2 * kWide) {
+    Pack low[Height], high[Height];
+    for (int i = 0; i < Height; ++i) low[i].setZero(), high[i].setZero();
     for (Index k = 0; k < count; ++k) {
-      Pack x[kPacks];
-      for (int p = 0; p < kPacks; ++p) x[p] = dsp::held<Pack>(rows[k] + t + p * kWide);
+      const Pack x = dsp::held<Pack>(rows[k] + t), y = dsp::held<Pack>(rows[k] + t + kWide);
       for (int i = 0; i < Height; ++i) {
-        for (int p = 0; p < kPacks; ++p) sums[i][p] += first[k * stride + i] * x[p];
+        const double factor = first[k * stride + i];
+        low[i] += factor * x, high[i] += factor * y;
       }
     }
     for (int i = 0; i < Height; ++i) {
-      for (int p = 0; p < kPacks; ++p)
-        Pack::Map(out + (row + i) * out_stride + t + p * kWide) = sums[i][p];
+      Pack::Map(out + (row + i) * out_stride + t) = low[i];
+      Pack::Map(out + (row + i) * out_stride + t + kWide) = high[i];
     }
   }
 }
