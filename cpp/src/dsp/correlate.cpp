@@ -17,7 +17,6 @@ struct Job {
   int width;
   float* out;
   std::ptrdiff_t out_stride;
-  float* odd = nullptr;
 };
 
 // Without vectors the loads cost as much as the sums, so each sample that is loaded serves four
@@ -43,44 +42,40 @@ struct Job {
   }
 }
 
-// With kSplit, the two filters are the even and the odd taps of one, and both start on the same
-// samples. Each load then serves two taps, which pays because most loads straddle two cache lines.
-template <int kFilters, bool kSplit = false>
+template <int kFilters>
 struct Filters {
   // kCount vectors of each from `t` on. The last starts at `last`, and may overlap the others.
   template <class V, int kCount>
   static EIGEN_ALWAYS_INLINE void tile(const Job& job, int t,
                                        int last = (kCount - 1) * V::SizeAtCompileTime) {
     const auto start = [last](int p) { return p + 1 < kCount ? p * V::SizeAtCompileTime : last; };
-    const std::ptrdiff_t apart = kSplit ? 1 : job.rows * job.width;
+    const std::ptrdiff_t apart = job.rows * job.width;
     const float *x = job.x + t, *taps = job.taps;
     // With few sums each would wait on itself, so every other tap then goes to a second set.
-    constexpr int kSets = kFilters * kCount < 4 ? 2 : 1, kStep = kSplit ? 2 : 1;
+    constexpr int kSets = kFilters * kCount < 4 ? 2 : 1;
     V sums[kSets][kFilters][kCount];
-    const auto each = [](int filters, const auto& use) {
+    const auto each = [](const auto& use) {
 #pragma GCC unroll 9
       for (int p = 0; p < kCount; ++p) {
-        for (int f = 0; f < filters; ++f) use(f, p);
+        for (int f = 0; f < kFilters; ++f) use(f, p);
       }
     };
-    for (auto& set : sums) each(kFilters, [&](int f, int p) { set[f][p].setZero(); });
+    for (auto& set : sums) each([&](int f, int p) { set[f][p].setZero(); });
     for (int row = 0; row < job.rows; ++row, x += job.stride, taps += job.width) {
-      const auto add = [&](int k, auto& set, int filters = kFilters) {
+      const auto add = [&](int k, auto& set) {
 #pragma GCC unroll 9
         for (int p = 0; p < kCount; ++p) {
           const V values = kFilters > 1 ? held<V>(x + k + start(p)) : V(V::Map(x + k + start(p)));
-          for (int f = 0; f < filters; ++f) set[f][p] += taps[f * apart + k] * values;
+          for (int f = 0; f < kFilters; ++f) set[f][p] += taps[f * apart + k] * values;
         }
       };
       int k = 0;
-      for (; kSets == 2 && k + 2 * kStep <= job.width; k += 2 * kStep)
-        add(k, sums[0]), add(k + kStep, sums[kSets - 1]);
-      for (; k + kStep <= job.width; k += kStep) add(k, sums[0]);
-      if (kSplit && k < job.width) add(k, sums[0], 1);
+      for (; kSets == 2 && k + 2 <= job.width; k += 2) add(k, sums[0]), add(k + 1, sums[kSets - 1]);
+      for (; k < job.width; ++k) add(k, sums[0]);
     }
-    each(kFilters, [&](int f, int p) {
+    each([&](int f, int p) {
       if (kSets == 2) sums[0][f][p] += sums[kSets - 1][f][p];
-      V::Map((kSplit && f ? job.odd : job.out + f * job.out_stride) + t + start(p)) = sums[0][f][p];
+      V::Map(job.out + f * job.out_stride + t + start(p)) = sums[0][f][p];
     });
   }
 
@@ -89,7 +84,7 @@ struct Filters {
   static EIGEN_ALWAYS_INLINE void cover(const Job& job, int t, int n) {
     constexpr int kRun = kCount * kSize;
     // One sum alone would wait on itself, so a short tail goes with the tile before it.
-    constexpr bool kJoinsTail = kFilters == 1 || kSplit;
+    constexpr bool kJoinsTail = kFilters == 1;
     for (; n - t > kRun + kJoinsTail * kSize || n - t == kRun; t += kRun) tile<Vec, kCount>(job, t);
     if constexpr (kJoinsTail) {
       if (n - t > kRun) return tile<Vec, kCount + 1>(job, t, n - t - kSize);
@@ -115,21 +110,7 @@ struct Filters {
 
 void correlate(const float* x, std::ptrdiff_t stride, int rows, const float* taps, int width,
                float* out, int n) {
-  constexpr int kPiece = 512, kFewestTaps = 8, kFewestSamples = 64;  // that repay a second pass
-  constexpr bool kSeldomStraddles = Eigen::internal::packet_traits<float>::size <= 4;
-  if (kSeldomStraddles || width < kFewestTaps || n < kFewestSamples)
-    return Filters<1>::run({x, stride, rows, taps, width, out, 0}, n);
-  alignas(Vec) float odd[kPiece + 1];
-  for (int done = 0; done < n; done += kPiece, x += kPiece, out += kPiece) {
-    const int size = std::min(kPiece, n - done);
-    odd[size] = 0;
-    Filters<2, true>::run({x, stride, rows, taps, width, out, 0, odd}, size);
-    float last = 0;  // its odd taps lie past the piece
-    for (int row = 0; row < rows; ++row)
-      last += dot(x + row * stride + size - 1, taps + row * width, width);
-    add_scaled(out, odd + 1, 1, size);
-    out[size - 1] = last;
-  }
+  Filters<1>::run({x, stride, rows, taps, width, out, 0}, n);
 }
 
 void correlate_each(int filters, const float* x, std::ptrdiff_t stride, int rows, const float* taps,

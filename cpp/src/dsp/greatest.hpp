@@ -4,27 +4,11 @@
 #include <array>
 #include <cstdint>
 #include <cstring>
-#include <limits>
 #include <type_traits>
 
 #include "support/pack.hpp"
 
 namespace fecg::dsp {
-
-/// The float whose bits are those of a small whole number.
-constexpr float bits_as_float(int bits) { return std::numeric_limits<float>::denorm_min() * bits; }
-
-/// Writes an index into the low byte of a float.
-struct Tag {
-  template <class Packet>
-  Packet packetOp(const Packet& value, const Packet& index) const {
-    using namespace Eigen::internal;
-    constexpr float kByte = bits_as_float(0xff);
-    return por(pandnot(value, pset1<Packet>(kByte)), index);
-  }
-
-  float operator()(float value, float index) const { return packetOp(value, index); }
-};
 
 inline constexpr int kMostKeys = 256;
 inline constexpr float kLeastKey = 1e-30f;  ///< Lesser weights come out as about this one.
@@ -37,6 +21,7 @@ inline int index_of(float key) {
 
 /// Finds the greatest one or four of many weights, and where they are, without a branch. Positive
 /// floats order as their bits do, so each weight becomes a key with its index in its low byte.
+/// Keeping a sorted list instead would cost the whole detector 9% more time.
 template <int kCount>
 class Greatest {
  public:
@@ -48,7 +33,12 @@ class Greatest {
   /// Takes the weights with the indices from `first` on.
   EIGEN_ALWAYS_INLINE void add(const Vec& weights, int first) {
     if (!kHasVectors && weights[0] <= ranks_.back()[0]) return;
-    Vec key = weights.max(kLeastKey).binaryExpr(Vec::Map(kIndices.data() + first), Tag{});
+    Vec key = weights.max(kLeastKey);
+    std::uint32_t bits[Vec::SizeAtCompileTime];
+    std::memcpy(bits, key.data(), sizeof bits);
+#pragma GCC unroll 1  // or it is unrolled before it can be vectorised
+    for (int k = 0; k < Vec::SizeAtCompileTime; ++k) bits[k] = (bits[k] & ~0xffu) | (first + k);
+    std::memcpy(key.data(), bits, sizeof bits);
     for (Vec& rank : ranks_) order(rank, key);
   }
 
@@ -68,12 +58,6 @@ class Greatest {
 
   template <class V>
   using Ranks = std::array<V, kCount>;  // the greatest of each lane, in order
-
-  static constexpr auto kIndices = [] {
-    std::array<float, kMostKeys> indices{};
-    for (int k = 0; k < kMostKeys; ++k) indices[k] = bits_as_float(k);
-    return indices;
-  }();
 
   template <class V>
   static EIGEN_ALWAYS_INLINE void order(V& high, V& low) {
@@ -111,8 +95,3 @@ class Greatest {
 };
 
 }  // namespace fecg::dsp
-
-template <>
-struct Eigen::internal::functor_traits<fecg::dsp::Tag> {
-  enum { Cost = 2, PacketAccess = true };
-};

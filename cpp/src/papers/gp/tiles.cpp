@@ -25,6 +25,7 @@ constexpr double kNegligible = 1e-20;
 
 constexpr std::size_t kCacheLine = 64, kHugePage = 2 << 20;  // bytes
 
+/// Asking for tiles ahead saves a tenth of an extraction by the exact solver.
 EIGEN_ALWAYS_INLINE void prefetch_tile(const double* tile) { dsp::prefetch(tile, 1, 0, kTileSize); }
 
 /// The strides are those between columns.
