@@ -52,7 +52,8 @@ def running_mean(values: Array, reach: int) -> Floats:
 
 def running_median(values: Floats, reach: int) -> Floats:
     """The median over the same windows, with the first and last value held beyond the ends."""
-    windows = sliding_window_view(np.pad(values, reach, mode="edge"), 2 * reach + 1)
+    held = np.concatenate([values[:1].repeat(reach), values, values[-1:].repeat(reach)])
+    windows = sliding_window_view(held, 2 * reach + 1)
     return np.sort(windows)[:, reach].copy()
 
 

@@ -119,16 +119,17 @@ PackedPoints::PackedPoints(const Points& points, const Index* rows, Index count)
     : count_(count),
       dimensions_(points.channels * points.taps),
       values_(Vector::Zero(tiles() * dimensions_ * kTile)) {
-  for (Index i = 0; i < count; ++i) {
-    const double* point = points.data + rows[i] * points.point_stride;
-    double* out = values_.data() + i / kTile * dimensions_ * kTile + i % kTile;
-    for (Index channel = 0; channel < points.channels; ++channel) {
-      for (Index tap = 0; tap < points.taps; ++tap) {
-        const double value = point[channel * points.channel_stride + tap * points.tap_stride];
-        if (!(std::abs(value) <= kMaxMagnitude)) {
-          require(false, "the inputs hold ", value, "; they must be finite and within ±1e50");
+  double* out = values_.data();
+  for (Index tile = 0; tile < tiles(); ++tile) {
+    for (Index tap = 0; tap < points.taps; ++tap) {
+      for (Index channel = 0; channel < points.channels; ++channel, out += kTile) {
+        const double* own = points.data + channel * points.channel_stride + tap * points.tap_stride;
+        for (Index i = 0, size = filled(count, tile); i < size; ++i) {
+          out[i] = own[rows[tile * kTile + i] * points.point_stride];
+          if (!(std::abs(out[i]) <= kMaxMagnitude)) {
+            require(false, "the inputs hold ", out[i], "; they must be finite and within ±1e50");
+          }
         }
-        out[(tap * points.channels + channel) * kTile] = value;
       }
     }
   }

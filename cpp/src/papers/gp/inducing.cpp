@@ -43,6 +43,14 @@ std::array<Index, kDraws> draw(const Vector& weights, Index count, Index round) 
   return drawn;
 }
 
+/// The same tiles, with room for more in each row.
+TileMatrix widened(const TileMatrix& matrix, Index columns) {
+  TileMatrix wider(matrix.rows(), columns);
+  for (Index i = 0; i < matrix.rows(); ++i)
+    std::copy_n(matrix(i, 0).data(), matrix.columns() * kTileSize, wider(i, 0).data());
+  return wider;
+}
+
 /// Inducing points by a partial Cholesky factorisation that draws its pivots, a few at a time, in
 /// proportion to the variance still unexplained. Taking the largest would chase outliers.
 PackedPoints choose_points(const Problem& problem, Index process, Index rank, double tolerance,
@@ -58,7 +66,8 @@ PackedPoints choose_points(const Problem& problem, Index process, Index rank, do
   const double enough = std::max(tolerance * std::min(problem.noise, kernel.variance()),
                                  kResolution * kernel.variance());
 
-  TileMatrix factor(tiles, tiles_for(rounds * kDraws)), pivot_rows(1, factor.columns());
+  // Most processes need a small share of `rank`, and fresh memory is slow, so the factor grows.
+  TileMatrix factor(tiles, 2), pivot_rows(1, tiles_for(rounds * kDraws));
   pivot_rows.set_zero();
   Vector remainder = Vector::Zero(tiles * kTile);
   remainder.head(count).setConstant(kernel.variance());
@@ -70,6 +79,7 @@ PackedPoints choose_points(const Problem& problem, Index process, Index rank, do
     if (round > 0 && mean <= enough) break;
     const std::array<Index, kDraws> drawn = draw(remainder, count, round);
     const Index known = round * kDraws, depth = tiles_for(known), own = known / kTile;
+    if (own == factor.columns()) factor = widened(factor, std::min(2 * own, pivot_rows.columns()));
     std::array<Index, kDraws> drawn_rows;
     for (Index k = 0; k < kDraws; ++k) {
       drawn_rows[k] = rows[drawn[k]];
