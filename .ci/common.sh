@@ -101,6 +101,7 @@ build_package() {
   rm -rf "$build"
   pip install --quiet --config-settings=build-dir="$build" \
     --config-settings=cmake.define.FECG_BUILDS="${builds:-native}" \
+    --config-settings=cmake.define.FECG_NO_BASELINE=ON \
     --config-settings=cmake.define.FECG_WERROR="${werror:-ON}" \
     --config-settings=cmake.define.CMAKE_CXX_COMPILER_LAUNCHER=ccache \
     --config-settings=cmake.define.Eigen3_DIR="$(eigen_dir)" "$@"

@@ -36,6 +36,11 @@ elseif(NOT FECG_BUILDS STREQUAL "all")
   endforeach()
   set(builds ${FECG_BUILDS})
 endif()
+# What pip makes may travel, in a wheel, a container or a shared disk, to any processor.
+option(FECG_NO_BASELINE "Leave out the baseline, for a package that is only to be tested here" OFF)
+if(SKBUILD AND NOT FECG_NO_BASELINE AND NOT "baseline" IN_LIST builds)
+  list(APPEND builds baseline)
+endif()
 message(STATUS "fecg builds: ${builds}")
 
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
