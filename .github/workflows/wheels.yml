@@ -34,13 +34,14 @@ jobs:
           - macos-15-intel # x86-64
           - macos-15 # arm64
           - windows-2025 # x86-64
+          - windows-11-arm # arm64
     steps:
       - uses: actions/download-artifact@v4
         with:
           name: sdist
       - run: tar --extract --strip-components=1 --file fecg-*.tar.gz
         shell: bash
-      - uses: pypa/cibuildwheel@v3.3.0
+      - uses: pypa/cibuildwheel@v4.4.0
       - uses: actions/upload-artifact@v4
         with:
           name: wheels-${{ matrix.os }}
