@@ -1,6 +1,6 @@
 #include "common.hpp"
 
-PYBIND11_MODULE(FECG_MODULE, module) {
+PYBIND11_MODULE(FECG_MODULE, module, pybind11::mod_gil_not_used()) {
   using namespace fecg::bindings;
   module.attr("version") = FECG_VERSION;
   bind_baselines(module.def_submodule("baselines"));

@@ -1,5 +1,7 @@
 #include "fecg/monitor.hpp"
 
+#include <atomic>
+
 #include "common.hpp"
 #include "labels.hpp"
 
@@ -10,7 +12,7 @@ py::array_t<double> copy_of_list(const std::vector<double>& values) {
   return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
-// The GIL is released during a push, so a second thread could enter; it is turned away.
+// No GIL is held during a push, so a second thread could enter; it is turned away.
 class GuardedMonitor {
  public:
   GuardedMonitor(double fs, const py::iterable& roles, double delay, double min_confidence)
@@ -29,19 +31,23 @@ class GuardedMonitor {
     return run([&]() -> const Beats& { return monitor_.flush(); });
   }
 
-  Monitor& idle() {
-    if (busy_)
+  struct Release {
+    std::atomic<bool>* busy;
+    void operator()(Monitor*) const { *busy = false; }
+  };
+
+  /// The monitor, which is this thread's for as long as the result lives.
+  std::unique_ptr<Monitor, Release> claim() {
+    if (busy_.exchange(true))
       throw std::runtime_error(
           "this monitor is in use on another thread; give each thread its own");
-    return monitor_;
+    return {&monitor_, Release{&busy_}};
   }
 
  private:
   template <class Action>
   py::tuple run(const Action& action) {
-    idle();
-    busy_ = true;  // read and written only with the GIL held
-    const std::unique_ptr<bool, void (*)(bool*)> done(&busy_, [](bool* busy) { *busy = false; });
+    const auto claimed = claim();
     const Beats& beats = without_gil(action);
     return py::make_tuple(copy_of_list(beats.fetal_times), copy_of_list(beats.confidence),
                           copy_of_list(beats.preceding_intervals),
@@ -50,7 +56,7 @@ class GuardedMonitor {
   }
 
   Monitor monitor_;
-  bool busy_ = false;
+  std::atomic<bool> busy_ = false;
 };
 
 }  // namespace
@@ -62,21 +68,22 @@ void bind_monitor(py::module_ module) {
       .def("push", &GuardedMonitor::push)
       .def("push_lost", &GuardedMonitor::push_lost)
       .def("set_lead_off", [](GuardedMonitor& self, std::size_t channel,
-                              bool off) { self.idle().set_lead_off(channel, off); })
+                              bool off) { self.claim()->set_lead_off(channel, off); })
       .def("reason",
            [](GuardedMonitor& self) {
-             const std::optional<Reason> reason = self.idle().reason();
+             const std::optional<Reason> reason = self.claim()->reason();
              return reason ? describe(*reason) : "";
            })
       .def("memory",
            [](GuardedMonitor& self) {
-             const MonitorMemory memory = self.idle().memory();
+             const MonitorMemory memory = self.claim()->memory();
              return py::make_tuple(memory.size, memory.peak, memory.overflow);
            })
       .def("flush", &GuardedMonitor::flush)
-      .def("reset", [](GuardedMonitor& self) { self.idle().reset(); })
+      .def("reset", [](GuardedMonitor& self) { self.claim()->reset(); })
       .def("status", [](GuardedMonitor& self) {
-        const Monitor& monitor = self.idle();
+        const auto claimed = self.claim();
+        const Monitor& monitor = *claimed;
         return py::make_tuple(static_cast<int>(monitor.state()), monitor.time(),
                               monitor.fetal_rate(), monitor.maternal_rate(),
                               copy_of_list(monitor.lead_quality()));

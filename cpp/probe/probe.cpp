@@ -14,4 +14,10 @@ PyModuleDef module = {
 
 }  // namespace
 
-PyMODINIT_FUNC PyInit__probe() { return PyModule_Create(&module); }
+PyMODINIT_FUNC PyInit__probe() {
+  PyObject* probe = PyModule_Create(&module);
+#ifdef Py_GIL_DISABLED
+  if (probe) PyUnstable_Module_SetGIL(probe, Py_MOD_GIL_NOT_USED);
+#endif
+  return probe;
+}

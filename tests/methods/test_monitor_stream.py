@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -251,6 +252,23 @@ def test_monitors_in_parallel_threads_do_not_disturb_each_other():
         results = list(pool.map(lambda x: stream(x, cuts=range(100, 15000, 100)), cases))
     for signals, beats in zip(cases, results, strict=True):
         assert_identical(beats, stream(signals))
+
+
+def test_threads_that_share_a_monitor_are_turned_away_and_spoil_nothing():
+    monitor, block = fecg.Monitor(FS, 4), simulated().recording.signals[:, :100]
+
+    def pushes(_):
+        taken = 0
+        for _ in range(500):
+            with suppress(RuntimeError):
+                monitor.push(block)
+                taken += 1
+                assert monitor.time > 0
+        return taken
+
+    with ThreadPoolExecutor(4) as pool:
+        taken = sum(pool.map(pushes, range(4)))
+    assert monitor.time == pytest.approx(taken * 100 / FS)
 
 
 @pytest.mark.parametrize("option", ["fs", "leads", "delay", "min_confidence"])
