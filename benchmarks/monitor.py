@@ -44,6 +44,13 @@ def stream(
     return trial, delays[late & np.isfinite(delays)]
 
 
+def first_beat(recording: fecg.Recording) -> float:
+    """The seconds of signal after which the first beat is given."""
+    monitor = fecg.Monitor(recording.fs, len(recording.signals))
+    given = (monitor.time for block in blocks(recording) if len(monitor.push(block).fetal_times))
+    return next(given, np.inf)
+
+
 def run(
     records: Iterable[conditions.Record], condition: conditions.Condition, **options: float
 ) -> tuple[conditions.Pooled, np.ndarray]:
@@ -56,8 +63,14 @@ def print_accuracy(records: Sequence[conditions.Record]) -> None:
     rows = []
     for delay in DELAYS:
         pooled, delays = run(records, conditions.four_leads, delay=delay)
-        rows.append((f"{delay:g} s", *pooled[:2], *np.quantile(delays, [0.99, 1])))
-    print(conditions.markdown(["`delay`", "F1", "Precision", "99% within, s", "Latest, s"], rows))
+        rows.append((f"{delay:g} s", *pooled[:2], *np.quantile(delays, [0.5, 0.9, 1])))
+    heading = ["`delay`", "F1", "Precision", "Median wait, s", "90% within, s", "Latest, s"]
+    print(conditions.markdown(heading, rows))
+    firsts = [first_beat(conditions.four_leads(record)[0]) for record in records]
+    median, most = np.quantile(firsts, [0.5, 0.9], method="higher")
+    print(
+        f"The first beat is given after {median:.1f} s, and within {most:.1f} s in 90% of records."
+    )
     scores = [(name, *run(records, made)[0]) for name, made in conditions.CONDITIONS.items()]
     print(conditions.markdown(["Condition", "F1", "Precision", "Sensitivity"], scores))
     print(f"{len(records)} records, after their first {LOCK:g} s.")

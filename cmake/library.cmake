@@ -62,8 +62,8 @@ install(FILES ${PROJECT_BINARY_DIR}/fecg.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/
 
 if(FECG_TESTS)
   enable_testing()
-  foreach(program test_allocations test_c_api test_device test_judge test_labels test_two_days
-                  bench_monitor footprint)
+  foreach(program test_allocations test_c_api test_device test_judge test_labels test_script
+                  test_two_days bench_monitor footprint)
     add_executable(${program} cpp/tests/${program}.cpp)
     fecg_configure(${program} baseline)
     target_link_libraries(${program} PRIVATE fecg)

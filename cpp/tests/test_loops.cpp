@@ -104,7 +104,9 @@ void greatest_weights(int seed) {
   for (int k = kMostKeys; k > 1; --k) std::swap(weights[k - 1], weights[random.below(k)]);
   const int first = kMostKeys - 16 * (1 + seed % 16);
   Greatest<kCount> best;
-  for (int k = first; k < kMostKeys; k += kWide<float>) best.add(Wide<float>::Map(&weights[k]), k);
+  using Vec = typename Greatest<kCount>::Vec;
+  for (int k = first; k < kMostKeys; k += Vec::SizeAtCompileTime)
+    best.add(Vec::Map(&weights[k]), k);
   const auto keys = best.keys();
   Values found, wanted(weights.begin() + first, weights.end());
   for (int s = 0; s < kCount; ++s) {

@@ -38,7 +38,7 @@ def test_lost_packets_of_integers_count_as_missing(case, counts, packet):
     assert_array_equal(found, fecg.Monitor(FS, 4).push(missing).fetal_times)
     assert monitor.time == 60
     truth = case.fetal_times
-    assert fecg.score(truth[(truth > 10) & (truth < 58.5)], found[found > 10]).f1 > 0.85
+    assert fecg.score(truth[(truth > 10) & (truth < 58.5)], found[found > 10]).f1 > 0.95
 
 
 def test_a_lead_that_is_off_counts_as_missing(counts):

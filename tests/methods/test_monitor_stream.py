@@ -79,6 +79,36 @@ def test_beats_come_once_in_order_and_within_the_delay(case, signals, delay):
     assert f1(case.fetuses[0].times, times) > 0.98
 
 
+def waits_and_times(signals, **options):
+    monitor = fecg.Monitor(FS, len(signals), **options)
+    pushes = [(monitor.push(x).fetal_times, monitor.time) for x in np.split(signals, 3000, axis=1)]
+    times = np.concatenate([times for times, _ in pushes])
+    return np.array([now for times, now in pushes for _ in times]) - times, times
+
+
+@pytest.mark.parametrize("delay", [0.75, 1.5, 3])
+def test_a_plain_beat_does_not_wait_for_the_delay(delay):
+    case = simulated(snr=15)
+    waits, times = waits_and_times(case.recording.signals, delay=delay)
+    assert np.median(waits[times > 10]) < 0.2
+    assert f1(case.fetal_times[case.fetal_times < times[-1] + 0.1], times) > 0.995
+
+
+@pytest.mark.parametrize("pattern", ["NNNNNNNNS", "NNNNNNNNP", "NNNNNNNN-", "NNNNNNNNB"])
+def test_awaiting_a_beat_neither_skips_an_early_one_nor_makes_up_a_dropped_one(pattern):
+    case = simulated(snr=15, fetus=Heart(pattern=pattern))
+    waits, times = waits_and_times(case.recording.signals)
+    assert (waits < 0.2).mean() > 0.1
+    assert f1(case.fetal_times[case.fetal_times < times[-1] + 0.1], times) > 0.99
+
+
+@pytest.mark.parametrize("start", [20, 23, 26])
+def test_a_fetus_that_appears_late_is_found_within_twelve_seconds(start):
+    signals = simulated(snr=15).recording.signals.copy()
+    signals[:, : start * FS] = simulated(snr=15, fetus=None).recording.signals[:, : start * FS]
+    assert start - 0.1 < stream(signals).fetal_times[0] < start + 12
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_it_locks_within_eight_seconds_and_keeps_the_delay_from_then_on(seed):
     signals = simulated(seed=seed).recording.signals

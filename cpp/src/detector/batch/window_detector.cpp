@@ -96,7 +96,9 @@ void WindowDetector::search() {
     } else if (goal_.shape.rows() > 0 && !fetus_) {
       latest_.train = recognised();
     } else {
-      search_.emplace(residual, goal_.span, hers, tracker_, std::move(goal_.hint));
+      // Where she should be seen and is not, no fetus is reported. Only what hides her matters.
+      const bool seeks_faint = !hers.empty() || !goal_.has_mother;
+      search_.emplace(residual, goal_.span, hers, tracker_, seeks_faint, std::move(goal_.hint));
     }
   });
   if (following_) script_.run(following_);

@@ -13,7 +13,9 @@ using stages::samples;
 
 constexpr float kShortestCopy = samples(3);   // often holds four of her beats
 constexpr float kHoldsMother = samples(4.5);  // and this nearly always
-constexpr int kLongestCopy = 20 * kBlock;     // 10.2 s; a longer one finds no more
+constexpr int kUsualCopy = 20 * kBlock;       // 10.2 s; a longer one finds a fetus no more often
+constexpr int kLongestCopy =
+    23 * kBlock;  // for a review: holds three beats that come one in eleven
 
 // Attempts grow rarer with the time since there was a reason for hope, up to a limit.
 struct Patience {
@@ -63,7 +65,7 @@ std::size_t Learner::bytes(const Layout& layout) {
 }
 
 void Learner::copy(const History& history, int end) {
-  offset_ = std::max(0, end - kLongestCopy);
+  offset_ = std::max(0, end - (is_review_ ? kLongestCopy : kUsualCopy));
   const int length = end - offset_, cells = length / kCell;
   leads_ = {};  // before the new rows, so that the pool need not hold both
   leads_.signal = dsp::Rows(history.leads(), length, stages::kMargin);
@@ -115,9 +117,12 @@ void Learner::consider(const History& history, int end, double lost_for) {
 // A heart that is slow or drops beats leaves room for good, and doubt can last, so reviews grow
 // rare.
 void Learner::review(const History& history, int end) {
-  if (end % kBlock != 0 || end < next_review_) return;
-  next_review_ = end + 1;
-  if (!is_in_doubt_ && !stages::has_rooms(beats_)) return void(review_rest_ = 0);
+  if (beats_.empty() || beats_.back() < next_review_) return;
+  next_review_ = beats_.back() + 1;
+  // The copy ends with the latest sure beat, so that it holds as many rooms as it can.
+  end = std::min(end, (static_cast<int>(beats_.back()) / kCell + 2) * kCell);
+  const auto first = std::lower_bound(beats_.begin(), beats_.end(), end - kLongestCopy);
+  if (!is_in_doubt_ && !stages::has_rooms({first, beats_.end()})) return void(review_rest_ = 0);
   review_rest_ = std::clamp<double>(2 * review_rest_, kLeastReviewRest, kMostReviewRest);
   next_review_ = end + review_rest_, is_review_ = true;
   copy(history, end);
@@ -195,7 +200,7 @@ bool Learner::is_steady(const Vector<float>& times) const {
 // In a short copy, a few spikes of noise often pass for her.
 bool Learner::found_mother() const {
   const Vector<float>& times = detector_->mother().normal;
-  return is_steady(times) || (!times.empty() && leads_.length() == kLongestCopy);
+  return is_steady(times) || (!times.empty() && leads_.length() >= kUsualCopy);
 }
 
 Reason Learner::reason() const {

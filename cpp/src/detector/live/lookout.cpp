@@ -12,7 +12,6 @@ constexpr float kPlain = 4;       // standard deviations of the noise
 constexpr float kLeastSize = 0.6f, kMostSize = 1.5f;  // of the height that the template expects
 constexpr float kLeastCalm = 0.5f;  // share of the usual height that the noise just there leaves
 constexpr int kHopsInCell = kCell / kHop;
-constexpr int kMostTries = 4 * kHopsInCell;  // by then her beat there has been cancelled
 
 // Whole cells that hold a block, and all that the filters read around it.
 Shape preview_rows(int count) { return {count, kBlock + 2 * kCell, 16}; }
@@ -20,7 +19,7 @@ Shape preview_rows(int count) { return {count, kBlock + 2 * kCell, 16}; }
 }  // namespace
 
 Lookout::Lookout(const ResidualStream& stream, const FetalStream& fetus, const Layout& layout)
-    : stream_(stream), fetus_(fetus) {
+    : stream_(stream), fetus_(fetus), most_tries_(layout.lags.residual / kHop) {
   preview_.raw = preview_.weighted = preview_.precision = preview_rows(layout.channels()).make();
   preview_.energy = preview_rows(2).make();
   candidates_.reserve(dsp::peak_room(kBlock));
@@ -44,7 +43,7 @@ std::optional<FinalBeat> Lookout::next_beat(float last, int end) {
   if (all.end + kMatchedReach > end) return std::nullopt;
   // Her beat may hide the fetus's until it is cancelled, so each new cell brings another try.
   tries_ = last == tried_ ? tries_ + 1 : 0, tried_ = last;
-  if (tries_ > kMostTries || tries_ % kHopsInCell != 0) return std::nullopt;
+  if (tries_ > most_tries_ || tries_ % kHopsInCell != 0) return std::nullopt;
 
   Candidate best{};
   for (int from = all.begin; from < all.end; from += kBlock) {

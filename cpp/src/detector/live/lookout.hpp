@@ -25,6 +25,7 @@ class Lookout {
 
   const ResidualStream& stream_;
   const FetalStream& fetus_;
+  int most_tries_;  // by the last, her beat there has been cancelled
   stages::Residual preview_;
   Vector<stages::Candidate> candidates_;
   float tried_ = 0;  // the beat whose successor was last sought,

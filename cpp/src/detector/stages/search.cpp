@@ -23,12 +23,13 @@ constexpr double kOutscored = 7;  // log-odds behind its rivals at which a coher
 }  // namespace
 
 Search::Search(const Residual& residual, Span span, const Vector<float>& maternal_times,
-               Tracker& tracker, Vector<Beat> hint)
+               Tracker& tracker, bool seeks_faint, Vector<Beat> hint)
     : residual_(residual),
       span_(span),
       maternal_times_(maternal_times),
       tracker_(tracker),
       starts_(residual, span),
+      most_guesses_(seeks_faint ? starts_.count() : starts_.envelopes()),
       has_hint_(!hint.empty()),
       guess_(std::move(hint)) {
   const auto is_other = [](const Beat& beat) { return beat.other > 0; };
@@ -82,7 +83,7 @@ bool Search::run(Effort& effort) {
     refine(false, [&] { return Train{std::move(guess_)}; });
     script_.once(0, [&] { found_.push_back(std::move(latest_)); });
   }
-  for (int index = 0; index < std::min(guesses_, starts_.count()); ++index) {
+  for (int index = 0; index < std::min(guesses_, most_guesses_); ++index) {
     guess(index);
     script_.once(0, [&] {
       found_.push_back(std::move(latest_));
@@ -90,8 +91,8 @@ bool Search::run(Effort& effort) {
       guesses_ += best().merit <= kPlainSupport * span_.size();
     });
   }
-  if (guesses_ <= starts_.count()) return script_.is_done();
-  for (int finalist = 0; finalist < kFinalists; ++finalist) {
+  if (guesses_ <= most_guesses_) return script_.is_done();
+  for (std::size_t finalist = 0; finalist < found_.size(); ++finalist) {
     for (int round = 0; round < kFinalRounds; ++round) {
       script_.once(0, [&] { is_rough_ = is_rough_after(found_[finalist]); });
       refine(round == kOddRound, [&] { return std::move(found_[finalist]); });

@@ -8,9 +8,10 @@ namespace fecg::stages {
 /// Finds a rhythm within a span from nothing.
 class Search {
  public:
-  /// The references must outlive it. `hint` is a first guess to try beside its own.
+  /// The references must outlive it. `hint` is a first guess to try beside its own. Unless it
+  /// `seeks_faint` rhythms, it leaves out the coherent guesses, which are most of the work.
   Search(const Residual& residual, Span span, const Vector<float>& maternal_times, Tracker& tracker,
-         Vector<Beat> hint = {});
+         bool seeks_faint = true, Vector<Beat> hint = {});
 
   bool run(Effort& effort);
   const Train& best() const { return found_.front(); }
@@ -29,6 +30,7 @@ class Search {
   Starts starts_;
   Script script_;
   std::optional<Refinement> refinement_;
+  int most_guesses_;
   bool has_hint_;
   int guesses_ = 1, growths_ = 0;  // the rounds of each that have been called for
   bool is_rough_ = false;          // the present guess

@@ -50,9 +50,7 @@ Starts::Starts(const Residual& residual, Span span)
     std::copy_n(wavelet(odd * dsp::kPi / 2).data(), kWavelet, taps_ + odd * kWavelet);
 }
 
-int Starts::count() const {
-  return 1 + (channels_ > 1 ? channels_ : 0) + kPhases * std::min(channels_, 2);
-}
+int Starts::count() const { return envelopes() + kPhases * std::min(channels_, 2); }
 
 void Starts::filter(int from, int n) {
   for (int c = 0; c < channels_; ++c)
@@ -82,7 +80,7 @@ void Starts::envelope_of_all(int from, int n, float* out) {
 
 // Any guess but the first.
 void Starts::along(int index, int from, int n, float* out) const {
-  const int coherent = index - 1 - (channels_ > 1 ? channels_ : 0);
+  const int coherent = index - envelopes();
   float x[kPiece + kWavelet], parts[2][kPiece];
   dsp::correlate(white_[0] + from - kWavelet / 2, white_.stride(), channels_,
                  directions_[coherent < 0 ? index - 1 : coherent / kPhases], 1, x,

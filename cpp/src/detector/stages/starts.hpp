@@ -32,9 +32,10 @@ class Starts {
   Starts(const Residual& residual, Span span);
 
   int count() const;
+  int envelopes() const { return 1 + (channels_ > 1 ? channels_ : 0); }  ///< They come first.
 
   /// Whether a guess is of one wavelet, sign and all. The scores of those can be compared.
-  bool is_coherent(int index) const { return index > (channels_ > 1 ? channels_ : 0); }
+  bool is_coherent(int index) const { return index >= envelopes(); }
 
   /// The parts of a script that add the candidates of one guess to a tracker. Take the guesses in
   /// order, the likeliest first.

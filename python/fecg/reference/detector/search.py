@@ -29,11 +29,11 @@ PLAIN_SUPPORT = 4.5 / RATE  # a sample: past it, no other start is tried
 FINALISTS = 2  # starts that are refined further
 FINAL_ROUNDS = 3
 FAINT = 2.5  # strength that guesses in noise stay under
-NO_SHAPE = 1.2  # strength under which a guess has learnt nothing
-SOMETHING = 1.0  # merit from which the remaining guesses are tracked in full
+NO_SHAPE = 1.5  # strength under which a guess has learnt nothing
+SOMETHING = 1.0  # merit from which all that follows is tracked in full
 OUTSCORED = 7.0  # log-odds behind its rivals at which a coherent guess is dropped
 ODD_ROUND = 1  # the final round in which an odd rhythm is looked for
-MORE_ROUNDS = 5  # for the best, while its merit grows...
+MORE_ROUNDS = 6  # for the best, while its merit grows...
 GROWING, TRACE = 1.1, 10.0  # ...by this factor, and is past this
 ROUGH_LEAPS = 0.005
 MOST_LESSONS = 4  # times that the steps are learnt from one set of candidates
@@ -72,8 +72,12 @@ def search(residual: Residual) -> Train:
     """Finds a rhythm from nothing."""
     found: list[Train] = []
     best, channels, span = -math.inf, len(residual.raw), residual.span
+
+    def is_slight(train: Train) -> bool:
+        return channels > 1 and train.merit(residual) < SOMETHING
+
     for index, candidates in enumerate(starts(residual)):
-        is_rough = channels > 1 and all(t.merit(residual) < SOMETHING for t in found)
+        is_rough = all(map(is_slight, found)) and channels > 1
         rough = _roughly(BLIND_PRIOR, index == 0)
         guess, score, _ = track(rough if is_rough else BLIND_PRIOR, span, *candidates)
         if is_rough and index > channels:  # the coherent guesses, whose scores can be compared
@@ -85,7 +89,10 @@ def search(residual: Residual) -> Train:
         found.append(train)
     finalists = sorted(found, key=lambda train: -train.merit(residual))[:FINALISTS]
     for count in range(FINAL_ROUNDS):
-        finalists = [_refine(residual, t, seeks_odd=count == ODD_ROUND) for t in finalists]
+        finalists = [
+            _refine(residual, t, is_rough=is_slight(t), seeks_odd=count == ODD_ROUND)
+            for t in finalists
+        ]
     return _grow(residual, max(finalists, key=lambda t: t.merit(residual)))
 
 
@@ -106,7 +113,7 @@ def _roughly(prior: IntervalPrior, is_first: bool = False) -> IntervalPrior:
         prior = replace(prior, irregular=ROUGH_LEAPS)
     if is_first:
         return replace(prior, states=1, least_evidence=2)
-    return replace(prior, succession=None, states=1, least_evidence=-1.5, longest=1.3 * RATE)
+    return replace(prior, succession=None, states=1, least_evidence=-1, longest=1.3 * RATE)
 
 
 def follow(residual: Residual, guess: Train) -> Train:
@@ -225,6 +232,8 @@ def starts(residual: Residual) -> Iterator[tuple[Floats, Floats]]:
     if len(axes) > 1:
         for envelope in np.hypot(even, odd):
             yield ENVELOPE.candidates(envelope)
+    if len(residual.maternal_times) == 0:
+        return  # without her no fetus is reported, so a faint one is not worth seeking
     for a, b in zip(even[:2], odd[:2], strict=True):
         for phase in (a, b, -a, -b):
             yield COHERENT.candidates(phase)
