@@ -102,6 +102,19 @@ def test_awaiting_a_beat_neither_skips_an_early_one_nor_makes_up_a_dropped_one(p
     assert f1(case.fetal_times[case.fetal_times < times[-1] + 0.1], times) > 0.99
 
 
+@pytest.mark.parametrize("gap", [4, 8, 12, 40])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_twin_that_comes_back_alone_after_a_gap_is_not_taken_for_the_other(seed, gap):
+    case = fecg.simulate(60 + gap, FS, snr=6, seed=seed, fetus=[Heart(), Heart()])
+    signals = case.recording.signals.copy()
+    before = stream(signals[:, : 30 * FS]).fetal_times
+    followed = max(case.fetuses, key=lambda twin: f1(twin.times[twin.times < 30], before))
+    assert f1(followed.times[followed.times < 30], before) > 0.9
+    signals[:, 30 * FS :] -= followed.signals[:, 30 * FS :]
+    signals[:, 30 * FS : (30 + gap) * FS] = np.nan
+    assert stream(signals).fetal_times.max() < 30.5
+
+
 @pytest.mark.parametrize("start", [20, 23, 26])
 def test_a_fetus_that_appears_late_is_found_within_twelve_seconds(start):
     signals = simulated(snr=15).recording.signals.copy()

@@ -38,7 +38,7 @@ bool fill_holes(const Separation& separation, const sources::Scene& scene, Track
                     std::min(residual.length(), static_cast<int>(stop - clearance))};
     if (hole.size() >= kShortestHole && hole.size() < residual.length() - 1) {
       ++searches;
-      Search search(residual, hole, separation.maternal_times(), tracker);
+      Search search(residual, hole, separation.maternal_times(), tracker, {});
       const Train train = finish(Following(residual, finish(search).best(), hole, tracker)).take();
       Vector<JudgedBeat> found =
           judge(train, hole, residual, separation.mean_of(train.beats), scene).beats;

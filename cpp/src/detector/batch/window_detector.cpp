@@ -98,7 +98,8 @@ void WindowDetector::search() {
     } else {
       // Where she should be seen and is not, no fetus is reported. Only what hides her matters.
       const bool seeks_faint = !hers.empty() || !goal_.has_mother;
-      search_.emplace(residual, goal_.span, hers, tracker_, seeks_faint, std::move(goal_.hint));
+      search_.emplace(residual, goal_.span, hers, tracker_,
+                      Search::Aims{seeks_faint, !goal_.is_thorough, std::move(goal_.hint)});
     }
   });
   if (following_) script_.run(following_);

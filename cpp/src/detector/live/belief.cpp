@@ -15,6 +15,7 @@ constexpr int kMostPending = 32;             // within the longest delay, at the
 constexpr float kFading = 0.97f;             // a beat, so that the portraits show about the same
 constexpr float kLongestAlone = samples(3);  // since her last beat, after which she is not seen
 constexpr float kJudgedEvery = samples(1), kSureFor = samples(2.5);  // kSureFor: if beyond doubt
+constexpr float kDisproved = 0.1f;  // a rhythm that is believed is not dropped for a passing doubt
 constexpr float kStale = samples(6);
 
 constexpr float kFaint = 6;     // strength under which a twin may go unnoticed
@@ -53,6 +54,7 @@ void Belief::adopt(int from) {
   while (!beats.empty() && beats.back().time >= from) beats.pop_back();
   dossier_->marks.resize(beats.size());
   verdict_ = learner_.verdict(), judged_at_ = learnt_until_, is_twin_ = false;
+  is_believed_ = learner_.found_fetus();
 }
 
 void Belief::forget_old(float now) {
@@ -72,6 +74,7 @@ void Belief::judge_again(const sources::Scene& scene, float now) {
   dossier_->copies = learner_.copies();
   verdict_ = learner_.weigh_by_past(dossier_->mean, sources::judge(*dossier_, scene), now);
   is_twin_ = learner_.is_twin(dossier_->mean);
+  is_believed_ = verdict_.claim() > (is_believed_ ? kDisproved : sources::kDoubtful);
   judged_at_ = now;
 }
 
@@ -79,7 +82,7 @@ void Belief::judge_again(const sources::Scene& scene, float now) {
 void Belief::watch_rate(float now) {
   if (now > interval_at_ + kWaryFor) has_jumped_ = false, well_beats_ = 0;
   const float interval = well_interval(dossier_->beats);
-  if (interval == 0 || !verdict_.kind().is_fetal()) return;
+  if (interval == 0 || !is_believed_) return;
   has_jumped_ = (has_jumped_ || dossier_->strength < kFaint) && well_beats_ == kWellKnown &&
                 std::abs(interval / interval_ - 1) > kJump;
   if (has_jumped_) return;
@@ -104,8 +107,9 @@ float Belief::weigh(Followed rhythm) {
   sources::Known her;
   const sources::Scene scene{her, nullptr, learner_.others(), mother_.chest_is_sound(),
                              learner_.origin()};
-  if (beat.time >=
-      judged_at_ + (verdict_.claim() > sources::kBeyondDoubt ? kSureFor : kJudgedEvery)) {
+  if (beat.time >= judged_at_ + (verdict_.claim() > sources::kBeyondDoubt && index >= kMostBeats / 2
+                                     ? kSureFor
+                                     : kJudgedEvery)) {
     const Vector<float>& hers = mother_.times();
     if (hers.size() > 1 && beat.time - hers.back() < kLongestAlone)
       her.times = hers, her.mean = mother_.mean_beat();
@@ -114,7 +118,7 @@ float Belief::weigh(Followed rhythm) {
   watch_rate(beat.time);
   const float chance = sources::judge_beats(dossier, scene, index, index + 1)[0];
   dossier.beats.resize(index + 1), dossier.marks.resize(index + 1);
-  return verdict_.kind().is_fetal() && !is_twin_ && !has_jumped_ ? chance * verdict_.chance() : 0;
+  return is_believed_ && !is_twin_ && !has_jumped_ ? chance * verdict_.chance() : 0;
 }
 
 float Belief::claim(float now) const { return now < judged_at_ + kStale ? verdict_.claim() : 0; }

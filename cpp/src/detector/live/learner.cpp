@@ -34,6 +34,9 @@ constexpr float kHopeful = 0.01f, kTrace = 1e-4f;
 constexpr float kFirstReview = samples(6);
 constexpr float kLeastReviewRest = samples(4), kMostReviewRest = samples(60);
 constexpr int kFewestSure = 4;
+constexpr std::size_t kWellSeen = 8;         // beats beside which a twin can be sought,
+constexpr float kInquestRest = samples(20);  // and the time before that is done again
+constexpr int kLongAgo = -(1 << 30);
 
 constexpr int kMostRhythms = 16;          // that an attempt holds or the learner remembers
 constexpr std::size_t kLists = 48 << 10;  // bytes for all lists of beats, and gaps between blocks
@@ -100,7 +103,14 @@ void Learner::watch_level(const History& history, int end) {
   if (std::exchange(level_, level) > 0) hoped_at_ = end;
 }
 
+// A twin may take the place of a fetus that is lost. So each loss begins with an inquest, which
+// seeks one beside the last beats while those are still in the history.
 void Learner::consider(const History& history, int end, double lost_for) {
+  if (!detector_ && twin_.rows() == 0 && beats_.size() >= kWellSeen &&
+      beats_.back() > next_inquest_) {
+    next_inquest_ = beats_.back() + kInquestRest;
+    return start_review(history, end, true);
+  }
   const bool is_first = followed_.rows() == 0;
   if (detector_ || end < rest_until_ ||
       lost_for < (is_first ? kShortestCopy : batch::kShortestHole))
@@ -111,7 +121,7 @@ void Learner::consider(const History& history, int end, double lost_for) {
   if (end < this->end() + std::clamp<double>(rest, kLeastRest, patience.longest)) return;
   copy(history, end);
   const int begin = static_cast<int>(std::max(0.0, leads_.length() - lost_for));
-  start({begin, leads_.length()});
+  start({begin, leads_.length()}, false);
 }
 
 // A heart that is slow or drops beats leaves room for good, and doubt can last, so reviews grow
@@ -119,20 +129,29 @@ void Learner::consider(const History& history, int end, double lost_for) {
 void Learner::review(const History& history, int end) {
   if (beats_.empty() || beats_.back() < next_review_) return;
   next_review_ = beats_.back() + 1;
-  // The copy ends with the latest sure beat, so that it holds as many rooms as it can.
-  end = std::min(end, (static_cast<int>(beats_.back()) / kCell + 2) * kCell);
-  const auto first = std::lower_bound(beats_.begin(), beats_.end(), end - kLongestCopy);
+  const auto first = std::lower_bound(beats_.begin(), beats_.end(), review_end(end) - kLongestCopy);
   if (!is_in_doubt_ && !stages::has_rooms({first, beats_.end()})) return void(review_rest_ = 0);
   review_rest_ = std::clamp<double>(2 * review_rest_, kLeastReviewRest, kMostReviewRest);
-  next_review_ = end + review_rest_, is_review_ = true;
-  copy(history, end);
-  start({0, leads_.length()});
+  next_review_ = beats_.back() + review_rest_;
+  start_review(history, end, false);
 }
 
-void Learner::start(stages::Span span) {
+// The copy ends with the latest sure beat, so that it holds as many of them as it can.
+int Learner::review_end(int end) const {
+  return std::min(end, (static_cast<int>(beats_.back()) / kCell + 2) * kCell);
+}
+
+void Learner::start_review(const History& history, int end, bool seeks_twin) {
+  is_review_ = true;
+  copy(history, review_end(end));
+  start({0, leads_.length()}, seeks_twin);
+}
+
+void Learner::start(stages::Span span, bool seeks_twin) {
   // What was followed may since have turned out to be no fetus, and its "twin" to be the only one.
-  if (memory_.tally(followed_).prior() < 0) followed_ = {}, twin_ = {}, beats_.clear();
-  batch::Goal goal{span, false, twin_.rows() > 0, nullptr,
+  if (memory_.tally(followed_).prior() < 0)
+    followed_ = {}, twin_ = {}, beats_.clear(), was_sure_ = false;
+  batch::Goal goal{span, false, seeks_twin || twin_.rows() > 0, nullptr,
                    followed_.rows() > 0 ? &followed_ : nullptr};
   goal.origin = origin_ + offset_, goal.needs_mother = leads_.length() < kHoldsMother;
   if (is_review_) goal.hint = stages::certain_beats(beats_);
@@ -166,8 +185,9 @@ bool Learner::was_beside_fetus() {
 }
 
 void Learner::shift() {
-  offset_ -= kShift, origin_ += kShift;
-  for (double* time : {&rest_until_, &hoped_at_, &noted_until_, &next_review_}) *time -= kShift;
+  offset_ = std::max(offset_ - kShift, kLongAgo), origin_ += kShift;
+  for (double* time : {&rest_until_, &hoped_at_, &noted_until_, &next_review_, &next_inquest_})
+    *time -= kShift;
   beats_.erase(beats_.begin(), std::lower_bound(beats_.begin(), beats_.end(), float{kShift}));
   for (float& time : beats_) time -= kShift;
 }
@@ -220,7 +240,7 @@ void Learner::remember() {
       if (time + offset_ < latest) beats_.push_back(time + offset_);
     }
   }
-  if (found_fetus() || beats_.empty()) followed_ = detector_->fetus().judged.mean;
+  if (found_fetus() || !was_sure_) followed_ = detector_->fetus().judged.mean;
   for (const sources::Known& other : detector_->others()) {
     if (other.strength > kPlain) others_.push_back({other.kind, {}, other.mean, other.strength});
   }
@@ -236,7 +256,9 @@ bool Learner::found_fetus() const {
 }
 
 bool Learner::found_trace() const {
-  return verdict_.claim() > kTrace && &verdict_.kind() == &sources::kNoise && is_still_beating(1);
+  return verdict_.claim() > kTrace &&
+         (verdict_.kind().is_fetal() || &verdict_.kind() == &sources::kNoise) &&
+         is_still_beating(1);
 }
 
 bool Learner::is_still_beating(float claim) const {

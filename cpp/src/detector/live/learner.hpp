@@ -9,7 +9,7 @@
 namespace fecg::live {
 
 /// Finds both hearts from nothing in a copy of the recent past, a little at each turn. It runs only
-/// while the fetus is not being followed, or may have beats of a shape that is not.
+/// while the fetus is not being followed, or while what is followed needs a review.
 class Learner {
  public:
   /// The most that an attempt takes from a pool.
@@ -31,7 +31,7 @@ class Learner {
   /// Notes that the fetus found is now followed, so that its twin is never taken for it.
   void remember();
   /// Notes a sure beat of that fetus.
-  void note_beat(float time) { beats_.push_back(time); }
+  void note_beat(float time) { beats_.push_back(time), was_sure_ = true; }
   void clear() { detector_.reset(), is_review_ = false; }
   void shift();
 
@@ -53,7 +53,7 @@ class Learner {
   /// Whether the result is a fetus that was still beating near the end of the copy.
   bool found_fetus() const;
 
-  /// Whether it is too faint to be called one, but worth following until more is seen.
+  /// Whether it is too doubtful to be called one, but worth following until more is seen.
   bool found_trace() const;
 
   /// Whether that is the fetus that is followed, and has two shapes.
@@ -78,7 +78,9 @@ class Learner {
   void watch_level(const History& history, int end);
   bool is_steady(const Vector<float>& times) const;
   bool is_still_beating(float claim) const;
-  void start(stages::Span span);
+  int review_end(int end) const;
+  void start_review(const History& history, int end, bool seeks_twin);
+  void start(stages::Span span, bool seeks_twin);
   bool was_beside_fetus();
   bool was_followed(const Vector<float>& times) const;
   void copy(const History& history, int end);
@@ -94,7 +96,8 @@ class Learner {
   double origin_ = 0, noted_until_ = 0;
   double rest_until_ = 0, hoped_at_ = 0;
   float level_ = 0;  // the power of the leads when it last changed much
-  double next_review_ = 0, review_rest_ = 0;
+  double next_review_ = 0, review_rest_ = 0, next_inquest_ = 0;
+  bool was_sure_ = false;  // of any beat of `followed_`
   bool has_seen_mother_ = true, is_review_ = false, is_in_doubt_ = false;
   float copies_ = 1;
 };

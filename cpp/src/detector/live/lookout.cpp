@@ -36,8 +36,10 @@ void Lookout::find(Span span) {
   fetus_.find_in(preview_, span, candidates_);
 }
 
-std::optional<FinalBeat> Lookout::next_beat(float last, int end) {
+std::optional<FinalBeat> Lookout::next_beat(float last, float interval, int end) {
   const FetalStream::Outlook& outlook = fetus_.outlook();
+  const bool is_steady = std::abs(interval - outlook.pace) < kOnPace * outlook.pace;  // not if NaN
+  if (!is_steady) return std::nullopt;
   const float earliest = last + (1 - kOnPace) * outlook.pace;
   const Span all{nearest(last + kShortestInterval), nearest(last + (1 + kOnPace) * outlook.pace)};
   if (all.end + kMatchedReach > end) return std::nullopt;

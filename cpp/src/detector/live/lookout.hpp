@@ -15,8 +15,9 @@ class Lookout {
   Lookout(const ResidualStream& stream, const FetalStream& fetus, const Layout& layout);
   static std::size_t bytes(const Layout& layout);
 
-  /// The beat after the one at `last`, if the history up to `end` shows it beyond doubt.
-  std::optional<FinalBeat> next_beat(float last, int end);
+  /// The beat after the one at `last`, which ended `interval`, if the history up to `end` shows it
+  /// beyond doubt.
+  std::optional<FinalBeat> next_beat(float last, float interval, int end);
 
   void shift() { tried_ -= kShift; }
 

@@ -214,7 +214,7 @@ void MaternalStream::renew(int end) {
 }
 
 void MaternalStream::shift() {
-  fit_.renumber(kShift);
+  if (known_) fit_.renumber(kShift);
   for (dsp::Rows* rows : {&power_, &noise_, &output_power_}) rows->shift(kShift / kCell);
   tracker_.forget(0, kShift);
   times_.erase(times_.begin(),

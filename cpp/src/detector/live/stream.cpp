@@ -169,7 +169,8 @@ void Stream::look_out() {
                         fetal_.time >= oldest_due() - kLostAfter &&
                         fetus_.outlook().confidence >= least_confidence_;
   if (!may_give) return;
-  if (const auto beat = lookout_.next_beat(static_cast<float>(fetal_.time - origin_), end_))
+  if (const auto beat = lookout_.next_beat(static_cast<float>(fetal_.time - origin_),
+                                           static_cast<float>(fetal_.interval), end_))
     give(*beat);
 }
 
@@ -252,7 +253,8 @@ void Stream::adopt_mother() {
       std::min(learner_.end() - lags_.residual, measured_ - lags_.final - static_cast<int>(kRunIn));
   const int from =
       std::max({latest / kBlock, offset / kBlock + 2, (measured_ - kMostBehind) / kBlock}) * kBlock;
-  followed_ = adoption_->has_fetus ? from + lags_.residual : measured_ - kHerRunIn;
+  const int reached = followed_;
+  followed_ = adoption_->has_fetus ? from + lags_.residual : reached - kHerRunIn;
   Vector<float> times = learner_.result().mother().normal;
   for (float& time : times) time += offset;
   // A long attempt outlasts the oldest of the history.
@@ -260,7 +262,7 @@ void Stream::adopt_mother() {
   if (times.size() < kFewestOfHers && mother_.is_known()) times = mother_.times();
   mother_.adopt(times, followed_, measured_);
   // Without a new fetus, the fetal stages stay where they are, so she alone catches up, at once.
-  while (!adoption_->has_fetus && followed_ < measured_) mother_.advance(followed_ += kCell);
+  while (!adoption_->has_fetus && followed_ < reached) mother_.advance(followed_ += kCell);
 }
 
 void Stream::update_quality() {
@@ -290,7 +292,8 @@ void Stream::watch_leads() {
 void Stream::shift() {
   history_.signal.shift(kShift);
   history_.present.shift(kShift / kCell);
-  mother_.shift(), residual_.shift(), learner_.shift();
+  mother_.shift(), learner_.shift();
+  if (has_fetus_ || adoption_) residual_.shift();
   if (has_fetus_) fetus_.shift();
   lookout_.shift();
   origin_ += kShift, end_ -= kShift, measured_ -= kShift, followed_ -= kShift;

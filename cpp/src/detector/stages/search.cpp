@@ -10,8 +10,8 @@
 namespace fecg::stages {
 namespace {
 
-constexpr float kPlainSupport = 4.5f / kRate;  // a sample: past it, no other start is tried
-constexpr int kFinalists = 2;                  // starts that are refined further
+constexpr float kPlainSupport = 4.5f / kRate, kFairSupport = 1.0f / kRate;  // merit a sample
+constexpr int kFinalists = 2;  // starts that are refined further
 constexpr int kFinalRounds = 3;
 constexpr int kOddRound = 1;    // the one of them in which an odd rhythm is looked for
 constexpr int kMoreRounds = 6;  // for the best, while its merit grows...
@@ -23,15 +23,16 @@ constexpr double kOutscored = 7;  // log-odds behind its rivals at which a coher
 }  // namespace
 
 Search::Search(const Residual& residual, Span span, const Vector<float>& maternal_times,
-               Tracker& tracker, bool seeks_faint, Vector<Beat> hint)
+               Tracker& tracker, Aims aims)
     : residual_(residual),
       span_(span),
       maternal_times_(maternal_times),
       tracker_(tracker),
       starts_(residual, span),
-      most_guesses_(seeks_faint ? starts_.count() : starts_.envelopes()),
-      has_hint_(!hint.empty()),
-      guess_(std::move(hint)) {
+      most_guesses_(aims.seeks_faint ? starts_.count() : starts_.envelopes()),
+      enough_((aims.is_hasty ? kFairSupport : kPlainSupport) * span.size()),
+      has_hint_(!aims.hint.empty()),
+      guess_(std::move(aims.hint)) {
   const auto is_other = [](const Beat& beat) { return beat.other > 0; };
   guess_.erase(std::remove_if(guess_.begin(), guess_.end(), is_other), guess_.end());
 }
@@ -88,7 +89,7 @@ bool Search::run(Effort& effort) {
     script_.once(0, [&] {
       found_.push_back(std::move(latest_));
       rank();
-      guesses_ += best().merit <= kPlainSupport * span_.size();
+      guesses_ += best().merit <= enough_;
     });
   }
   if (guesses_ <= most_guesses_) return script_.is_done();

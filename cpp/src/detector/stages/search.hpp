@@ -8,10 +8,15 @@ namespace fecg::stages {
 /// Finds a rhythm within a span from nothing.
 class Search {
  public:
-  /// The references must outlive it. `hint` is a first guess to try beside its own. Unless it
-  /// `seeks_faint` rhythms, it leaves out the coherent guesses, which are most of the work.
+  struct Aims {
+    bool seeks_faint = true;  ///< If not, it leaves out the coherent guesses: most of the work.
+    bool is_hasty = false;    ///< Whether a fair rhythm soon is worth more than the best one later.
+    Vector<Beat> hint{};      ///< A first guess to try beside its own.
+  };
+
+  /// The references must outlive it.
   Search(const Residual& residual, Span span, const Vector<float>& maternal_times, Tracker& tracker,
-         bool seeks_faint = true, Vector<Beat> hint = {});
+         Aims aims);
 
   bool run(Effort& effort);
   const Train& best() const { return found_.front(); }
@@ -31,6 +36,7 @@ class Search {
   Script script_;
   std::optional<Refinement> refinement_;
   int most_guesses_;
+  float enough_;  // merit past which no other guess is tried
   bool has_hint_;
   int guesses_ = 1, growths_ = 0;  // the rounds of each that have been called for
   bool is_rough_ = false;          // the present guess
