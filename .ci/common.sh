@@ -88,6 +88,15 @@ launcher() {
   chmod +x "$1"
 }
 
+# Sets $zig, whose clang and libc++ compile for any system.
+use_zig() {
+  zig=$work/zig/ziglang/zig
+  [[ -x $zig ]] || pip install --quiet --no-compile --target "$work/zig" ziglang==0.17.1
+  export ZIG_GLOBAL_CACHE_DIR=$work/zig/cache ZIG_LOCAL_CACHE_DIR=$work/zig/cache
+  # No sanitizer, which is Zig's default, and nothing of libc++ that the oldest macOS lacks.
+  zig_flags=(-g0 -fno-sanitize=undefined -{U,D}_LIBCPP_HAS_VENDOR_AVAILABILITY_ANNOTATIONS)
+}
+
 use_real_data() {
   FECG_DATA=$(realpath -e "${FECG_DATA:-../shared/data}")
   export FECG_DATA
