@@ -33,9 +33,9 @@ constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her interval
 constexpr float kHopeful = 0.01f, kTrace = 1e-4f;
 constexpr float kFirstReview = samples(6);
 constexpr float kLeastReviewRest = samples(4), kMostReviewRest = samples(60);
-constexpr int kFewestSure = 4;
-constexpr std::size_t kWellSeen = 8;         // beats beside which a twin can be sought,
-constexpr float kInquestRest = samples(20);  // and the time before that is done again
+constexpr int kFewestSure = 4, kEstablished = 40;  // beats
+constexpr std::size_t kWellSeen = 8;               // beats beside which a twin can be sought,
+constexpr float kInquestRest = samples(20);        // and the time before that is done again
 constexpr int kLongAgo = -(1 << 30);
 
 constexpr int kMostRhythms = 16;          // that an attempt holds or the learner remembers
@@ -148,9 +148,10 @@ void Learner::start_review(const History& history, int end, bool seeks_twin) {
 }
 
 void Learner::start(stages::Span span, bool seeks_twin) {
-  // What was followed may since have turned out to be no fetus, and its "twin" to be the only one.
-  if (memory_.tally(followed_).prior() < 0)
-    followed_ = {}, twin_ = {}, beats_.clear(), was_sure_ = false;
+  // What was followed briefly may since have turned out to be no fetus, and its "twin" to be the
+  // only one.
+  if (sure_beats_ < kEstablished && memory_.tally(followed_).prior() < 0)
+    followed_ = {}, twin_ = {}, beats_.clear(), sure_beats_ = 0;
   batch::Goal goal{span, false, seeks_twin || twin_.rows() > 0, nullptr,
                    followed_.rows() > 0 ? &followed_ : nullptr};
   goal.origin = origin_ + offset_, goal.needs_mother = leads_.length() < kHoldsMother;
@@ -182,6 +183,11 @@ bool Learner::was_beside_fetus() {
     if (time > offset_ && time < end()) times.push_back(time - offset_);
   }
   return !times.empty() && detector_->is_twin_of(times);
+}
+
+void Learner::note_beat(float time) {
+  beats_.push_back(time);
+  sure_beats_ = std::min(sure_beats_ + 1, kEstablished);
 }
 
 void Learner::shift() {
@@ -240,7 +246,7 @@ void Learner::remember() {
       if (time + offset_ < latest) beats_.push_back(time + offset_);
     }
   }
-  if (found_fetus() || !was_sure_) followed_ = detector_->fetus().judged.mean;
+  if (found_fetus() || sure_beats_ == 0) followed_ = detector_->fetus().judged.mean;
   for (const sources::Known& other : detector_->others()) {
     if (other.strength > kPlain) others_.push_back({other.kind, {}, other.mean, other.strength});
   }

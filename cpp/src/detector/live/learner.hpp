@@ -31,7 +31,7 @@ class Learner {
   /// Notes that the fetus found is now followed, so that its twin is never taken for it.
   void remember();
   /// Notes a sure beat of that fetus.
-  void note_beat(float time) { beats_.push_back(time), was_sure_ = true; }
+  void note_beat(float time);
   void clear() { detector_.reset(), is_review_ = false; }
   void shift();
 
@@ -97,7 +97,7 @@ class Learner {
   double rest_until_ = 0, hoped_at_ = 0;
   float level_ = 0;  // the power of the leads when it last changed much
   double next_review_ = 0, review_rest_ = 0, next_inquest_ = 0;
-  bool was_sure_ = false;  // of any beat of `followed_`
+  int sure_beats_ = 0;  // of `followed_`, counted until it is established
   bool has_seen_mother_ = true, is_review_ = false, is_in_doubt_ = false;
   float copies_ = 1;
 };

@@ -82,9 +82,12 @@ float template_memory(float strength, int channels) {
   return std::max(samples(2), samples(120) * channels / squared(strength + 0.1f));
 }
 
-IntervalPrior roughly(IntervalPrior prior, bool is_first) {
+IntervalPrior roughly(IntervalPrior prior, bool is_hasty, bool is_first) {
   if (prior.has_kinds) prior.irregular = kRoughLeaps;
-  prior.has_kinds = false, prior.states = 1, prior.least_evidence = is_first ? 2 : -1;
+  prior.has_kinds = false, prior.states = 1,
+  prior.least_evidence = is_first   ? 2
+                         : is_hasty ? -1
+                                    : -1.5f;
   if (!is_first) prior.longest = samples(1.3);  // 46 bpm
   return prior;
 }
@@ -99,7 +102,7 @@ bool Tracking::run(Effort& effort) {
   for (int lesson = 1; lesson <= lessons_; ++lesson) {
     script_.once(0, [&] {
       train_.prior = learnt();
-      tracker_.reset(is_rough ? roughly(train_.prior) : train_.prior,
+      tracker_.reset(is_rough ? roughly(train_.prior, round_.is_hasty) : train_.prior,
                      static_cast<float>(round_.span.begin));
     });
     script_.across({0, count}, tracker_.candidates_a_stint(), [&](Span some) {

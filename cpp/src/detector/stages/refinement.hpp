@@ -11,7 +11,7 @@ float template_memory(float strength, int channels);
 
 /// A prior that costs far less to track under. Several channels give many guesses, so each is
 /// tracked roughly until one finds something. The first is meant for plain beats at any rate.
-IntervalPrior roughly(IntervalPrior prior, bool is_first = false);
+IntervalPrior roughly(IntervalPrior prior, bool is_hasty, bool is_first = false);
 
 /// Where, and how thoroughly, a train is refined.
 struct Round {
@@ -21,6 +21,7 @@ struct Round {
   bool seeks_odd = true;  ///< Whether to spend time on learning an odd rhythm.
   /// If beats were proposed by another method, no others may be taken.
   const Vector<float>* proposed = nullptr;
+  bool is_hasty = false;  ///< See Search::Aims.
 
   bool is_search() const { return std::isinf(memory); }
 };

@@ -10,8 +10,9 @@
 namespace fecg::stages {
 namespace {
 
-constexpr float kPlainSupport = 4.5f / kRate, kFairSupport = 1.0f / kRate;  // merit a sample
-constexpr int kFinalists = 2;  // starts that are refined further
+constexpr float kPlainSupport = 4.5f / kRate,
+                kFairSupport = 1.0f / kRate;  // merit a sample that ends the guessing
+constexpr int kFinalists = 2;                 // starts that are refined further
 constexpr int kFinalRounds = 3;
 constexpr int kOddRound = 1;    // the one of them in which an odd rhythm is looked for
 constexpr int kMoreRounds = 6;  // for the best, while its merit grows...
@@ -30,7 +31,7 @@ Search::Search(const Residual& residual, Span span, const Vector<float>& materna
       tracker_(tracker),
       starts_(residual, span),
       most_guesses_(aims.seeks_faint ? starts_.count() : starts_.envelopes()),
-      enough_((aims.is_hasty ? kFairSupport : kPlainSupport) * span.size()),
+      is_hasty_(aims.is_hasty),
       has_hint_(!aims.hint.empty()),
       guess_(std::move(aims.hint)) {
   const auto is_other = [](const Beat& beat) { return beat.other > 0; };
@@ -41,7 +42,8 @@ Search::Search(const Residual& residual, Span span, const Vector<float>& materna
 template <class Last>
 void Search::refine(bool seeks_odd, const Last& last) {
   script_.once(0, [&] {
-    refinement_.emplace(residual_, last(), Round{span_, INFINITY, is_rough_, seeks_odd}, tracker_);
+    refinement_.emplace(residual_, last(),
+                        Round{span_, INFINITY, is_rough_, seeks_odd, nullptr, is_hasty_}, tracker_);
   });
   script_.run(refinement_);
   script_.once(0, [&] {
@@ -65,7 +67,7 @@ void Search::rank() {
 void Search::guess(int index) {
   script_.once(0, [&] {
     is_rough_ = is_rough_after(index == 0 ? Train{} : best());
-    tracker_.reset(is_rough_ ? roughly(blind_prior(), index == 0) : blind_prior(),
+    tracker_.reset(is_rough_ ? roughly(blind_prior(), is_hasty_, index == 0) : blind_prior(),
                    static_cast<float>(span_.begin));
   });
   starts_.propose(index, tracker_, script_);
@@ -89,7 +91,7 @@ bool Search::run(Effort& effort) {
     script_.once(0, [&] {
       found_.push_back(std::move(latest_));
       rank();
-      guesses_ += best().merit <= enough_;
+      guesses_ += best().merit <= (is_hasty_ ? kFairSupport : kPlainSupport) * span_.size();
     });
   }
   if (guesses_ <= most_guesses_) return script_.is_done();

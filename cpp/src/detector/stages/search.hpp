@@ -36,8 +36,7 @@ class Search {
   Script script_;
   std::optional<Refinement> refinement_;
   int most_guesses_;
-  float enough_;  // merit past which no other guess is tried
-  bool has_hint_;
+  bool is_hasty_, has_hint_;
   int guesses_ = 1, growths_ = 0;  // the rounds of each that have been called for
   bool is_rough_ = false;          // the present guess
   double best_score_ = -INFINITY;  // of the coherent guesses so far

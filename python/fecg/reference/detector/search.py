@@ -113,7 +113,7 @@ def _roughly(prior: IntervalPrior, is_first: bool = False) -> IntervalPrior:
         prior = replace(prior, irregular=ROUGH_LEAPS)
     if is_first:
         return replace(prior, states=1, least_evidence=2)
-    return replace(prior, succession=None, states=1, least_evidence=-1, longest=1.3 * RATE)
+    return replace(prior, succession=None, states=1, least_evidence=-1.5, longest=1.3 * RATE)
 
 
 def follow(residual: Residual, guess: Train) -> Train:
