@@ -86,11 +86,12 @@ def waits_and_times(signals, **options):
     return np.array([now for times, now in pushes for _ in times]) - times, times
 
 
-@pytest.mark.parametrize("delay", [0.75, 1.5, 3])
-def test_a_plain_beat_does_not_wait_for_the_delay(delay):
+# At a long delay the mother is cancelled later, and the beats that she overlaps wait for that.
+@pytest.mark.parametrize(("delay", "wait"), [(0.75, 0.2), (1.5, 0.2), (3, 0.5)])
+def test_a_plain_beat_does_not_wait_for_the_delay(delay, wait):
     case = simulated(snr=15)
     waits, times = waits_and_times(case.recording.signals, delay=delay)
-    assert np.median(waits[times > 10]) < 0.2
+    assert np.median(waits[times > 10]) < wait
     assert f1(case.fetal_times[case.fetal_times < times[-1] + 0.1], times) > 0.995
 
 

@@ -15,7 +15,7 @@ constexpr int kMostPending = 32;             // within the longest delay, at the
 constexpr float kFading = 0.97f;             // a beat, so that the portraits show about the same
 constexpr float kLongestAlone = samples(3);  // since her last beat, after which she is not seen
 constexpr float kJudgedEvery = samples(1), kSureFor = samples(2.5);  // kSureFor: if beyond doubt
-constexpr float kDisproved = 0.1f;  // a rhythm that is believed is not dropped for a passing doubt
+constexpr float kLongestTrial = samples(20);  // or chance would have too many turns
 constexpr float kStale = samples(6);
 
 constexpr float kFaint = 6;     // strength under which a twin may go unnoticed
@@ -33,6 +33,9 @@ float well_interval(const Vector<Beat>& beats) {
   }
   return mean > samples(60 / 180.0) && mean < samples(60 / 110.0) ? mean : 0;
 }
+
+// A rhythm that has been believed for some time is not dropped for a passing doubt.
+float claim_to_stay(std::size_t beats) { return beats < kMostBeats / 2 ? 0.5f : 0.1f; }
 
 }  // namespace
 
@@ -55,6 +58,7 @@ void Belief::adopt(int from) {
   dossier_->marks.resize(beats.size());
   verdict_ = learner_.verdict(), judged_at_ = learnt_until_, is_twin_ = false;
   is_believed_ = learner_.found_fetus();
+  tried_since_ = learnt_until_;
 }
 
 void Belief::forget_old(float now) {
@@ -74,7 +78,9 @@ void Belief::judge_again(const sources::Scene& scene, float now) {
   dossier_->copies = learner_.copies();
   verdict_ = learner_.weigh_by_past(dossier_->mean, sources::judge(*dossier_, scene), now);
   is_twin_ = learner_.is_twin(dossier_->mean);
-  is_believed_ = verdict_.claim() > (is_believed_ ? kDisproved : sources::kDoubtful);
+  if (is_believed_) tried_since_ = now;
+  const float needed = is_believed_ ? claim_to_stay(beats.size()) : claim_to_start(beats.size());
+  is_believed_ = verdict_.claim() > needed && now < tried_since_ + kLongestTrial;
   judged_at_ = now;
 }
 
@@ -124,7 +130,7 @@ float Belief::weigh(Followed rhythm) {
 float Belief::claim(float now) const { return now < judged_at_ + kStale ? verdict_.claim() : 0; }
 
 void Belief::shift() {
-  learnt_until_ -= kShift, judged_at_ -= kShift, interval_at_ -= kShift;
+  learnt_until_ -= kShift, judged_at_ -= kShift, interval_at_ -= kShift, tried_since_ -= kShift;
   for (Beat& beat : dossier_->beats) beat.time -= kShift;
 }
 

@@ -46,7 +46,8 @@ class Belief {
   std::optional<sources::Dossier> dossier_;
   sources::Verdict verdict_;
   float learnt_until_ = 0, judged_at_ = 0;
-  bool is_twin_ = false;  // whether the rhythm has come to look like the fetus's twin
+  float tried_since_ = 0;  // when it was adopted, or last believed
+  bool is_twin_ = false;   // whether the rhythm has come to look like the fetus's twin
   float interval_ = 0, interval_at_ = 0;  // the latest of a well fetus, and when
   bool is_believed_ = false;
   bool has_jumped_ = false;

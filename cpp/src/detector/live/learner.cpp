@@ -258,7 +258,8 @@ bool Learner::is_twin(const dsp::Rows& mean) const {
 }
 
 bool Learner::found_fetus() const {
-  return verdict_.kind().is_fetal() && is_still_beating(verdict_.claim());
+  return verdict_.claim() > claim_to_start(detector_->fetus().train.beats.size()) &&
+         is_still_beating(verdict_.claim());
 }
 
 bool Learner::found_trace() const {

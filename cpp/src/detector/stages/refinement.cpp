@@ -14,8 +14,8 @@ namespace {
 
 constexpr float kOddShows = 2;  // strength under which only a regular rhythm can be followed
 constexpr float kRoughLeaps = 0.005f;
-constexpr float kFaint = 2.5f;    // strength that guesses in noise stay under
-constexpr float kNoShape = 1.5f;  // strength under which a guess has learnt nothing
+constexpr float kFaint = 2.5f;                          // strength that guesses in noise stay under
+constexpr float kNoShape = 1.2f, kRoughNoShape = 1.5f;  // strength of a guess that learnt nothing
 
 constexpr int kMostLessons = 4;      // times that the steps are learnt from one set of candidates
 constexpr float kLearnt = 2;         // gain in log-likelihood under which that stops
@@ -145,7 +145,8 @@ void Refinement::match() {
   script_.run(matching_);
   script_.once(0, [&] {
     evidence_ = matching_->take();
-    is_hopeless_ = round_.is_search() && evidence_.strength < kNoShape;
+    is_hopeless_ =
+        round_.is_search() && evidence_.strength < (round_.is_rough ? kRoughNoShape : kNoShape);
     Vector<Beat> others = other_shape(train_.beats);
     has_other_ = !is_hopeless_ && others.size() >= kFewestOthers && evidence_.gain > 0;
     if (has_other_) matching_.emplace(residual_, std::move(others), round_.span, INFINITY);

@@ -29,7 +29,7 @@ PLAIN_SUPPORT = 4.5 / RATE  # a sample: past it, no other start is tried
 FINALISTS = 2  # starts that are refined further
 FINAL_ROUNDS = 3
 FAINT = 2.5  # strength that guesses in noise stay under
-NO_SHAPE = 1.5  # strength under which a guess has learnt nothing
+NO_SHAPE, ROUGH_NO_SHAPE = 1.2, 1.5  # strength of a guess that learnt nothing
 SOMETHING = 1.0  # merit from which all that follows is tracked in full
 OUTSCORED = 7.0  # log-odds behind its rivals at which a coherent guess is dropped
 ODD_ROUND = 1  # the final round in which an odd rhythm is looked for
@@ -138,7 +138,7 @@ def _refine(
     beats, span = _centre(residual, last.beats, 1), residual.span
     candidates = match_beats(residual, beats, memory)
     gain, strength = measure_gain(candidates, beats)
-    if math.isinf(memory) and strength < NO_SHAPE:
+    if math.isinf(memory) and strength < (ROUGH_NO_SHAPE if is_rough else NO_SHAPE):
         return Train()
     weighed = weigh(candidates, gain)
     if is_rough and strength < FAINT:
