@@ -82,8 +82,8 @@ def faint(seed, height, **options):
 
 def test_a_shape_seen_in_one_minute_helps_to_find_it_in_the_others():
     whole, apart = [], []
-    for seed, height in enumerate(np.linspace(0.11, 0.13, 12)):  # where a minute alone fails
-        signals, times = faint(seed, height)
+    for seed, height in enumerate(np.linspace(0.155, 0.165, 16)):  # where a minute alone fails
+        signals, times = faint(seed, height, fetus=Heart(rate=65))
         found = fecg.analyze(signals, FS).fetal_times
         whole.append(f1(times[times > 70], found[found > 70]))
         later = fecg.analyze(signals[:, round(70 * FS) :], FS).fetal_times
