@@ -25,6 +25,12 @@ void reset(void) {
   _start();
 }
 
+/* _start takes its stack and the end of its heap from the debugger, and then calls this. On one
+ * board, qemu offers what is left of the memory for code. */
+__attribute__((naked)) void _stack_init(void) {
+  __asm__("ldr r0, =stack_top; mov sp, r0; ldr r1, =__heap_limit; str r0, [r1]; bx lr");
+}
+
 static void fault(void) {
   fputs("firmware: the processor faulted\n", stderr);
   _Exit(1);
