@@ -34,7 +34,8 @@ float well_interval(const Vector<Beat>& beats) {
   return mean > samples(60 / 180.0) && mean < samples(60 / 110.0) ? mean : 0;
 }
 
-// A rhythm that has been believed for some time is not dropped for a passing doubt.
+// A rhythm that has been believed for some time is not dropped for a passing doubt, unless the
+// doubt is that it may be the mother.
 float claim_to_stay(std::size_t beats) { return beats < kMostBeats / 2 ? 0.5f : 0.1f; }
 
 }  // namespace
@@ -79,7 +80,8 @@ void Belief::judge_again(const sources::Scene& scene, float now) {
   verdict_ = learner_.weigh_by_past(dossier_->mean, sources::judge(*dossier_, scene), now);
   is_twin_ = learner_.is_twin(dossier_->mean);
   if (is_believed_) tried_since_ = now;
-  const float needed = is_believed_ ? claim_to_stay(beats.size()) : claim_to_start(beats.size());
+  const bool may_stay = is_believed_ && verdict_.rival().action != sources::Action::swap;
+  const float needed = may_stay ? claim_to_stay(beats.size()) : claim_to_start(beats.size());
   is_believed_ = verdict_.claim() > needed && now < tried_since_ + kLongestTrial;
   judged_at_ = now;
 }

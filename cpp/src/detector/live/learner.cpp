@@ -204,8 +204,8 @@ sources::Verdict Learner::weigh_by_past(const dsp::Rows& mean, const sources::Ve
   // Verdicts overlap, so each stands only for the signal since the last.
   const auto minutes = static_cast<float>(std::max(0.0, now - noted_until_) / samples(60));
   noted_until_ = std::max(noted_until_, now);
-  const bool may_be_her = verdict.rival().action == sources::Action::swap;
-  is_in_doubt_ = verdict.claim() < (may_be_her ? sources::kBeyondDoubt : sources::kDoubtful);
+  is_in_doubt_ =
+      verdict.claim() < sources::kBeyondDoubt && verdict.rival().action == sources::Action::swap;
   memory_.pass(minutes, verdict.claim());
   memory_.note(mean, minutes, verdict);
   for (const sources::Known& other : beside) memory_.note(other, minutes);
