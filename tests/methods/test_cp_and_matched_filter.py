@@ -6,7 +6,7 @@ from detector_cases import NO_SIGNAL
 
 import fecg
 from fecg._base.detection import Detection
-from fecg._signal.detector import judged
+from fecg._signal import judged
 from fecg.reference import matched_filter as matched_filter_reference
 from fecg.reference import tensor as tensor_reference
 from fecg.simulation import Heart

@@ -5,7 +5,7 @@ from detector_cases import true_beats
 import fecg
 from fecg import separation
 from fecg._results.extraction import average_beat
-from fecg._signal.mains import remove_mains
+from fecg._signal import remove_mains
 from fecg.reference import separation as reference
 from fecg.simulation import Heart
 

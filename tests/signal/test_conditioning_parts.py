@@ -3,9 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fecg
-from fecg._signal.gaps import bridge, missing
-from fecg._signal.mains import remove_mains
-from fecg._signal.resampling import resample
+from fecg._signal import bridge, missing, remove_mains, resample
 
 
 @pytest.mark.parametrize(("fs", "mains"), [(125, 49.8), (256, 60.2), (1000, 50.1), (4000, 59.7)])

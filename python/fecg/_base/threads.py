@@ -3,7 +3,6 @@
 import contextvars
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 VALUES_IN_FLIGHT = 1 << 24  # bounds memory, whatever the thread count
@@ -34,6 +33,8 @@ def in_order(
     if workers <= 1:
         yield from (work(part, threads) for part in parts)
         return
+    from concurrent.futures import Future, ThreadPoolExecutor
+
     waiting: deque[Future[Result]] = deque()
     pool = ThreadPoolExecutor(workers)
     try:

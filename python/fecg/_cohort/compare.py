@@ -22,7 +22,7 @@ from fecg._cohort.job import Row, Task
 from fecg._cohort.names import named_recordings
 from fecg._cohort.run import Workers, take_reading_options
 from fecg._cohort.score import MOST_METHODS, chosen, finished, tables_folder
-from fecg._methods import own
+from fecg._methods import beats_in, result_of
 from fecg._pipeline.analyze import analysis_of, checked_options
 from fecg._pipeline.choice import EXTRACTORS, Method, find, name_of
 from fecg._pipeline.extract import extract
@@ -149,8 +149,8 @@ class _Trial(Task):
         request.found.announce(self.source, told)
         recording, start = usable_recording(given, None), time.perf_counter()
         if callable(method):
-            waveform = own.result_of(method, recording, self.options)
-            times = own.beats_in(waveform, recording, 1).fetal_times
+            waveform = result_of(method, recording, self.options)
+            times = beats_in(waveform, recording, 1).fetal_times
         else:
             times = analysis_of(recording, method, 1, self.options).fetal_times
         spent = 1000 * (time.perf_counter() - start)

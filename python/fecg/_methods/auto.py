@@ -4,8 +4,7 @@ from fecg._base.checks import flag, number
 from fecg._base.detection import Detection
 from fecg._core import detector
 from fecg._samples.opened import Readable
-from fecg._signal.alone import fetus_alone
-from fecg._signal.detector import run
+from fecg._signal import fetus_alone, run
 
 
 def detect(

@@ -15,22 +15,29 @@ from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction, extraction_of
 from fecg._samples.opened import Readable
 from fecg._samples.spans import Span, distinct, join
-from fecg._signal import mother
-from fecg._signal.beats import Call
-from fecg._signal.detector import judged, unjudged
-from fecg._signal.filters import band_pass, level, vertices
-from fecg._signal.mains import remove_mains
-from fecg._signal.minutes import FS, Minute, map_minutes, read_minute, without_swamped
-from fecg._signal.plan import Plan
-from fecg.tensor import windows
+from fecg._signal import (
+    FS,
+    Call,
+    Minute,
+    Plan,
+    band_pass,
+    judged,
+    level,
+    map_minutes,
+    maternal_marks,
+    remove_mains,
+    unjudged,
+    vertices,
+)
+from fecg.tensor import RANK, windows
 
-RANK = 4  # three for her heart's dipole, and one for its turning as she breathes
 MAX_RANK = 32  # far past where the model starts to take in the fetus
 BEATS_PER_COMPONENT = 3  # with fewer, a component would fit single beats, fetus and all
 MAX_ITERATIONS, TOLERANCE = 50, 1e-5  # later iterations move the model by less than the noise
 FETAL_BAND = (10.0, 70.0)  # Hz
 BASELINE_CUTOFF = 1.0  # Hz; wander under it would use up the components
 FETAL_INTERVALS = (0.27, 0.9)  # s; 220 to 67 bpm
+STEP = 8  # samples in one of an energy envelope
 ENERGY_REACH, KNEE = 2, 0.5  # steps each side, a fetal QRS; and typical peaks squared
 LOST_LEAD = 2.0  # s; over a longer hole in the chosen lead, another stands in
 SAME_BEAT = 0.05  # s; the peaks of one QRS in two leads are closer
@@ -64,24 +71,17 @@ def detect(
 
 
 def _beats(
-    recording: Readable,
-    rank: int,
-    steps: Steps,
-    threads: int,
-    hers: Floats | None = None,
-    *,
-    sparing: bool = False,
+    recording: Readable, rank: int, steps: Steps, threads: int, call: Call | None = None
 ) -> Detection:
-    """The beats, from the mother's if they are known."""
+    """For a `call` of `extract`, it spares memory and starts from any beats given as hers."""
+    hers = call.given()[1] if call else None
     rank = whole_number("rank", rank, 1, MAX_RANK)
 
-    def detect_in(span: Span, _: int) -> tuple[Span, Floats, Floats]:
-        block = read_minute(recording, span)
-        block = without_swamped(block) if steps.mend_leads else block
+    def detect_in(block: Minute, _: int) -> tuple[Span, Floats, Floats]:
         if hers is None:
-            maternal = mother.by_windowed_search(block)
+            maternal = maternal_marks(block, windowed=True)
         else:
-            maternal = _marks_within(span, hers, FS)
+            maternal = _marks_within(block.span, hers, FS)
         remove_mains(block.signals, FS)
         residue = band_pass(block.signals, FS, *FETAL_BAND, out=block.scratch)
         level(block.blank(residue), FS)
@@ -89,10 +89,10 @@ def _beats(
         for lead, own in zip(residue, estimate, strict=True):
             lead -= own
         level(residue, FS)
-        fetal = _fetal_peaks(residue, block, maternal, steps)
-        return span, fetal / FS, maternal / FS
+        return block.span, _fetal_peaks(residue, block, maternal, steps) / FS, maternal / FS
 
-    found = join(map_minutes(detect_in, recording, threads, sparing=sparing))
+    skip, sparing = steps.mend_leads, call is not None
+    found = join(map_minutes(detect_in, recording, threads, skip_swamped=skip, sparing=sparing))
     return judged(recording, found, threads) if steps.verdict else unjudged(recording, found)
 
 
@@ -100,29 +100,24 @@ def extract(call: Call, *, rank: int = RANK) -> Extraction:
     """The maternal estimate, and as `fetal` the residue: the input less that estimate."""
     recording, threads = call.recording, call.threads
     fs, steps = recording.fs, PUBLISHED if call.published else IMPROVED
-    beats = call.beats(_beats(recording, rank, steps, threads, call.given()[1], sparing=True))
+    beats = call.beats(_beats(recording, rank, steps, threads, call))
     hers, rows = beats.maternal_times, recording.indices("abdominal")
     maternal, residue = (np.empty((len(rows), recording.signals.shape[1])) for _ in range(2))
 
-    def model_of(span: Span) -> tuple[Iterator[Floats], Floats, Floats]:
-        """Her ECG in each lead, and two factors that bring it to the input's unit."""
-        block = read_minute(recording, span, fs)
+    def cancel_in(block: Minute, _: int) -> None:
         leads = band_pass(block.signals, fs, BASELINE_CUTOFF, math.inf, out=block.signals)
-        peaks, marks = level(block.blank(leads), fs), _marks_within(span, hers, fs)
-        return _maternal_ecg(leads, block.holes, marks, fs, rank, steps), peaks, block.scales
-
-    def cancel_in(span: Span, _: int) -> None:
-        own, first = span.own(fs), span.samples(fs).start
-        for lead, (estimate, peak, scale) in enumerate(zip(*model_of(span), strict=True)):
+        peaks, marks = level(block.blank(leads), fs), _marks_within(block.span, hers, fs)
+        own, first = block.span.own(fs), block.span.samples(fs).start
+        for lead, estimate in enumerate(_maternal_ecg(leads, block.holes, marks, fs, rank, steps)):
             with np.errstate(over="ignore", invalid="ignore"):
                 mixture = recording.signals[rows[lead], own].astype(np.float64, copy=False)
                 out = maternal[lead, own]
-                np.multiply(estimate[own.start - first : own.stop - first], peak, out=out)
-                out *= scale
+                np.multiply(estimate[own.start - first : own.stop - first], peaks[lead], out=out)
+                out *= block.scales[lead]
                 out[~np.isfinite(mixture)] = np.nan
                 np.subtract(mixture, out, out=residue[lead, own])
 
-    list(map_minutes(cancel_in, recording, threads, sparing=True))
+    list(map_minutes(cancel_in, recording, threads, fs=fs, sparing=True))
     notes = [Note(RESIDUE)] + [Note(TOO_FEW)] * (len(hers) < BEATS_PER_COMPONENT)
     return extraction_of(call, beats, fetal=residue, maternal=maternal, _notes=tuple(notes))
 
@@ -179,13 +174,11 @@ def _maternal_ecg(
 
 def _fetal_peaks(residue: Floats, block: Minute, maternal: Indices, steps: Steps) -> Floats:
     """Positions of the steadiest peaks that any lead has, of either sign."""
-    shortest, longest = (round(interval * FS / mother.STEP) for interval in FETAL_INTERVALS)
+    shortest, longest = (round(interval * FS / STEP) for interval in FETAL_INTERVALS)
     trains = []
     for row, lead in enumerate(residue):
-        energy = _core.tensor.energy(lead[None], mother.STEP, ENERGY_REACH, KNEE)
-        reach = round(
-            steps.search_reach * mother.STEP * _core.tensor.period(energy, shortest, longest)
-        )
+        energy = _core.tensor.energy(lead[None], STEP, ENERGY_REACH, KNEE)
+        reach = round(steps.search_reach * STEP * _core.tensor.period(energy, shortest, longest))
         trains += [(row, _core.tensor.peak_search(lead, reach, sign)) for sign in (1.0, -1.0)]
     trains.sort(key=lambda train: -_steadiness(train[1]))
     free = (train for train in trains if not (steps.avoid_mother and _locked(train[1], maternal)))

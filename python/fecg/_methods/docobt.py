@@ -1,5 +1,6 @@
 """Doubly constrained block terms (Mousavian, Shamsollahi and Fatemizadeh, 2020), and πTucker."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,8 @@ from fecg._base.checks import choice
 from fecg._base.typing import Floats
 from fecg._methods.pica import known_beats
 from fecg._results.extraction import Extraction
-from fecg._signal.beats import Call
-from fecg._unmixing import sources as unmixing
-from fecg._unmixing.sources import Band, Sources
+from fecg._signal import Call
+from fecg._unmixing import Sources, unmix
 from fecg.separation import (
     FETAL_WEIGHT,
     ITERATIONS,
@@ -56,18 +56,18 @@ def extract(
     options: Any = {"fetal_weight": fetal_weight, "maternal_weight": maternal_weight}
     options |= {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
 
-    def as_published(sources: Sources, band: Band) -> tuple[Floats, Floats]:
-        beats: Any = {"fetal_times": band.fetal_times, "maternal_times": band.maternal_times}
-        terms = docobt(_tensor(sources, True)[0], sources.starts(), band.fs, **beats, **options)
+    def as_published(sources: Sources) -> tuple[Floats, Floats]:
+        _, fs, own, hers = sources.band
+        terms = docobt(*_observed(sources), fs, fetal_times=own, maternal_times=hers, **options)
         return terms.c[0, 0] * terms.a[0] @ terms.b[0], terms.c[0, 1] * terms.a[1] @ terms.b[1]
 
-    def whitened(sources: Sources, band: Band) -> tuple[Floats, Floats]:
+    def whitened(sources: Sources) -> tuple[Floats, Floats]:
         """The tensor is the sources themselves, so its starting factors need no fit."""
-        white, order = sources.components.sources, sources.fetal + sources.maternal + sources.noise
+        white, order = sources.components.sources, [*chain(*sources.groups())]
         a, b, c = np.eye(len(white)).take(order, axis=1), white[order], np.ones((1, 3))
         ranks, energy = (len(sources.fetal), len(sources.maternal)), white.shape[1]  # of a source
-        beats = band.fetal_times, band.maternal_times
-        own, hers = (np.rint(times * band.fs).astype(int) for times in beats)
+        _, fs, *beats = sources.band
+        own, hers = (np.rint(times * fs).astype(int) for times in beats)
         weights = float(fetal_weight) / energy, float(maternal_weight) / energy
         _core.separation.docobt(white[None], a, b, c, *ranks, own, hers, *(weights + descent))
         fetal, maternal = slice(ranks[0]), slice(ranks[0], sum(ranks))
@@ -75,8 +75,7 @@ def extract(
         # Over a single source, `@` leaves the BLAS for a slow loop, and `dot` does not.
         return np.dot(patterns[:, fetal], b[fetal]), np.dot(patterns[:, maternal], b[maternal])
 
-    model = as_published if call.published else whitened
-    return unmixing.unmix(model, call, known_beats(call), init)
+    return unmix(as_published if call.published else whitened, call, known_beats(call), init)
 
 
 def extract_pitucker(
@@ -94,20 +93,22 @@ def extract_pitucker(
     options: Any = {"fetal_weight": fetal_weight}
     options |= {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
 
-    def model(sources: Sources, band: Band) -> tuple[Floats, Floats]:
-        tensor, to_leads = _tensor(sources, call.published)
-        fetal = pitucker(tensor, sources.starts(), band.fs, fetal_times=band.fetal_times, **options)
-        return to_leads @ fetal[:, :, 0], sources.components.back_project(sources.maternal)
+    def model(sources: Sources) -> tuple[Floats, Floats]:
+        parts, (_, fs, own, _) = sources.components, sources.band
+        if call.published:
+            fetal = pitucker(*_observed(sources), fs, fetal_times=own, **options)
+            return fetal[:, :, 0], sources.mother()
+        # The sources are the leads whitened, so the fit does not spend itself on the mother, and
+        # does not depend on any lead's gain. The guess adds no time course, so it is left out.
+        starts = [parts.sources[rows] for rows in sources.groups()]
+        fetal = pitucker(parts.sources[:, :, None], starts, fs, fetal_times=own, **options)
+        return parts.mixing @ fetal[:, :, 0], sources.mother()
 
-    return unmixing.unmix(model, call, known_beats(call), init)
+    return unmix(model, call, known_beats(call), init)
 
 
-def _tensor(sources: Sources, published: bool) -> tuple[Floats, Floats]:
-    """What is decomposed, and the matrix that takes its first mode to the leads."""
+def _observed(sources: Sources) -> tuple[Floats, list[Floats]]:
+    """The paper's tensor of the leads and a guess at the fetus, and its starting sources."""
     parts = sources.components
-    if published:
-        leads, guess = parts.mixing @ parts.sources, parts.back_project(sources.fetal)
-        return observation_tensor(leads, guess), np.eye(len(leads))
-    # The sources are the leads whitened, so the fit does not spend itself on the mother, and does
-    # not depend on any lead's gain. The guess adds no time course, so it is left out.
-    return parts.sources[:, :, None], parts.mixing
+    tensor = observation_tensor(parts.mixing @ parts.sources, parts.back_project(sources.fetal))
+    return tensor, [parts.sources[rows] for rows in sources.groups()]

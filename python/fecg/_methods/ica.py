@@ -6,16 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import ndimage
 
+from fecg import _unmixing as unmixing
 from fecg._base.notes import Note
 from fecg._base.typing import Floats
 from fecg._methods import pica
 from fecg._results.extraction import Extraction
-from fecg._signal import mother
-from fecg._signal.beats import Call, KnownBeats
-from fecg._signal.filters import band_pass
-from fecg._signal.plan import Plan
-from fecg._unmixing import sources as unmixing
-from fecg._unmixing.blocks import Block, EachLead, Parts, extract_by_blocks
+from fecg._signal import MATERNAL_BAND, Call, KnownBeats, Plan, band_pass
+from fecg._unmixing import Block, EachLead, Parts, extract_by_blocks
 from fecg.separation import (
     Components,
     CyclicCoherence,
@@ -82,7 +79,7 @@ def _unmixed(signals: Floats, fs: float, top: float | None) -> tuple[Components,
 
 def _between_her_beats(leads: Floats, fs: float, her_rate: float) -> EachLead | None:
     """The fetal QRS by a second unmixing, for leads too few to hold her and the noise apart."""
-    band = band_pass(leads, fs, *mother.QRS_BAND)
+    band = band_pass(leads, fs, *MATERNAL_BAND)
     band /= max(band.max(), -band.min()) or 1.0
     power = ndimage.uniform_filter1d(np.square(band, out=band).sum(0), round(MATERNAL_QRS * fs))
     loud = power > LOUD * np.quantile(power, HER_PEAKS)

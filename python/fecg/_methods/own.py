@@ -17,9 +17,7 @@ from fecg._methods import waveform
 from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable, excerpt
 from fecg._samples.samples import Samples
-from fecg._signal.alone import in_waveform
-from fecg._signal.beats import Call
-from fecg._signal.detector import run, unjudged
+from fecg._signal import Call, in_waveform, run, unjudged
 
 Function: TypeAlias = Callable[..., ArrayLike]
 

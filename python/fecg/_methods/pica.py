@@ -9,19 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
+from fecg import _unmixing as unmixing
 from fecg._base.checks import checked_times, number
 from fecg._base.detection import Detection
-from fecg._base.typing import Floats
+from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable
 from fecg._samples.spans import Span, join, joined_beats
-from fecg._signal import mother
-from fecg._signal.beats import Call, KnownBeats
-from fecg._signal.detector import judged, run, unjudged
-from fecg._signal.filters import vertices
-from fecg._signal.minutes import FS, map_minutes, read_minute
-from fecg._unmixing import sources as unmixing
-from fecg._unmixing.blocks import Block, map_blocks
+from fecg._signal import (
+    FS,
+    Call,
+    KnownBeats,
+    Minute,
+    judged,
+    map_minutes,
+    maternal_marks,
+    run,
+    unjudged,
+    vertices,
+)
+from fecg._unmixing import Block, Sources, map_blocks
 from fecg.separation import periodic_components, separate_by_beats
 
 QRS_BAND = (12.0, 60.0)  # Hz; under the Nyquist frequency of the lowest rate
@@ -52,7 +59,12 @@ PUBLISHED = Steps._make(False for _ in Steps._fields)
 
 def extract(call: Call) -> Extraction:
     """Back-projects the components, of "pica" or of "ica", that repeat with each heart's beats."""
-    return unmixing.unmix(unmixing.back_projected, call, known_beats(call), call.method)
+
+    def model(sources: Sources) -> tuple[Floats, Floats]:
+        parts, rows = sources.components, sources.fetal
+        return parts.mixing[:, rows] * sources.gains @ parts.sources[rows], sources.mother()
+
+    return unmixing.unmix(model, call, known_beats(call), call.method)
 
 
 def known_beats(call: Call) -> KnownBeats:
@@ -61,10 +73,8 @@ def known_beats(call: Call) -> KnownBeats:
     fetal, maternal = call.given()
     if not call.published or (fetal is not None and maternal is not None):
         return call.beats()
-    paper: Any = PAPER_OPTIONS | {"published": True}
-    return call.beats(
-        detect(call.recording, threads=call.threads, maternal_times=maternal, **paper)
-    )
+    paper: Any = PAPER_OPTIONS | {"published": True, "maternal_times": maternal}
+    return call.beats(detect(call.recording, threads=call.threads, **paper))
 
 
 def detect(
@@ -87,7 +97,7 @@ def detect(
     elif steps.default_mother:
         maternal = run(recording, threads).maternal_times
     else:
-        maternal = _plain_maternal_beats(recording)
+        maternal = join(map_minutes(_plain_maternal_beats, recording, 1)).maternal_times
     step = max(1, int(recording.fs // SEARCH_FS))
     fs = recording.fs / step
 
@@ -103,13 +113,9 @@ def detect(
     return judged(recording, beats, threads) if steps.verdict else unjudged(recording, beats)
 
 
-def _plain_maternal_beats(recording: Readable) -> Floats:
+def _plain_maternal_beats(block: Minute, _: int) -> tuple[Span, Floats, Floats]:
     """By a threshold on the energy of her QRS; the paper asks only for a common peak detector."""
-
-    def detect_in(span: Span, _: int) -> tuple[Span, Floats, Floats]:
-        return span, np.empty(0), mother.by_adaptive_threshold(read_minute(recording, span)) / FS
-
-    return join(map_minutes(detect_in, recording, 1)).maternal_times
+    return block.span, np.empty(0), maternal_marks(block) / FS
 
 
 def _fetal_beats(
@@ -131,7 +137,8 @@ def _fetal_beats(
         times = _r_peaks(sources[::-1][best], times, fs)
     for _ in range(2 if steps.refine else 0):
         source = periodic_components(sources, fs, times).sources[0]
-        times = _peaks(np.correlate(source, _average_qrs(source, times, fs), "same"), fs)
+        qrs = source[_around(source, times, fs)].sum(0) / max(len(times), 1)
+        times = _peaks(np.correlate(source, qrs, "same"), fs)
     return times if _steadiness(times, longest) else np.empty(0)
 
 
@@ -141,18 +148,16 @@ def _energy(source: Floats, fs: float) -> Floats:
 
 def _r_peaks(source: Floats, times: Floats, fs: float) -> Floats:
     """Each beat moved to its tallest wave. A peak of energy strays too far for a penalty on it."""
-    reach = round(QRS_REACH * fs)
-    around = np.rint(times * fs).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    around = around.clip(0, len(source) - 1)
+    around = _around(source, times, fs)
     beats = source[around]
     sign = 1 if beats.max(1).sum() > -beats.min(1).sum() else -1
     return vertices(sign * source, around[np.arange(len(times)), (sign * beats).argmax(1)]) / fs
 
 
-def _average_qrs(source: Floats, times: Floats, fs: float) -> Floats:
-    reach = round(QRS_REACH * fs)
-    around = np.rint(times * fs).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    return np.asarray(source.take(around, mode="clip").sum(0) / max(len(times), 1))
+def _around(source: Floats, times: Floats, fs: float) -> Indices:
+    """(beats, samples): where each QRS lies."""
+    reach, marks = round(QRS_REACH * fs), np.rint(times * fs).astype(np.int64)
+    return np.asarray(marks[:, None] + np.arange(-reach, reach + 1)).clip(0, len(source) - 1)
 
 
 def _peaks(curve: Floats, fs: float) -> Floats:

@@ -5,7 +5,7 @@ from fecg._base.notes import unseen
 from fecg._core import waveform
 from fecg._results.extraction import AverageBeat, Extraction, extraction_of
 from fecg._results.morphology import Runs
-from fecg._signal.beats import Call, KnownBeats
+from fecg._signal import Call, KnownBeats
 
 
 def extract(call: Call) -> Extraction:

@@ -10,8 +10,7 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from fecg._base.checks import choice, flag
-from fecg._signal.beats import Call
-from fecg._signal.plan import Plan
+from fecg._signal import Call, Plan
 
 Method: TypeAlias = str | Callable[..., ArrayLike]
 

@@ -23,7 +23,7 @@ from fecg._results.extraction import Extraction, as_recording, average_beat
 from fecg._results.morphology import Runs
 from fecg._samples.files import scratch_file
 from fecg._samples.opened import Readable, excerpt
-from fecg._signal.alone import in_waveform
+from fecg._signal import in_waveform
 
 METHODS = EXTRACTORS
 PUBLISHED_TWINS = (

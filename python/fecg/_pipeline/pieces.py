@@ -18,7 +18,7 @@ from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable, excerpt, opened
 from fecg._samples.samples import is_long
 from fecg._samples.spans import Span, local, spans
-from fecg._signal.plan import NothingToSeparateError, Plan
+from fecg._signal import NothingToSeparateError, Plan
 
 PIECE_VALUES = 1 << 19  # about 2 min of four leads at 1 kHz
 SHORTEST_PIECE = 56.0  # s; with its margins, the minute that a search for beats wants

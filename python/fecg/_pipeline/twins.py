@@ -13,8 +13,7 @@ from fecg._base.typing import Floats
 from fecg._core import waveform
 from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable
-from fecg._signal.beats import given_beats
-from fecg._signal.detector import run
+from fecg._signal import given_beats, run
 
 
 class Hearts(NamedTuple):

@@ -13,8 +13,7 @@ from fecg._plots import views
 from fecg._results.analysis import Analysis
 from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable, opened
-from fecg._signal.gaps import bridge, missing
-from fecg._signal.mains import remove_mains
+from fecg._signal import bridge, missing, remove_mains
 
 CONTEXT = 12.0  # s on either side of a strip; enough of the mother's beats to learn their shape
 BAND = (10.0, 45.0)  # Hz; holds a fetal QRS, and little of the mother's T wave or of muscle

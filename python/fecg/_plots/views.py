@@ -12,7 +12,7 @@ from fecg._results.leads import lead_rows
 from fecg._results.morphology import Morphology
 from fecg._samples.opened import Readable, excerpt
 from fecg._samples.spans import local
-from fecg._signal.detector import run
+from fecg._signal import run
 
 FETAL_COLOUR, MATERNAL_COLOUR = "#0b5cad", "#c2570c"  # told apart with any colour vision
 GAP_COLOUR, COINCIDENCE_COLOUR = "#8a8f98", "#f2c200"

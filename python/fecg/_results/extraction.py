@@ -16,7 +16,7 @@ from fecg._base.recording import Recording, lead_names
 from fecg._base.typing import Array, FilePath, Floats
 from fecg._core import waveform
 from fecg._results.morphology import Morphology, Runs, measure_span
-from fecg._signal.beats import Call, KnownBeats
+from fecg._signal import Call, KnownBeats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

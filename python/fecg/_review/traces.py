@@ -13,7 +13,7 @@ from fecg._results.analysis import Analysis
 from fecg._results.leads import best_rows
 from fecg._samples.opened import Readable, opened
 from fecg._samples.spans import local, spans
-from fecg._signal.resampling import resample
+from fecg._signal import resample
 
 FINE_RATE, RATE = 500, 250  # Hz; the first while the page then holds no more than so many samples
 FINE_SAMPLES = 3_000_000

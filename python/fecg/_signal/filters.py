@@ -12,18 +12,12 @@ LEVEL_LIMIT = 3.0  # typical peaks; anything taller is an artefact
 
 
 def band_pass(
-    signals: Floats,
-    fs: float,
-    low: float,
-    high: float,
-    *,
-    order: int = 2,
-    out: Floats | None = None,
+    signals: Floats, fs: float, low: float, high: float, *, out: Floats | None = None
 ) -> Floats:
-    """A zero-phase Butterworth filter. An edge at 0 or near fs / 2 is left out."""
+    """A second-order Butterworth filter, run both ways. An edge at 0 or near fs / 2 is left out."""
     padding = min(round(2 * fs / (low or high)), signals.shape[1] - 1)
     out = np.empty(signals.shape) if out is None else out
-    _core.tensor.zero_phase(_sections(fs, low, high, order), signals, padding, out)
+    _core.tensor.zero_phase(_sections(fs, low, high), signals, padding, out)
     return out
 
 
@@ -42,12 +36,12 @@ def vertices(signal: Floats, marks: Indices) -> Floats:
 
 
 @functools.lru_cache(maxsize=32)
-def _sections(fs: float, low: float, high: float, order: int) -> Floats:
+def _sections(fs: float, low: float, high: float) -> Floats:
     from scipy import signal
 
     sections = [np.empty((0, 6))]
     if low > 0:
-        sections.append(signal.butter(order, low, "highpass", fs=fs, output="sos"))
+        sections.append(signal.butter(2, low, "highpass", fs=fs, output="sos"))
     if high < 0.45 * fs:
-        sections.append(signal.butter(order, high, "lowpass", fs=fs, output="sos"))
+        sections.append(signal.butter(2, high, "lowpass", fs=fs, output="sos"))
     return np.concatenate(sections)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from fecg._base.threads import Result, in_order
 from fecg._base.typing import Floats
 from fecg._samples.opened import Readable, opened
 from fecg._samples.spans import Span, spans
-from fecg._signal.gaps import bridge
-from fecg._signal.resampling import resample
+from fecg._signal.conditioning import bridge, resample
 
 FS = 1000.0  # Hz, the papers' rate
 LENGTH = 60.0  # s, their records' length
@@ -22,41 +21,48 @@ SWAMPED = 8.0  # times its usual noise; no fetus shows through that
 QUIET = 1e-9  # of its peak; less is rounding error
 
 
-@dataclass(frozen=True)
-class Minute:
+class Minute(NamedTuple):
     """Finite abdominal leads, each divided by its scale to lie within ±1.
 
     `holes` lists the (lead, samples) that were missing or stuck, and are now bridged by a line.
     `scratch` has the shape of `signals`, for one stage after another to filter into.
     """
 
+    span: Span
     signals: Floats
     scales: Floats
     holes: list[tuple[int, slice]]
     scratch: Floats
 
-    def blank(self, signals: Floats, value: float = 0.0) -> Floats:
-        """Sets the holes of `signals` to `value`, in place."""
+    def blank(self, signals: Floats) -> Floats:
+        """Sets the holes of `signals` to zero, in place."""
         for hole in self.holes:
-            signals[hole] = value
+            signals[hole] = 0
         return signals
 
 
 def map_minutes(
-    work: Callable[[Span, int], Result],
+    work: Callable[[Minute, int], Result],
     recording: Readable,
     threads: int,
     *,
+    fs: float = FS,
+    skip_swamped: bool = False,
     sparing: bool = False,
 ) -> Iterator[Result]:
-    """`work(span, threads)` for each block as long as the papers' records, in order."""
+    """`work(block, threads)` for each block as long as the papers' records, in order."""
+
+    def run(span: Span, threads: int) -> Result:
+        block = _read(recording, span, fs)
+        block.holes.extend(_swamped(block) if skip_swamped else ())
+        return work(block, threads)
+
     values = round(len(recording.indices("abdominal")) * recording.duration * max(recording.fs, FS))
     blocks = spans(recording.duration, LENGTH, MARGIN)
-    return in_order(work, blocks, threads, values, sparing=sparing)
+    return in_order(run, blocks, threads, values, sparing=sparing)
 
 
-def read_minute(recording: Readable, span: Span, fs: float = FS) -> Minute:
-    """The abdominal leads over `span`, at the papers' rate or at the recording's own."""
+def _read(recording: Readable, span: Span, fs: float) -> Minute:
     rows, source = recording.indices("abdominal"), span.samples(recording.fs)
     same_rate, first = fs == recording.fs, round(span.origin * fs)
     count = source.stop - source.start if same_rate else round((span.end - span.origin) * fs)
@@ -65,35 +71,27 @@ def read_minute(recording: Readable, span: Span, fs: float = FS) -> Minute:
     scales, holes = np.empty(len(rows)), []
     given = opened(recording).samples.read(source.start, source.stop)
     for lead, row in enumerate(rows):
-        values, scales[lead], lost = bridge(
-            given[row], recording.fs, signals[lead] if same_rate else None
-        )
+        room = signals[lead] if same_rate else None
+        values, scales[lead], lost = bridge(given[row], recording.fs, room)
         if not same_rate:
             wanted = range(first, first + count)
             signals[lead] = resample(values, recording.fs, fs, wanted, source.start)
             lost = np.rint((lost + source.start) * fs / recording.fs - first)
             lost = np.clip(lost, 0, count).astype(np.int64)
         holes += [(lead, slice(start, stop)) for start, stop in lost.tolist()]
-    return Minute(signals, scales, holes, scratch)
+    return Minute(span, signals, scales, holes, scratch)
 
 
-def without_swamped(block: Minute) -> Minute:
-    """Also counts as holes the stretches in which a lead at the papers' rate is mostly noise."""
+def _swamped(block: Minute) -> Iterator[tuple[int, slice]]:
+    """The stretches in which a lead at the papers' rate is mostly noise."""
     probes = block.signals[:, :: round(FS / PROBE_FS)]
-    count = round(SWAMPED_SPAN * PROBE_FS)
+    count, length = round(SWAMPED_SPAN * PROBE_FS), round(SWAMPED_SPAN * FS)
     parts = probes[:, : probes.shape[1] // count * count].reshape(len(probes), -1, count)
     # The upper quartile of the steps between probes is that of the noise, not of her QRS.
-    noise = np.sort(np.abs(parts[:, :, 1:] - parts[:, :, :-1]), axis=2)[:, :, 3 * count // 4]
+    noise = np.sort(np.abs(np.diff(parts)))[:, :, 3 * count // 4]
     for lead, hole in block.holes:  # a bridge says nothing of the usual noise
-        noise[
-            lead, int(hole.start / FS / SWAMPED_SPAN) : math.ceil(hole.stop / FS / SWAMPED_SPAN)
-        ] = np.nan
+        noise[lead, hole.start // length : math.ceil(hole.stop / length)] = np.nan
     middles = np.isfinite(noise).sum(1, keepdims=True) // 2
     usual = np.take_along_axis(np.sort(noise, axis=1), middles, axis=1)
-    swamped = noise > SWAMPED * np.maximum(usual, QUIET)
-    holes = [
-        (int(lead), slice(start, stop))
-        for lead in np.flatnonzero(swamped.any(1))
-        for start, stop in (runs(swamped[lead]) * round(SWAMPED_SPAN * FS)).tolist()
-    ]
-    return replace(block, holes=block.holes + holes)
+    for lead, swamped in enumerate(noise > SWAMPED * np.maximum(usual, QUIET)):
+        yield from ((lead, slice(*ends)) for ends in (runs(swamped) * length).tolist())

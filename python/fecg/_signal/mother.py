@@ -8,7 +8,7 @@ from fecg._samples.spans import distinct
 from fecg._signal.filters import band_pass, level
 from fecg._signal.minutes import FS, Minute
 
-QRS_BAND = (8.0, 25.0)  # Hz, from Maier and Dickhaus
+MATERNAL_BAND = (8.0, 25.0)  # Hz of her QRS, from Maier and Dickhaus
 STEP = 8  # samples in one of an energy envelope
 ENERGY_REACH = 5  # steps each side: 88 ms holds her QRS and dilutes the narrower fetal one
 KNEE = 2.0  # typical peaks squared, past which no lead outweighs the others
@@ -21,26 +21,19 @@ LONGEST_PAUSE, SECOND_THRESHOLD = 1.7, 0.05  # s, as at 35 bpm; and the threshol
 ALIGN_HALF, ALIGN_REACH = 50, 31  # samples: her QRS, and how far its energy peak may stray
 
 
-def by_windowed_search(block: Minute) -> Indices:
-    """Niknazar et al.: the tallest peak within a window of about one period."""
-    qrs, energy = _qrs_energy(block)
+def maternal_marks(block: Minute, *, windowed: bool = False) -> Indices:
+    """Maier and Dickhaus take every peak of the band's energy that passes an adaptive threshold.
+
+    If `windowed`, as Niknazar et al. do, it is the tallest within a window of about one period.
+    """
+    qrs = block.blank(band_pass(block.signals, FS, *MATERNAL_BAND, out=block.scratch))
+    level(qrs, FS)
+    energy = _core.tensor.energy(qrs, STEP, ENERGY_REACH, KNEE)
     peaks = _over_threshold(energy, REFRACTORY * FS / STEP)
-    if len(peaks) > 1:  # they give the approximate rate that sets the window
+    if windowed and len(peaks) > 1:  # they give the approximate rate that sets the window
         intervals = np.sort(np.diff(peaks))
         peaks = _over_threshold(energy, SEARCH_REACH * intervals[len(intervals) // 2])
-    return _aligned(qrs, peaks)
-
-
-def by_adaptive_threshold(block: Minute) -> Indices:
-    """Maier and Dickhaus: every peak of the band's energy that passes an adaptive threshold."""
-    qrs, energy = _qrs_energy(block)
-    return _aligned(qrs, _over_threshold(energy, REFRACTORY * FS / STEP))
-
-
-def _qrs_energy(block: Minute) -> tuple[Floats, Floats]:
-    qrs = block.blank(band_pass(block.signals, FS, *QRS_BAND, out=block.scratch))
-    level(qrs, FS)
-    return qrs, _core.tensor.energy(qrs, STEP, ENERGY_REACH, KNEE)
+    return _aligned(qrs, peaks) if len(peaks) else peaks
 
 
 def _over_threshold(energy: Floats, reach: float) -> Indices:
@@ -50,10 +43,8 @@ def _over_threshold(energy: Floats, reach: float) -> Indices:
         return peaks
     around = np.arange(len(peaks))[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
     mirrored = np.clip(len(peaks) - 1 - abs(len(peaks) - 1 - abs(around)), 0, None)
-    floor = np.minimum(
-        *(energy.take(peaks + side, mode="clip") for side in (-FLOOR_REACH, FLOOR_REACH))
-    )
-    heights = energy[peaks] - floor
+    sides = energy.take([peaks - FLOOR_REACH, peaks + FLOOR_REACH], mode="clip")
+    heights = energy[peaks] - sides.min(0)
     upper = np.sort(heights[mirrored], axis=1)[:, 3 * NEIGHBOURS // 2]
     tall = heights > THRESHOLD * upper
     # Ectopic beats can dwarf her normal ones, so look again wherever she would seem to stop.
@@ -64,8 +55,6 @@ def _over_threshold(energy: Floats, reach: float) -> Indices:
 
 def _aligned(qrs: Floats, peaks: Indices) -> Indices:
     """Samples at one point of every QRS: where their mean is tallest."""
-    if len(peaks) == 0:
-        return peaks
     marks = peaks * STEP + STEP // 2
     for _ in range(2):
         marks = _core.tensor.align(qrs, marks, ALIGN_HALF, ALIGN_REACH)

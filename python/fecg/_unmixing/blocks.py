@@ -1,7 +1,7 @@
 """Runs a separation over a recording of any length, one overlapping block at a time."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from fecg._samples.joiner import Joiner
 from fecg._samples.opened import Readable, opened
 from fecg._samples.samples import Samples
 from fecg._samples.spans import Span, local, merged_gaps, spans
-from fecg._signal.beats import Call, KnownBeats
-from fecg._signal.mains import remove_mains
+from fecg._signal import Call, KnownBeats
 
 MARGIN = 1.0  # s read past each end of a block, over which it fades into its neighbour
 
@@ -25,34 +24,17 @@ EachLead = Iterable[Floats]  # in turn, as all at once may be as large as the in
 Parts = tuple[EachLead | str, EachLead]  # the fetal part or the reason for none, and the maternal
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     """A stretch of the abdominal leads."""
 
     given: list[Array]  # a view of each
     fs: float
     span: Span
-
-    @property
-    def first(self) -> int:
-        """Its first sample's index in the recording."""
-        return int(self.span.samples(self.fs).start)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.given), len(self.given[0])
-
-    def leads(self) -> Iterator[Floats]:
-        """A copy of each, free of mains, with NaN where samples are missing."""
-        for given in self.given:
-            with np.errstate(over="ignore"):
-                lead = given.astype(np.float64)
-            remove_mains(lead[None], self.fs)
-            yield lead
+    first: int  # its first sample's index in the recording
 
     def local(self, times: Floats) -> Floats:
         """Those of `times` that it holds, in seconds from its own start."""
-        return local(times, self.first / self.fs, self.shape[1] / self.fs)
+        return local(times, self.first / self.fs, len(self.given[0]) / self.fs)
 
 
 def map_blocks(
@@ -67,8 +49,9 @@ def map_blocks(
     rows, fs, samples = recording.indices("abdominal"), recording.fs, opened(recording).samples
 
     def run(span: Span, _: int) -> tuple[Span, Result]:
-        signals = samples.read(span.samples(fs).start, span.samples(fs).stop)
-        return span, work(Block([signals[row] for row in rows], fs, span))
+        part = span.samples(fs)
+        signals = samples.read(part.start, part.stop)
+        return span, work(Block([signals[row] for row in rows], fs, span, part.start))
 
     parts = spans(recording.duration, length, MARGIN)
     return in_order(run, parts, threads, len(rows) * samples.length, sparing=sparing)
@@ -79,7 +62,7 @@ def extract_by_blocks(
 ) -> Extraction:
     """Joins the blocks' fetal and maternal parts. A block without a fetus gives the reason."""
     recording, rows = call.recording, call.recording.indices("abdominal")
-    fetal, maternal = (np.zeros((len(rows), recording.signals.shape[1])) for _ in range(2))
+    fetal, maternal = (np.empty((len(rows), recording.signals.shape[1])) for _ in range(2))
     joiners = [
         [Joiner(Store(lead.shape, float, lead), recording.fs, MARGIN) for lead in hearts]
         for hearts in zip(fetal, maternal, strict=True)
@@ -88,7 +71,7 @@ def extract_by_blocks(
     def write(block: Block) -> str | None:
         fetus, mother = separate(block)
         reason = fetus if isinstance(fetus, str) else None
-        fetus = (np.zeros(block.shape[1]) for _ in rows) if isinstance(fetus, str) else fetus
+        fetus = (np.zeros(len(lead)) for lead in block.given) if isinstance(fetus, str) else fetus
         for given, pair, *hearts in zip(block.given, joiners, fetus, mother, strict=True):
             with np.errstate(over="ignore"):
                 known = np.isfinite(given.astype(np.float64) if given.itemsize > 8 else given)
@@ -99,8 +82,8 @@ def extract_by_blocks(
         return reason
 
     reasons = map_blocks(write, recording, length, call.threads, sparing=True)
-    gaps = [*beats.gaps, *(Gap(span.start, span.stop, why) for span, why in reasons if why)]
-    merged = merged_gaps(gaps)
+    failed = (Gap(span.start, span.stop, why) for span, why in reasons if why)
+    merged = merged_gaps([*beats.gaps, *failed])
     for gap in merged:
         hidden = fetal[:, round(gap.start * recording.fs) : round(gap.stop * recording.fs)]
         hidden *= 0  # keeps NaN where the input is missing

@@ -10,11 +10,7 @@ from fecg import _core
 from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction
 from fecg._samples.opened import Readable
-from fecg._signal.beats import Call, KnownBeats
-from fecg._signal.filters import band_pass
-from fecg._signal.gaps import bridge
-from fecg._signal.mains import remove_mains_outside
-from fecg._signal.resampling import resample
+from fecg._signal import Call, KnownBeats, band_pass, bridge, remove_mains_outside, resample
 from fecg._unmixing.blocks import Block, EachLead, Parts, extract_by_blocks
 from fecg.separation import PERIODIC, Components, group_by_beats, jade, periodic_components
 
@@ -43,25 +39,26 @@ class Band(NamedTuple):
 
 
 class Sources(NamedTuple):
-    """Components, the rows of each origin, and the weight that each fetal row deserves."""
+    """A band's components, the rows of each origin, and the weight that each fetal row deserves."""
 
+    band: Band
     components: Components
     fetal: list[int]
     maternal: list[int]
     gains: Floats
 
-    @property
-    def noise(self) -> list[int]:
-        hearts = self.fetal + self.maternal
-        return [row for row in range(len(self.components.sources)) if row not in hearts]
+    def groups(self) -> tuple[list[int], ...]:
+        """The fetal, maternal and noise rows."""
+        noise = set(range(len(self.components.sources))).difference(self.fetal, self.maternal)
+        return self.fetal, self.maternal, sorted(noise)
 
-    def starts(self) -> list[Floats]:
-        """The fetal, maternal and noise time courses."""
-        return [self.components.sources[rows] for rows in (self.fetal, self.maternal, self.noise)]
+    def mother(self) -> Floats:
+        """Her components, as they show in the leads."""
+        return self.components.back_project(self.maternal)
 
 
 Split = tuple[Floats | str, Floats]  # `Parts` as arrays
-Unmixer = Callable[[Sources, Band], tuple[Floats, Floats]]
+Unmixer = Callable[[Sources], tuple[Floats, Floats]]
 
 
 def require_leads(recording: Readable, method: str) -> None:
@@ -83,54 +80,36 @@ def unmix(model: Unmixer, call: Call, beats: KnownBeats, init: str) -> Extractio
     def in_band(band: Band) -> Split:
         sources = (_sorted_as_published if call.published else _sorted_by_shares)(band, init)
         if len(sources.components.sources) < 2:
-            return ONE_SOURCE, sources.components.back_project(sources.maternal)
-        if not sources.fetal:
-            return NOT_PERIODIC, sources.components.back_project(sources.maternal)
-        return model(sources, band)
+            return ONE_SOURCE, sources.mother()
+        return model(sources) if sources.fetal else (NOT_PERIODIC, sources.mother())
 
     def separate(block: Block) -> Parts:
         times = block.local(beats.fetal_times), block.local(beats.maternal_times)
         if call.published:
             return in_band(Band(cleaned(block), block.fs, *times))
         step = max(1, int(block.fs // WORKING_FS))
-        count, samples = block.shape
-        leads = _stacked(_bridged(block, step), count)
-        fetal, maternal = _by_bands(in_band, Band(leads, block.fs / step, *times))
-        restored = functools.partial(_rescaled, old=1, new=step, samples=samples)
+        fetal, maternal = _by_bands(in_band, Band(_bridged(block, step), block.fs / step, *times))
+        restored = functools.partial(_restored, step=step, samples=len(block.given[0]))
         return fetal if isinstance(fetal, str) else restored(fetal), restored(maternal)
 
     return extract_by_blocks(separate, call, beats, block_length(call.published))
 
 
-def back_projected(sources: Sources, band: Band) -> tuple[Floats, Floats]:
-    """The plainest model: each heart's components, as they show in the leads."""
-    parts = sources.components
-    fetal = parts.mixing[:, sources.fetal] * sources.gains @ parts.sources[sources.fetal]
-    return fetal, parts.back_project(sources.maternal)
-
-
 def cleaned(block: Block, band: tuple[float, float] | None = None) -> Floats:
     """The block with straight lines over missing samples, and without wander or outside `band`."""
-    return _filtered(_stacked(_bridged(block), len(block.given)), block.fs, band)
+    return _filtered(_bridged(block, 1), block.fs, band)
 
 
-def _bridged(block: Block, step: int = 1) -> EachLead:
+def _bridged(block: Block, step: int) -> Floats:
     """Thinned to every `step`-th sample, and free of mains."""
-    for given in block.given:
+    signals = np.empty((len(block.given), -(-len(block.given[0]) // step)))
+    for given, out in zip(block.given, signals, strict=True):
         lead, unit, gaps = bridge(given, block.fs)
         if step > 1:
-            lead = resample(lead, step, 1, range(-(-len(lead) // step)))
+            lead = resample(lead, step, 1, range(len(out)))
         remove_mains_outside(lead, block.fs / step, gaps // step)
         lead -= lead[0]  # a flat lead must come out as exact zeros
-        lead *= min(unit, LARGEST_UNIT)
-        yield lead
-
-
-def _stacked(leads: EachLead, count: int) -> Floats:
-    for row, lead in enumerate(leads):
-        if not row:
-            signals = np.empty((count, len(lead)))
-        signals[row] = lead
+        np.multiply(lead, min(unit, LARGEST_UNIT), out=out)
     return signals
 
 
@@ -155,9 +134,9 @@ def _sections(fs: float, band: tuple[float, float] | None) -> Floats:
     return np.asarray(signal.butter(2, band, "bandpass", fs=fs, output="sos"))
 
 
-def _rescaled(leads: EachLead, old: int, new: int, samples: int) -> EachLead:
-    """At `new` samples for every `old` ones."""
-    return (lead if old == new else resample(lead, old, new, range(samples)) for lead in leads)
+def _restored(leads: Floats, step: int, samples: int) -> EachLead:
+    """At the rate from which they were thinned to every `step`-th sample."""
+    return (lead if step == 1 else resample(lead, 1, step, range(samples)) for lead in leads)
 
 
 def _by_bands(separate: Callable[[Band], Split], whole: Band) -> Split:
@@ -169,7 +148,7 @@ def _by_bands(separate: Callable[[Band], Split], whole: Band) -> Split:
     step = max(1, int(whole.fs // SLOW_FS))
 
     def add(signals: Floats, slower: Floats, combine: np.ufunc = np.add) -> Floats:
-        for lead, own in zip(signals, _rescaled(slower, 1, step, signals.shape[1]), strict=True):
+        for lead, own in zip(signals, _restored(slower, step, signals.shape[1]), strict=True):
             combine(lead, own, out=lead)
         return signals
 
@@ -197,10 +176,13 @@ def _sorted_as_published(band: Band, init: str) -> Sources:
         parts = periodic_components(signals, fs, fetal, rank=MOST_SOURCES)
         groups = group_by_beats(parts, fs, fetal_times=fetal, maternal_times=maternal)
         if rest := [*groups.maternal, *groups.noise]:
-            _turn(parts, rest, periodic_components(parts.sources[rest], fs, maternal).unmixing)
+            turn = periodic_components(parts.sources[rest], fs, maternal).unmixing
+            parts.sources[rest] = np.dot(turn, parts.sources[rest])
+            parts.mixing[:, rest] = parts.mixing[:, rest] @ turn.T
+            parts.unmixing[rest] = turn @ parts.unmixing[rest]
     groups = group_by_beats(parts, fs, fetal_times=fetal, maternal_times=maternal)
     rows = list(groups.all_fetal)
-    return Sources(parts, rows, list(groups.maternal), np.ones(len(rows)))
+    return Sources(band, parts, rows, list(groups.maternal), np.ones(len(rows)))
 
 
 def _sorted_by_shares(band: Band, init: str) -> Sources:
@@ -224,7 +206,7 @@ def _sorted_by_shares(band: Band, init: str) -> Sources:
     # JADE can spread a fetus over several sources whose noise cancels only if they keep their size.
     whole = CLEAR_SHARE if init == "ica" else 1
     gains = np.where(gains >= whole, 1, gains)
-    return Sources(parts, rows[fetal].tolist(), maternal.tolist(), gains[fetal])
+    return Sources(band, parts, rows[fetal].tolist(), maternal.tolist(), gains[fetal])
 
 
 def _whitened(signals: Floats) -> Components:
@@ -239,10 +221,3 @@ def _repeating_covariance(sources: Floats, fs: float, times: Floats) -> Floats:
     Equation 5 pairs each beat with the next alone, and its chance error hides a faint fetus.
     """
     return _core.separation.repeating_covariance(sources, np.rint(times * fs).astype(np.int64))
-
-
-def _turn(parts: Components, rows: list[int], rotation: Floats) -> None:
-    """Replaces these components by an orthogonal mixture of them, in place."""
-    parts.sources[rows] = np.dot(rotation, parts.sources[rows])
-    parts.mixing[:, rows] = parts.mixing[:, rows] @ rotation.T
-    parts.unmixing[rows] = rotation @ parts.unmixing[rows]

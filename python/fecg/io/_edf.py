@@ -14,7 +14,7 @@ from fecg._base.recording import Recording, Role
 from fecg._base.typing import Array, Floats
 from fecg._samples.opened import Opened
 from fecg._samples.samples import Samples
-from fecg._signal.resampling import REACH, resample
+from fecg._signal import REACH, resample
 from fecg.io._edf_file import EdfFile
 from fecg.io._request import Request, check_growth
 from fecg.io._roles import labelled, stated_roles

@@ -1,8 +1,9 @@
 """Maier and Dickhaus (2013): cancel the mother, and follow the ridge that a bank of impulse-train
 filters raises over the fetal interval."""
 
-import dataclasses
+import functools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,7 @@ from fecg._base.detection import Detection
 from fecg._base.typing import Floats, Indices
 from fecg._samples.opened import Readable
 from fecg._samples.spans import Span, join
-from fecg._signal import mother
-from fecg._signal.detector import judged, unjudged
-from fecg._signal.minutes import FS, Minute, map_minutes, read_minute, without_swamped
-from fecg._signal.resampling import resample
+from fecg._signal import FS, Minute, judged, map_minutes, maternal_marks, resample, unjudged
 from fecg.matched_filter import _preparation as preparation
 from fecg.matched_filter import _search as search
 
@@ -70,24 +68,19 @@ def detection(
     for outcome in blocks:
         parts.append((outcome.span, outcome.fetal_times, outcome.maternal_times))
         quality.append(outcome.lead_quality[:, outcome.epochs])
-    found = dataclasses.replace(join(parts), lead_quality=np.hstack(quality))
+    found = replace(join(parts), lead_quality=np.hstack(quality))
     return judged(recording, found, threads) if steps.verdict else unjudged(recording, found)
 
 
 def outcomes(recording: Readable, steps: Steps, threads: int) -> Iterator[Outcome]:
     """The whole method, block by block."""
-
-    def search_in(span: Span, threads: int) -> Outcome:
-        block = read_minute(recording, span)
-        block = without_swamped(block) if steps.skip_swamped else block
-        return _search_block(span, block, steps, threads)
-
-    return map_minutes(search_in, recording, threads)
+    search_in = functools.partial(_search_block, steps)
+    return map_minutes(search_in, recording, threads, skip_swamped=steps.skip_swamped)
 
 
-def _search_block(span: Span, block: Minute, steps: Steps, threads: int) -> Outcome:
+def _search_block(steps: Steps, block: Minute, threads: int) -> Outcome:
     maternal, leads = _fetal_leads(block, steps)
-    fs = SEARCH_FS if steps.thinned else FS
+    span, fs = block.span, SEARCH_FS if steps.thinned else FS
     longest = search.longest_interval(maternal / FS, wide=steps.wide_bank)
 
     def ridge_of(channel: Floats) -> search.Ridge:
@@ -95,14 +88,13 @@ def _search_block(span: Span, block: Minute, steps: Steps, threads: int) -> Outc
             return search.find_ridge(channel, fs, longest, threads)
         # The narrowest triangle spans a dozen samples even at half the rate.
         coarse = search.find_ridge(preparation.halved(channel), fs / 2, longest, threads)
-        return dataclasses.replace(coarse, intervals=2 * coarse.intervals)
+        return coarse._replace(intervals=2 * coarse.intervals)
 
     def beats_of(channel: Floats) -> Indices:
         return search.beats_along(channel, fs, ridge_of(channel).intervals)
 
-    channels = preparation.derived_channels(
-        preparation.decorrelated(leads) if steps.adaptive else leads, fs
-    )
+    apart = preparation.decorrelated(leads) if steps.adaptive else leads
+    channels = preparation.derived_channels(apart, fs)
     snr = np.array([ridge_of(channel).snr for channel in channels])
     if steps.weigh_excess:
         snr[len(leads) :] -= search.PRODUCT_BIAS
@@ -134,19 +126,10 @@ def _fetal_leads(block: Minute, steps: Steps) -> tuple[Indices, Floats]:
     else:
         leads = preparation.without_baseline(leads, fs, in_series=False)
         leads = preparation.without_mains(leads, fs, harmonics=1)
-    maternal = _maternal_beats(block, leads, fs)
-    leads = _core.matched_filter.without_mother(
-        leads, fs, maternal // step, usable, steps.robust_template
-    )
-    return maternal, preparation.accentuated(
-        leads, fs, low_pass=steps.low_pass, step=round(fs / search_fs)
-    )
-
-
-def _maternal_beats(block: Minute, leads: Floats, fs: float) -> Indices:
-    """In samples of the `block`, from its cleaned `leads`."""
-    if fs != FS:
+    if steps.thinned:  # her beats are sought at the block's own rate
         for lead, room in zip(leads, block.scratch, strict=True):
             room[:] = resample(lead, fs, FS, range(len(room)))
-        leads = block.scratch
-    return mother.by_adaptive_threshold(dataclasses.replace(block, signals=leads))
+    maternal = maternal_marks(block._replace(signals=block.scratch if steps.thinned else leads))
+    marks, thinning = maternal // step, round(fs / search_fs)
+    leads = _core.matched_filter.without_mother(leads, fs, marks, usable, steps.robust_template)
+    return maternal, preparation.accentuated(leads, fs, low_pass=steps.low_pass, step=thinning)

@@ -7,8 +7,7 @@ import numpy as np
 from fecg import _core
 from fecg._base.stretches import runs
 from fecg._base.typing import Array, Floats
-from fecg._signal.filters import band_pass
-from fecg._signal.mains import remove_mains_outside
+from fecg._signal import band_pass, remove_mains_outside
 
 BASELINE_CUTOFF = 0.5  # Hz
 BASELINE_REACH = 0.15  # s each side: the 301 ms median

@@ -1,6 +1,6 @@
 """Sections 2.4 to 2.7: from the channels to the fetal beats."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,8 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fecg import _core
 from fecg._base.typing import Array, Floats, Indices
 from fecg._samples.spans import distinct
-from fecg._signal.filters import vertices
-from fecg._signal.resampling import resample
+from fecg._signal import resample, vertices
 
 SHORTEST, LONGEST = 0.25, 0.66  # s, the candidate intervals
 MATERNAL_QUANTILE = 0.3  # of her intervals, under which the candidates stay
@@ -30,8 +29,7 @@ FILTER_LEADS = 8  # the best; more would have more taps than there are beats to 
 FILTER_RIDGE = 0.01
 
 
-@dataclass(frozen=True)
-class Ridge:
+class Ridge(NamedTuple):
     """A channel's plane, and in each epoch the path's interval, in samples, and its value."""
 
     plane: Array
@@ -49,9 +47,8 @@ def longest_interval(maternal_times: Floats, *, wide: bool) -> float:
 def find_ridge(channel: Floats, fs: float, longest: float, threads: int) -> Ridge:
     """Section 2.4: the bank at each whole interval up to `longest` s, and the path through it."""
     intervals = np.arange(round(SHORTEST * fs), round(longest * fs) + 1)
-    plane = _core.matched_filter.filter_bank(channel, fs, intervals, threads).reshape(
-        -1, len(intervals)
-    )
+    plane = _core.matched_filter.filter_bank(channel, fs, intervals, threads)
+    plane = plane.reshape(-1, len(intervals))
     path = _core.matched_filter.track_path(plane, PENALTY * (1000 / fs) ** 2)
     return Ridge(plane, intervals[path], plane[np.arange(len(path)), path].astype(np.float64))
 
@@ -111,12 +108,10 @@ def refined(virtual: Floats, fraction: Array, marks: Indices, fs: float) -> Indi
     marks, nearby = marks[heard], nearby[heard]
     best = np.argpartition(-nearby, ALTERNATIVES - 1, axis=1)[:, :ALTERNATIVES]
     amplitudes = np.take_along_axis(nearby, best, axis=1)
-    exists = amplitudes >= 0
     amplitudes /= max(_median(amplitudes.max(1)), 1e-9)
     options = np.clip(marks[:, None] + best - vicinity, 0, len(virtual) - 1)
-    merits = np.where(
-        exists, np.minimum(amplitudes, TALLEST) + SNR_WEIGHT * fraction[options], -1e3
-    )
+    merits = np.minimum(amplitudes, TALLEST) + SNR_WEIGHT * fraction[options]
+    merits[amplitudes < 0] = -1e3  # there is no such peak
     choices = _core.matched_filter.choose_alternatives(
         options / fs, merits, CHANGE_PENALTY, LARGEST_CHANGE
     )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fecg import _core
 from fecg._base.arrays import beat_marks, finite, leads_and_rate, sampling_rate
 from fecg._base.typing import Floats
-from fecg._signal.filters import vertices
+from fecg._signal import vertices
 from fecg.matched_filter import _preparation as preparation
 from fecg.matched_filter import _search as search
 from fecg.matched_filter._bank import epoch_count, epoch_intervals, magnitudes

@@ -12,7 +12,7 @@ from fecg._base.detection import Gap
 from fecg._base.input import thread_count, usable_recording
 from fecg._base.recording import Leads, Recording
 from fecg._base.typing import Array, Floats
-from fecg._signal.minutes import FS
+from fecg._signal import FS
 from fecg.matched_filter._method import chosen_steps, detection, outcomes
 from fecg.matched_filter._search import LONGEST, SHORTEST, find_ridge
 

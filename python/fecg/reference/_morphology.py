@@ -10,7 +10,7 @@ from scipy import linalg, ndimage
 
 from fecg._base.typing import Array, Floats
 from fecg._results.morphology import Runs
-from fecg._signal.mains import remove_mains
+from fecg._signal import remove_mains
 from fecg.reference._recorder import undo_filters
 from fecg.reference._t_end import TEnd, t_end, without_blocked_p
 

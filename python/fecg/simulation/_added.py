@@ -8,7 +8,7 @@ import numpy as np
 from fecg._base.checks import bounded, check_type, choice, doubles, listed
 from fecg._base.recording import Recording
 from fecg._base.typing import Array, Floats
-from fecg._signal.resampling import resample
+from fecg._signal import resample
 from fecg.simulation._parts import Placement, Recipe
 
 MOST_VALUES = 1 << 24  # in the leads; each of these terms is made whole, and kept

@@ -8,6 +8,6 @@ docs/methods/cp.md lists every departure from the paper.
 """
 
 from fecg.tensor._als import Decomposition, cp_als
-from fecg.tensor._stages import beat_tensor, peak_search, reconstruct, windows
+from fecg.tensor._stages import RANK, beat_tensor, peak_search, reconstruct, windows
 
 __all__ = ["Decomposition", "beat_tensor", "cp_als", "peak_search", "reconstruct"]

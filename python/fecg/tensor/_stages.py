@@ -11,6 +11,7 @@ from fecg._base.checks import MAX_VALUES, check_type, number, whole_number
 from fecg._base.typing import Floats, Indices
 from fecg.tensor._als import Decomposition
 
+RANK = 4  # three for her heart's dipole, and one for its turning as she breathes
 BEFORE = 0.35  # of a window lies before the R peak, so that the cut falls between T and P
 LONGEST_WINDOW = 1.5  # s; past it a beat has nothing more to show
 

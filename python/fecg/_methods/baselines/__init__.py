@@ -14,10 +14,8 @@ from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._methods.baselines.smoother import smoothed
 from fecg._results.extraction import Extraction
-from fecg._signal.beats import Call, KnownBeats
-from fecg._signal.plan import NothingToSeparateError, Plan
-from fecg._unmixing.blocks import Block, Parts, extract_by_blocks
-from fecg._unmixing.sources import cleaned
+from fecg._signal import Call, KnownBeats, NothingToSeparateError, Plan
+from fecg._unmixing import Block, Parts, cleaned, extract_by_blocks
 
 PLAN = Plan(residue=True)
 BLOCK = 60.0  # s
@@ -46,11 +44,7 @@ def template(call: Call, *, cycles: int = CYCLES, components: int = COMPONENTS) 
 def kalman(call: Call, *, waves: int = WAVES) -> Extraction:
     """Follows her ECG with an extended Kalman smoother, whose beat is a sum of Gaussian `waves`."""
     waves = whole_number("waves", waves, 1, 20)
-
-    def model(lead: Floats, hers: Floats) -> Floats:
-        return smoothed(lead, call.recording.fs, hers, waves)
-
-    return _from_her_beats(model, call)
+    return _from_her_beats(lambda lead, hers: smoothed(lead, call.recording.fs, hers, waves), call)
 
 
 def adaptive(call: Call, *, taps: int = TAPS, forgetting: float = FORGETTING) -> Extraction:
@@ -68,7 +62,7 @@ def adaptive(call: Call, *, taps: int = TAPS, forgetting: float = FORGETTING) ->
 
     def mother(leads: Floats, block: Block) -> tuple[Floats, str | None]:
         own = recording.signals[:, block.span.samples(fs)]
-        each = (_levelled(replace(block, given=[own[row]]))[0][0] for row in chest)
+        each = (_levelled(block._replace(given=[own[row]]))[0][0] for row in chest)
         reference, note = next((lead for lead in each if lead.any()), None), None
         if reference is None and alone:
             reason = "the chest lead is missing or flat"

@@ -28,8 +28,7 @@ from fecg._methods.gp.separate import SolverChoices, separate, stretches
 from fecg._methods.gp.signals import Grid, prepare
 from fecg._results.extraction import Extraction, extraction_of
 from fecg._samples.opened import Readable
-from fecg._signal.beats import Call, KnownBeats
-from fecg._signal.plan import NothingToSeparateError, Plan
+from fecg._signal import Call, KnownBeats, NothingToSeparateError, Plan
 from fecg.gp import RANK, TOLERANCE, Kernel, Model, as_kernel, inducing_rank
 
 MOTHER, FETUS = 0, 1  # the order of the processes

@@ -18,8 +18,7 @@ from fecg._base.recording import Recording
 from fecg._base.typing import FilePath, Floats
 from fecg._methods.gp.signals import Grid, prepare
 from fecg._samples.opened import Readable, opened
-from fecg._signal.gaps import missing
-from fecg._signal.plan import Beside
+from fecg._signal import Beside, missing
 from fecg.gp import BAND, Factor, Kernel, map_factors, open_pcg, pcg_envelope, windows
 
 Pcg: TypeAlias = FilePath | Recording | ArrayLike

@@ -9,10 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fecg._base.typing import Array, Floats
-from fecg._signal.filters import band_pass
-from fecg._signal.gaps import missing
-from fecg._signal.mains import remove_mains
-from fecg._signal.resampling import resample
+from fecg._signal import band_pass, missing, remove_mains, resample
 
 WORKING_FS = 500.0  # Hz; the least that faster recordings are thinned to. 250 Hz costs 0.3 dB.
 BASELINE_CUTOFF = 0.7  # Hz; wander is not white, and the mother's rate lies above this

@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 
 from fecg import _core, tensor
 from fecg._base.recording import Leads, Recording
-from fecg._methods.cp import RANK
 from fecg._pipeline import analyze as pipeline
 from fecg._results.analysis import Analysis
 from fecg.reference.tensor import _kernels
+from fecg.tensor import RANK
 
 __all__ = ["analyze", "beat_tensor", "cp_als", "peak_search", "reconstruct"]
 

@@ -1,11 +1,15 @@
-"""The beats that a method of `extract` works from: the caller's own, or the detector's."""
+"""What a method of `extract` is given, and what it declares of how it takes long recordings."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from fecg._base.checks import checked_times
 from fecg._base.detection import Detection, Gap
+from fecg._base.notes import Note
 from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._core import waveform
@@ -52,3 +56,30 @@ class Call(NamedTuple):
                 return KnownBeats(found.fetal_times, maternal, found.gaps)
         spans = waveform.gaps_between(fetal, self.recording.duration)
         return KnownBeats(fetal, maternal, tuple(Gap(*span, NOT_GIVEN) for span in spans))
+
+
+class Beside(NamedTuple):
+    """A signal that comes in an option, and is cut into pieces with the recording."""
+
+    values: int = 0
+    notes: Sequence[Note] = ()
+    options: Callable[[float, float], dict[str, Any]] = lambda start, duration: {}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A module's `PLAN`. The defaults suit one that works by blocks from both hearts' beats."""
+
+    longest_piece: float = math.inf  # s; a recording of over three such is cut, however small
+    own_beats: bool = False  # it finds them itself
+    residue: bool = False  # its `fetal` is the input less the mother, so it cannot part twins
+    slow: bool = False  # it takes the option `progress`
+    beside: Callable[[Readable, dict[str, Any]], Beside] = lambda recording, options: Beside()
+
+
+class NothingToSeparateError(ValueError):
+    """A channel that the method needs is there, but of no use in these samples."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason  # for a gap
