@@ -8,15 +8,7 @@ The inputs of a process are an array of points: (points,), (points, taps) or (po
 taps). `windows` makes one from a signal without copying it.
 """
 
-from fecg.gp._arguments import (
-    RANK,
-    TOLERANCE,
-    PlainFactor,
-    PlainTerm,
-    Problem,
-    central,
-    inducing_rank,
-)
+from fecg.gp._arguments import RANK, TOLERANCE, PlainFactor, PlainTerm, central, inducing_rank
 from fecg.gp._fit import Fit, fit
 from fecg.gp._kernels import (
     FAMILIES,
@@ -30,7 +22,7 @@ from fecg.gp._kernels import (
     squared_exponential,
 )
 from fecg.gp._model import Model
-from fecg.gp._pcg import BAND, open_pcg, pcg_envelope, read_pcg
+from fecg.gp._pcg import open_pcg, pcg_envelope, read_pcg
 from fecg.gp._solver import (
     Cholesky,
     Likelihood,

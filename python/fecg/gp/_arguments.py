@@ -36,13 +36,6 @@ class PlainTerm(NamedTuple):
     factors: list[PlainFactor]
 
 
-class Problem(NamedTuple):
-    kernels: list[list[PlainTerm]]
-    noise: float
-    inputs: list[Floats]
-    target: Floats
-
-
 def strided_doubles(array: Array, name: str) -> Floats:
     """`array` as aligned, native float64, copied only if it is not that already."""
     if array.dtype == np.float64 and array.flags.aligned:
@@ -84,11 +77,12 @@ def as_inputs(model: Model, inputs: Inputs, name: str) -> list[Floats]:
     return arrays
 
 
-def as_target(target: ArrayLike, count: int) -> Floats:
-    array = real_array(target, "target")
-    if array.shape != (count,):
-        raise ValueError(f"target has shape {array.shape}; the inputs need ({count},)")
-    return strided_doubles(array, "target")
+def observations(model: Model, inputs: Inputs, target: ArrayLike) -> tuple[list[Floats], Floats]:
+    """The inputs, and a target with a value for each of their points."""
+    arrays, values = as_inputs(model, inputs, "inputs"), real_array(target, "target")
+    if values.shape != arrays[0].shape[:1]:
+        raise ValueError(f"target has shape {values.shape}; the inputs need ({len(arrays[0])},)")
+    return arrays, strided_doubles(values, "target")
 
 
 def window_taps(factor: Factor, fs: float, available: int) -> int:
@@ -112,36 +106,20 @@ def central(points: Floats, taps: int) -> Floats:
 
 def plain_kernels(model: Model, inputs: Sequence[Floats]) -> list[list[PlainTerm]]:
     """The kernels in numbers, with the variances of each term multiplied together."""
-    unset = np.flatnonzero(np.isnan(model.parameters))
-    if len(unset):
+    if len(unset := np.flatnonzero(np.isnan(model.parameters))):
         raise ValueError(
             f"{model.parameter_names[unset[0]]} is None; give it a value, or fit the model first"
         )
 
     def plain(term: tuple[Factor, ...], available: int) -> PlainTerm:
-        factors = [
-            PlainFactor(
-                FAMILIES.index(f.family),
-                window_taps(f, model.fs, available),
-                f.length or 1.0,
-                f.shape or 1.0,
-            )
-            for f in term
-        ]
-        return PlainTerm(math.prod(f.variance or 1.0 for f in term), factors)
+        factors = []
+        for own in term:
+            family, taps = FAMILIES.index(own.family), window_taps(own, model.fs, available)
+            factors.append(PlainFactor(family, taps, own.length or 1.0, own.shape or 1.0))
+        return PlainTerm(math.prod(own.variance or 1.0 for own in term), factors)
 
     pairs = zip(model.kernels, inputs, strict=True)
     return [[plain(term, points.shape[2]) for term in kernel.terms] for kernel, points in pairs]
-
-
-def problem(model: Model, inputs: Inputs, target: ArrayLike) -> Problem:
-    arrays = as_inputs(model, inputs, "inputs")
-    values = as_target(target, len(arrays[0]))
-    return Problem(plain_kernels(model, arrays), model.noise or 0.0, arrays, values)
-
-
-def observed_count(target: Floats) -> int:
-    return len(target) - int(np.isnan(target).sum())
 
 
 def check_exact_size(count: int, alternative: str) -> None:

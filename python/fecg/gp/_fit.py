@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fecg._base.checks import bounded, number, whole_number
-from fecg._base.typing import Floats, Indices
+from fecg._base.typing import Array, Floats, Indices
 from fecg._core import gp as core
 from fecg.gp import _arguments as arguments
 from fecg.gp._arguments import Inputs
@@ -85,8 +85,7 @@ def fit(
     """
     from scipy.optimize import minimize
 
-    arrays = arguments.as_inputs(model, inputs, "inputs")
-    values = arguments.as_target(target, len(arrays[0]))
+    arrays, values = arguments.observations(model, inputs, target)
     max_points = whole_number("max_points", max_points, 1, core.MAX_EXACT_POINTS)
     max_iterations = whole_number("max_iterations", max_iterations, 0, 10_000)
     tolerance = number("tolerance", tolerance, 0, 1)
@@ -97,12 +96,14 @@ def fit(
     points = _subset(arrays, values, max_points, rng)
     arrays, values = [array[points] for array in arrays], values[points]
     power = float(np.mean(bounded(values, "target", LARGEST) ** 2)) or 1.0
-    start, bounds = _starting_values(model, arrays, power)
-    units = _units(model)
+    start, bounds, units = _starting_values(model, arrays, power)
 
     def value(logarithms: Floats) -> float:
         trial = model.with_parameters(np.exp(logarithms))
         return log_likelihood(trial, arrays, values, gradient=False, threads=threads).value
+
+    def shortened(logarithms: Floats, chosen: Array, by: float) -> Floats:
+        return np.maximum(logarithms - chosen * math.log(by), bounds[:, 0])
 
     def cost(position: Floats, /) -> tuple[float, Floats]:
         trial = model.with_parameters(np.exp(position * units))
@@ -136,12 +137,20 @@ def fit(
         final = log_likelihood(fitted, arrays, values, gradient=False, threads=threads)
         return Fit(fitted, final.value, points, iterations, converged, final.jitter)
 
-    best = descend(_shorten(model, start, bounds[:, 0], value), progress)
-    lengths = np.isnan(model.parameters) & [n.endswith("length") for n in model.parameter_names]
+    # From too long a length the optimiser sees a QRS as noise, and has no slope to follow to it.
+    # So each process's unset lengths are first shortened together, if that is more likely.
+    names, first, most = np.array(model.parameter_names), start, value(start)
+    lengths = np.isnan(model.parameters) & np.char.endswith(names, "length")
+    for process in range(len(model.kernels)):
+        if (own := lengths & np.char.startswith(names, f"kernels[{process}]")).any():
+            for trial in [shortened(first, own, by) for by in SHORTENINGS]:
+                if (found := value(trial)) > most:
+                    first, most = trial, found
+    best = descend(first, progress)
     for by in RESTARTS if max_iterations and lengths.any() else ():
         if (noise := best.model.parameters[-1]) < MOSTLY_NOISE * power:
             break
-        clean = np.maximum(start - lengths * math.log(by), bounds[:, 0])
+        clean = shortened(start, lengths, by)
         trial = max(clean, np.r_[clean[:-1], math.log(noise / 2)], key=value)
         if value(trial) > best.log_likelihood + CLEAR_GAIN:
             best = descend(trial, None)
@@ -166,66 +175,35 @@ def _subset(inputs: list[Floats], target: Floats, size: int, rng: np.random.Gene
     return np.sort(pool)
 
 
-def _starting_values(model: Model, inputs: list[Floats], power: float) -> tuple[Floats, Floats]:
-    """The logarithm of each hyperparameter to start from, and (parameters, 2) bounds on it."""
+def _starting_values(model: Model, inputs: list[Floats], power: float) -> tuple[Floats, ...]:
+    """Each log hyperparameter to start from, (parameters, 2) bounds, and the optimiser's unit."""
     share = power / len(inputs)
     pairs = zip(model.kernels, inputs, strict=True)
     rows = [row for kernel, points in pairs for row in _suggest(kernel, points, model.fs, share)]
-    rows.append(_log_range("noise", NOISE_SHARE * power))
-    low, suggested, high = np.array(rows).T
+    rows.append([*_log_range("noise", NOISE_SHARE * power), 1.0])
+    low, suggested, high, units = np.array(rows).T
     given = model.parameters
     start = np.log(given, out=suggested, where=given > 0)
     start -= ROUNDING * start
-    return start, np.column_stack([np.minimum(low, start), np.maximum(high, start)])
+    return start, np.column_stack([np.minimum(low, start), np.maximum(high, start)]), units
 
 
-def _units(model: Model) -> Floats:
-    """The optimiser's unit of each log hyperparameter, in which a product moves like one factor.
+def _suggest(kernel: Kernel, points: Floats, fs: float, power: float) -> Iterator[list[float]]:
+    """The bounded logarithm of each hyperparameter of one kernel, and its unit.
 
-    A step in every variance of a product adds up, while one in every length only averages.
-    """
-    powers = {"variance": -0.5, "length": 0.5, "shape": 0.0}
-    terms = [term for kernel in model.kernels for term in kernel.terms]
-    units = [
-        len(term) ** powers[name] for term in terms for f in term for name in f.parameter_names
-    ]
-    return np.array([*units, 1.0])
-
-
-def _shorten(model: Model, start: Floats, low: Floats, value: Callable[[Floats], float]) -> Floats:
-    """The start, with each process's unset lengths shortened together if that is more likely.
-
-    From too long a length the optimiser sees a QRS as noise, and has no slope to follow to it.
-    """
-    unset, most = np.isnan(model.parameters), value(start)
-    for process in range(len(model.kernels)):
-        lengths = unset & [
-            name.startswith(f"kernels[{process}]") and name.endswith("length")
-            for name in model.parameter_names
-        ]
-        if not lengths.any():
-            continue
-        for trial in [np.maximum(start - lengths * math.log(by), low) for by in SHORTENINGS]:
-            if (found := value(trial)) > most:
-                start, most = trial, found
-    return start
-
-
-def _suggest(kernel: Kernel, points: Floats, fs: float, power: float) -> Iterator[Floats]:
-    """The bounded logarithm of each hyperparameter of one kernel.
-
-    A product of any number of factors starts with the variance and length of one.
+    A product of any number of factors starts with the variance and length of one, and in these
+    units it moves like one: a step in every variance adds up, while one in every length averages.
     """
     for t, term in enumerate(kernel.terms):
-        parts = FACTOR_RATIO ** np.arange(len(term))
+        count, parts = len(term), FACTOR_RATIO ** np.arange(len(term))
         for factor, part in zip(term, parts / parts.sum(), strict=True):
             window = arguments.central(points, arguments.window_taps(factor, fs, points.shape[2]))
             distance = math.sqrt(2 * window.var(axis=0).sum()) or 1.0
             stagger = TERM_RATIO ** ((2 * t + 1 - len(kernel.terms)) / max(len(kernel.terms), 2))
-            yield _log_range("variance", power / len(kernel.terms)) / len(term)
-            yield _log_range("length", distance / math.sqrt(part) / stagger)
+            yield [*_log_range("variance", power / len(kernel.terms)) / count, count**-0.5]
+            yield [*_log_range("length", distance / math.sqrt(part) / stagger), count**0.5]
             if factor.family == "rq":
-                yield _log_range("shape", 1.0)
+                yield [*_log_range("shape", 1.0), 1.0]
 
 
 def _log_range(name: str, value: float) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._base.checks import listed, number, real_array
+from fecg._base.checks import number, real_array, some
 from fecg._base.typing import Floats
 from fecg._core import gp as core
 from fecg.gp._kernels import LARGEST, Factor, Kernel, as_kernel, map_factors
@@ -36,9 +36,7 @@ class Model:
         noise: float | None = None,
         fs: float = 1.0,
     ) -> None:
-        if isinstance(kernels, str) or not isinstance(kernels, Iterable):
-            kernels = [kernels]
-        if not (each := listed("kernels", kernels, core.MAX_PROCESSES)):
+        if not (each := some("kernels", kernels, core.MAX_PROCESSES)):
             raise ValueError(f"kernels is empty; it must hold 1 to {core.MAX_PROCESSES}")
         if noise is not None:
             noise = number("noise", noise, 0, LARGEST**2)

@@ -147,17 +147,14 @@ def log_likelihood(
         gradient: False saves two thirds of the time.
         threads: How many to use; all cores by default. The result does not depend on it.
     """
-    problem = arguments.problem(model, inputs, target)
-    arguments.check_exact_size(
-        arguments.observed_count(problem.target),
-        'pass a subset, as fit does, and predict with solver="inducing"',
-    )
-    value, slopes, jitter = _core.gp.log_likelihood(
-        *problem, flag("gradient", gradient), thread_count(threads)
-    )
-    return Likelihood(
-        value, arguments.spread_gradient(model, slopes) if gradient else slopes, jitter
-    )
+    arrays, values = arguments.observations(model, inputs, target)
+    problem = arguments.plain_kernels(model, arrays), model.noise or 0.0, arrays, values
+    advice = 'pass a subset, as fit does, and predict with solver="inducing"'
+    arguments.check_exact_size(int(np.sum(~np.isnan(values))), advice)
+    gradient, threads = flag("gradient", gradient), thread_count(threads)
+    value, slopes, jitter = _core.gp.log_likelihood(*problem, gradient, threads)
+    slopes = arguments.spread_gradient(model, slopes) if gradient else slopes
+    return Likelihood(value, slopes, jitter)
 
 
 def predict(
@@ -190,18 +187,17 @@ def predict(
             unexplained is, on average, under this share of both the noise and its own variance.
         threads: How many to use; all cores by default. The result does not depend on it.
     """
-    problem = arguments.problem(model, inputs, target)
-    query = problem.inputs if at is None else arguments.as_inputs(model, at, "at")
-    for points, own in zip(query, problem.inputs, strict=True):
+    arrays, values = arguments.observations(model, inputs, target)
+    problem = arguments.plain_kernels(model, arrays), model.noise or 0.0, arrays, values
+    query = arrays if at is None else arguments.as_inputs(model, at, "at")
+    for points, own in zip(query, arrays, strict=True):
         arguments.check_alike("at", points, own)
     if len(query) * len(query[0]) > 2 * MAX_VALUES:
         raise ValueError(
             f"{len(query)} processes at {len(query[0])} points are too many; the limit is "
             f"{2 * MAX_VALUES} values, so pass part of them as at="
         )
-    most = arguments.inducing_rank(
-        solver, arguments.observed_count(problem.target), rank, tolerance
-    )
+    most = arguments.inducing_rank(solver, int(np.sum(~np.isnan(values))), rank, tolerance)
     std, centred = flag("std", std), flag("centred", centred)
     mean, spread, jitter, ranks = _core.gp.predict(
         *problem, query, std, centred, most, tolerance, thread_count(threads)

@@ -7,9 +7,7 @@ reference is built from beats, long recordings are solved in stretches through i
 and a PCG serves only where the fetal beats are not known and it proves to carry the fetus.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,14 +22,13 @@ from fecg._base.typing import Floats
 from fecg._core import gp as core
 from fecg._methods.gp import references
 from fecg._methods.gp.references import Pcg, Reference
-from fecg._methods.gp.separate import SolverChoices, separate, stretches
+from fecg._methods.gp.separate import FETUS, MOTHER, Processes, Task, stretches
 from fecg._methods.gp.signals import Grid, prepare
 from fecg._results.extraction import Extraction, extraction_of
 from fecg._samples.opened import Readable
 from fecg._signal import Call, KnownBeats, NothingToSeparateError, Plan
 from fecg.gp import RANK, TOLERANCE, Kernel, Model, as_kernel, inducing_rank
 
-MOTHER, FETUS = 0, 1  # the order of the processes
 FIT_POINTS = 400  # with fetal beats known, 800 cost several times as much and gain nothing
 LEAST_BEATS = 3  # fewer give no rhythm to build a reference from
 MATERNAL_SHARE = 0.5  # of an envelope's variance; if her beats explain more, the sounds are hers
@@ -42,17 +39,11 @@ CHEST_LOST = "Where a chest lead is missing, flat or swamped, the maternal wavef
 LEAD_LOST = "Where {leads} is missing or flat for long, nothing is estimated."
 LEAD_PREDICTED = "Where {leads} is missing, flat or swamped, its waveforms are predicted."
 
-References = tuple[Reference | None, Reference | None]
 
-
-@dataclass(frozen=True)
-class _Waveforms:
-    """Each array is (2, leads, samples) at the recording's rate: the mother, then the fetus."""
-
-    mean: Floats
-    std: Floats | None
+class _Waveforms(NamedTuple):
+    waves: Floats  # (the mean and any deviation, heart, lead, sample) at the recording's rate
     confirmed: NDArray[np.bool_]  # on the grid
-    notes: tuple[Note, ...]
+    notes: list[Note]
 
 
 def extract(
@@ -71,22 +62,26 @@ def extract(
     recording = call.recording
     grid = Grid(recording.fs, recording.signals.shape[1])
     kernels = _kernel("maternal_kernel", maternal_kernel), _kernel("fetal_kernel", fetal_kernel)
-    settings = _settings(grid, solver, rank, max_points, std, call.threads)
+    _check_solver(grid, solver, rank)
+    max_points = whole_number("max_points", max_points, 100, core.MAX_EXACT_POINTS)
+    solving = {"std": flag("std", std), "solver": solver, "rank": rank, "threads": call.threads}
     sounds = references.find_pcg(recording, pcg)
     notes = references.unequal_lengths(sounds, recording)
     with reporter(progress) as report:
-        solve = partial(_solve, call, grid, kernels, settings, report)
+        task = Task(call, grid, kernels, solving, max_points, report)
         if call.published:
             fetal, maternal = (np.empty(0) if times is None else times for times in call.given())
-            found = solve(_papers_references(recording, sounds, grid), False)
+            found = _solve(task, *_papers_references(recording, sounds, grid))
             return _result(call, found, KnownBeats(fetal, maternal, ()), notes)
         beats = call.beats()
         mother, built = _maternal_reference(recording, beats, grid)
-        found, gaps, said = _by_beats_or_sounds(solve, mother, beats, sounds, grid)
+        found, gaps, said = _by_beats_or_sounds(task, mother, beats, sounds)
     return _result(call, found, beats._replace(gaps=gaps), [*built, *notes, *said])
 
 
-def _papers_references(recording: Recording, sounds: Readable | None, grid: Grid) -> References:
+def _papers_references(
+    recording: Recording, sounds: Readable | None, grid: Grid
+) -> tuple[Reference, Reference]:
     chest = references.from_chest(recording, grid)
     envelope = None if sounds is None else references.from_pcg(sounds, grid)
     if chest is None or envelope is None or not envelope.usable.any():
@@ -102,13 +97,10 @@ def _papers_references(recording: Recording, sounds: Readable | None, grid: Grid
 
 
 def _by_beats_or_sounds(
-    solve: Callable[[References, bool], _Waveforms],
-    mother: Reference | None,
-    beats: KnownBeats,
-    sounds: Readable | None,
-    grid: Grid,
+    task: Task, mother: Reference | None, beats: KnownBeats, sounds: Readable | None
 ) -> tuple[_Waveforms, tuple[Gap, ...], list[Note]]:
     """The waveforms, gaps and notes. Sounds time a QRS less well than beats, so only fill gaps."""
+    grid = task.grid
     fetus, gaps = _fetal_reference(beats, grid)
     unseen, reason = in_gaps(grid.times(), gaps), "There is no PCG"
     if sounds is not None and not gaps:
@@ -116,37 +108,32 @@ def _by_beats_or_sounds(
     elif sounds is not None:
         reason = "The PCG holds too few fetal heart sounds that follow the leads"
         envelope = _without_mother(references.from_pcg(sounds, grid), beats, grid)
-        heard = solve((mother, envelope), True) if envelope.usable.any() else None
+        heard = _solve(task, mother, envelope, trial=True) if envelope.usable.any() else None
         if heard is not None and (filled := heard.confirmed & unseen).any():
             gaps = _gaps(unseen & ~filled, grid, "the PCG does not follow the leads")
             if fetus is None:
                 return heard, gaps, []
-            found, where = solve((mother, fetus), False), grid.hold(filled)
-            for ours, theirs in (found.mean, heard.mean), (found.std, heard.std):
-                if ours is not None and theirs is not None:
-                    ours[..., where] = theirs[..., where]
+            found, where = _solve(task, mother, fetus), grid.hold(filled)
+            found.waves[..., where] = heard.waves[..., where]
             note = "The PCG stands in for the fetal beats for {seconds:.1f} s."
             return found, gaps, [Note(note, span[:2]) for span in _gaps(filled, grid, "")]
     if fetus is None:
         note = ", and no fetus is visible, so the fetal waveform is zero{in_places}."
     else:
         note = ", so the fetal reference was built from the fetal beats{in_places}."
-    return solve((mother, fetus), False), gaps, [Note(reason + note)]
+    return _solve(task, mother, fetus), gaps, [Note(reason + note)]
 
 
 def _kernel(name: str, kernel: Kernel | str) -> Kernel:
     parsed = as_kernel(name, kernel)
-    longest = max(factor.window or 0.0 for factor in parsed.factors)
-    if longest > references.LONGEST_WINDOW:
+    if (longest := references.longest_window(parsed)) > references.LONGEST_WINDOW:
         raise ValueError(
             f"{name} has a window of {longest:g} s; the limit is {references.LONGEST_WINDOW:g} s"
         )
     return parsed
 
 
-def _settings(
-    grid: Grid, solver: str, rank: int, max_points: int, std: bool, threads: int
-) -> SolverChoices:
+def _check_solver(grid: Grid, solver: str, rank: int) -> None:
     if isinstance(solver, str) and solver == "exact" and grid.samples > core.MAX_EXACT_POINTS:
         raise ValueError(
             f"the recording lasts {grid.samples / grid.fs:.4g} s, and the exact solver takes at "
@@ -154,8 +141,6 @@ def _settings(
             f'its rate of {grid.fs:g} Hz; use solver="inducing", whose time is linear'
         )
     inducing_rank(solver, grid.samples, rank, TOLERANCE)
-    max_points = whole_number("max_points", max_points, 100, core.MAX_EXACT_POINTS)
-    return SolverChoices(solver, rank, max_points, flag("std", std), threads)
 
 
 def _maternal_reference(
@@ -187,7 +172,7 @@ def _without_mother(envelope: Reference, beats: KnownBeats, grid: Grid) -> Refer
         return envelope
     count = np.interp(grid.times(), beats.maternal_times, np.arange(len(beats.maternal_times)))
     phases, usable = (count % 1 * 32).astype(int), envelope.usable.copy()
-    for span in (stretch.samples(grid.fs) for stretch in stretches(grid.samples, grid.fs)):
+    for span in (stretch.samples(grid.fs) for stretch in stretches(grid)):
         heard = envelope.usable[span] & (count[span] % 1 > 0)
         values, phase = envelope.values[0, span][heard], phases[span][heard]
         locked = np.bincount(phase, values)[phase] / np.bincount(phase)[phase]
@@ -196,68 +181,42 @@ def _without_mother(envelope: Reference, beats: KnownBeats, grid: Grid) -> Refer
     return Reference(envelope.values * usable, usable, envelope.window)
 
 
-def _solve(
-    call: Call,
-    grid: Grid,
-    kernels: tuple[Kernel, Kernel],
-    settings: SolverChoices,
-    progress: Report,
-    hearts: References,
-    trial: bool,
-) -> _Waveforms:
+def _solve(task: Task, *hearts: Reference | None, trial: bool = False) -> _Waveforms:
     """Separates each lead into the hearts that have a reference; the others stay zero."""
-    recording, rows = call.recording, call.recording.indices("abdominal")
-    mean = np.zeros((2, len(rows), grid.recording_samples))
-    std = np.full_like(mean, np.nan) if settings.std else None
-    confirmed, notes = np.zeros(grid.samples, dtype=bool), []
+    recording, grid, notes = task.call.recording, task.grid, list[Note]()
+    rows = recording.indices("abdominal")
+    waves = np.zeros((1 + task.solving["std"], 2, len(rows), grid.recording_samples))
+    waves[1:] = np.nan
     present = {heart: reference for heart, reference in enumerate(hearts) if reference is not None}
     if not present:
-        return _Waveforms(mean, std, confirmed, ())
-    bound = [reference.bind(kernels[heart], grid) for heart, reference in present.items()]
-    model = Model([kernel for kernel, _ in bound], fs=references.tap_rate(grid))
-    informative = np.all([reference.usable for reference in present.values()], axis=0)
+        return _Waveforms(waves, np.zeros(grid.samples, dtype=bool), notes)
+    processes = Processes(task, present, trial)
     # Without its reference the mother's ECG would be a huge error in the fit; the fetal is small.
     explained = present[MOTHER].usable if MOTHER in present else np.ones(grid.samples, dtype=bool)
-    if not explained.all():
-        notes.append(Note(CHEST_LOST))
+    notes += [Note(CHEST_LOST)] * (not explained.all())
+
+    def report(share: float) -> None:
+        task.progress((index + share) / len(rows))
 
     for index, row in enumerate(rows):
         lead = prepare(recording.signals[row], grid)
-
-        def report(share: float, index: int = index) -> None:
-            progress((index + share) / len(rows))
-
-        parts = separate(
-            model,
-            [points for _, points in bound],
-            np.where(lead.usable & explained, lead.values, np.nan),
-            informative,
-            grid.fs,
-            settings,
-            by_beats=all(reference.window == 0 for reference in present.values()),
-            faint=FETUS in present and not call.published,
-            trial=trial,
-            progress=report,
-        )
-        confirmed |= parts.confirmed
-        for process, heart in enumerate(present):
-            known = ~np.isnan(parts.mean[process]) & (explained | (heart == FETUS))
+        target = np.where(lead.usable & explained, lead.values, np.nan)
+        found, jitter = processes.separate(target, report)
+        unknown = np.where(np.isfinite(recording.signals[row]), 0.0, np.nan)
+        for heart, (mean, *std) in zip(present, found.swapaxes(0, 1), strict=True):
+            known = ~np.isnan(mean) & (explained | (heart == FETUS))
             with np.errstate(over="ignore"):
-                waveform = grid.interpolate(np.where(known, parts.mean[process], 0)) * lead.scale
-                if std is not None and parts.std is not None:
-                    std[heart, index] = grid.hold(np.where(known, parts.std[process], np.nan))
-                    std[heart, index] *= lead.scale
-            unknown = np.where(np.isfinite(recording.signals[row]), 0.0, np.nan)
-            mean[heart, index] = np.where(grid.hold(known), waveform, unknown)
+                waveform = grid.interpolate(np.where(known, mean, 0)) * lead.scale
+                if std:
+                    waves[1, heart, index] = grid.hold(np.where(known, std[0], np.nan)) * lead.scale
+            waves[0, heart, index] = np.where(grid.hold(known), waveform, unknown)
         said = [LEAD_PREDICTED] * (not lead.usable.all())
-        said = [LEAD_LOST] if np.isnan(parts.mean).any() else said
-        if parts.jitter:
-            said.append(f"The covariance of {{leads}} needed a jitter of {parts.jitter:.1e}.")
+        said = [LEAD_LOST] if np.isnan(found[0]).any() else said
+        if jitter:
+            said.append(f"The covariance of {{leads}} needed a jitter of {jitter:.1e}.")
         notes += [Note(kind, leads=(recording.names[row],)) for kind in said]
-    progress(1.0)
-    if FETUS in present:
-        confirmed &= present[FETUS].usable
-    return _Waveforms(mean, std, confirmed, tuple(notes))
+    task.progress(1.0)
+    return _Waveforms(waves, processes.confirmed & present[max(present)].usable, notes)
 
 
 def _gaps(unseen: NDArray[np.bool_], grid: Grid, reason: str) -> tuple[Gap, ...]:
@@ -266,11 +225,10 @@ def _gaps(unseen: NDArray[np.bool_], grid: Grid, reason: str) -> tuple[Gap, ...]
 
 
 def _result(call: Call, found: _Waveforms, beats: KnownBeats, notes: list[Note]) -> Extraction:
-    unseen = in_gaps(np.arange(found.mean.shape[2]) / call.recording.fs, beats.gaps)
-    found.mean[FETUS][:, unseen] = 0
-    waves = {"fetal": found.mean[FETUS], "maternal": found.mean[MOTHER]}
-    if found.std is not None:
-        found.std[FETUS][:, unseen] = np.nan
-        waves |= {"fetal_std": found.std[FETUS], "maternal_std": found.std[MOTHER]}
+    unseen = in_gaps(np.arange(found.waves.shape[-1]) / call.recording.fs, beats.gaps)
+    waves: dict[str, Floats] = {}
+    for suffix, blank, own in zip(("", "_std"), (0, np.nan), found.waves, strict=False):
+        own[FETUS][:, unseen] = blank
+        waves |= {f"fetal{suffix}": own[FETUS], f"maternal{suffix}": own[MOTHER]}
     beats = beats._replace(fetal_times=beats.fetal_times[~in_gaps(beats.fetal_times, beats.gaps)])
     return extraction_of(call, beats, **waves, _notes=(*notes, *found.notes))

@@ -1,12 +1,9 @@
 """What drives each heart's process: a chest lead, a PCG envelope, or failing those its beats."""
 
-from __future__ import annotations
-
-import dataclasses
 import os
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,11 +16,10 @@ from fecg._base.typing import FilePath, Floats
 from fecg._methods.gp.signals import Grid, prepare
 from fecg._samples.opened import Readable, opened
 from fecg._signal import Beside, missing
-from fecg.gp import BAND, Factor, Kernel, map_factors, open_pcg, pcg_envelope, windows
+from fecg.gp import Kernel, map_factors, open_pcg, pcg_envelope, windows
 
 Pcg: TypeAlias = FilePath | Recording | ArrayLike
 
-TAP_FS = 125.0  # Hz; taps any closer repeat each other
 CHEST_WINDOW = 0.25  # s; reaches a wave from anywhere in the cycle, so each phase looks different
 PCG_WINDOW = 0.3  # s; the same for the two heart sounds
 LONGEST_WINDOW = 2.0  # s
@@ -36,8 +32,7 @@ FETAL_QRS, MATERNAL_QRS = 0.025, 0.05  # s; half the width of each
 PAUSE = 1.5  # times the intervals around it; waves do not stretch to fill a longer interval
 
 
-@dataclass(frozen=True)
-class Reference:
+class Reference(NamedTuple):
     """The signal whose windows are the inputs of one process."""
 
     values: Floats  # (channels, samples) on the grid
@@ -46,20 +41,15 @@ class Reference:
 
     def bind(self, kernel: Kernel, grid: Grid) -> tuple[Kernel, Floats]:
         """The kernel with every window set, and the points that it takes."""
-
-        def with_window(factor: Factor) -> Factor:
-            stated = factor.window is not None
-            return factor if stated else dataclasses.replace(factor, window=self.window)
-
-        kernel = map_factors(kernel, with_window)
-        longest = max(factor.window or 0.0 for factor in kernel.factors)
-        taps = round(longest * tap_rate(grid)) | 1
-        return kernel, windows(self.values, taps, step=round(grid.fs / tap_rate(grid)))
+        kernel = map_factors(
+            kernel, lambda own: replace(own, window=self.window) if own.window is None else own
+        )
+        taps = round(longest_window(kernel) * grid.tap_fs) | 1
+        return kernel, windows(self.values, taps, step=grid.tap_step)
 
 
-def tap_rate(grid: Grid) -> float:
-    """The rate of the taps within a window, in hertz."""
-    return grid.fs / max(1, round(grid.fs / TAP_FS))
+def longest_window(kernel: Kernel) -> float:
+    return max(factor.window or 0.0 for factor in kernel.factors)
 
 
 def from_chest(recording: Recording, grid: Grid) -> Reference | None:
@@ -118,11 +108,9 @@ def from_pcg(pcg: Readable, grid: Grid) -> Reference:
     """The envelope of the first PCG channel, which starts with the recording."""
     duration = grid.samples / grid.fs
     sound = opened(pcg).samples.read(0, int(duration * pcg.fs) + 1)[pcg.indices("pcg")[0]]
-    envelope = pcg_envelope(sound, pcg.fs, output_fs=grid.fs, band=BAND)[: grid.samples]
-    silent = missing(sound, pcg.fs)
-    heard = ~silent[
-        np.minimum(np.arange(len(envelope)) * pcg.fs // grid.fs, len(sound) - 1).astype(int)
-    ]
+    envelope = pcg_envelope(sound, pcg.fs, output_fs=grid.fs)[: grid.samples]
+    places = (np.arange(len(envelope)) * pcg.fs // grid.fs).astype(int)
+    heard = ~missing(sound, pcg.fs).take(places, mode="clip")
     peak = float(np.quantile(envelope[heard], 0.95)) if heard.any() else 0.0
     values, usable = np.zeros((1, grid.samples)), np.zeros(grid.samples, dtype=bool)
     if peak > 0:

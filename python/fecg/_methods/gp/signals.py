@@ -1,9 +1,7 @@
 """Brings leads to the rate and band in which they are modelled, and results back."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,29 +10,21 @@ from fecg._base.typing import Array, Floats
 from fecg._signal import band_pass, missing, remove_mains, resample
 
 WORKING_FS = 500.0  # Hz; the least that faster recordings are thinned to. 250 Hz costs 0.3 dB.
+TAP_FS = 125.0  # Hz; taps any closer repeat each other
 BASELINE_CUTOFF = 0.7  # Hz; wander is not white, and the mother's rate lies above this
 PEAK_SPAN = 2.0  # s; holds a maternal beat
 ARTEFACT = 5.0  # times a lead's usual peak; no heartbeat is that tall
 
 
-@dataclass(frozen=True)
 class Grid:
-    """Every `step`-th sample of a recording."""
+    """Every `step`-th sample of a recording. A window has a tap at every `tap_step`-th of those."""
 
-    recording_fs: float
-    recording_samples: int
-
-    @property
-    def step(self) -> int:
-        return max(1, int(self.recording_fs / WORKING_FS))
-
-    @property
-    def fs(self) -> float:
-        return self.recording_fs / self.step
-
-    @property
-    def samples(self) -> int:
-        return math.ceil(self.recording_samples / self.step)
+    def __init__(self, fs: float, samples: int) -> None:
+        self.recording_fs, self.recording_samples = fs, samples
+        self.step = max(1, int(fs / WORKING_FS))
+        self.fs, self.samples = fs / self.step, math.ceil(samples / self.step)
+        self.tap_step = max(1, round(self.fs / TAP_FS))
+        self.tap_fs = self.fs / self.tap_step
 
     def times(self) -> Floats:
         return np.arange(self.samples) / self.fs
@@ -51,8 +41,7 @@ class Grid:
         return resample(values, 1, self.step, range(self.recording_samples))
 
 
-@dataclass(frozen=True)
-class Lead:
+class Lead(NamedTuple):
     """A lead on the grid, without its baseline, in units of `scale`."""
 
     values: Floats  # finite everywhere; bridged where they are not usable
@@ -81,9 +70,7 @@ def prepare(samples: Array, grid: Grid) -> Lead:
     mirrored = np.pad(values, edge, "reflect")[None]
     values = band_pass(mirrored, grid.fs, BASELINE_CUTOFF, grid.fs)[0, edge:-edge]
     usable = seen[:: grid.step]
-    if not usable.any():
-        return nothing
-    peak = _usual_peak(values[usable], round(PEAK_SPAN * grid.fs))
+    peak = _usual_peak(values[usable], round(PEAK_SPAN * grid.fs)) if usable.any() else 0.0
     if peak < np.finfo(np.float64).eps:
         return nothing
     return Lead(values / peak, usable, min(peak * largest, float(np.finfo(np.float64).max)))

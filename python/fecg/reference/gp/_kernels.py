@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from fecg._base.checks import bounded
 from fecg._base.typing import Floats, Indices
-from fecg.gp import FAMILIES, LARGEST, Cholesky, PlainFactor, PlainTerm, Problem, central
+from fecg.gp import FAMILIES, LARGEST, Cholesky, PlainFactor, PlainTerm, central
 
 # The constants of the compiled solver, which gives the reason for each.
 JITTERS = (0.0, *10.0 ** np.arange(-12, -3))
@@ -22,7 +22,8 @@ LEAST_PIVOT = 0.05
 FARTHEST = 30.0  # lengths from the centre, within which a product loses under 10⁻¹²
 LARGEST_ENTRY = 1e300  # of a matrix; the sum of its diagonal stays finite
 
-
+Kernels = list[list[PlainTerm]]
+Problem = tuple[Kernels, float, list[Floats], Floats]  # with the noise, the inputs and the target
 Solved = tuple[Floats, Floats | None, float, list[int]]  # mean, deviation, jitter and ranks
 
 
@@ -36,7 +37,7 @@ def cholesky(matrix: Floats, _: int) -> Cholesky:
 
 def log_likelihood(*given: Any) -> tuple[float, Floats, float]:
     *problem, gradient, _ = given
-    kernels, noise, points, y = _observed(Problem(*problem))
+    kernels, noise, points, y = _observed(*problem)
     terms = [t for kernel, x in zip(kernels, points, strict=True) for t in _terms(kernel, x, x)]
     factor, jitter = _cholesky(_with_noise([values for _, _, values in terms], noise))
     alpha = linalg.cho_solve((factor.T, False), y, check_finite=False)
@@ -62,7 +63,7 @@ def log_likelihood(*given: Any) -> tuple[float, Floats, float]:
 def predict(*given: Any) -> Solved:
     """Unlike the core's, its inducing-point solver holds every point's features at once."""
     *parts, at, std, centred, rank, tolerance, _ = given
-    problem = _observed(Problem(*parts))
+    problem = _observed(*parts)
     query = [bounded(points, "inputs" if at is parts[2] else "at", LARGEST) for points in at]
     if rank:
         return _predict_inducing(problem, query, std, centred, rank, tolerance)
@@ -90,12 +91,11 @@ def _cholesky(square: Floats) -> Cholesky:
     raise ValueError("the matrix is not positive definite, even with jitter")
 
 
-def _observed(problem: Problem) -> Problem:
-    seen = ~np.isnan(problem.target)
-    if not seen.any():
+def _observed(kernels: Kernels, noise: float, inputs: list[Floats], target: Floats) -> Problem:
+    if not (seen := ~np.isnan(target)).any():
         raise ValueError("target is all NaN; at least one point must be observed")
-    inputs = [bounded(x[seen], "inputs", LARGEST) for x in problem.inputs]
-    return problem._replace(inputs=inputs, target=bounded(problem.target[seen], "target", LARGEST))
+    inputs = [bounded(x[seen], "inputs", LARGEST) for x in inputs]
+    return kernels, noise, inputs, bounded(target[seen], "target", LARGEST)
 
 
 def _correlation(factor: PlainFactor, squared: Floats) -> Floats:
