@@ -45,9 +45,8 @@ def artefacts(ratios: object, layout: Placement, seed: int) -> Iterator[tuple[st
     _check_size("artefacts", layout)
     for family, ratio in listed("artefacts", ratios.items(), len(FAMILIES)):
         order = list(FAMILIES).index(choice("a family in artefacts", family, FAMILIES))
-        ground = Ground(
-            layout.leads, layout.samples, layout.fs, np.random.default_rng([seed, order, 1])
-        )
+        rng = np.random.default_rng([seed, order, 1])
+        ground = Ground(layout.leads, layout.samples, layout.fs, rng)
         yield family, ratio, partial(_stored, FAMILIES[family](ground).signals)
 
 

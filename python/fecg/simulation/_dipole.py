@@ -5,30 +5,12 @@ Application to Maternal and Fetal ECG Signals". The bumps are placed in time rat
 cardiac phase, so that the QRS keeps its width at every rate.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from fecg._base.checks import sorted_times
 from fecg._base.typing import Floats
-from fecg.simulation._heart import Heart, follow
+from fecg.simulation._heart import BeatSchedule, Heart, follow
 from fecg.simulation._pulses import Pulses
-
-
-class Anatomy(NamedTuple):
-    """What sets a mother's heart apart from a fetus's."""
-
-    rate: float  # bpm at which the delays below hold
-    qrs: float  # s, from onset to end
-    p_delay: float  # s, from the R peak to the top of the P wave
-    t_delay: float  # s, likewise for the T wave
-    t_qrs: float
-
-
-MOTHER = Anatomy(rate=80, qrs=0.090, p_delay=-0.150, t_delay=0.260, t_qrs=0.25)
-FETUS = Anatomy(rate=140, qrs=0.045, p_delay=-0.095, t_delay=0.170, t_qrs=0.12)
 
 # Q, R and S: delay and standard deviation as shares of the QRS duration, and the dipole's vector.
 QRS_WAVES = (
@@ -58,27 +40,6 @@ FIRST_SOUND_DELAY = 0.040  # s after the R peak
 SYSTOLE = 0.175  # s from the first sound to the second, at the usual rate
 
 
-@dataclass(frozen=True)
-class BeatSchedule:
-    """The beats of one heart, with what shapes them."""
-
-    anatomy: Anatomy
-    times: Floats
-    labels: NDArray[np.str_]
-
-    @property
-    def ventricular(self) -> NDArray[np.bool_]:
-        return np.asarray(self.labels == "V")
-
-    @property
-    def stretch(self) -> Floats:
-        """How much longer than usual each beat's P and T waves take, by Bazett's square root."""
-        usual = 60 / self.anatomy.rate
-        before = np.diff(self.times, prepend=-np.inf)
-        before[:1] = before[1] if len(before) > 1 else usual
-        return np.sqrt(np.minimum(before / usual, 2.0))
-
-
 def dipole(
     beats: BeatSchedule,
     atria: BeatSchedule,
@@ -87,8 +48,8 @@ def dipole(
     fs: float,
     rng: np.random.Generator,
 ) -> list[Pulses]:
-    """The P waves of the `atria`, and the Q, R, S and T waves of the `beats`."""
-    anatomy, times, ventricular = beats.anatomy, beats.times, beats.ventricular
+    """The P waves of the `atria`, and the Q, R, S and T waves of the `beats`, in that order."""
+    anatomy, times, ventricular = beats.anatomy, beats.times, beats.labels == "V"
     both = np.union1d(times, atria.times)
     postures = _posture(both, heart, breathing, rng)
     axes, atrial_axes = postures[both.searchsorted(times)], postures[both.searchsorted(atria.times)]
@@ -108,15 +69,10 @@ def dipole(
     course = anatomy.t_qrs if heart.t_qrs is None else heart.t_qrs
     t_qrs = np.where(ventricular, VENTRICULAR_T_QRS, follow("t_qrs", course, times, -2, 2))
     return [
-        wave(atria.times + p_delay, p_width, p_vector * ~atria.ventricular[:, None]),
+        wave(atria.times + p_delay, p_width, p_vector * (atria.labels != "V")[:, None]),
         *(wave(times + delay * qrs, width * qrs, axes @ way) for delay, width, way in QRS_WAVES),
         wave(times + t_delay, T_WIDTH * t_delay, axes @ T_DIRECTION * t_qrs[:, None]),
     ]
-
-
-def p_waves(atria: BeatSchedule, heart: Heart) -> Floats:
-    """The time of the top of each P wave."""
-    return np.asarray((atria.times + _timing(atria, heart)[0])[~atria.ventricular])
 
 
 def _timing(beats: BeatSchedule, heart: Heart) -> tuple[Floats, Floats, Floats, Floats]:

@@ -19,6 +19,7 @@ from fecg.simulation._conduction import COUPLING, among
 Course: TypeAlias = float | tuple[ArrayLike, ArrayLike] | Callable[[Floats], ArrayLike]
 
 RATE_RANGE = (20.0, 400.0)  # bpm; wider than any living heart
+TWIN_RATE_STEP = 13.0  # bpm between the default rates of fetuses, so that they never lock
 MARGIN = 1.0  # s; beats this far outside the recording still reach into it
 RHYTHM_STEP = 0.1  # s; the grid on which the rate is integrated
 VARIABILITY_BAND = (0.01, 0.4)  # Hz; from slow drift to sinus arrhythmia
@@ -92,35 +93,61 @@ class Heart:
                 )
 
 
-class Activations(NamedTuple):
+class Anatomy(NamedTuple):
+    """What sets a mother's heart apart from a fetus's."""
+
+    rate: float  # bpm at which the delays below hold
+    qrs: float  # s, from onset to end
+    p_delay: float  # s, from the R peak to the top of the P wave
+    t_delay: float  # s, likewise for the T wave
+    t_qrs: float
+
+
+MOTHER = Anatomy(rate=80, qrs=0.090, p_delay=-0.150, t_delay=0.260, t_qrs=0.25)
+FETUS = Anatomy(rate=140, qrs=0.045, p_delay=-0.095, t_delay=0.170, t_qrs=0.12)
+
+
+class BeatSchedule(NamedTuple):
     """The beats of the ventricles or of the atria that reach into the recording."""
 
+    anatomy: Anatomy
     times: Floats  # of the R peaks; for the atria, of those that would follow without a block
     labels: NDArray[np.str_]  # "N", or "S" or "V" for an atrial or a ventricular ectopic
 
+    @property
+    def stretch(self) -> Floats:
+        """How much longer than usual each beat's P and T waves take, by Bazett's square root."""
+        usual = 60 / self.anatomy.rate
+        before = np.diff(self.times, prepend=-np.inf)
+        before[:1] = before[1] if len(before) > 1 else usual
+        return np.sqrt(np.minimum(before / usual, 2.0))
+
 
 def rhythm(
-    heart: Heart, usual_rate: float, duration: float, rng: np.random.Generator
-) -> tuple[Activations, Activations | None]:
-    """The beats of the ventricles, and those of the atria unless each goes with one of these."""
+    heart: Heart, order: int, duration: float, rng: np.random.Generator
+) -> tuple[BeatSchedule, BeatSchedule]:
+    """The beats of the ventricles and those of the atria. The mother's heart has order 0."""
+    anatomy, atria = FETUS if order else MOTHER, None
     if heart.times is not None:
         times = _given_beats(heart.times, duration)
-        ventricular = _isolated(len(times), heart.ectopics, rng)
-        return Activations(times, np.where(ventricular, "V", "N")), None
-    rate = usual_rate if heart.rate is None else heart.rate
-    sinus = _Pacemaker("rate", rate, heart.variability, duration, rng)
-    if heart.pattern is not None or heart.atrial_ectopics:
-        return _conducted(_letters(heart, len(sinus.beats()), rng), sinus)
-    times, atria = sinus.beats(), None
+    else:
+        usual = anatomy.rate + TWIN_RATE_STEP * max(order - 1, 0)
+        rate = usual if heart.rate is None else heart.rate
+        sinus = _Pacemaker("rate", rate, heart.variability, duration, rng)
+        times = sinus.beats()
+        if heart.pattern is not None or heart.atrial_ectopics:
+            return _conducted(_letters(heart, len(times), rng), sinus, anatomy)
     if heart.escape_rate is not None:
-        atria = Activations(times, np.full(len(times), "N"))
+        atria = BeatSchedule(anatomy, times, np.full(len(times), "N"))
         escape = _Pacemaker("escape_rate", heart.escape_rate, heart.variability, duration, rng)
         times = escape.beats()
     ventricular = _isolated(len(times), heart.ectopics, rng)
-    # The sinus node keeps its pace, so moving one beat early leaves a compensatory pause.
-    early = np.flatnonzero(ventricular)
-    times[early] -= (1 - COUPLING) * (times[early] - times[early - 1])
-    return Activations(times, np.where(ventricular, "V", "N")), atria
+    if heart.times is None:
+        # The sinus node keeps its pace, so moving one beat early leaves a compensatory pause.
+        early = np.flatnonzero(ventricular)
+        times[early] -= (1 - COUPLING) * (times[early] - times[early - 1])
+    beats = BeatSchedule(anatomy, times, np.where(ventricular, "V", "N"))
+    return beats, atria or beats
 
 
 def follow(name: str, course: Course, times: Floats, low: float, high: float) -> Floats:
@@ -185,15 +212,17 @@ def _letters(heart: Heart, cycles: int, rng: np.random.Generator) -> NDArray[np.
     return letters
 
 
-def _conducted(letters: NDArray[np.str_], sinus: _Pacemaker) -> tuple[Activations, Activations]:
+def _conducted(
+    letters: NDArray[np.str_], sinus: _Pacemaker, anatomy: Anatomy
+) -> tuple[BeatSchedule, BeatSchedule]:
     due, delay = _conduction.cycles(letters)
     labels = np.where(among(letters, _conduction.FROM_A_FOCUS), "S", "N")
     labels[letters == "V"] = "V"
 
-    def beats(cycles: Floats, chosen: str) -> Activations:
+    def beats(cycles: Floats, chosen: str) -> BeatSchedule:
         times = sinus.times(sinus.first + cycles)
         kept = among(letters, chosen) & ~np.isnan(times)
-        return Activations(times[kept], labels[kept])
+        return BeatSchedule(anatomy, times[kept], labels[kept])
 
     return beats(due + delay, _conduction.WITH_QRS), beats(due, _conduction.WITH_P_WAVE)
 

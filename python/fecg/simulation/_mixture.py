@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,24 +14,15 @@ from numpy.typing import DTypeLike, NDArray
 
 from fecg._base.checks import flag, number, whole_number
 from fecg._base.input import MAX_DURATION, MAX_FS, MAX_LEADS, MIN_FS
-from fecg._base.recording import Recording, Role
+from fecg._base.recording import Recording
 from fecg._base.typing import Array, Floats
 from fecg.simulation import _added, _parts
-from fecg.simulation._dipole import (
-    FETUS,
-    MOTHER,
-    BeatSchedule,
-    dipole,
-    heart_sounds,
-    lead_field,
-    p_waves,
-)
-from fecg.simulation._heart import Heart, rhythm
-from fecg.simulation._parts import Part, Placement
+from fecg.simulation._dipole import dipole, heart_sounds, lead_field
+from fecg.simulation._heart import BeatSchedule, Heart, rhythm
+from fecg.simulation._parts import Part, Placement, Recipe
 
 FETAL_RMS = 3.5  # µV; a QRS of about 25 µV in the better leads, as in real records
 CHEST_GAIN = 10.0  # the mother's QRS is about 1 mV on the chest and 0.1 mV on the abdomen
-TWIN_RATE_STEP = 13.0  # bpm between the default rates of fetuses, so that they never lock
 MAX_FETUSES = 8
 MAX_BYTES = 8 << 30  # of signal; 72 h of four leads at 1 kHz as float32 take half of it
 RATIO_RANGE = (-120.0, math.inf)  # dB
@@ -166,22 +157,25 @@ def simulate(
     root = np.random.SeedSequence(whole_number("seed", seed, 0, 2**64 - 1))
     coloured_seed, white_seed, *heart_seeds = root.spawn(2 + len(hearts))
 
-    coloured = _parts.coloured_noise(coloured_seed)
+    coloured: Recipe = partial(_parts.coloured_noise, coloured_seed)
     if noise is not None:
         coloured = _added.recorded_noise(noise, layout, coloured_seed)
-    terms = [(coloured, coloured_rms), (_parts.white_noise(white_seed), white_rms)]
+    white: Recipe = partial(_parts.white_noise, white_seed)
+    terms = [(coloured, coloured_rms), (white, white_rms)]
     if artefacts is not None:
         each = _added.artefacts(artefacts, layout, int(seed))
         terms += [(recipe, _rms(f"artefacts[{name!r}]", ratio)) for name, ratio, recipe in each]
 
-    signals = layout.zeros()
-    sources = []
+    signals, sources = layout.zeros(), []
     for order, (heart, heart_seed) in enumerate(zip(hearts, heart_seeds, strict=True)):
-        beats, atrial, recipe = _heart_recipe(heart, order, layout, breathing, heart_seed)
+        # Separate streams, so that a change of rhythm leaves the geometry as it was.
+        timing, posture, abdomen, chest = map(np.random.default_rng, heart_seed.spawn(4))
+        beats, atria = rhythm(heart, order, layout.samples / layout.fs, timing)
+        waves = dipole(beats, atria, heart, breathing, layout.fs, posture)
+        sounds = heart_sounds(beats) if order and layout.pcg else ()
+        recipe = partial(_parts.heart, _field(layout, order, abdomen, chest), waves, sounds)
         part = _parts.mix_in(signals, layout, recipe, FETAL_RMS if order else maternal_rms)
-        inside, atrial = _inside(beats.times, layout), atrial[_inside(atrial, layout)]
-        times, labels = beats.times[inside], beats.labels[inside]
-        sources.append(Source(times, labels == "V", layout, part, labels, atrial))
+        sources.append(_source(beats, waves[0].centres[atria.labels != "V"], layout, part))
     noises = tuple(_parts.mix_in(signals, layout, *term) for term in terms)
     return Simulation(_recording(signals, layout), sources[0], tuple(sources[1:]), layout, noises)
 
@@ -191,28 +185,19 @@ def _rms(name: str, ratio: object) -> float:
     return FETAL_RMS * 10 ** (-number(name, ratio, *RATIO_RANGE, "dB") / 20)
 
 
-def _inside(times: Floats, layout: Placement) -> NDArray[np.bool_]:
-    return (times >= 0) & (times <= (layout.samples - 1) / layout.fs)
+def _field(layout: Placement, order: int, *rngs: np.random.Generator) -> Floats:
+    """(rows, 3): how each channel sees a heart. The chest leads see only hers, of order 0."""
+    abdomen = lead_field(layout.leads, rngs[0])
+    chest = CHEST_GAIN * lead_field(0 if order else layout.chest_leads, rngs[1])
+    return np.vstack([abdomen, chest, np.zeros((layout.rows - len(abdomen) - len(chest), 3))])
 
 
-def _heart_recipe(
-    heart: Heart, order: int, layout: Placement, breathing: float, seed: np.random.SeedSequence
-) -> tuple[BeatSchedule, Floats, _parts.Recipe]:
-    """Its beats, the times of its P waves and its signal. The mother's heart has order 0."""
-    # Separate streams, so that a change of rhythm leaves the geometry as it was.
-    timing, posture, abdomen, chest = map(np.random.default_rng, seed.spawn(4))
-    anatomy = FETUS if order else MOTHER
-    usual_rate = anatomy.rate + TWIN_RATE_STEP * max(order - 1, 0)
-    below, above = rhythm(heart, usual_rate, layout.samples / layout.fs, timing)
-    beats, atria = BeatSchedule(anatomy, *below), BeatSchedule(anatomy, *(above or below))
-    seen = np.zeros((layout.rows, 3))
-    seen[: layout.leads] = lead_field(layout.leads, abdomen)
-    if not order:
-        rows = slice(layout.leads, layout.leads + layout.chest_leads)
-        seen[rows] = CHEST_GAIN * lead_field(layout.chest_leads, chest)
-    waves = dipole(beats, atria, heart, breathing, layout.fs, posture)
-    sounds = heart_sounds(beats) if order and layout.pcg else ()
-    return beats, p_waves(atria, heart), _parts.heart(seen, waves, sounds)
+def _source(beats: BeatSchedule, p_waves: Floats, layout: Placement, part: Part) -> Source:
+    """With the beats and P waves that lie within the recording."""
+    last = (layout.samples - 1) / layout.fs
+    inside, atrial = ((times >= 0) & (times <= last) for times in (beats.times, p_waves))
+    labels = beats.labels[inside]
+    return Source(beats.times[inside], labels == "V", layout, part, labels, p_waves[atrial])
 
 
 def _layout(
@@ -255,16 +240,9 @@ def _hearts(mother: object, fetus: object) -> list[Heart]:
 
 
 def _recording(signals: Array, layout: Placement) -> Recording:
-    groups: dict[Role, list[str]] = {
-        "abdominal": [f"Abdomen_{i + 1}" for i in range(layout.leads)],
-        "chest": [f"Thorax_{i + 1}" for i in range(layout.chest_leads)],
-        "pcg": ["PCG"] * layout.pcg,
-    }
-    roles = [role for role, names in groups.items() for _ in names]
-    return Recording(
-        signals,
-        layout.fs,
-        names=[name for names in groups.values() for name in names],
-        roles=roles,
-        units=["" if role == "pcg" else "uV" for role in roles],
-    )
+    names = [f"Abdomen_{i + 1}" for i in range(layout.leads)]
+    names += [f"Thorax_{i + 1}" for i in range(layout.chest_leads)] + ["PCG"] * layout.pcg
+    roles: Any = ["abdominal"] * layout.leads + ["chest"] * layout.chest_leads
+    roles += ["pcg"] * layout.pcg
+    units = ["" if role == "pcg" else "uV" for role in roles]
+    return Recording(signals, layout.fs, names=names, roles=roles, units=units)

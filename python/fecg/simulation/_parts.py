@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,19 +42,6 @@ class Placement:
 Recipe: TypeAlias = Callable[[Placement], Iterator[Floats]]  # (rows, samples), block by block
 
 
-def heart(field: Floats, waves: Sequence[Pulses], sounds: Sequence[Pulses] = ()) -> Recipe:
-    """A dipole seen through `field` (rows, 3), with its sounds in the last row."""
-    return partial(_heart, field, waves, sounds)
-
-
-def white_noise(seed: np.random.SeedSequence) -> Recipe:
-    return partial(_white_noise, seed)
-
-
-def coloured_noise(seed: np.random.SeedSequence) -> Recipe:
-    return partial(_coloured_noise, seed)
-
-
 @dataclass(frozen=True)
 class Part:
     """A recipe at its level in the mixture."""
@@ -89,9 +75,10 @@ def render(layout: Placement, parts: Iterable[Part]) -> Array:
     return total
 
 
-def _heart(
+def heart(
     field: Floats, waves: Sequence[Pulses], sounds: Sequence[Pulses], layout: Placement
 ) -> Iterator[Floats]:
+    """A dipole seen through `field` (rows, 3), with its sounds in the last row."""
     for start, stop in layout.blocks():
         block = field @ sample(waves, layout.fs, start, stop)
         if sounds:
@@ -99,24 +86,25 @@ def _heart(
         yield block
 
 
-def _white_noise(seed: np.random.SeedSequence, layout: Placement) -> Iterator[Floats]:
+def white_noise(seed: np.random.SeedSequence, layout: Placement) -> Iterator[Floats]:
     # A stream for each row, so that adding a channel leaves the noise of the others as it was.
     streams = [np.random.Generator(np.random.PCG64(seed).jumped(row)) for row in range(layout.rows)]
     for start, stop in layout.blocks():
         yield np.array([stream.standard_normal(stop - start) for stream in streams])
 
 
-def _coloured_noise(seed: np.random.SeedSequence, layout: Placement) -> Iterator[Floats]:
+def coloured_noise(seed: np.random.SeedSequence, layout: Placement) -> Iterator[Floats]:
     from scipy import signal
 
     zeros, poles = (np.exp(-2 * np.pi * np.array(f) / layout.fs) for f in (PINK_ZEROS, PINK_POLES))
     sections = signal.zpk2sos(zeros, poles, 1.0)
     state = np.zeros((len(sections), layout.rows, 2))
-    for white in _white_noise(seed, layout):
+    for white in white_noise(seed, layout):
         abdominal = white[: layout.leads]
         abdominal += COMMON_NOISE * abdominal.sum(axis=0) / layout.leads
         block, state = signal.sosfilt(sections, white, zi=state)
         yield block
 
 
-Layout = Placement  # its name in the pickles of a release
+# Their names in the pickles of releases.
+Layout, _heart, _white_noise, _coloured_noise = Placement, heart, white_noise, coloured_noise
