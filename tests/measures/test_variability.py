@@ -8,7 +8,7 @@ from known_beats import analysis_of
 from scipy.signal import welch
 
 import fecg
-from fecg.measures._jitter import USUAL_EXCESS
+from fecg.measures._variability import USUAL_EXCESS
 
 NOISE = np.random.default_rng(1).normal(size=3000)
 

@@ -15,16 +15,8 @@ from numpy.typing import NDArray
 
 from fecg._base.tables import ShownByField
 from fecg._base.typing import Floats, Indices
-from fecg.measures._p_waves import (
-    ATRIA_FS,
-    HALF,
-    P_WIDTH,
-    QRS_WIDTH,
-    follow,
-    height,
-    mean_wave,
-    whitened,
-)
+from fecg.measures import _p_waves as p_waves
+from fecg.measures._p_waves import ATRIA_FS, HALF, P_WIDTH, QRS_WIDTH, height, mean_wave
 from fecg.measures._series import median, seen
 from fecg.measures._timing import timing
 
@@ -90,7 +82,7 @@ def _relation(leads: Floats, fetal: Floats, maternal: Floats) -> tuple[float, st
     if not free.any() or not leads.any():
         raise NotSeen(TOO_FAINT)
     rest = _without_qrs_t(leads, marks)
-    waves, evidence = follow(rest, free)
+    waves, evidence = p_waves.follow(rest, free)
     if _is_seen(evidence) and _locking(waves, hers) < LOCKED:
         broad, narrow = (height(rest, waves[free[waves]], width) for width in (P_WIDTH, QRS_WIDTH))
         is_p_wave = narrow < SHARPEST * broad and broad < TALLEST * height(leads, marks, P_WIDTH)
@@ -98,7 +90,7 @@ def _relation(leads: Floats, fetal: Floats, maternal: Floats) -> tuple[float, st
             return 60 * ATRIA_FS / float(np.diff(waves).mean()), relation
     if not regular:
         raise NotSeen("the rhythm is irregular, and single P waves cannot be followed through it")
-    count = _waves_in_a_cycle(whitened(leads, free, P_WIDTH) * clear, marks)
+    count = _waves_in_a_cycle(p_waves.whitened(leads, free) * clear, marks)
     return 60 * count / float(intervals.mean()), RELATIONS[count]
 
 
@@ -162,11 +154,10 @@ def _waves_in_a_cycle(leads: Floats, marks: Indices) -> int:
     greatest = sliding_window_view(size, 2 * HALF + 1).max(axis=1)
     beat, size, lags = beat[:, HALF:-HALF], size[HALF:-HALF], lags[HALF:-HALF]
     peaks = np.flatnonzero((size == greatest) & (np.abs(lags) >= PR_RANGE[0] * ATRIA_FS))
-    if not len(before := peaks[lags[peaks] < 0]):
+    before = peaks[lags[peaks] < 0]
+    if size[before].max(initial=0) * np.sqrt(beats) < PLAIN:
         raise NotSeen(TOO_FAINT)
     p = before[size[before].argmax()]
-    if size[p] * np.sqrt(beats) < PLAIN:
-        raise NotSeen(TOO_FAINT)
 
     def echoes(count: int) -> Floats:
         """The share of the P wave at each place where one is due, if `count` come a beat."""

@@ -100,9 +100,8 @@ def _plausibility(held: Floats, shown: NDArray[np.bool_]) -> Floats:
     """
     lasting = _without_rises(held, shown, FLANK, np.inf)
     above = _without_falls(lasting, shown, LONGEST_EPISODE, -np.inf)
-    below = _without_rises(
-        _without_falls(held, shown, FLANK, -np.inf), shown, LONGEST_EPISODE, np.inf
-    )
+    steady = _without_falls(held, shown, FLANK, -np.inf)
+    below = _without_rises(steady, shown, LONGEST_EPISODE, np.inf)
     fallen = above - held > FAR
     # Under the normal range one flank is enough, and far under it so is a brief recovery.
     for flanks, least in (lasting, FAR), (held, VERY_FAR):

@@ -24,14 +24,6 @@ SHORTEST_WINDOW = 10.0  # s
 MOST_OVERLAP = 60  # windows that may hold the same moment: an hour's, a minute apart
 MOST_WINDOWS = 30_000  # 72 h hold fewer of the shortest
 LASTING = ("bradycardia", "tachycardia", "baseline_unknown")  # states, which a span cuts short
-OF_BEATS = (
-    "nn_rmssd_ms",
-    "nn_sdnn_ms",
-    "excluded_intervals",
-    "ectopic_beats",
-    "rmssd_ms",
-    "sdnn_ms",
-)
 _TWO_BEATS = Needs("needs two beats in a row")
 
 
@@ -138,12 +130,9 @@ def reading_of(measures: Measures) -> Reading:
 
 
 def measured(reading: Reading, start: float, stop: float) -> Measures:
-    found = {
-        **_rates(reading, start, stop),
-        **_episodes(reading, start, stop),
-        "stv_ms": reading.epochs.short_term(start, stop),
-        **_beat_to_beat(reading, start, stop),
-    }
+    found = _rates(reading, start, stop) | _episodes(reading, start, stop)
+    found["stv_ms"] = reading.epochs.short_term(start, stop)
+    found |= _beat_to_beat(reading, start, stop)
     measures = Measures(start=start, stop=stop, **as_fields(found))
     vars(measures)["_reading"] = reading
     return measures
@@ -194,18 +183,18 @@ def _cut(stretch: Any, start: float, stop: float) -> Any:
 
 
 def _beat_to_beat(reading: Reading, start: float, stop: float) -> dict[str, Any]:
-    if (beats := reading.fetal) is None:
-        return dict.fromkeys(OF_BEATS, BEATS)
-    part = beats.within(start, stop)
-    normal, count = 1000 * beats.normal[part], len(seen(beats.intervals[part]))
-    of_intervals, of_changes = beats.jitter(part)
-    early = int(np.count_nonzero(beats.patterns.early[1:][part]))
-    return {
-        **dict.fromkeys(("nn_rmssd_ms", "rmssd_ms"), rmssd(normal, of_changes)),
-        **dict.fromkeys(("nn_sdnn_ms", "sdnn_ms"), sdnn(normal, of_intervals)),
-        "excluded_intervals": count - len(seen(normal)) if count else _TWO_BEATS,
-        "ectopic_beats": early if count else _TWO_BEATS,
-    }
+    names = "nn_rmssd_ms", "nn_sdnn_ms", "excluded_intervals", "ectopic_beats"
+    found: dict[str, Any] = dict.fromkeys(names, BEATS)
+    if (beats := reading.fetal) is not None:
+        part = beats.within(start, stop)
+        normal, count = 1000 * beats.normal[part], len(seen(beats.intervals[part]))
+        of_intervals, of_changes = beats.jitter(part)
+        early = int(np.count_nonzero(beats.patterns.early[1:][part]))
+        found["nn_rmssd_ms"] = rmssd(normal, of_changes)
+        found["nn_sdnn_ms"] = sdnn(normal, of_intervals)
+        found["excluded_intervals"] = count - len(seen(normal)) if count else _TWO_BEATS
+        found["ectopic_beats"] = early if count else _TWO_BEATS
+    return found | {"rmssd_ms": found["nn_rmssd_ms"], "sdnn_ms": found["nn_sdnn_ms"]}
 
 
 def _median(values: Floats, otherwise: Needs) -> float | Needs:

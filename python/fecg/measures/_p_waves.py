@@ -26,11 +26,10 @@ def follow(leads: Floats, free: NDArray[np.bool_]) -> tuple[Indices, Floats]:
 
     Only the `free` samples count, which lie in no QRS.
     """
-    white = whitened(leads, free, P_WIDTH) * free
+    white = whitened(leads, free) * free
     evidence = np.linalg.norm(white, axis=0)
     starts = [_standard(evidence, free), *white, *-white]
-    tracks = [_track(start, PERIODS) for start in starts]
-    _, marks = max(tracks, key=lambda track: track[0])
+    _, marks = max((_track(start, PERIODS) for start in starts), key=lambda track: track[0])
     for _ in range(ROUNDS):
         wave, _ = mean_wave(white, marks, np.arange(-HALF, HALF + 1))
         output = sum(np.correlate(lead, own, "same") for lead, own in zip(white, wave, strict=True))
@@ -46,10 +45,9 @@ def height(leads: Floats, marks: Indices, width: float) -> float:
     return float(np.linalg.norm(_bumps(wave, width)[:, 2 * HALF : -2 * HALF], axis=0).max())
 
 
-def whitened(leads: Floats, free: NDArray[np.bool_], width: float) -> Floats:
-    """The leads through a filter for bumps of that `width`, as directions of unit noise."""
-    bumps = _bumps(leads, width)
-    calm = np.ones(leads.shape[1])
+def whitened(leads: Floats, free: NDArray[np.bool_]) -> Floats:
+    """The leads through a filter for P waves, as directions of unit noise."""
+    bumps, calm = _bumps(leads, P_WIDTH), np.ones(leads.shape[1])
     for _ in range(2):  # the second time, noisy moments count for less
         noise = (bumps * calm)[:, free]
         powers, axes = np.linalg.eigh(noise @ noise.T / max(noise.shape[1], 1))

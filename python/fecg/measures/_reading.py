@@ -66,9 +66,8 @@ class Reading:
         """A release pickled beats without labels, and epochs by other rules, so it is read anew."""
         if "_level" not in state:
             fetal = state["fetal"] and given_beats(state["fetal"])
-            state = vars(
-                Reading(state["rate"], state["duration"], state["toco"], fetal, state["maternal"])
-            )
+            traces = state["rate"], state["duration"], state["toco"]
+            state = vars(Reading(*traces, fetal, state["maternal"]))
         vars(self).update(state)
 
     def samples(self, start: float, stop: float) -> slice:

@@ -70,14 +70,14 @@ class Patterns:
         self.paused = (found.dropped > 0) & (intervals > PAUSE)
         self.dropped = np.where(self.paused | self.early[:-1], 0, found.dropped)
         self.racing = np.zeros(len(intervals), bool)
-        for first, last in found.tachycardias.tolist():
+        for first, last in found.tachycardias:
             self.racing[first:last] = True
 
         ectopic = self.early.copy()
         ectopic[1:] &= ~self.racing
         unbroken = np.concatenate([[0], np.isnan(intervals).cumsum()])
         spans = [
-            *((first, last, "tachycardia") for first, last in found.tachycardias.tolist()),
+            *((first, last, "tachycardia") for first, last in found.tachycardias),
             *((at, at + 1, "pause") for at in np.flatnonzero(self.paused).tolist()),
             *_of_early_beats(np.flatnonzero(ectopic), unbroken),
             *_of_drops(np.flatnonzero(self.dropped), unbroken),

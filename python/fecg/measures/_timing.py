@@ -35,11 +35,9 @@ class Timing(NamedTuple):
     """For each interval. One that is not seen is neither early nor late."""
 
     underlying: Floats  # the interval in seconds that the heart would have kept
-    early: NDArray[
-        np.bool_
-    ]  # whether it ends at an early beat; of a tachycardia, only the first does
+    early: NDArray[np.bool_]  # whether it ends at an early beat; in a tachycardia, only the first
     dropped: Indices  # how many beats are missing from it
-    tachycardias: Indices  # (count, 2): the first interval of each, and the one after its last
+    tachycardias: list[tuple[int, int]]  # the first interval of each, and the one after its last
 
 
 def label_beats(times: Floats, intervals: Floats) -> Labels:
@@ -54,7 +52,7 @@ def timing(intervals: Floats) -> Timing:
     ratios = intervals[1:] / intervals[:-1]
     if not ((ratios <= EARLY) | (ratios >= 1 / EARLY) | (intervals[1:] < FAST)).any():
         none = np.zeros(len(intervals), np.int64)  # as in most recordings, in a tenth of the time
-        return Timing(intervals, none > 0, none, np.empty((0, 2), np.int64))
+        return Timing(intervals, none > 0, none, [])
     fast, steady = list(_abruptly_fast(intervals)), _steady(intervals)
     for first, last in (*fast, *_abruptly_halved(intervals)):
         steady[first:last] = False
@@ -66,8 +64,7 @@ def timing(intervals: Floats) -> Timing:
     early = outside < EARLY * shortest
     for first, _ in lasting:
         early[first] = first > 0 and intervals[first - 1] > LEAP * intervals[first]
-    tachycardias = np.array(lasting, np.int64).reshape(-1, 2)
-    return Timing(underlying, early, _dropped(outside, underlying), tachycardias)
+    return Timing(underlying, early, _dropped(outside, underlying), lasting)
 
 
 def _steady(intervals: Floats) -> NDArray[np.bool_]:

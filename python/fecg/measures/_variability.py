@@ -12,7 +12,6 @@ import numpy as np
 from fecg._base.heart_rate import RATE_FS
 from fecg._base.tables import ShownByField
 from fecg._base.typing import Floats
-from fecg.measures._jitter import BLURRED, is_blurred, without_jitter
 from fecg.measures._needs import BEATS, Needs, as_fields
 from fecg.measures._reading import Reading
 from fecg.measures._series import bridged, differences, mean, seen
@@ -28,6 +27,14 @@ ENTROPY_TOLERANCE = 0.2  # standard deviations
 ENTROPY_BLOCK, LEAST_ENTROPY = 1000, 200  # intervals; a block's cost grows with its square
 LARGEST_ANCHOR = 0.05  # a larger change from one interval to the next is no anchor
 NO_CHANGE = 1e-6  # ms; under this, a difference is rounding
+
+# The detector's errors of timing pass for variability, and are taken out as jitter.
+# Noise comes in bursts, so the errors' power is usually the first of these times what the detector
+# expects, and seldom over the second. benchmarks/variation.py measures the outcome.
+USUAL_EXCESS, WORST_EXCESS = 1.5, 5.0
+MOST_DOUBT = 0.3  # the share of an amplitude that the worst case may take away
+LARGEST_SHARE = 0.25  # of the changes' power, for a measure that the jitter cannot be taken out of
+_BLURRED = Needs("needs more exact times of the beats, whose jitter would add to it")
 _TOO_FEW_PAIRS = Needs(f"needs {LEAST_INTERVALS} pairs of neighbouring normal intervals")
 
 
@@ -87,7 +94,7 @@ def rmssd(normal: Floats, jitter: float) -> float | Needs:
     """Less the ms² of `jitter` in the changes."""
     if len(changes := seen(differences(normal))) < LEAST_INTERVALS:
         return _TOO_FEW_PAIRS
-    return without_jitter(float(changes @ changes) / len(changes), jitter, SLACK)
+    return _without_jitter(float(changes @ changes) / len(changes), jitter, SLACK)
 
 
 def sdnn(normal: Floats, jitter: float) -> float | Needs:
@@ -95,7 +102,25 @@ def sdnn(normal: Floats, jitter: float) -> float | Needs:
     if len(values := seen(normal)) < LEAST_INTERVALS:
         return Needs(f"needs {LEAST_INTERVALS} normal intervals")
     power = np.add.reduce(np.square(values - mean(values))) / (len(values) - 1)
-    return without_jitter(power, jitter, SLACK)
+    return _without_jitter(power, jitter, SLACK)
+
+
+def _without_jitter(power: float, jitter: float, slack: float, unit: str = "ms") -> float | Needs:
+    """A `power` less its expected `jitter`, as an amplitude if the `unit` is "ms".
+
+    It is withheld unless the amplitude is sure to within MOST_DOUBT, or `slack` ms.
+    """
+    usual, least = (
+        math.sqrt(max(power - excess * jitter, 0)) for excess in (USUAL_EXCESS, WORST_EXCESS)
+    )
+    exponent = 1 if unit == "ms" else 2
+    most = math.sqrt(power)
+    if max(usual - least, most - usual) <= max(MOST_DOUBT * usual, slack):
+        return usual**exponent
+    return Needs(
+        f"needs more exact times of the beats: it is at most {most**exponent:.1f} {unit}, much of "
+        "which may be their jitter"
+    )
 
 
 def _patterns(normal: Floats, jitter: float) -> dict[str, float | Needs]:
@@ -103,8 +128,8 @@ def _patterns(normal: Floats, jitter: float) -> dict[str, float | Needs]:
     names = "pnn5", "sample_entropy", "acceleration_capacity_ms", "deceleration_capacity_ms"
     changes = seen(differences(normal))
     enough = len(changes) >= LEAST_INTERVALS
-    if enough and is_blurred(mean(np.square(changes)), jitter):
-        return dict.fromkeys(names, BLURRED)
+    if enough and USUAL_EXCESS * jitter > LARGEST_SHARE * mean(np.square(changes)):
+        return dict.fromkeys(names, _BLURRED)
     share = float(np.mean(np.abs(changes) > PNN_LIMIT + NO_CHANGE)) if enough else _TOO_FEW_PAIRS
     values = share, _sample_entropy(normal), _capacity(normal, -1), _capacity(normal, 1)
     return dict(zip(names, values, strict=True))
@@ -134,7 +159,7 @@ def _band_powers(intervals: Floats, steps: Floats, jitter: float) -> dict[str, f
     if not powers:
         return dict.fromkeys(BANDS, Needs("needs 2 min on end, of which 95% is seen and normal"))
     return {
-        name: without_jitter(power, noise, BAND_SLACK, "ms^2")
+        name: _without_jitter(power, noise, BAND_SLACK, "ms^2")
         for name, (power, noise) in zip(BANDS, np.mean(powers, axis=0).tolist(), strict=True)
     }
 
