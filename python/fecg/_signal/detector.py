@@ -22,24 +22,16 @@ def run(
     found = (detector.analyze if mother else detector.analyze_alone)(
         source, recording.fs, recording.roles, min_confidence, threads, fetuses, proposed
     )
-    one, two = found["fetuses"]
-    first, *twins = (
-        Detection(
-            fetal_times=fetus["fetal_times"],
-            confidence=fetus["confidence"],
-            labels=fetus["labels"],
-            timing_error=fetus["timing_error"],
-            gaps=tuple(map(Gap._make, fetus["gaps"])),
-            fetal_snr=fetus["fetal_snr"],
-            maternal_times=found["maternal_times"],
-            maternal_gaps=tuple(map(Gap._make, found["maternal_gaps"])),
-            lead_quality=found["lead_quality"].reshape(recording.roles.count("abdominal"), -1),
-            sources=tuple(map(Source._make, found["sources"])),
-            identity_breaks=tuple(found["identity_breaks"]),
-        )
-        for fetus in ((one, two) if len(two["fetal_times"]) else (one,))
-    )
-    return replace(first, twin=twins[0]) if twins else first
+    shared = {
+        "maternal_times": found["maternal_times"],
+        "maternal_gaps": tuple(map(Gap._make, found["maternal_gaps"])),
+        "lead_quality": found["lead_quality"].reshape(recording.roles.count("abdominal"), -1),
+        "sources": tuple(map(Source._make, found["sources"])),
+        "identity_breaks": tuple(found["identity_breaks"]),
+    }
+    one, two = (own | {"gaps": tuple(map(Gap._make, own["gaps"]))} for own in found["fetuses"])
+    twin = Detection(**two, **shared) if len(two["fetal_times"]) else None
+    return Detection(**one, **shared, twin=twin)
 
 
 def judged(recording: Readable, proposed: Detection, threads: int) -> Detection:

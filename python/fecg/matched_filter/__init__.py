@@ -14,16 +14,18 @@ Noninvasively Registered Abdominal ECGs". By the paper's sections:
 docs/methods/matched-filter.md lists every departure from the paper.
 """
 
-from fecg.matched_filter._bank import filter_bank, relative_fraction, track_path
 from fecg.matched_filter._method import chosen_steps, detection, outcomes
 from fecg.matched_filter._stages import (
     accentuate,
     cancel_maternal,
     combine_channels,
     derive_channels,
+    filter_bank,
     refine_beats,
+    relative_fraction,
     remove_baseline,
     remove_mains,
+    track_path,
 )
 from fecg.matched_filter._tracking import Tracking, track
 

@@ -34,9 +34,8 @@ def without_baseline(
     # On a steep slope a median returns the signal itself, so the slope goes first.
     level = linear if in_series else signals
     step = round(fs / BASELINE_FS) if thinned else 1
-    medians = _core.matched_filter.running_median(
-        level[:, ::step], round(BASELINE_REACH * fs / step)
-    )
+    reach = round(BASELINE_REACH * fs / step)
+    medians = _core.matched_filter.running_median(level[:, ::step], reach)
     robust = level - np.repeat(medians, step, axis=1)[:, : level.shape[1]]
     threshold = AGREEMENT * _quantile(np.abs(robust[:, :: round(fs / 100)]), 0.5)
     return np.where(np.abs(linear - robust) < threshold, linear, robust)
@@ -137,8 +136,6 @@ def _opposed(signal: Floats, fs: float, delays: tuple[float, float]) -> tuple[Fl
 
 
 def _shifted(signal: Floats, delay: int) -> Floats:
-    out = np.zeros(len(signal))
-    out[max(delay, 0) : len(out) + min(delay, 0)] = signal[
-        max(-delay, 0) : len(out) - max(delay, 0)
-    ]
+    out, late, early = np.zeros(len(signal)), max(delay, 0), max(-delay, 0)
+    out[late : len(out) - early] = signal[early : len(out) - late]
     return out

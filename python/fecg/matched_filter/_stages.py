@@ -1,17 +1,25 @@
-"""The stages before and after the bank, on plain arrays. All need finite input of 1 s or more."""
+"""The stages on plain arrays, which must be finite. Leads must last at least 1 s."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fecg import _core
-from fecg._base.arrays import beat_marks, finite, leads_and_rate, sampling_rate
-from fecg._base.typing import Floats
+from fecg._base.arrays import beat_marks, finite, leads_and_rate, sampling_rate, sized
+from fecg._base.checks import MAX_VALUES, doubles, number
+from fecg._base.input import thread_count
+from fecg._base.typing import Array, Floats, Indices
 from fecg._signal import vertices
 from fecg.matched_filter import _preparation as preparation
 from fecg.matched_filter import _search as search
-from fecg.matched_filter._bank import epoch_count, epoch_intervals, magnitudes
+from fecg.matched_filter._search import LONGEST, PENALTY, SHORTEST
+
+LEAST_INTERVAL, MOST_INTERVAL = 0.2, 2.0  # s; at less, the outer triangles would overlap
+MAX_INTERVALS = 4096  # more than that whole range in steps of 0.5 ms
+INTERVAL_STEP = 0.001  # s
 
 
 def remove_baseline(signals: ArrayLike, fs: float) -> Floats:
@@ -54,6 +62,66 @@ def derive_channels(signals: ArrayLike, fs: float) -> Floats:
     return preparation.derived_channels(*leads_and_rate(signals, fs))
 
 
+def filter_bank(
+    signal: ArrayLike, fs: float, *, intervals: ArrayLike | None = None, threads: int | None = None
+) -> Array:
+    """The plane of epoch maxima: the largest `relative_fraction` in each second, for each interval.
+
+    Args:
+        signal: (samples,) magnitudes: finite and not negative.
+        fs: Sampling rate in hertz. An epoch is round(fs) samples, and the last may be short.
+        intervals: Up to 4096 candidates from 0.2 to 2 s, each rounded to whole samples. By default
+            0.25 to 0.66 s in steps of 1 ms.
+        threads: How many to use; all cores by default. The result does not depend on it.
+
+    Returns:
+        (epochs, intervals) in float32, from 0 to 2. Silence gives 1, and noise a little more.
+    """
+    values, fs, epochs = _magnitudes(signal, fs)
+    if intervals is None:
+        intervals = np.linspace(SHORTEST, LONGEST, round((LONGEST - SHORTEST) / INTERVAL_STEP) + 1)
+    steps = _in_samples(intervals, fs)
+    if len(steps) > (most := min(MAX_INTERVALS, MAX_VALUES // epochs)):
+        raise ValueError(f"intervals has {len(steps)} entries; the limit here is {most}")
+    plane = _core.matched_filter.filter_bank(values, fs, steps, thread_count(threads))
+    return plane.reshape(-1, len(steps))
+
+
+def relative_fraction(signal: ArrayLike, fs: float, *, intervals: ArrayLike) -> Array:
+    """RF at every sample: MF / (MF + CF) for 4 impulses, plus the same for 10.
+
+    MF is the output of a train of triangles of equal area, 100 ms wide at its centre and 200 ms at
+    its ends, with the earlier central one on the sample. CF is that of its complement: the tallest
+    triangle's height less the train, over one interval for each impulse. Both filters sum to 1, and
+    the signal is zero outside its ends.
+
+    Args:
+        signal: (samples,) magnitudes: finite and not negative.
+        fs: Sampling rate in hertz.
+        intervals: The spacing of the impulses in seconds: one number, or one for each epoch.
+
+    Returns:
+        (samples,) in float32, from 0 to 2.
+    """
+    return _core.matched_filter.relative_fraction(*_with_path(signal, fs, intervals), 1)
+
+
+def track_path(plane: ArrayLike, *, penalty: float = PENALTY) -> Indices:
+    """The column in each epoch of the best path across a plane.
+
+    The path maximises the sum of its values less `penalty` times the sum of its squared steps.
+
+    Args:
+        plane: (epochs, intervals), finite.
+        penalty: The cost of a step of one column. The default suits columns 1 ms apart.
+    """
+    values = sized("plane", plane, "epochs", "intervals")
+    if values.shape[1] > MAX_INTERVALS:
+        raise ValueError(f"plane has {values.shape[1]} columns; the limit is {MAX_INTERVALS}")
+    values, penalty = doubles(values, "plane"), number("penalty", penalty, 0, 1e30)
+    return _core.matched_filter.track_path(values, penalty)
+
+
 def combine_channels(channels: ArrayLike, fs: float, snr: ArrayLike) -> Floats:
     """The virtual channel: the good channels summed, epoch by epoch, with weights from their SNR.
 
@@ -66,7 +134,7 @@ def combine_channels(channels: ArrayLike, fs: float, snr: ArrayLike) -> Floats:
     """
     values, fs = leads_and_rate(channels, fs, "channels")
     ratios = finite("snr", snr, "channels", "epochs")
-    if ratios.shape != (wanted := (len(values), epoch_count(values.shape[1], fs))):
+    if ratios.shape != (wanted := (len(values), math.ceil(values.shape[1] / round(fs)))):
         raise ValueError(f"snr has shape {ratios.shape}; these channels need {wanted}")
     return search.virtual_channel(values, search.channel_weights(ratios), fs)
 
@@ -84,6 +152,32 @@ def refine_beats(signal: ArrayLike, fs: float, *, intervals: ArrayLike) -> Float
         fs: Sampling rate in hertz.
         intervals: The local interval in seconds: one number, or one for each epoch.
     """
-    values, fs = magnitudes("signal", signal, "samples"), sampling_rate(fs)
-    steps = epoch_intervals(intervals, len(values), fs)
+    values, fs, steps = _with_path(signal, fs, intervals)
     return vertices(values, search.beats_along(values, fs, steps)) / fs
+
+
+def _magnitudes(signal: ArrayLike, fs: float) -> tuple[Floats, float, int]:
+    """A finite signal with no negative value, its rate, and its count of epochs."""
+    values = finite("signal", signal, "samples")
+    if values.min() < 0:
+        raise ValueError(f"signal holds {values.min():g}; it must be a magnitude, so rectify it")
+    fs = sampling_rate(fs)
+    return values, fs, math.ceil(len(values) / round(fs))
+
+
+def _with_path(signal: ArrayLike, fs: float, intervals: ArrayLike) -> tuple[Floats, float, Indices]:
+    """Such a signal, its rate, and an interval in samples for each epoch."""
+    values, fs, epochs = _magnitudes(signal, fs)
+    if len(steps := _in_samples(np.atleast_1d(intervals), fs)) not in (1, epochs):
+        raise ValueError(f"intervals has {len(steps)} entries; give 1, or {epochs}: one an epoch")
+    return values, fs, np.broadcast_to(steps, epochs)
+
+
+def _in_samples(intervals: ArrayLike, fs: float) -> Indices:
+    seconds = finite("intervals", intervals, "intervals")
+    if seconds.min() < LEAST_INTERVAL or seconds.max() > MOST_INTERVAL:
+        raise ValueError(
+            f"intervals run from {seconds.min():g} to {seconds.max():g}; they must be seconds "
+            f"from {LEAST_INTERVAL:g} to {MOST_INTERVAL:g}"
+        )
+    return np.rint(seconds * fs).astype(np.int64)

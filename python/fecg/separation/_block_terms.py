@@ -91,7 +91,7 @@ def docobt(
     """
     slices = _slices(tensor)
     samples, weights = slices.shape[2], (fetal_weight, maternal_weight)
-    step, most, tolerance = descent_options(weights, step, max_iterations, tolerance)
+    descent = descent_options(weights, step, max_iterations, tolerance)
     starts = _starting_sources(sources, samples)
     scale = finite_peak(slices, "tensor")
     if 1e-20 < scale < 1e20:  # the penalty's eighth powers stay in range, so spare the copy
@@ -103,23 +103,17 @@ def docobt(
     energy = float(np.vdot(slices, slices)) or 1.0
     per_source = [np.vdot(b[block], b[block]) / max(len(b[block]), 1) for block in blocks[:2]]
     fetal, maternal = (float(weights[r]) / max(per_source[r], 1e-12 * energy) for r in (0, 1))
-    costs = _core.separation.docobt(
-        *(slices, a, b, c, len(starts[0]), len(starts[1])),
-        marks(fetal_times, "fetal_times", fs, samples),
-        marks(maternal_times, "maternal_times", fs, samples),
-        *(fetal, maternal, step, most, tolerance),
-    )
+    own = marks(fetal_times, "fetal_times", fs, samples)
+    hers = marks(maternal_times, "maternal_times", fs, samples)
+    hearts = len(starts[0]), len(starts[1]), own, hers, fetal, maternal
+    costs = _core.separation.docobt(slices, a, b, c, *(hearts + descent))
     if scale != 1:
         with np.errstate(over="ignore"):
             b *= scale
         if not np.isfinite(b).all():
             raise ValueError(f"tensor reaches {scale:g}, so its factors overflow; scale it down")
-    return BlockTerms(
-        tuple(a[:, block] for block in blocks),
-        tuple(b[block] for block in blocks),
-        c,
-        costs / energy,
-    )
+    patterns, courses = tuple(a[:, block] for block in blocks), tuple(b[block] for block in blocks)
+    return BlockTerms(patterns, courses, c, costs / energy)
 
 
 def block_terms(
@@ -156,25 +150,17 @@ def pitucker(
         The fetal part of the model, in the shape of `tensor`.
     """
     slices = _slices(tensor)
-    fetal, maternal, noise = _starting_sources(sources, slices.shape[2])
+    fetal, *others = _starting_sources(sources, slices.shape[2])
+    starts = fetal, fetal[:0], np.vstack(others)
     white = periodic_components(slices.reshape(-1, slices.shape[2]), fs, ())
-    if len(white.sources) < len(fetal) + len(maternal) + len(noise) or not len(white.sources):
+    if len(white.sources) < max(count := sum(map(len, starts)), 1):
         raise ValueError(
-            f"sources has {len(fetal) + len(maternal) + len(noise)} rows in all; the tensor holds "
-            f"{len(white.sources)} independent time courses, and must hold as many and at least one"
+            f"sources has {count} rows in all; the tensor holds {len(white.sources)} independent "
+            "time courses, and must hold as many and at least one"
         )
-    terms = docobt(
-        white.sources[:, :, None],
-        (fetal, fetal[:0], np.vstack([maternal, noise])),
-        fs,
-        fetal_times=fetal_times,
-        maternal_times=(),
-        fetal_weight=fetal_weight,
-        maternal_weight=0,
-        step=step,
-        max_iterations=max_iterations,
-        tolerance=tolerance,
-    )
+    options: Any = {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
+    options |= {"fetal_weight": fetal_weight, "maternal_weight": 0, "maternal_times": ()}
+    terms = docobt(white.sources[:, :, None], starts, fs, fetal_times=fetal_times, **options)
     periodic = terms.c[0, 0] * white.mixing @ terms.a[0] @ terms.b[0]
     return np.asarray(np.moveaxis(periodic.reshape(slices.shape), 0, 2))
 

@@ -55,15 +55,10 @@ def jade(
         max_iterations: The most sweeps of Jacobi rotations.
         tolerance: Stop once no rotation of a sweep exceeds this many radians.
     """
-    rank = _kept(rank, MAX_JADE_RANK)
+    rank = MAX_JADE_RANK if rank is None else whole_number("rank", rank, 1, MAX_JADE_RANK)
     sweeps = whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS)
     tolerance = number("tolerance", tolerance, 0, 1)
     return Components(*_core.separation.jade(rows(signals), rank, sweeps, tolerance))
-
-
-def _kept(rank: int | None, most: int = MAX_ROWS) -> int:
-    """How many principal components to keep."""
-    return most if rank is None else whole_number("rank", rank, 1, most)
 
 
 def periodic_components(
@@ -83,7 +78,8 @@ def periodic_components(
     """
     array = rows(signals)
     beats = marks(times, "times", fs, array.shape[1])
-    return Components(*_core.separation.periodic_components(array, _kept(rank), beats))
+    rank = MAX_ROWS if rank is None else whole_number("rank", rank, 1, MAX_ROWS)
+    return Components(*_core.separation.periodic_components(array, rank, beats))
 
 
 def periodicity(signals: ArrayLike, fs: float, times: ArrayLike) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,10 +100,8 @@ def group_by_coherence(
     tolerance = max(SAME_RATE, 0.5 / coherence.duration)
     power = ((components.mixing / finite_peak(components.mixing, "mixing")) ** 2).sum(0)
     thresholds, published = peak_thresholds(coherence), flag("published", published)
-    if published:
-        beating = curves.std(1) > NOISE_SPREAD * coherence.null_level[1]
-    else:
-        beating = curves.max(1) > thresholds
+    spread = curves.std(1) > NOISE_SPREAD * coherence.null_level[1]
+    beating = spread if published else curves.max(1) > thresholds
     groups: dict[float, list[int]] = {}
     for index in np.argsort(-curves.max(1), kind="stable").tolist():
         if beating[index]:
@@ -113,7 +111,7 @@ def group_by_coherence(
             groups.setdefault(next(known, own), []).append(index)
     ranked = sorted(groups, key=lambda alpha: -power[groups[alpha]].sum())
     if not ranked:
-        return Subspaces((), Subspace(), Subspace(tuple(range(len(curves)))))
+        return _with_noise([], Subspace(), len(curves))
     mother = next((alpha for alpha in ranked if alpha < FASTEST_MOTHER), ranked[0])
     maternal, fetal = groups[mother], []
     at_her_rate = curves[:, np.abs(alphas - mother) <= tolerance].max(1) > thresholds
@@ -186,10 +184,9 @@ def _beating(chosen: Array, times: ArrayLike) -> Subspace:
     return Subspace(tuple(np.flatnonzero(chosen).tolist()), float(1 / np.median(np.diff(times))))
 
 
-def _with_noise(fetal: Iterable[Subspace], maternal: Subspace, count: int) -> Subspaces:
-    fetal = tuple(fetal)
+def _with_noise(fetal: list[Subspace], maternal: Subspace, count: int) -> Subspaces:
     noise = set(range(count)).difference(maternal, *fetal)
-    return Subspaces(fetal, maternal, Subspace(tuple(sorted(noise))))
+    return Subspaces(tuple(fetal), maternal, Subspace(tuple(sorted(noise))))
 
 
 def _fundamental(curve: Floats, alphas: Floats, threshold: float, tolerance: float) -> float:

@@ -13,14 +13,9 @@ from fecg.reference.tensor import _kernels as _tensor_kernels
 __all__ = ["analyze", "filter_bank", "relative_fraction", "track_path"]
 
 _in_numpy = _core.replacing(matched_filter=_kernels, tensor=_tensor_kernels)
+filter_bank = _in_numpy(matched_filter.filter_bank)
 relative_fraction = _in_numpy(matched_filter.relative_fraction)
 track_path = _in_numpy(matched_filter.track_path)
-
-
-@_in_numpy
-def filter_bank(signal: ArrayLike, fs: float, *, intervals: ArrayLike | None = None) -> Array:
-    """The reference of `fecg.matched_filter.filter_bank`."""
-    return matched_filter.filter_bank(signal, fs, intervals=intervals, threads=1)
 
 
 @_in_numpy
