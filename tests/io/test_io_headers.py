@@ -82,6 +82,31 @@ def test_any_bytes_decode_as_the_wfdb_package_has_them(tmp_path, monkeypatch, fo
     assert_allclose(fecg.read(tmp_path / "r", start=0.1).signals, expected[:, 25:], rtol=1e-6)
 
 
+@pytest.mark.parametrize("form", ["16", "24", "32", "80", "212", "516"])
+def test_checksums_pass_a_sound_record_and_show_a_wrong_one(tmp_path, monkeypatch, form):
+    monkeypatch.setattr("fecg.io._request.BLOCK_VALUES", 202)
+    digital = np.random.default_rng(0).integers(-127, 128, (3000, 2))
+    scales = {"fmt": [form] * 2, "adc_gain": [1.0] * 2, "baseline": [0] * 2}
+    wfdb.wrsamp("r", 250, ["uV"] * 2, ["a", "b"], d_signal=digital, write_dir=tmp_path, **scales)
+    assert_array_equal(fecg.read(tmp_path / "r").signals, digital.T)
+    header = wfdb.rdheader(str(tmp_path / "r"))
+    header.checksum[1] += 1
+    header.wrheader(str(tmp_path))
+    with pytest.warns(ReadWarning, match=r"r\.dat do not match the checksums"):
+        assert_array_equal(fecg.read(tmp_path / "r").signals, digital.T)
+
+
+def test_a_transfer_as_text_is_noticed_in_a_record_and_in_a_segment(tmp_path, recording):
+    fecg.io.write(recording, tmp_path / "r")
+    (tmp_path / "m.hea").write_text("m/3 3 500\nr 1000\n~ 7\nr 1000\n")
+    assert fecg.read(tmp_path / "m").signals.shape == (3, 2007)
+    (tmp_path / "r.dat").write_bytes((tmp_path / "r.dat").read_bytes().replace(b"\n", b"\r\n"))
+    for name in "rm":
+        with pytest.warns(ReadWarning, match=r"r\.dat do not match the checksums"):
+            fecg.read(tmp_path / name)
+    assert fecg.read(tmp_path / "r", stop=1).duration == 1  # a part has no checksum
+
+
 def test_differences_with_a_skew_are_summed_and_then_shifted(tmp_path):
     np.int8([[1, 2]] * 6).tofile(tmp_path / "r.dat")
     (tmp_path / "r.hea").write_text("r 2 250 6\nr.dat 8 1 8 0 10 0 0\nr.dat 8:2 1 8 0 0 0 0\n")

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +18,12 @@ from fecg._samples.opened import Opened
 from fecg._samples.samples import Samples
 from fecg._signal import REACH, resample
 from fecg.io._edf_file import EdfFile
-from fecg.io._request import Request, check_growth
+from fecg.io._request import Request
 from fecg.io._roles import labelled, stated_roles
 
 _JITTER = 0.01  # s by which a recorder's clock may misplace a data record that follows at once
+# Adjacent data records: the first, the one past the last, and the samples missing before them.
+_Run = tuple[int, int, int]
 
 
 def read_edf(path: Path, request: Request) -> Opened:
@@ -37,27 +41,16 @@ def read_edf(path: Path, request: Request) -> Opened:
     fs = request.rate(float(f"{per_record / file.record_seconds:.14g}"))
 
     runs = _runs(file, fs, per_record)
-    length = runs[-1][2] + (runs[-1][1] - runs[-1][0]) * per_record
+    length = runs[-1][2] + file.records * per_record
     # `fecg.io.write` says how much of the last data record is samples.
     stated = re.search(r"\bfecg samples=(\d{1,12})\b", file.description)
     if stated and length - per_record < int(stated[1]) <= length:
         length = int(stated[1])
-    first, last = request.window(fs, length, len(counts))
-    check_growth(len(counts) * (last - first), file.records * sum(counts), (last - first) / fs)
-
-    def read(first: int, last: int) -> Array:
-        signals = np.empty((len(counts), last - first), np.float32)
-        if len(runs) > 1 or not all(counts):
-            signals.fill(np.nan)
-        for low, high, at in runs:
-            if at < last and at + (high - low) * per_record > first:
-                _read_run(signals, file, (low, high), at - first, per_record, labels.roles)
-        return signals
-
-    signals = Samples((len(counts), last), np.float32, read).part(first)
-    transducers = [signal.transducer for signal in file.signals]
-    if last == length and not stated and stated_roles(transducers, len(counts)):
-        signals = _without_padding(signals, per_record)
+    read = partial(_read, file, runs, per_record, labels.roles)
+    whole = Samples((len(counts), length), np.float32, read)
+    if not stated and stated_roles([signal.transducer for signal in file.signals], len(counts)):
+        whole = _without_padding(whole, per_record)
+    signals = request.window(whole, fs, file.records * sum(counts))
     return Opened(replace(labels, fs=fs, start_time=file.start_time()), signals)
 
 
@@ -65,7 +58,7 @@ def _labels(file: EdfFile, request: Request) -> Recording:
     """Names, roles and units, as a recording of no samples."""
     heads = file.signals
     rates = [head.samples / file.record_seconds for head in heads]
-    unread = [math.isnan(sum(head.physical) + sum(head.digital)) for head in heads]
+    unread = [math.isnan(sum(head.ranges)) for head in heads]
     labels = labelled(
         1,
         [head.label for head in heads],
@@ -83,8 +76,7 @@ def _labels(file: EdfFile, request: Request) -> Recording:
     return labels if request.leads is None else labels.with_leads(request.leads)
 
 
-def _runs(file: EdfFile, fs: float, per_record: int) -> list[tuple[int, int, int]]:
-    """For each run of adjacent data records: the first, the one past the last, and its sample."""
+def _runs(file: EdfFile, fs: float, per_record: int) -> list[_Run]:
     if (onsets := file.onsets()) is None:
         return [(0, file.records, 0)]
     pauses = np.diff(onsets) - file.record_seconds
@@ -92,49 +84,43 @@ def _runs(file: EdfFile, fs: float, per_record: int) -> list[tuple[int, int, int
     if not np.isfinite(onsets * fs).all() or (pauses < -slack).any():
         raise ValueError("its data records overlap or run backwards in time; export it again")
     firsts = [0, *(np.flatnonzero(pauses > slack) + 1).tolist()]
-    runs, free = [], 0
-    for low, high in zip(firsts, [*firsts[1:], file.records], strict=True):
-        at = max(round(onsets[low] * fs), free)
-        runs.append((low, high, at))
-        free = at + (high - low) * per_record
+    runs, missing = [], 0
+    for low, high in pairwise([*firsts, file.records]):
+        missing = max(round(onsets[low] * fs) - low * per_record, missing)
+        runs.append((low, high, missing))
     return runs
 
 
-def _read_run(
-    out: Array,
-    file: EdfFile,
-    run: tuple[int, int],
-    at: int,
-    per_record: int,
-    roles: tuple[Role, ...],
-) -> None:
-    """Copies what `out` covers of adjacent data records, the first of which lies at `at`."""
-    low, high = run
+def _read(
+    file: EdfFile, runs: list[_Run], up: int, roles: tuple[Role, ...], first: int, last: int
+) -> Array:
+    """The samples from `first` up to `last`, with `up` of each signal for a data record."""
     counts = {signal.samples for signal in file.signals} - {0}
-    reach = 0 if counts == {per_record} else math.ceil(REACH / min(counts))
-    first = max(low, low + -at // per_record)
-    last = min(high, low - (at - out.shape[1]) // per_record)
-    for begin, end in file.blocks(first, last):
-        before, after = max(low, begin - reach), min(high, end + reach)
-        origin = at + (before - low) * per_record
-        left = max(at + (begin - low) * per_record, 0)
-        right = min(at + (end - low) * per_record, out.shape[1])
-        records, wanted = file.read(before, after), range(left - origin, right - origin)
-        for row, signal in enumerate(file.signals):
-            values = file.physical(records, signal)
-            if signal.samples == per_record:
-                out[row, left:right] = values[wanted.start : wanted.stop]
-            elif signal.samples:
-                out[row, left:right] = _resample(
-                    values, per_record, signal.samples, wanted, roles[row]
+    reach = 0 if counts == {up} else math.ceil(REACH / min(counts))
+    out = np.empty((len(roles), last - first), np.float32)
+    if len(runs) > 1:
+        out.fill(np.nan)
+    for low, high, missing in runs:
+        start, stop = first - missing, last - missing  # among the samples that are stored
+        for begin, end in file.blocks(max(low, start // up), min(high, -(-stop // up))):
+            before = max(low, begin - reach)
+            records = file.read(before, min(high, end + reach))
+            left, right = max(begin * up, start), min(end * up, stop)
+            wanted = range(left - before * up, right - before * up)
+            for row, signal in enumerate(file.signals):
+                out[row, left - start : right - start] = _at_rate(
+                    file.physical(records, signal), up, signal.samples, wanted, roles[row]
                 )
+    return out
 
 
-def _resample(values: Floats, up: int, down: int, wanted: range, role: Role) -> Floats:
+def _at_rate(values: Floats, up: int, down: int, wanted: range, role: Role) -> Floats:
     """The `wanted` samples of a signal at up/down times its rate."""
+    if down in (0, up):
+        return values[wanted.start : wanted.stop] if down else np.full(len(wanted), np.nan)
     positions = np.arange(wanted.start, wanted.stop) * down / up
     straight: Floats = np.interp(positions, np.arange(len(values)), values)
-    if role == "other" or not wanted:  # markers and trends must not ring
+    if role == "other":  # markers and trends must not ring
         return straight
     smooth = resample(values, down, up, wanted)
     return np.where(np.isfinite(smooth), smooth, straight)

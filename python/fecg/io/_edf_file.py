@@ -11,7 +11,6 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
-from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ import numpy as np
 
 from fecg._base.typing import Array, Floats
 from fecg._samples.files import content_of
-from fecg.io._integers import calibrate, int24
+from fecg.io._integers import calibrate, decoded, header_number, sample_type
 from fecg.io._request import blocks, check_channels
 from fecg.io._text.encoding import decoded_text
 
@@ -34,59 +33,45 @@ YEARS = range(1985, 2085)  # that its two digits can stand for
 
 
 class EdfSignal(NamedTuple):
-    """An ordinary signal. A range that cannot be read is NaN."""
+    """An ordinary signal."""
 
     label: str
     transducer: str
     unit: str
-    physical: tuple[float, float]
-    digital: tuple[float, float]
+    ranges: list[float]  # the least and the greatest physical value, then digital; NaN if unread
     samples: int  # in a data record
     place: slice  # its bytes in a data record
-
-    @property
-    def gain(self) -> float:
-        """Stored steps in one physical unit; NaN if it is uncalibrated, as status channels are."""
-        (bottom, top), (low, high) = self.physical, self.digital
-        gain = (high - low) / (top - bottom) if top != bottom else 0
-        return gain if 0 < abs(gain) < math.inf else math.nan
 
 
 class EdfFile:
     """A header, and the whole data records that follow it, however many it claims."""
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self._content = content_of(path)
-        fixed = self._content.read(0, _FIXED_BYTES).tobytes()
-        count = int(_needed(fixed[_SIGNALS], "number of signals"))
-        check_channels(count)
-        header = self._content.read(_FIXED_BYTES, (count + 1) * _FIXED_BYTES).tobytes()
+        content = content_of(path)
+        self._fixed = fixed = content.read(0, _FIXED_BYTES).tobytes()
+        check_channels(count := int(_needed(fixed[_SIGNALS], "number of signals")))
+        header = content.read(_FIXED_BYTES, (count + 1) * _FIXED_BYTES).tobytes()
         if len(header) < count * _FIXED_BYTES:
             raise ValueError("it ends within its header; it is truncated, so copy it again")
-        self._fixed, self._header_bytes = fixed, (count + 1) * _FIXED_BYTES
-        self._sample_bytes = 3 if fixed[0] == 0xFF else 2
+        self._body = content.part((count + 1) * _FIXED_BYTES)
+        self._type = sample_type("int24" if fixed[0] == 0xFF else "int16")
         self.record_seconds = _needed(fixed[_DURATION], "record duration")
-        self.discontinuous = fixed[_VARIANT].endswith(b"+D")
         self.description = _text(fixed[_RECORDING])
         fields = np.frombuffer(header, [("", f"S{size}", (count,)) for size in _SIGNAL_FIELDS])[0]
-        heads = list(zip(*fields, strict=True))
-        counts = [int(_needed(head[-2], "samples a record")) for head in heads]
-        if min(counts) < 0 or not max(counts):
-            raise ValueError(f"its header gives a signal {min(counts)} samples; export it again")
-        edges = [0, *accumulate(samples * self._sample_bytes for samples in counts)]
-        self._record_bytes = edges[-1]
         self.signals: list[EdfSignal] = []
         self._annotation_bytes: list[slice] = []
-        for head, samples, place in zip(heads, counts, map(slice, edges, edges[1:]), strict=True):
+        counts, at = [int(_needed(field, "samples a record")) for field in fields[-2]], 0
+        if min(counts) < 0 or not max(counts):
+            raise ValueError(f"its header gives a signal {min(counts)} samples; export it again")
+        for samples, *head in zip(counts, *fields, strict=True):
             label, transducer, unit = (_text(field, encoding) for field in head[:3])
-            bottom, top, low, high = map(_number, head[3:7])
-            signal = EdfSignal(label, transducer, unit, (bottom, top), (low, high), samples, place)
+            ranges = [header_number(_text(field, "latin-1")) for field in head[3:7]]
+            place = slice(at, at := at + samples * self._type.size)
             if label in ("EDF Annotations", "BDF Annotations"):
                 self._annotation_bytes.append(place)
             else:
-                self.signals.append(signal)
-        self.records = (self._content.length - self._header_bytes) // self._record_bytes
-        self.claimed_records = _number(fixed[_RECORDS])
+                self.signals.append(EdfSignal(label, transducer, unit, ranges, samples, place))
+        self._record_bytes, self.records = at, self._body.length // at
         if self.records == 0:
             raise ValueError(
                 "it holds a header but no whole data record; it is truncated, so copy it again"
@@ -94,24 +79,24 @@ class EdfFile:
 
     def read(self, first: int, last: int) -> Array:
         """(data records, bytes of one)."""
-        start, size = self._header_bytes, self._record_bytes
-        return self._content.read(start + first * size, start + last * size).reshape(-1, size)
+        size = self._record_bytes
+        return self._body.read(first * size, last * size).reshape(-1, size)
 
     def physical(self, records: Array, signal: EdfSignal) -> Floats:
-        raw = np.ascontiguousarray(records[:, signal.place]).ravel()
-        digital = int24(raw) if self._sample_bytes == 3 else raw.view("<i2")
+        """A signal's values in those records. An uncalibrated one comes as it is stored."""
+        digital = decoded(records[:, signal.place].tobytes(), self._type)
+        bottom, top, low, high = signal.ranges
+        gain = (high - low) / (top - bottom) if top != bottom else 0
+        zero = low - bottom * gain
+        zero, gain = (zero, gain) if gain and math.isfinite(zero) else (0, 1)
         # EDF has no missing sample; the lowest integer, when outside the declared range, marks one.
-        lowest = -(1 << 8 * self._sample_bytes - 1)
-        missing = lowest if min(signal.digital) > lowest else None
-        zero, gain = signal.digital[0] - signal.physical[0] * signal.gain, signal.gain
-        values = np.empty(len(digital))
-        zero, gain = (zero, gain) if math.isfinite(zero) else (0, 1)
-        calibrate(digital, zero, gain, missing, values)
+        lowest, values = -(1 << 8 * self._type.size - 1), np.empty(len(digital))
+        calibrate(digital, zero, gain, lowest if min(low, high) > lowest else None, values)
         return values
 
     def blocks(self, first: int, last: int) -> Iterator[tuple[int, int]]:
         """Splits a range of data records into pieces that are small enough to decode at once."""
-        return blocks(first, last, self._record_bytes // self._sample_bytes)
+        return blocks(first, last, self._record_bytes // self._type.size)
 
     def start_time(self) -> datetime | None:
         """When the first sample was taken, if the header tells."""
@@ -132,7 +117,7 @@ class EdfFile:
 
     def onsets(self) -> Floats | None:
         """When each data record begins, in seconds after the first; None if they are adjacent."""
-        if not (self.discontinuous and self._annotation_bytes):
+        if not (self._fixed[_VARIANT].endswith(b"+D") and self._annotation_bytes):
             return None
         stamps = np.empty(self.records)
         for index, texts in enumerate(self._annotation_records(self.records)):
@@ -162,11 +147,12 @@ class EdfFile:
         return any(first[part].any() and not last.any() for part in self._annotation_bytes)
 
     def miscount(self) -> str | None:
-        if self.claimed_records == self.records:
+        claimed = header_number(_text(self._fixed[_RECORDS], "latin-1"))
+        if claimed == self.records:
             return None
-        cause = "truncated" if self.claimed_records > self.records else "not closed by its recorder"
+        cause = "truncated" if claimed > self.records else "not closed by its recorder"
         return (
-            f"it was {cause}: its header counts {self.claimed_records:.0f} data records, but it "
+            f"it was {cause}: its header counts {claimed:.0f} data records, but it "
             f"holds {self.records} whole records, which are all read"
         )
 
@@ -181,17 +167,10 @@ def _text(field: bytes, encoding: str | None = None) -> str:
     return decoded_text(field.replace(b"\0", b" "), encoding).strip()
 
 
-def _number(field: bytes) -> float:
-    try:
-        return float(field.replace(b",", b".").replace(b"\0", b" "))
-    except ValueError:
-        return math.nan
-
-
 def _needed(field: bytes, what: str) -> float:
-    if not math.isfinite(value := _number(field)):
+    if math.isnan(value := header_number(text := _text(field, "latin-1"))):
         raise ValueError(
-            f"it is truncated or not EDF: its header gives {field.decode('latin-1').strip()!r} as "
+            f"it is truncated or not EDF: its header gives {text!r} as "
             f"the {what}; copy it again, or give it the extension of its real format"
         )
     return value

@@ -1,7 +1,8 @@
-"""Stored integers and their physical values, for the binary formats."""
+"""Stored integers, their physical values and the numbers of a header, for the binary formats."""
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,16 +38,19 @@ def sample_type(name: str) -> SampleType:
 def decoded(raw: bytes, kind: SampleType) -> Array:
     if kind.size != 3:
         return np.frombuffer(raw, kind.dtype)
-    triples = np.frombuffer(raw, np.uint8).reshape(-1, 3)
-    return int24(triples[:, ::-1] if kind.dtype.str[0] == ">" else triples).ravel()
-
-
-def int24(raw: Array) -> Array:
-    """Little-endian integers of three bytes each, from bytes along the last axis."""
-    wide = np.zeros((*raw.shape[:-1], raw.shape[-1] // 3, 4), np.uint8)
-    wide[..., 1:] = raw.reshape(*wide.shape[:-1], 3)
-    values: Array = wide.view("<i4")[..., 0] >> 8
+    wide, at = np.zeros((len(raw) // 3, 4), np.uint8), int(kind.dtype.str[0] == "<")
+    wide[:, at : at + 3] = np.frombuffer(raw, np.uint8).reshape(-1, 3)
+    values: Array = wide.view(kind.dtype)[:, 0] >> 8  # from the high bytes, to extend the sign
     return values
+
+
+def header_number(text: str) -> float:
+    """NaN unless the text is a finite number, with either decimal mark."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
 
 
 def calibrate(digital: Array, zero: float, gain: float, missing: int | None, out: Array) -> None:

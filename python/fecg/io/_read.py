@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import timedelta
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -16,17 +15,17 @@ from fecg._base.typing import Array, FilePath
 from fecg._samples.opened import Opened, Readable
 from fecg._samples.samples import Samples, is_long
 from fecg._samples.watch import Watch
-from fecg.io._files import Format, identify, locate, source_files
+from fecg.io._files import Format, identify, locate, record_files
 from fecg.io._request import Request, blocks, naming
 
 # Each module is imported when its format is met, so that a run pays for one alone.
-_READERS: dict[Format, tuple[str, str]] = {
-    "wfdb": ("fecg.io._wfdb.record", "read_wfdb"),
-    "edf": ("fecg.io._edf", "read_edf"),
-    "matlab": ("fecg.io._matlab.file", "read_matlab"),
-    "numpy": ("fecg.io._numpy", "read_numpy"),
-    "text": ("fecg.io._text.table", "read_text"),
-    "binary": ("fecg.io._binary", "read_binary"),
+_READERS: dict[Format, str] = {
+    "wfdb": "_wfdb.record:read_wfdb",
+    "edf": "_edf:read_edf",
+    "matlab": "_matlab.file:read_matlab",
+    "numpy": "_numpy:read_numpy",
+    "text": "_text.table:read_text",
+    "binary": "_binary:read_binary",
 }
 
 
@@ -84,32 +83,27 @@ def read_quietly(path: Path, request: Request, watch: Watch | None = None) -> Re
 
     Whatever is read must come from the files as the `watch` saw them, or as they are now.
     """
-    with naming(path):
-        watch = watch or Watch(source_files(path))
-
-    @contextmanager
-    def reading() -> Iterator[None]:
-        # A value too large for float32 becomes infinite, which every method takes as missing.
-        with naming(path), watch.reading(), np.errstate(all="ignore"):
-            yield
+    # A value too large for float32 becomes infinite, which every method takes as missing.
+    with naming(path), np.errstate(all="ignore"):
+        file, kind = file_and_format(path, request)
+        watch = watch or Watch(record_files(file))
+        with watch.reading():
+            module, reader = _READERS[kind].split(":")
+            found: Opened = getattr(import_module(f"fecg.io.{module}"), reader)(file, request)
+            labels, samples = found.labels, found.samples
+            if request.start and labels.start_time:
+                skipped = round(request.start * labels.fs) / labels.fs
+                with suppress(OverflowError):
+                    labels = changed(labels, start_time=labels.start_time + timedelta(0, skipped))
+            labels = labels if request.leads is None else labels.with_leads(request.leads)
+            if not (request.in_pieces and is_long(samples.size)):
+                return changed(labels, signals=_packed(samples.read()))
 
     def later(first: int, last: int) -> Array:
-        with reading():
+        with naming(path), np.errstate(all="ignore"), watch.reading():
             return np.ascontiguousarray(samples.read(first, last))
 
-    with reading():
-        file, kind = file_and_format(path, request)
-        module, reader = _READERS[kind]
-        found: Opened = getattr(importlib.import_module(module), reader)(file, request)
-        labels, samples = found.labels, found.samples
-        if request.start and labels.start_time:
-            skipped = round(request.start * labels.fs) / labels.fs
-            with suppress(OverflowError):
-                labels = changed(labels, start_time=labels.start_time + timedelta(0, skipped))
-        labels = labels if request.leads is None else labels.with_leads(request.leads)
-        if request.in_pieces and is_long(samples.size):
-            return Opened(labels, Samples(samples.shape, samples.dtype, later))
-        return changed(labels, signals=_packed(samples.read()))
+    return Opened(labels, Samples(samples.shape, samples.dtype, later))
 
 
 def _packed(part: Array) -> Array:

@@ -17,7 +17,7 @@ from fecg._base.input import MAX_DURATION, MIN_FS
 from fecg._base.recording import MAX_CHANNELS, Leads
 from fecg._base.text import warn
 from fecg._samples.files import Store, scratch_file
-from fecg._samples.samples import is_long
+from fecg._samples.samples import Samples, is_long
 from fecg.io._text.encoding import check_encoding
 
 BLOCK_VALUES = 1 << 18  # values converted at once: 2 MB as float64, so they stay in cache
@@ -117,8 +117,9 @@ class Request:
             )
         return float(stated)
 
-    def window(self, fs: float, length: int, channels: int) -> tuple[int, int]:
-        """The first sample to read and the one past the last, of `length` in each channel."""
+    def window(self, whole: Samples, fs: float, stored: int | None = None) -> Samples:
+        """The requested part of (channels, samples), which a file makes of `stored` values."""
+        channels, length = whole.shape
         if length == 0:
             raise ValueError("it holds no samples")
         self.found.duration = length / fs
@@ -129,7 +130,9 @@ class Request:
         if first == last:
             raise ValueError(f"no sample lies between start and stop at {fs:g} Hz")
         self.check_length(fs, last - first, channels)
-        return first, last
+        if stored is not None:
+            check_growth(channels * (last - first), stored, (last - first) / fs)
+        return whole.part(first, last)
 
     def store(self, shape: tuple[int, ...], dtype: DTypeLike) -> Store:
         """For values that must be copied: memory, or a scratch file if they may stay on disk."""

@@ -7,11 +7,12 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from functools import lru_cache
-from typing import cast
+from typing import Any
 
 import numpy as np
 
-from fecg._base.recording import ROLES, Recording, Role
+from fecg._base.checks import positive_rate
+from fecg._base.recording import ROLES, Recording, Role, changed
 from fecg.io._request import Request
 
 
@@ -86,20 +87,29 @@ def labelled(
 
     The `request` is told of channels that are no leads only because of the company they keep.
     """
-    names = [name.strip() or f"lead {i + 1}" for i, name in enumerate(names)]
-    roles = stated_roles(notes, len(names))
-    if roles is None:
+    stated = stated_roles(notes, len(names))
+    labels, passed = _labels(tuple(names), tuple(units), stated, frozenset(no_leads))
+    if passed and request and request.leads is None:
+        request.warn(
+            "some channels are left out of the leads, as others are named more like leads: "
+            f"{', '.join(map(repr, passed[:8]))}. Choose others with leads="
+        )
+    return changed(labels, fs=positive_rate(fs))
+
+
+@lru_cache(maxsize=16)  # the records of a cohort are mostly labelled alike
+def _labels(
+    given: Sequence[str], units: Sequence[str], roles: Sequence[Role], no_leads: Collection[int]
+) -> tuple[Recording, list[str]]:
+    names, passed = [name.strip() or f"lead {i + 1}" for i, name in enumerate(given)], []
+    if not roles:
         rest = [i for i in range(len(names)) if i not in no_leads]
-        inferred = infer_roles([names[i] for i in rest], [units[i] for i in rest])
-        known = dict(zip(rest, inferred, strict=True))
-        roles = [known.get(i, "other") for i in range(len(names))]
-        passed = [i for i in rest if roles[i] == "other" and not certain_role(names[i], units[i])]
-        if passed and request and request.leads is None:
-            request.warn(
-                "some channels are left out of the leads, as others are named more like leads: "
-                f"{', '.join(repr(names[i]) for i in passed[:8])}. Choose others with leads="
-            )
-    return Recording(np.empty((len(names), 0)), fs, names=names, roles=roles, units=units)
+        inferred = iter(infer_roles([names[i] for i in rest], [units[i] for i in rest]))
+        roles = ["other" if i in no_leads else next(inferred) for i in range(len(names))]
+        passed = [
+            names[i] for i in rest if roles[i] == "other" and not certain_role(names[i], units[i])
+        ]
+    return Recording(np.empty((len(names), 0)), 1, names=names, roles=roles, units=units), passed
 
 
 def unit_ratio(unit: str, other: str) -> float:
@@ -115,12 +125,12 @@ def roles_note(roles: Sequence[str]) -> str:
     return "roles: " + " ".join(roles)
 
 
-def stated_roles(notes: Sequence[str], count: int) -> list[Role] | None:
+def stated_roles(notes: Sequence[str], count: int) -> tuple[Role, ...]:
     """The roles in a file's comments, if they give one for each channel."""
-    stated = [role for note in notes if (m := _STATED.match(note)) for role in m[1].split()]
-    if len(stated) == count and set(stated) <= set(ROLES):
-        return cast("list[Role]", stated)
-    return None
+    stated: list[Any] = [
+        role for note in notes if (m := _STATED.match(note)) for role in m[1].split()
+    ]
+    return tuple(stated) if len(stated) == count and set(stated) <= set(ROLES) else ()
 
 
 @lru_cache(maxsize=1024)
@@ -133,7 +143,6 @@ def certain_role(name: str, unit: str) -> Role | None:
     return role or ("chest" if _STANDARD_LEAD.fullmatch(name) else None)
 
 
-@lru_cache(maxsize=1024)
 def _bystander(name: str) -> Role:
     """Beside abdominal leads, a plain "ECG" is the mother's; a "fetal ECG" is someone's result."""
     spoken = words(name)

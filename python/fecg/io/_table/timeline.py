@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import takewhile
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from fecg._base.text import counted
 from fecg._base.typing import Array, Floats, Indices
 from fecg._samples.samples import Samples
-from fecg.io._request import Request, blocks, check_growth
+from fecg.io._request import Request, blocks
 from fecg.io._table.columns import STEP_IN_SECONDS, TimeColumn
 from fecg.io._table.unwrap import Elapsed, make_elapsed
 
@@ -50,23 +48,22 @@ class Timeline:
 
     def place(self, table: Samples, request: Request) -> Samples:
         """The requested part of (channels, rows), with NaN in the gaps."""
-        first, last = request.window(self.fs, self.length, channels := table.shape[0])
         if len(self.samples) == 1:
-            return table.part(first, last)
-        check_growth(channels * (last - first), table.size, (last - first) / self.fs)
-        dtype = np.result_type(table.dtype, np.float32)
-        return Samples((channels, last), dtype, partial(self._with_gaps, table, dtype)).part(first)
+            return request.window(table, self.fs)
+        channels, dtype = table.shape[0], np.result_type(table.dtype, np.float32)
 
-    def _with_gaps(self, table: Samples, dtype: DTypeLike, first: int, last: int) -> Array:
-        out = np.full((table.shape[0], last - first), np.nan, dtype)
-        low, high = self.samples.searchsorted([first, last - 1], "right")
-        for run in range(low - 1, high):
-            row, end, at = int(self.rows[run]), int(self.rows[run + 1]), int(self.samples[run])
-            left, right = max(at, first), min(at + end - row, last)
-            if left < right:
-                source = row + left - at
-                out[:, left - first : right - first] = table.read(source, source + right - left)
-        return out
+        def fetch(first: int, last: int) -> Array:
+            out = np.full((channels, last - first), np.nan, dtype)
+            low, high = self.samples.searchsorted([first, last - 1], "right")
+            for run in range(low - 1, high):
+                row, end, at = int(self.rows[run]), int(self.rows[run + 1]), int(self.samples[run])
+                left, right = max(at, first), min(at + end - row, last)
+                if left < right:
+                    part = table.read(row + left - at, row + right - at)
+                    out[:, left - first : right - first] = part
+            return out
+
+        return request.window(Samples((channels, self.length), dtype, fetch), self.fs, table.size)
 
     def places(self, rows: Indices) -> Floats:
         """The sample of each of these rows."""

@@ -11,6 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from fecg.io._integers import header_number
 from fecg.io._text.encoding import UNWRITTEN, decoded_text
 
 _DEFAULT_FS, _DEFAULT_GAIN, _DEFAULT_UNIT = 250.0, 200.0, "mV"  # WFDB's own
@@ -38,7 +39,9 @@ class Signal(NamedTuple):
     baseline: float
     unit: str
     initial: float
+    checksum: float  # NaN if there is none
     name: str
+    row: int  # of the recording
 
 
 class Header(NamedTuple):
@@ -54,7 +57,7 @@ class Header(NamedTuple):
 
     def beside(self, name: str) -> Path | None:
         """The file that it names, though the name keep its writer's folder or another case."""
-        if _PLAIN_NAME.fullmatch(name) and os.path.isfile(file := self.path.with_name(name)):
+        if _PLAIN_NAME.fullmatch(name) and os.path.isfile(file := _sibling(self.path, name)):
             return file
         *folders, last = re.split(r"[/\\]", name)
         is_relative = re.match(r"[^:.]+$", "".join(folders))
@@ -66,8 +69,17 @@ class Header(NamedTuple):
         return None
 
 
+@functools.lru_cache(maxsize=32)  # making a path takes longer than looking for its file
+def _sibling(path: Path, name: str) -> Path:
+    return path.with_name(name)
+
+
 def read_header(path: Path, encoding: str | None = None) -> Header:
-    return _parsed(path, _text(path, encoding))
+    with open(path, "rb", buffering=0) as file:
+        content = file.read(1 << 14)
+        content += file.read(_LONGEST) if len(content) == 1 << 14 else b""
+    text, zeros, _ = decoded_text(content, encoding).partition(UNWRITTEN)
+    return _parsed(path, text[: text.rfind("\n") + 1] if zeros else text)  # they may cut a number
 
 
 @functools.lru_cache(maxsize=32)  # a header is read to find a record's files, and to read it
@@ -75,13 +87,13 @@ def _parsed(path: Path, text: str) -> Header:
     lines = [line.strip() for line in text.splitlines()]
     comments = [line for line in lines if line.startswith("#")]
     first, *lines = [line for line in lines if line and line[0] not in "#\x1a"] or [""]
-    name, count, rate, length, *when = [*first.split(), "", "", "", ""]
-    fs = _number(re.split(r"[/(]", rate)[0]) if rate else _DEFAULT_FS
+    name, count, rate, length, time, day, *_ = first.split() + [""] * 6
+    fs = header_number(re.split(r"[/(]", rate)[0]) if rate else _DEFAULT_FS
     if not count.isdecimal() or math.isnan(fs):
         raise ValueError(f"it is not a WFDB header: its first line is {first[:60]!r}; mend it")
-    stated = _number(length)
+    stated = header_number(length)
     frames = int(stated) if stated > 0 else 0
-    start_time = _start_time(when)
+    start_time = _start_time(time, day) if day else None
     pairs = [line.split() for line in lines]
     if name.endswith(f"/{len(lines)}") and all(len(pair) == 2 for pair in pairs):
         if not all(re.fullmatch(r"\d{1,15}", size) for _, size in pairs):
@@ -92,54 +104,38 @@ def _parsed(path: Path, text: str) -> Header:
         raise ValueError(
             f"its header announces {count} signals but describes {len(lines)}; copy it again"
         )
-    signals = [_signal(line) for line in lines[: int(count)]]
+    signals = [_signal(line, row) for row, line in enumerate(lines[: int(count)])]
     return Header(path, fs, frames, start_time, signals, [], comments)
 
 
-def _text(path: Path, encoding: str | None) -> str:
-    with open(path, "rb", buffering=0) as file:
-        content = file.read(1 << 14)
-        content += file.read(_LONGEST) if len(content) == 1 << 14 else b""
-    text, zeros, _ = decoded_text(content, encoding).partition(UNWRITTEN)
-    return text[: text.rfind("\n") + 1] if zeros else text  # they may have cut a number short
-
-
 @functools.lru_cache(maxsize=1024)  # it was parsed before, when its folder was searched
-def _signal(line: str) -> Signal:
+def _signal(line: str, row: int) -> Signal:
     if not (match := _SIGNAL.fullmatch(line)):
         raise ValueError(f"the line {line[:60]!r} of its header gives no sample format; mend it")
     file, form, per_frame, skew, offset, gain, baseline, unit, rest = match.groups("")
     numbers = _NUMBERS.match(rest)
     assert numbers
-    _, zero, initial, *_ = [*numbers[0].split(), "", "", ""]
-    level = _number(baseline or zero or "0")
+    _, zero, initial, checksum, *_ = [*numbers[0].split(), "", "", "", ""]
+    level = header_number(baseline or zero or "0")
     return Signal(
         file,
         int(form),
         max(int(per_frame or 1), 1),
         int(skew or 0),
         int(offset or 0),
-        math.nan if math.isnan(level) else _number(gain or "0") or _DEFAULT_GAIN,
+        math.nan if math.isnan(level) else header_number(gain or "0") or _DEFAULT_GAIN,
         level,
         unit or _DEFAULT_UNIT,
-        _number(initial or zero or "0"),
+        header_number(initial or zero or "0"),
+        header_number(checksum),
         rest[numbers.end() :].strip(),
+        row,
     )
 
 
-def _number(text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
-
-
-def _start_time(fields: list[str]) -> datetime | None:
+def _start_time(*fields: str) -> datetime | None:
     """The base time and date, in either order; None unless both can be read."""
-    if not fields[1:] or not fields[1]:
-        return None
-    day, time = sorted(fields[:2], key=lambda field: ":" in field)
+    day, time = sorted(fields, key=lambda field: ":" in field)
     for form in _DATES:
         with suppress(ValueError):
             return datetime.strptime(f"{day} {time}", f"{form} %H:%M:%S{'.%f' * ('.' in time)}")

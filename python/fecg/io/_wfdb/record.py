@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -14,8 +15,7 @@ from fecg._base.recording import changed
 from fecg._base.typing import Array
 from fecg._samples.opened import Opened
 from fecg._samples.samples import Samples
-from fecg.io._integers import calibrate
-from fecg.io._request import Request, blocks, check_channels, check_growth
+from fecg.io._request import Request, check_channels
 from fecg.io._roles import labelled, unit_ratio
 from fecg.io._wfdb.header import Header, Signal, read_header
 from fecg.io._wfdb.samples import DIFFERENCES, DataFile
@@ -27,70 +27,57 @@ class _Segment(NamedTuple):
     length: int  # frames; 0 if only its files tell
 
 
-# A data file, and for each of its signals the line and the channel that it fills.
-_Stored = tuple[DataFile, list[tuple[Signal, int]]]
-
-
 def read_wfdb(path: Path, request: Request) -> Opened:
     """The record that a header describes, with NaN where a segment or a signal is absent."""
     header = read_header(path, request.encoding)
-    segments = _segments(header, request.encoding)
-    channels: list[Signal] = []
-    by_place = segments[0].length > 0  # otherwise the first segment only lists the signals
-    rows = [_match(part.header.signals, channels, by_place) for part in segments]
+    channels, segments = _segments(header, request.encoding)
     check_channels(len(channels))
-    stored = [
-        pair
-        for part, own in zip(segments, rows, strict=True)
-        for pair in zip(part.header.signals, own, strict=True)
-        if pair[0].format
-    ]
+    stored = [signal for part in segments for signal in part.header.signals if signal.format]
     # A lead may have several samples a frame; the recording takes the highest rate.
-    per_frame = max((signal.per_frame for signal, _ in stored), default=1)
+    per_frame = max((signal.per_frame for signal in stored), default=1)
     fs = request.rate(header.fs * per_frame, f"its header {path.name}")
     labels = labelled(
         fs,
         [channel.name for channel in channels],
         ["" if math.isnan(channel.gain) else channel.unit for channel in channels],
         header.comments,
-        no_leads={*range(len(channels))} - {row for _, row in stored},
+        no_leads={*range(len(channels))} - {signal.row for signal in stored},
         request=request,
     )
     needed = (labels.with_leads(request.leads) if request.leads else labels).indices("abdominal")
-    sources = [
-        _sources(part, own, channels, needed, request)
-        for part, own in zip(segments, rows, strict=True)
-    ]
-    lengths = [
-        _length(part, own, needed, request) for part, own in zip(segments, sources, strict=True)
-    ]
-    frames = sum(length for _, length in header.segments) or lengths[0]
-    first, last = request.window(fs, frames * per_frame, len(channels))
-    held = sum(file.frames * file.width for own in sources for file, _ in own)
-    check_growth(len(channels) * (last - first), held, (last - first) / fs)
+    files = [pair for part in segments for pair in _files(part, channels, needed, request)]
 
     def read(first: int, last: int) -> Array:
         signals = np.empty((len(channels), last - first), np.float32)
-        if header.segments or len(channels) > sum(len(lines) for _, lines in sources[0]):
+        if header.segments or len(channels) > sum(len(file.signals) for _, file in files):
             signals.fill(np.nan)
-        for part, own, length in zip(segments, sources, lengths, strict=True):
+        for part, file in files:
             at = part.at * per_frame
-            begin, end = max(first, at), min(last, at + length * per_frame)
-            for source in own if begin < end else ():
-                _fill(signals[:, begin - first : end - first], source, begin - at, per_frame)
+            begin, end = max(first, at), min(last, at + part.length * per_frame)
+            if begin < end:
+                total = file.fill(signals[:, begin - first : end - first], begin - at, per_frame)
+                if begin == at == end - part.header.length * per_frame and file.belies(total):
+                    request.warn(
+                        f"the samples in {file.path.name} do not match the checksums in its "
+                        "header; unless they were edited, they are damaged, so copy the file again"
+                    )
         return signals
 
-    summed = any(signal.format == DIFFERENCES for signal, _ in stored)  # has no pieces
-    signals = Samples((len(channels), last), np.float32, read).part(first)
-    signals = Samples.of(signals.read()) if summed else signals
+    frames = sum(length for _, length in header.segments) or (files[0][0].length if files else 0)
+    whole = Samples((len(channels), frames * per_frame), np.float32, read)
+    signals = request.window(whole, fs, sum(file.frames * file.width for _, file in files))
+    if any(signal.format == DIFFERENCES for signal in stored):  # which has no pieces
+        signals = Samples.of(signals.read())
     return Opened(changed(labels, start_time=header.start_time), signals)
 
 
-def _segments(header: Header, encoding: str | None) -> list[_Segment]:
+def _segments(header: Header, encoding: str | None) -> tuple[list[Signal], list[_Segment]]:
+    """The record's channels, and its segments, whose signals know their rows among those."""
     if not header.segments:
-        return [_Segment(header, 0, header.length)]
+        return header.signals, [_Segment(header, 0, header.length)]
     starts = accumulate((length for _, length in header.segments), initial=0)
-    segments = []
+    channels: list[Signal] = []
+    segments: list[_Segment] = []
     for (name, length), at in zip(header.segments, starts, strict=False):
         if name == "~" or (at and not length):
             continue
@@ -99,111 +86,67 @@ def _segments(header: Header, encoding: str | None) -> list[_Segment]:
         part = read_header(file, encoding)
         if part.segments or (length and part.fs != header.fs):
             raise ValueError(f"its segment {file.name} has another rate or segments; read it alone")
-        if not length:
-            part = part._replace(signals=[signal._replace(format=0) for signal in part.signals])
-        segments.append(_Segment(part, at, length))
+        # A first segment of no length only lists the signals, and then only names can match them.
+        signals = list(_matched(part.signals, channels, bool(segments and segments[0].length)))
+        segments.append(_Segment(part._replace(signals=signals if length else []), at, length))
     if not segments:
         raise ValueError("it holds no samples")
-    return segments
+    return channels, segments
 
 
-def _match(signals: list[Signal], channels: list[Signal], by_place: bool) -> list[int]:
-    """The channel of each signal: that of its name, or else a free one, or else a new one."""
+def _matched(signals: list[Signal], channels: list[Signal], by_place: bool) -> Iterator[Signal]:
+    """Each signal with its row: that of its name, or else a free one, or else a new one."""
     check_channels(max(len(signals), len(channels), 1))
     free = {row: re.sub(r"[\s_]", "", known.name.casefold()) for row, known in enumerate(channels)}
-    rows: dict[int, int] = {}
-    for index, signal in enumerate(signals if free else ()):
+    rows = []
+    for signal in signals:
         name = re.sub(r"[\s_]", "", signal.name.casefold())
-        if (row := next((row for row in free if free[row] == name), None)) is not None:
-            rows[index] = row
-            del free[row]
+        rows.append(row := next((row for row in free if free[row] == name), -1))
+        free.pop(row, None)
     spare = list(free) if by_place and len(signals) == len(channels) else []
-    for index, signal in enumerate(signals):
-        if index not in rows and not spare:
+    for signal, row in zip(signals, rows, strict=True):
+        if row < 0 and not spare:
+            spare.append(len(channels))
             channels.append(signal)
-            rows[index] = len(channels) - 1
-        elif index not in rows:
-            rows[index] = spare.pop(0)
-    return [rows[index] for index in range(len(signals))]
+        yield signal._replace(row=spare.pop(0) if row < 0 else row)
 
 
-def _sources(
-    part: _Segment, rows: list[int], channels: list[Signal], needed: list[int], request: Request
-) -> list[_Stored]:
-    """A segment's files, with gains in the record's units. Only a lead's fault refuses it."""
-    files: dict[str, list[tuple[Signal, int]]] = {}
-    for signal, row in zip(part.header.signals, rows, strict=True):
+def _files(
+    part: _Segment, channels: list[Signal], needed: list[int], request: Request
+) -> list[tuple[_Segment, DataFile]]:
+    """The segment, cut to what its leads hold, with each file. Only a lead's fault refuses it."""
+    header = part.header
+    named: dict[str, list[Signal]] = {}
+    for signal in header.signals:
         if not signal.format:
             continue
         if math.isnan(signal.gain):
             request.warn(f"the gain of {signal.name!r} cannot be read, so it comes as stored")
             signal = signal._replace(gain=1.0, baseline=0.0)
-        elif (unit := channels[row].unit) != signal.unit:
+        elif (unit := channels[signal.row].unit) != signal.unit:
             if math.isnan(ratio := unit_ratio(unit, signal.unit)):
-                clash = (
-                    f"{signal.name!r} is in {unit}, but in {signal.unit} in {part.header.path.name}"
-                )
-                if row in needed:
+                clash = f"{signal.name!r} is in {unit}, but in {signal.unit} in {header.path.name}"
+                if signal.row in needed:
                     raise ValueError(
                         f"{clash}; read that segment alone, or leave it out with leads="
                     )
                 request.warn(f"{clash}, where it is taken as missing")
             signal = signal._replace(gain=signal.gain * ratio)
-        files.setdefault(signal.file, []).append((signal, row))
-    sources = []
-    for name, lines in files.items():
+        named.setdefault(signal.file, []).append(signal)
+    files = []
+    for name, signals in named.items():
         try:
-            if not (file := part.header.beside(name)):
-                raise FileNotFoundError(
-                    f"its data file {name} is missing; put it beside the header"
-                )
-            sources.append((DataFile(file, [signal for signal, _ in lines]), lines))
+            files.append(DataFile(header, name, signals))
         except (OSError, ValueError) as error:
-            if len(files) == 1 or any(row in needed for _, row in lines):
+            if len(named) == 1 or any(signal.row in needed for signal in signals):
                 raise
-            request.warn(f"{', '.join(signal.name for signal, _ in lines)} is left empty: {error}")
-    return sources
-
-
-def _length(part: _Segment, sources: list[_Stored], needed: list[int], request: Request) -> int:
-    """The frames of a segment that its leads' files hold."""
-    leads = [file.frames for file, lines in sources if any(row in needed for _, row in lines)]
-    held = max(leads or [file.frames for file, _ in sources] or [0])
+            request.warn(f"{', '.join(signal.name for signal in signals)} is left empty: {error}")
+    leads = [file for file in files if any(signal.row in needed for signal in file.signals)]
+    held = max((file.frames for file in leads or files), default=0)
     length = part.length or held
-    if (shortest := min((file.frames for file, _ in sources), default=length)) < length:
+    if (shortest := min((file.frames for file in files), default=length)) < length:
         request.warn(
-            f"it is truncated: {part.header.path.name} counts {length} samples a signal, but a "
-            f"data file holds {shortest}; the whole ones are read"
+            f"it is truncated: {header.path.name} counts {length} samples a signal, but a data "
+            f"file holds {shortest}; the whole ones are read"
         )
-    return min(length, held)
-
-
-def _fill(out: Array, source: _Stored, origin: int, per_frame: int) -> None:
-    """Writes a file's signals into their rows of `out`, which begins at its sample `origin`."""
-    file, lines = source
-    skew = max(signal.skew for signal, _ in lines)
-    summed = lines[0][0].format == DIFFERENCES  # so every sample depends on all before it
-    stop = origin + out.shape[1]
-    for begin, end in [(origin, stop)] if summed else blocks(origin, stop, file.width):
-        low = 0 if summed else min(begin // per_frame, file.frames)
-        frames = file.read(low, min(end // per_frame + 2 + skew, file.frames))
-        column = 0
-        for signal, row in lines:
-            count, target = signal.per_frame, out[row, begin - origin : end - origin]
-            digital = frames[:, column : column + count].reshape(-1)
-            column += count
-            if summed:
-                digital = np.cumsum(digital, dtype=np.int64) + np.nan_to_num(signal.initial)
-            digital = digital[signal.skew * count :]
-            if count == per_frame:
-                digital = digital[begin - low * count :][: len(target)]
-                calibrate(
-                    digital, signal.baseline, signal.gain, file.missing, target[: len(digital)]
-                )
-                target[len(digital) :] = np.nan
-            else:
-                values = np.full(len(digital) + 1, np.nan)
-                calibrate(digital, signal.baseline, signal.gain, file.missing, values[:-1])
-                values[-1] = values[-min(2, len(values))]  # the last sample lasts for its frame
-                places = np.arange(begin, end) * count / per_frame - low * count
-                target[:] = np.interp(places, np.arange(len(values)), values, right=np.nan)
+    return [(_Segment(header, part.at, min(length, held)), file) for file in files]
