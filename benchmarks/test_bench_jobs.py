@@ -73,7 +73,7 @@ def test_writing(measure, record, tmp_path, contender):
     stems = (tmp_path / str(copy) for copy in itertools.count())
     if contender == "fecg":
         measure(
-            contender, lambda: write_files(Found(result, recording, 0), next(stems), "a04", ()), 50
+            contender, lambda: write_files(Found(result, recording), next(stems), "a04", ()), 50
         )
         result = fecg.load(tmp_path / "0.fecg")
     else:

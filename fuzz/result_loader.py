@@ -18,9 +18,9 @@ from pathlib import Path
 
 import numpy as np
 from driver import fuzz
-from fecg._results._archive import HEADER
 
 from fecg._results import store
+from fecg._results.archive import HEADER
 from fecg.report import write_report
 
 SAMPLES = sorted((Path(__file__).parents[1] / "tests" / "results").glob("format_*.fecg"))
@@ -117,7 +117,7 @@ def exercise(rng: random.Random, folder: Path) -> str:
     content = mutant(rng.choice(SAMPLES).read_bytes(), rng)
     (folder / "input.fecg").write_bytes(content)
     try:
-        analysis = store.parse(content).analysis
+        analysis = store.parse(content)
     except ValueError:
         return "refused"
     repr(analysis).encode()

@@ -35,6 +35,22 @@ def command(capsys):
     return run
 
 
+@pytest.mark.parametrize(
+    ("line", "flags"),
+    [
+        ("measures out/r.fecg --leads 0 --start 2", "--leads"),
+        ("measures out/r.fecg r --leads 0,1", ""),
+        ("analyze out/r.fecg -o other --threads 1 --fs 500", "--output --fs --threads"),
+        ("analyze out/r.fecg -o other --report --force --signal r --leads 0,1,2,3", ""),
+        ("edit out/r.fecg --strike 1 2 --label N -q", "--label"),
+        ("score r.fqrs.txt out/r.fecg --common --result-suffix .x", "--common --result-suffix"),
+    ],
+)
+def test_a_flag_that_does_not_apply_is_named(command, line, flags):
+    assert "warning" not in command("analyze r -o out --threads 1")
+    assert re.findall(r"warning: (--\S+) does not apply", command(line)) == flags.split()
+
+
 def test_the_version_names_the_build():
     shown = subprocess.check_output([sys.executable, "-m", "fecg", "--version"], text=True)
     assert shown.split() == ["fecg", fecg.__version__, f"({fecg.cpu_build}", "build)"]

@@ -14,6 +14,7 @@ import pytest
 
 import fecg
 from fecg._cohort import run
+from fecg._cohort.job import Job, Settings
 from fecg._cohort.names import named_recordings
 from fecg._cohort.pool import process_pool
 from fecg.cli import main
@@ -270,24 +271,23 @@ def test_the_index_takes_no_name_that_a_record_or_another_program_has(cohort, tm
 
 @pytest.mark.parametrize(("workers", "batch_time"), [(1, 0), (2, 60)])
 def test_a_batch_loses_only_the_records_at_fault(workers, batch_time):
-    class Staged:
-        """A job that fails if it is named so. Being local, it goes to a worker whole."""
+    def first(job):  # being local, the steps go to a worker whole
+        from fecg._cohort import run
 
-        def __init__(self, name):
-            self.name = self.source = name
+        run.BATCH_TIME = batch_time
+        if job.name == "fatal":
+            os._exit(3)
+        if job.name == "faulty":
+            raise ValueError("it is damaged")
+        job.found = job.name
 
-        def run(self):
-            from fecg._cohort import run
-
-            run.BATCH_TIME = batch_time
-            if self.name == "fatal":
-                os._exit(3)
-            if self.name == "faulty":
-                raise ValueError("it is damaged")
-            return {"record": self.name, "error": None}
+    def last(job):
+        job.row = {"record": job.found, "error": None}
 
     names = ["a", "faulty"], ["b", "fatal", "c"], ["d"]
-    rows = list(run._on_this_machine([list(map(Staged, batch)) for batch in names], workers))
+    settings = Settings([first, last], "", "auto", {}, {})
+    batches = [[Job(name, name, None, settings) for name in batch] for batch in names]
+    rows = list(run._on_this_machine(batches, workers))
     assert sorted(row["record"] for row in rows) == ["a", "b", "c", "d", "fatal", "faulty"]
     assert {row["record"] for row in rows if row["error"]} == {"fatal", "faulty"}
 

@@ -33,6 +33,28 @@ def twins():
     return as_analysis(found, RECORDING, "auto", {"fetuses": 2})
 
 
+@pytest.mark.parametrize("fs", [125, 333.3, 1000])
+@pytest.mark.parametrize("kind", ["plain", "twins", "noise", "holes", "toco"])
+def test_what_the_core_makes_is_as_the_checks_would_leave_it(kind, fs):
+    fetuses = [fecg.simulation.Heart(rate=rate) for rate in (150, 125)][: 1 + (kind == "twins")]
+    signals = fecg.simulate(30.3, fs, fetus=fetuses, snr=15).recording.signals.copy()
+    if kind == "noise":
+        signals = np.random.default_rng(0).standard_normal(signals.shape)
+    if kind == "holes":
+        signals[:, -round(4 * fs) :] = signals[0] = np.nan
+    labels = {"names": [*"abc", "toco"], "roles": ["abdominal"] * 3 + ["other"]}
+    recording = fecg.Recording(signals, fs, **labels if kind == "toco" else {})
+    result = fecg.analyze(recording, fetuses=len(fetuses))
+    assert (result.toco is not None) == (kind == "toco")
+    for made in filter(None, (result, result.twin)):
+        checked = dataclasses.replace(made)
+        np.testing.assert_equal(vars(made), vars(checked))
+        for name, value in vars(checked).items():
+            own = getattr(made, name)
+            assert (type(own), repr(own)) == (type(value), repr(value)), name
+            assert getattr(own, "flags", None) == getattr(value, "flags", None), name
+
+
 def test_each_fetus_is_a_result_of_its_own(twins):
     rates = [fetus.measures().mean_fetal_rate for fetus in twins.fetuses]
     assert rates == pytest.approx([150, 120])

@@ -144,7 +144,7 @@ def test_damage_never_changes_a_result_silently(at, patch, truncate):
         assert damaged != content
     else:  # the damage lay in a field that nothing reads, such as a date
         assert len(damaged) >= len(content)
-        np.testing.assert_equal(vars(loaded.analysis), vars(fecg.load(FORMAT_1)))
+        np.testing.assert_equal(vars(loaded), vars(fecg.load(FORMAT_1)))
 
 
 def test_a_result_that_could_not_be_loaded_is_not_saved(tmp_path):

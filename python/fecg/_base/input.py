@@ -1,5 +1,6 @@
 """Checks, once for every method, what the caller passed in."""
 
+import math
 import os
 from collections.abc import Callable
 
@@ -55,6 +56,8 @@ def check_usable(recording: Recording, length: int, read: Callable[[int, int], A
             f"the recording lasts {duration / 3600:.4g} h; the limit is "
             f"{MAX_DURATION / 3600:g} h, so check fs or analyse it in parts"
         )
+    if math.isfinite(read(0, 1)[rows[0], 0]):  # as is usual, and far quicker to tell
+        return
     start, step = 0, 16
     while not np.isfinite(read(start, start + step)[rows]).any():
         start, step = start + step, min(4 * step, (1 << 20) // len(recording.names))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 Role: TypeAlias = Literal["abdominal", "chest", "scalp", "pcg", "other"]
 Leads: TypeAlias = str | int | Iterable[str | int]
+Frozen = TypeVar("Frozen")
 
 ROLES: tuple[Role, ...] = get_args(Role)
 MAX_CHANNELS = 1024  # of every role: four times the densest electrode grids
@@ -172,10 +173,10 @@ class Recording:
         return f"<Recording: {self.duration:g} s at {self.fs:g} Hz; {roles or 'no channels'}>"
 
 
-def changed(recording: Recording, **fields: Any) -> Recording:
+def changed(original: Frozen, **fields: Any) -> Frozen:
     """As `dataclasses.replace` for fields that are known to be sound, in a tenth of the time."""
-    new = object.__new__(Recording)
-    vars(new).update(vars(recording), **fields)
+    new = object.__new__(type(original))
+    vars(new).update(vars(original), **fields)
     return new
 
 

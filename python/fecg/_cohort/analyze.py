@@ -5,22 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fecg._base.checks import choice, flag, some
 from fecg._base.typing import FilePath
-from fecg._cohort import table
-from fecg._cohort.beats import (
-    FURTHER_EXPORTS,
-    REPORT,
-    REVIEW,
-    STORED,
-    analyse_for_table,
-    check_own,
-    extras,
-)
+from fecg._cohort import beats, table
 from fecg._cohort.job import Job, Row, Settings
 from fecg._cohort.names import named_recordings
 from fecg._cohort.receipt import ANALYSED, Receipt
@@ -84,29 +74,25 @@ def analyze_many(
     workers = Workers(executor, threads, progress)
     report, intervals = flag("report", report), flag("intervals", intervals)
     pages = flag("review", review) or report
+    kinds = [choice("export", kind, beats.FURTHER_EXPORTS) for kind in some("export", export, 100)]
     if pages and output is None:
         which = "report" if report else "review"
         raise ValueError(f"{which} is True, but output is None; name a folder for the {which}s")
-    exports = [choice("export", kind, FURTHER_EXPORTS) for kind in some("export", export, 100)]
-    if exports and output is None:
+    if kinds and output is None:
         raise ValueError("export is given, but output is None; name a folder for the files")
     force = flag("force", force)
     named = named_recordings(recordings, bare="dtype" in reading)
     folder = None if output is None else prepared(output, table.NAME)
     share = workers.threads_each(len(named))
-    more = extras(
-        twins=fetuses > 1, report=report, review=bool(review), intervals=intervals, exports=exports
-    )
-    settings = Settings(analyse_for_table, ANALYSED, method, options, reading, more, share, force)
+    more = beats.extras(fetuses > 1, report, review, intervals, kinds)
+    settings = Settings(beats.STEPS, ANALYSED, method, options, reading, more, share, force)
     jobs = [Job(name, path, folder, settings) for name, path in named.items()]
     columns = table.columns(twins=fetuses > 1, intervals=intervals)
     quick = method == "auto" and not (pages or intervals)
-    done = workers.rows(jobs, quick=quick, check=check_own)
+    done = workers.rows(jobs, quick=quick, check=beats.check_own)
     rows = [dict.fromkeys(columns) | row for row in done]
     if folder:
-        everything = table.write_table(
-            rows, folder / table.NAME, ANALYSED, partial(_revised, folder)
-        )
+        everything = table.write_table(rows, folder / table.NAME, ANALYSED, _revised)
         page = index_path(folder, [row["record"] for row in everything])
         if pages or page.exists():  # an earlier index would no longer be true
             _write_index(everything, page, wanted=pages)
@@ -115,7 +101,7 @@ def analyze_many(
 
 def _revised(folder: Path, row: Row, receipt: Receipt) -> Row | None:
     """A kept row stands while its stored result does, and follows one that was saved over it."""
-    path = folder / f"{row['record']}{STORED}"
+    path = folder / f"{row['record']}{beats.STORED}"
     with suppress(OSError, ValueError):
         if receipt.row and path.name in receipt.intact(path.parent):
             return row
@@ -130,7 +116,7 @@ def index_path(folder: Path, records: Iterable[str]) -> Path:
     """index.html, or the next such name if a record or another program has that one."""
     taken, stem, copies = {record.casefold() for record in records}, "index", 1
     while stem in taken or (
-        (page := folder / f"{stem}{REPORT}").exists() and not is_signed(page, INDEX_SIGNATURE)
+        (page := folder / f"{stem}{beats.REPORT}").exists() and not is_signed(page, INDEX_SIGNATURE)
     ):
         copies += 1
         stem = f"index_{copies}"
@@ -144,7 +130,7 @@ def _write_index(rows: list[Row], page: Path, *, wanted: bool) -> None:
         files = {row["record"]: f"{row['record']}{ending}" for row in rows if not row["error"]}
         return {name: f for name, f in files.items() if is_signed(page.parent / f, signature)}
 
-    reports, reviews = pages(REPORT, REPORT_SIGNATURE), pages(REVIEW, REVIEW_SIGNATURE)
+    reports, reviews = pages(beats.REPORT, REPORT_SIGNATURE), pages(beats.REVIEW, REVIEW_SIGNATURE)
     if reports or reviews or wanted:
         write_output(page, index_page(rows, reports, reviews, page.parent.name), INDEX_SIGNATURE)
     else:

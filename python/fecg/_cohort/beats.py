@@ -5,21 +5,19 @@ import json
 import os
 import zlib
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fecg._base.atomic import atomic_paths, explained
 from fecg._base.text import span
-from fecg._cohort.job import Done, Inputs, Job
+from fecg._cohort.job import Job
 from fecg._cohort.table import TWIN, result_row
 from fecg._pipeline.analyze import analysis_of
 from fecg._results import export, store
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, noted
 from fecg._results.output import REPORT_SIGNATURE, REVIEW_SIGNATURE, check_replaceable, is_signed
-from fecg._samples.opened import Readable, usable
+from fecg._samples.opened import Readable, excerpt, usable
 from fecg.io import NO_MEMORY, Request, read_quietly
 
 STORED, REPORT, INTERVALS, TWIN_EXPORT = ".fecg", ".html", ".intervals.json", ".twin"
@@ -40,64 +38,40 @@ SIGNATURES = {
 
 
 class Found(NamedTuple):
-    analysis: Analysis
+    """What an analysis's files are made of."""
+
+    analysis: Analysis  # with its notes
     recording: Readable | None
-    start: float  # s; where the analysed part begins in its file
-    fingerprint: str = ""
-    warnings: tuple[str, ...] = ()
     intervals: dict[str, Any] | None = None
 
 
 def extras(
-    *,
-    twins: bool,
-    report: bool,
+    twins: bool = False,
+    report: bool = False,
     review: bool = False,
     intervals: bool = False,
-    exports: Iterable[str] = (),
+    export: Iterable[str] = (),
 ) -> dict[str, bool]:
     """The endings of the files that not every analysis gets."""
-    further = {FURTHER_EXPORTS[kind]: True for kind in exports}
+    further = {FURTHER_EXPORTS[kind]: True for kind in export}
     wanted = {TWIN_EXPORT: twins, **further, REPORT: report, REVIEW: review, INTERVALS: intervals}
     return {suffix: True for suffix in wanted if wanted[suffix]}
 
 
-def suffixes(extras: Iterable[str]) -> list[str]:
-    """Those of all its files. The stored result comes last, and vouches for the rest."""
-    return [*EXPORTS, *extras, STORED]
-
-
-def analyse_for_table(job: Job, inputs: Inputs) -> Done:
-    """The `work` of a cohort. Beats that were corrected in their stored result stand."""
-    return done(job, inputs, *analyse(job, inputs, keep_corrected=True))
-
-
-def done(job: Job, inputs: Inputs, found: Found, outputs: dict[str, list[int]]) -> Done:
-    """The intervals of an earlier run stay in the row while the stored result is the same."""
-    row = result_row(job.name, job.source, found.analysis, found.warnings)
-    if outputs and inputs.earlier.outputs.get(stored := job.output(STORED).name) == outputs[stored]:
-        row = (inputs.earlier.row or {}) | row
-    return row | (found.intervals or {}), outputs
-
-
-def analyse(
-    job: Job, inputs: Inputs, *, keep_corrected: bool = False
-) -> tuple[Found, dict[str, list[int]]]:
-    """Reads, analyses and writes. Gives the `Receipt.outputs` too."""
+def analyse(job: Job, *, keep_corrected: bool = True) -> None:
+    """Reads and analyses. Beats that were corrected in their stored result may stand instead."""
     settings, request = job.settings, Request(**job.settings.reading, in_pieces=True)
-    stem = job.output("") if job.folder else None
     corrected = None
-    if stem:
-        earlier = _earlier(job, inputs)
-        if keep_corrected and earlier and inputs.gave(earlier.fingerprint):
-            corrected = earlier.analysis if earlier.analysis.edited else None
-        _set_aside(job, inputs, request)
-        _check_names(job, inputs, corrected)
-    recording = usable(read_quietly(job.source, request, inputs.watch))
+    if job.folder:
+        earlier = _earlier(job)
+        if keep_corrected and earlier and earlier.edited and job.gave(earlier._notes[1]):
+            corrected = earlier
+        _set_aside(job, request)
+        _check_names(job, earlier, corrected)
+    recording = usable(read_quietly(job.source, request, job.watch))
     try:
-        analysis = corrected or analysis_of(
-            recording, settings.method, settings.threads, settings.options
-        )
+        chosen = settings.method, settings.threads, settings.options
+        analysis = corrected or analysis_of(recording, *chosen)
         measured = _intervals(recording, analysis, job) if INTERVALS in settings.extras else None
     except MemoryError:
         raise MemoryError(f"cannot analyse {job.source}: {NO_MEMORY}") from None
@@ -105,17 +79,45 @@ def analyse(
         from fecg._review.page import LONGEST
 
         if analysis.duration > LONGEST:
-            request.warn(
-                f"its review page holds the first {span(LONGEST)}; `fecg review` makes more"
-            )
+            held = span(LONGEST)
+            request.warn(f"its review page holds the first {held}; `fecg review` makes more")
+    if settings.extras.keys().isdisjoint((REPORT, REVIEW)):
+        recording = excerpt(recording, 0, 0)  # or else a batch would hold all its samples at once
     start = round((request.start or 0) * analysis.fs) / analysis.fs
-    found = Found(
-        analysis, recording, start, inputs.fingerprint, tuple(request.found.warnings), measured
-    )
-    if stem is None:
-        return found, {}
-    approve = partial(_check_names, job, inputs, corrected)
-    return found, write(found, stem, job.name, settings.extras, approve)
+    analysis = noted(analysis, start, job.fingerprint, request.found.warnings)
+    job.found = Found(analysis, recording, measured)
+
+
+def tabulate(job: Job) -> None:
+    job.row = result_row(job.name, job.source, job.found.analysis) | (job.found.intervals or {})
+
+
+def commit(job: Job) -> None:
+    """Writes the files, and a receipt if there is a row.
+
+    The intervals of an earlier run stay in that while the stored result is the same.
+    """
+    if not job.folder:
+        return
+    corrected = job.found.analysis if job.found.analysis.edited else None
+
+    def approve() -> bool:
+        return _check_names(job, _earlier(job), corrected)
+
+    outputs = write(job.found, stem := job.output(""), job.name, job.settings.extras, approve)
+    if job.row:
+        is_same = job.earlier.outputs.get(stem.name + STORED) == outputs[stem.name + STORED]
+        if is_same and job.earlier.row:
+            job.row = job.earlier.row | job.row
+        job.vouch(outputs)
+
+
+STEPS = (Job.look, analyse, tabulate, commit)
+
+
+def suffixes(extras: Iterable[str]) -> list[str]:
+    """Those of all its files. The stored result comes last, and vouches for the rest."""
+    return [*EXPORTS, *extras, STORED]
 
 
 def write(
@@ -136,19 +138,19 @@ def write(
     with atomic_paths(*(Path(f"{stem}{suffix}") for suffix in contents), stale=stale) as scratch:
         if not approve and _present(stem, SIGNATURES):
             raise FileExistsError(f"cannot write {stem}{STORED}: its name is taken")
-        still_true = not approve or approve()
+        if approve and not approve():
+            others = _present(stem, SIGNATURES.keys() - contents)
+            stale += [path for suffix, path in others if is_signed(path, SIGNATURES[suffix])]
         for file, own in zip(scratch, contents.values(), strict=True):
             file.write_bytes(own)
-        for suffix, path in () if still_true else _present(stem, SIGNATURES.keys() - contents):
-            if is_signed(path, SIGNATURES[suffix]):
-                stale.append(path)
     return {stem.name + end: [len(own), zlib.crc32(own)] for end, own in contents.items()}
 
 
 def content(found: Found, suffix: str, title: str) -> bytes:
-    analysis, recording, start, fingerprint, warnings, intervals = found
+    analysis, recording, intervals = found
+    start, _ = analysis._notes
     if suffix == STORED:
-        return store.packed(analysis, start, fingerprint, warnings)
+        return store.packed(analysis)
     if suffix == INTERVALS:
         return json.dumps({"fecg_intervals": intervals}, indent=1).encode()
     if suffix == REPORT:
@@ -159,8 +161,7 @@ def content(found: Found, suffix: str, title: str) -> bytes:
         from fecg._review.page import LONGEST, review_page
 
         assert recording is not None
-        noted = replace(analysis, _notes=(start, fingerprint))
-        return review_page(noted, recording, title, start, stop=start + LONGEST)
+        return review_page(analysis, recording, title, start, stop=start + LONGEST)
     first = recording.start_time if recording else None
     place = export.Place(round(start * analysis.fs), first and first - timedelta(0, start))
     return _EXPORTERS[suffix].content(analysis, place)
@@ -168,8 +169,9 @@ def content(found: Found, suffix: str, title: str) -> bytes:
 
 def check_own(job: Job) -> None:
     """Refuses a name that holds another recording's results."""
-    if job.folder and os.path.isfile(job.output(STORED)):
-        _earlier(job, job.inputs())
+    if job.folder and job.output(STORED).is_file():
+        job.look()
+        _earlier(job)
 
 
 def _present(stem: Path, endings: Iterable[str]) -> list[tuple[str, Path]]:
@@ -177,17 +179,17 @@ def _present(stem: Path, endings: Iterable[str]) -> list[tuple[str, Path]]:
     return [(end, Path(f"{stem}{end}")) for end in endings if os.access(f"{stem}{end}", os.F_OK)]
 
 
-def _earlier(job: Job, inputs: Inputs) -> store.Stored | None:
+def _earlier(job: Job) -> Analysis | None:
     """The stored result in this one's place, which must be of the same recording."""
     if not (path := job.output(STORED)).is_file():
         return None
     try:
-        earlier = store.load_stored(path)
+        earlier = store.load(path)
     except (OSError, ValueError):  # a damaged result may be replaced
         return None
     # A result of version 0.1 names no origin, so only its digest can vouch for it.
-    ours = inputs.origin.is_in(earlier.fingerprint) or earlier.fingerprint == inputs.digest
-    if not (ours or job.settings.force):
+    _, fingerprint = earlier._notes
+    if not (job.origin.is_in(fingerprint) or fingerprint == job.digest or job.settings.force):
         raise FileExistsError(
             f"cannot write {path}: it holds the results of another recording than "
             f"{job.source}; choose another folder, or replace them with force=True"
@@ -195,23 +197,21 @@ def _earlier(job: Job, inputs: Inputs) -> store.Stored | None:
     return earlier
 
 
-def _check_names(job: Job, inputs: Inputs, corrected: Analysis | None) -> bool:
+def _check_names(job: Job, earlier: Analysis | None, corrected: Analysis | None) -> bool:
     """Refuses to replace anything but this recording's own results. Tells whether they hold."""
     for suffix, path in _present(job.output(""), suffixes(job.settings.extras)):
         check_replaceable(path, SIGNATURES[suffix])
-    if not (earlier := _earlier(job, inputs)):
-        return False
-    if earlier.analysis.edited and not (corrected and corrected.edits == earlier.analysis.edits):
+    if earlier and earlier.edited and not (corrected and corrected.edits == earlier.edits):
         raise FileExistsError(
             f"cannot write {job.output(STORED)}: it holds corrected beats; choose another "
             "folder, or move it first"
         )
-    return inputs.gave(earlier.fingerprint) and not corrected
+    return bool(earlier and job.gave(earlier._notes[1]) and not corrected)
 
 
-def _set_aside(job: Job, inputs: Inputs, request: Request) -> None:
+def _set_aside(job: Job, request: Request) -> None:
     """Keeps the lists of beats that were changed since the receipt, as a person may have."""
-    if not (earlier := inputs.earlier).outputs:
+    if not (earlier := job.earlier).outputs:
         return
     changed = earlier.outputs.keys() - earlier.intact(job.output("").parent)
     for _, path in _present(job.output(""), (*EXPORTS, TWIN_EXPORT)):

@@ -7,7 +7,6 @@ import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,7 +17,7 @@ from fecg._base.checks import as_path, check_text, checked_times, listed, number
 from fecg._base.input import usable_recording
 from fecg._base.recording import Recording
 from fecg._base.typing import Array, FilePath, Floats
-from fecg._cohort.job import Row, Task
+from fecg._cohort.job import Job, Row, Settings
 from fecg._cohort.names import named_recordings
 from fecg._cohort.run import Workers, take_reading_options
 from fecg._cohort.score import MOST_METHODS, chosen, finished, tables_folder
@@ -105,10 +104,13 @@ def compare(
         )
     files.warn_of_hers("fetal", filter(None, (case.reference for case in cases.values())))
     folder = tables_folder(output)
+    # A job for each method, so that even a crash costs no other. None is resumed, since a function
+    # may have changed and a time must be measured.
+    each = {heading: Settings([_try], "", *run, options) for heading, run in runs.items()}
     trials = {
-        (name, heading): _Trial(f"{order}/{name}", case.path, case, *run, options)
+        (name, heading): Job(f"{order}/{name}", case.path, None, settings, found=case)
         for name, case in cases.items()
-        for order, (heading, run) in enumerate(runs.items())
+        for order, (heading, settings) in enumerate(each.items())
         if not case.error
     }
     rows = dict(zip(trials, workers.rows(list(trials.values())), strict=True))
@@ -131,41 +133,25 @@ class _Case(NamedTuple):
     error: str | None = None
 
 
-@dataclass(frozen=True)
-class _Trial(Task):
-    """One method on one record, so that even a crash costs no other. It is never resumed, since a
-    function may have changed and a time must be measured."""
-
-    case: _Case
-    method: Method
-    options: dict[str, Any]
-    reading: dict[str, Any]
-
-    def run(self) -> Row:
-        method, truth, waveform = self.method, self.case.fetal, None
-        request = Request(**self.reading)
-        given = self.case.recording or excerpt(read_quietly(self.source, request))
-        told: list[str] = []
-        request.found.announce(self.source, told)
-        recording, start = usable_recording(given, None), time.perf_counter()
-        if callable(method):
-            waveform = result_of(method, recording, self.options)
-            times = beats_in(waveform, recording, 1).fetal_times
-        else:
-            times = analysis_of(recording, method, 1, self.options).fetal_times
-        spent = 1000 * (time.perf_counter() - start)
-        if truth is not None and isinstance(method, str) and method in EXTRACTORS:
-            waveform = _waveform(recording, method, self.options)
-        is_scored = truth is not None and waveform is not None and waveform.shape == truth.shape
-        ratio = sinr(truth, waveform) if is_scored else None  # type: ignore[arg-type]
-        figures = {"time_ms": spent, "sinr_db": ratio}
-        return {
-            "record": self.name,
-            "error": None,
-            "times": times,
-            "figures": figures,
-            "told": told,
-        }
+def _try(job: Job) -> None:
+    """One method on the case that the job was given."""
+    method, options = job.settings.method, dict(job.settings.options)
+    request, truth, waveform = Request(**job.settings.reading), job.found.fetal, None
+    given = job.found.recording or excerpt(read_quietly(job.source, request))
+    job.row = {"record": job.name, "error": None, "told": []}
+    request.found.announce(job.source, job.row["told"])
+    recording, start = usable_recording(given, None), time.perf_counter()
+    if callable(method):
+        waveform = result_of(method, recording, options)
+        times = beats_in(waveform, recording, 1).fetal_times
+    else:
+        times = analysis_of(recording, method, 1, options).fetal_times
+    spent = 1000 * (time.perf_counter() - start)
+    if truth is not None and isinstance(method, str) and method in EXTRACTORS:
+        waveform = _waveform(recording, method, options)
+    is_scored = truth is not None and waveform is not None and waveform.shape == truth.shape
+    ratio = sinr(truth, waveform) if is_scored else None  # type: ignore[arg-type]
+    job.row |= {"times": times, "figures": {"time_ms": spent, "sinr_db": ratio}}
 
 
 def _waveform(recording: Recording, method: str, options: dict[str, Any]) -> Floats | None:

@@ -12,7 +12,7 @@ from typing import Any
 from fecg import _core
 from fecg._base.checks import choice, flag, number, whole_number
 from fecg._base.typing import FilePath
-from fecg._cohort.job import Done, Inputs, Job, Row, Settings
+from fecg._cohort.job import Job, Row, Settings
 from fecg._cohort.names import named_recordings
 from fecg._cohort.receipt import EXTRACTED, Receipt, mark_of
 from fecg._cohort.run import Workers, prepared, take_reading_options
@@ -80,7 +80,8 @@ def extract_many(
     folder = prepared(output, EXTRACTIONS)
     share = workers.threads_each(len(named))
     inputs = frozenset(map(os.path.realpath, named.values()))
-    settings = Settings(_extract, EXTRACTED, method, options, reading, extras, share, force)
+    steps = Job.look, _extract
+    settings = Settings(steps, EXTRACTED, method, options, reading, extras, share, force)
     jobs = [Job(name, path, folder, settings) for name, path in named.items()]
     for job in jobs:  # another job's input is no more to be replaced than its own
         for path in _possible_files(job):
@@ -90,7 +91,7 @@ def extract_many(
     blank = dict.fromkeys([*COLUMNS, *FETUS_COLUMNS, *LAST_COLUMNS, *twin])
     rows = [blank | row for row in workers.rows(jobs)]
 
-    def revised(row: Row, receipt: Receipt) -> Row | None:
+    def revised(folder: Path, row: Row, receipt: Receipt) -> Row | None:
         intact = receipt.intact((folder / row["record"]).parent)
         return row if intact and intact == receipt.outputs else None
 
@@ -105,12 +106,12 @@ def _possible_files(job: Job) -> list[Path]:
     return [job.output(name) for name in (*names, "_trend.csv")]
 
 
-def _extract(job: Job, inputs: Inputs) -> Done:
-    """The `work` of a cohort. Its receipt is begun before its waveforms, which are then known."""
+def _extract(job: Job) -> None:
+    """Its receipt is begun before its waveforms, which are then known."""
     settings, request = job.settings, Request(**job.settings.reading, in_pieces=True)
-    recording = read_quietly(job.source, request, inputs.watch)
-    earlier, here, options = inputs.earlier, job.output("").parent, dict(settings.options)
-    ours = inputs.origin.is_in(earlier.fingerprint)
+    recording = read_quietly(job.source, request, job.watch)
+    earlier, here, options = job.earlier, job.output("").parent, dict(settings.options)
+    ours = job.origin.is_in(earlier.fingerprint)
     if earlier.fingerprint and not (ours or settings.force):
         raise FileExistsError(
             f"cannot write {job.output(EXTRACTED)}: it stands for another recording than "
@@ -125,18 +126,18 @@ def _extract(job: Job, inputs: Inputs) -> Done:
         window=settings.extras.get("trend", WINDOW),
         start=request.start or 0,
         pad=options.pop("pad"),
-        origin=inputs.origin,
+        origin=job.origin,
         force=settings.force or ours,  # a table names no origin, but its receipt does
         threads=settings.threads,
     )
     here.mkdir(parents=True, exist_ok=True)
-    files.check(inputs.watch.files)
+    files.check(job.watch.files)
     options |= {"method": settings.method, "threads": settings.threads}
     with files.extracted(recording, job.source, options) as each:
         kept = {n: own for n, own in earlier.intact(here).items() if Path(n).name == n}
-        job.vouch(inputs._replace(digest=BEGUN), None, kept)
+        job.vouch(kept, f"{BEGUN} {job.origin}")
         written, parts = files.write(each), each[0].parts
-        row = {
+        job.row = {
             "record": job.name,
             "error": None,
             "duration_s": parts.duration,
@@ -151,11 +152,11 @@ def _extract(job: Job, inputs: Inputs) -> Done:
             "warnings": ". ".join(request.found.warnings),
         }
     outputs = {file.name: mark_of(file) for path in written for file in files_of(path)}
-    if inputs.gave(earlier.fingerprint):
-        return row, kept | outputs
+    if job.gave(earlier.fingerprint):
+        outputs = kept | outputs
     for name in kept.keys() - outputs:  # of other inputs or settings, but they would pass for these
         (here / name).unlink(missing_ok=True)
-    return row, outputs
+    job.vouch(outputs)
 
 
 def _fetus_cells(parts: Extraction, prefix: str) -> Row:

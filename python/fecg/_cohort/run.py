@@ -1,23 +1,24 @@
 """Hands out a cohort's records and gathers their rows, whatever is done to each."""
 
+import copy
 import os
 import time
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import ExitStack, closing, suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from queue import Empty, SimpleQueue
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 from fecg._base.atomic import DISK_FULL, unwinding
 from fecg._base.checks import as_path, flag
 from fecg._base.input import thread_count
 from fecg._base.progress import bar
 from fecg._base.typing import FilePath
-from fecg._cohort.job import Row, Task
+from fecg._cohort.job import Job, Row
 from fecg._cohort.pool import process_pool
-from fecg._cohort.table import TABLES, error_row
+from fecg._cohort.table import TABLES
 from fecg._results.output import check_replaceable, output_folder
 from fecg.io import OPTIONS, Request
 
@@ -27,12 +28,11 @@ LOST_WORKERS = (
 )
 DIED = "its worker ended abruptly, perhaps for want of memory; run again, or take a part of it"
 MOST_IN_BATCH = 32  # quick records that go to a worker together, since each message takes time
-BATCH_TIME = 1.0  # s, after which what is left of a batch is handed out again, record by record
+BATCH_TIME = 1.0  # s for a step, after which the rest of a batch is handed out again, one by one
+WATCHED = 1000  # of the oldest batches are waited for, which is more than run at once
 
-
-Work = TypeVar("Work", bound=Task)
-Batch: TypeAlias = Sequence[Task]
-Outcomes: TypeAlias = list[Row | OSError]
+Batch: TypeAlias = Sequence[Job]
+Outcomes: TypeAlias = dict[str, Row] | OSError  # by the names of the jobs that were done
 
 
 class Workers:
@@ -51,11 +51,7 @@ class Workers:
         return self._cores if self._executor is not None else max(self._cores // records, 1)
 
     def rows(
-        self,
-        jobs: Sequence[Work],
-        *,
-        quick: bool = False,
-        check: Callable[[Work], None] | None = None,
+        self, jobs: Batch, *, quick: bool = False, check: Callable[[Job], None] = lambda _: None
     ) -> list[Row]:
         """A row for each job, in order. One that fails gets its error, and stops nothing.
 
@@ -64,8 +60,7 @@ class Workers:
         rows = {job.name: row for job in jobs if (row := job.earlier_row())}
         waiting, failed = [job for job in jobs if job.name not in rows], 0
         for job in waiting:
-            if check:
-                check(job)
+            check(job)
         if self._executor is None:
             batches = list(_batches(waiting, self._cores, MOST_IN_BATCH if quick else 1))
             done = _on_this_machine(batches, self._cores)
@@ -107,7 +102,7 @@ def _batches(jobs: Batch, workers: int, most: int) -> Iterator[Batch]:
 
 def _on_executor(batches: list[Batch], executor: Executor) -> Generator[Row, None, None]:
     for (job,), error in (yield from _completed(batches, executor, _work)):
-        yield error_row(job.name, job.source, OSError(f"{LOST_WORKERS} ({error!r})"))
+        yield job.failed(OSError(f"{LOST_WORKERS} ({error!r})"))
 
 
 def _on_this_machine(batches: list[Batch], workers: int) -> Generator[Row, None, None]:
@@ -121,7 +116,7 @@ def _on_this_machine(batches: list[Batch], workers: int) -> Generator[Row, None,
         running = [job for batch, _ in lost[:workers] for job in batch]
         batches = [batch for batch, _ in lost[workers:]]
         if workers == len(running) == 1:
-            yield error_row(running[0].name, running[0].source, ChildProcessError(DIED))
+            yield running[0].failed(ChildProcessError(DIED))
         else:
             yield from _on_this_machine([[job] for job in running], 1)
 
@@ -130,41 +125,31 @@ def _completed(
     batches: list[Batch], executor: Executor, work: Callable[[Batch], Outcomes]
 ) -> Generator[Row, None, list[tuple[Batch, BaseException]]]:
     """Rows as they come. Returns the batches that the executor lost, in order, each with why."""
-    futures: dict[Future[Outcomes], int] = {}
+    pending: dict[Future[Outcomes], int] = {}
     lost: dict[int, BaseException] = {}
     left: list[Batch] = []
     try:
         for place, batch in enumerate(batches):
             try:
-                futures[executor.submit(partial(work, batch))] = place
+                pending[executor.submit(partial(work, batch))] = place
             except BrokenExecutor as error:
                 lost[place] = error
-        for future in _as_completed(futures):
-            if failure := CancelledError() if future.cancelled() else future.exception():
-                lost[futures[future]] = failure
-                continue
-            for outcome in (outcomes := future.result()):
-                if isinstance(outcome, OSError):
-                    raise outcome
-                yield outcome
-            left += [[job] for job in batches[futures[future]][len(outcomes) :]]
+        while oldest := list(islice(pending, WATCHED)):
+            wait(oldest, 0.1)  # briefly, since on Windows Ctrl-C gets through only between waits
+            for future in filter(Future.done, oldest):
+                place = pending.pop(future)
+                if failure := CancelledError() if future.cancelled() else future.exception():
+                    lost[place] = failure
+                    continue
+                if isinstance(outcomes := future.result(), OSError):
+                    raise outcomes
+                yield from outcomes.values()
+                left += [[job] for job in batches[place] if job.name not in outcomes]
     finally:
-        for future in futures if work is _work else ():  # our own pool ends as a whole
+        for future in pending if work is _work else ():  # our own pool ends as a whole
             future.cancel()
     later = (yield from _completed(left, executor, work)) if left else []
     return [(batches[place], lost[place]) for place in sorted(lost)] + later
-
-
-def _as_completed(futures: Collection[Future[Outcomes]]) -> Iterator[Future[Outcomes]]:
-    """In short waits, since on Windows Ctrl-C gets through only between two."""
-    done: SimpleQueue[Future[Outcomes]] = SimpleQueue()
-    for future in futures:
-        future.add_done_callback(done.put)
-    left = len(futures)
-    while left:
-        with suppress(Empty):
-            yield done.get(timeout=0.1)
-            left -= 1
 
 
 def _work_in_process(batch: Batch) -> Outcomes:
@@ -174,16 +159,22 @@ def _work_in_process(batch: Batch) -> Outcomes:
 
 
 def _work(batch: Batch) -> Outcomes:
-    """A full disk comes back in place of a row, since every later recording would meet it too."""
-    outcomes: Outcomes = []
-    deadline = time.monotonic() + BATCH_TIME
-    for job in batch:
-        try:
-            outcomes.append(job.run())
-        except Exception as error:
-            if isinstance(error, OSError) and error.errno in DISK_FULL:
-                return [*outcomes, error]
-            outcomes.append(error_row(job.name, job.source, error))
-        if time.monotonic() > deadline:
-            break
-    return outcomes
+    """Each step for all the jobs in turn, which keeps its code in the cache and saves a quarter.
+
+    A full disk comes back in place of the rows, since every later recording would meet it too.
+    """
+    going, rows = list(map(copy.copy, batch)), {}  # copies, so that what they find is let go
+    for step in (steps := batch[0].settings.steps):
+        deadline, passed = time.monotonic() + BATCH_TIME, []
+        for job in going:
+            try:
+                step(job)
+                passed.append(job)
+            except Exception as error:
+                if isinstance(error, OSError) and error.errno in DISK_FULL:
+                    return error
+                rows[job.name] = job.failed(error)
+            if time.monotonic() > deadline and step is not steps[-1]:  # the last wastes no work
+                break
+        going = passed
+    return rows | {job.name: job.row for job in going}

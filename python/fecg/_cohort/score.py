@@ -13,7 +13,7 @@ from fecg._base.checks import LATEST_TIME, as_path, check_text, choice, flag, li
 from fecg._base.tables import known
 from fecg._base.text import warn
 from fecg._base.typing import FilePath, Floats
-from fecg._cohort.job import Done, Inputs, Job, Row, Settings
+from fecg._cohort.job import Job, Row, Settings
 from fecg._cohort.names import is_table
 from fecg._cohort.receipt import SCORED, SIGNATURE
 from fecg._cohort.run import Workers, prepared, take_reading_options
@@ -74,14 +74,10 @@ def score_many(
     start = -math.inf if start is None else number("start", start, -LATEST_TIME, LATEST_TIME, "s")
     stop = math.inf if stop is None else number("stop", stop, start, LATEST_TIME, "s")
     check_text("label", label)
-    options: dict[str, Any] = {
-        "tolerance": number("tolerance", tolerance, 0, 1, "s"),
-        "start": start,
-        "stop": stop,
-    }
-    options |= {"heart": choice("heart", heart, HEARTS), "label": label}
+    tolerance, heart = number("tolerance", tolerance, 0, 1, "s"), choice("heart", heart, HEARTS)
+    options = {"tolerance": tolerance, "start": start, "stop": stop, "heart": heart, "label": label}
     reading = take_reading_options({"fs": fs, "decimal": decimal})
-    settings = Settings(_score, SCORED, "score", options, reading)
+    settings = Settings((Job.look, _score), SCORED, "score", options, reading)
     workers = Workers(executor, threads, progress)
     source, methods = as_path(references, "references"), _named_methods(results)
     truth = _files(source, files.REFERENCES, "reference_suffix", reference_suffix)
@@ -131,10 +127,9 @@ def finished(comparison: Comparison, folder: Path | None, rows: Iterable[Row]) -
     return comparison
 
 
-def _score(job: Job, _: Inputs) -> Done:
-    """The `work` of a cohort: one record, by every method."""
+def _score(job: Job) -> None:
+    """One record, by every method. It counts as done only if each had a result."""
     options, scores, errors = job.settings.options, {}, {}
-
     reading = {**job.settings.reading, "told": []}
 
     def span(times: Floats) -> Floats:
@@ -151,7 +146,9 @@ def _score(job: Job, _: Inputs) -> Done:
         fields = vars(score(truth, found, tolerance=options["tolerance"]))
         scores[method] = {name: known(value) for name, value in fields.items()}
     row = {"record": job.name, "error": None, "scores": scores, "errors": errors}
-    return row | {"told": reading["told"]}, None if errors else {}
+    job.row = row | {"told": reading["told"]}
+    if job.folder and not errors:
+        job.vouch({})
 
 
 def _named_methods(results: Any) -> dict[str, Path]:

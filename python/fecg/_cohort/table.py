@@ -80,6 +80,8 @@ TABLES = {
     (SCORES := "scores.csv"): b"record,error,method,true_positives",
     (POOLED := "pooled.csv"): b"method,records,true_positives",
 }
+# Gives a kept row as its results in a folder now stand, if they do.
+Revise = Callable[[Path, Row, Receipt], Row | None]
 
 
 def columns(*, twins: bool, intervals: bool) -> list[str]:
@@ -92,17 +94,17 @@ def columns(*, twins: bool, intervals: bool) -> list[str]:
     return [*names, "fetuses", "identity_breaks", *own] if twins else names
 
 
-def result_row(name: str, source: Path, analysis: Analysis, warnings: Sequence[str] = ()) -> Row:
-    row = _fetus_row(name, source, analysis, warnings)
+def result_row(name: str, source: Path, analysis: Analysis) -> Row:
+    row = _fetus_row(name, source, analysis)
     if analysis.twin:
-        second = _fetus_row(name, source, analysis.twin, warnings)
+        second = _fetus_row(name, source, analysis.twin)
         row |= {TWIN + key: value for key, value in second.items() if key not in OF_THE_RECORDING}
     if analysis.twin or analysis.options.get("fetuses") == 2:
         row |= {"fetuses": len(analysis.fetuses), "identity_breaks": len(analysis.identity_breaks)}
     return row
 
 
-def _fetus_row(name: str, source: Path, analysis: Analysis, warnings: Sequence[str]) -> Row:
+def _fetus_row(name: str, source: Path, analysis: Analysis) -> Row:
     ratio, lead = next(iter(lead_ratios(analysis)), (None, None))
     measures, rhythm = analysis.measures(), analysis.rhythm()
     is_seen = measures.mean_fetal_rate is not None
@@ -127,7 +129,7 @@ def _fetus_row(name: str, source: Path, analysis: Analysis, warnings: Sequence[s
         version=analysis.version,
         path=str(source),
         edited=analysis.edited,
-        warnings=". ".join(warnings or analysis._warnings),
+        warnings=". ".join(analysis._warnings),
         sources="; ".join(source_text(analysis, *each) for each in by_kind(analysis).values()),
         best_lead=lead,
         fetal_snr_db=ratio,
@@ -138,19 +140,8 @@ def _fetus_row(name: str, source: Path, analysis: Analysis, warnings: Sequence[s
     )
 
 
-def error_row(name: str, source: Path, error: BaseException) -> Row:
-    expected = isinstance(error, OSError | ValueError | TypeError | MemoryError) and str(error)
-    message = str(error) if expected else f"{type(error).__name__}: {error}".removesuffix(": ")
-    return {"record": name, "error": message, "path": str(source)}
-
-
-def write_table(
-    rows: Sequence[Row], path: Path, ending: str, revise: Callable[[Row, Receipt], Row | None]
-) -> list[Row]:
-    """Gives the rows written, which begin with those kept from earlier runs.
-
-    Receipts have this `ending`. `revise` gives a kept row as its results now stand, if they do.
-    """
+def write_table(rows: Sequence[Row], path: Path, ending: str, revise: Revise) -> list[Row]:
+    """Gives the rows written: first those of earlier runs, whose receipts have this `ending`."""
     with atomic_paths(path) as (scratch,):
         check_replaceable(path, TABLES[path.name])
         kept = [row for old in _other_rows(path, rows) if (row := _kept(old, path, ending, revise))]
@@ -180,9 +171,7 @@ def _other_rows(path: Path, rows: Sequence[Row]) -> Iterator[Row]:
                 yield row
 
 
-def _kept(
-    row: Row, table: Path, ending: str, revise: Callable[[Row, Receipt], Row | None]
-) -> Row | None:
+def _kept(row: Row, table: Path, ending: str, revise: Revise) -> Row | None:
     """Its receipt's row, which a run on that record alone may have renewed, or else as it is."""
     receipt = read_receipt(path := table.parent / f"{row['record']}{ending}")
     if row["error"] and not (receipt.row and path.stat().st_mtime_ns > table.stat().st_mtime_ns):
@@ -191,8 +180,8 @@ def _kept(
         moved = not os.path.isfile(receipt.row["path"])
         row = receipt.row | ({"path": row["path"]} if moved else {})
         if watched(source_files(row["path"]), receipt.variable)[1].content != origin.content:
-            return error_row(row["record"], row["path"], ValueError(CHANGED))
-    return revise(row, receipt)
+            return {"record": row["record"], "error": CHANGED, "path": row["path"]}
+    return revise(table.parent, row, receipt)
 
 
 def _value(column: str, text: str) -> Any:

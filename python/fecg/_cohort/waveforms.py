@@ -44,7 +44,7 @@ class Waveforms:
     pad: bool
     origin: Origin
     force: bool
-    threads: int | None
+    threads: int | None = None
 
     @property
     def twin(self) -> Path:

@@ -74,7 +74,8 @@ def analysis_of(
 ) -> Analysis:
     """As `analyze`, of a recording that is known to be usable, and may still be in its file."""
     found = _detector(method, options)(recording, threads=thread_count(threads), **options)
-    return as_analysis(found, recording, name_of(method), options)
+    is_the_cores = method == "auto" and options.get("mother", True)
+    return as_analysis(found, recording, name_of(method), options, sound=is_the_cores)
 
 
 def _detector(method: Method, options: Mapping[str, Any]) -> Callable[..., Detection]:

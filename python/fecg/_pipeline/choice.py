@@ -33,6 +33,7 @@ EXTRACTORS = {
     "kalman": "baselines:kalman",
     "adaptive": "baselines:adaptive",
 }
+_USUAL = Plan()
 
 
 def find(
@@ -88,7 +89,7 @@ def _with_call(
 def plan_of(table: Mapping[str, str], method: Method) -> Plan:
     """What the method's module declares of long recordings."""
     name = "own" if callable(method) else table[method].partition(":")[0]
-    return getattr(_module(name), "PLAN", Plan())
+    return getattr(_module(name), "PLAN", _USUAL)
 
 
 def name_of(method: Method) -> str:

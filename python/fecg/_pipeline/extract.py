@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from fecg._base.checks import flag, whole_number
 from fecg._base.detection import Detection
 from fecg._base.input import thread_count, usable_recording
 from fecg._base.notes import sentences
-from fecg._base.recording import Leads, Recording
+from fecg._base.recording import Leads, Recording, changed
 from fecg._base.text import warn
 from fecg._core import waveform
 from fecg._pipeline.choice import EXTRACTORS, Method, find, plan_of
@@ -70,7 +69,7 @@ def extract(
     recording = usable_recording(data, fs, leads)
     options |= {"method": method, "threads": threads, "fetuses": fetuses}
     first, *twin = map(_in_memory, extract_into(Room(), recording, **options))
-    return dataclasses.replace(first, twin=twin[0]) if twin else first
+    return changed(first, twin=twin[0]) if twin else first
 
 
 def without_mother(
@@ -100,11 +99,11 @@ def beats_of_waveform(method: str, recording: Readable, /, **options: Any) -> De
         hers, threads = fetus.parts.maternal_times, options["threads"]
         found = in_waveform(fetus.waves["fetal"], recording, threads, hers if len(hers) else None)
         zeroed = () if plan_of(METHODS, method).residue else fetus.parts.gaps
-        return dataclasses.replace(found, gaps=tuple(explained(zeroed, gap) for gap in found.gaps))
+        return changed(found, gaps=tuple(explained(zeroed, gap) for gap in found.gaps))
 
     room = Room(("fetal",), scratch_file)
     first, *twin = map(beats, extract_into(room, recording, method=method, **options))
-    return dataclasses.replace(first, twin=twin[0]) if twin else first
+    return changed(first, twin=twin[0]) if twin else first
 
 
 def extract_into(
@@ -153,14 +152,15 @@ def worded(parts: Extraction) -> Extraction:
             f"method {parts.method!r} leaves the fetal waveform at zero for {seconds:.4g} of "
             f"{parts.duration:.4g} s: {reasons}"
         )
-    return dataclasses.replace(parts, notes=sentences(parts._notes, parts.duration), twin=None)
+    return changed(parts, notes=sentences(parts._notes, parts.duration), twin=None)
 
 
 def _in_memory(fetus: Fetus) -> Extraction:
-    parts = worded(fetus.parts)
-    runs, arrays = parts._runs, {field: own.read() for field, own in fetus.waves.items()}
-    runs = runs and runs._replace(means=runs.means_of(slice(None)))
-    return dataclasses.replace(parts, _runs=runs, **arrays)  # type: ignore[arg-type]
+    """Reads in what was gathered from pieces."""
+    if len((parts := worded(fetus.parts)).fetal):
+        return parts
+    runs = parts._runs and parts._runs._replace(means=parts._runs.means_of(slice(None)))
+    return changed(parts, _runs=runs, **{field: own.read() for field, own in fetus.waves.items()})
 
 
 def _completed(parts: Extraction, recording: Recording, threads: int) -> Extraction:
@@ -169,7 +169,7 @@ def _completed(parts: Extraction, recording: Recording, threads: int) -> Extract
     if runs is None:
         given = recording.signals, recording.fs, recording.roles
         runs = Runs(*waveform.beat_runs(*given, parts.maternal, parts.fetal_times, threads))
-    return dataclasses.replace(
+    return changed(
         parts,
         average_beat=parts.average_beat or average_beat(parts.fetal, parts.fetal_times, parts.fs),
         units=tuple(recording.units[row] for row in recording.indices("abdominal")),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from fecg import _core
 from fecg._base.detection import Detection, Gap, Source, fetal_intervals, maternal_intervals
 from fecg._base.heart_rate import RATE_FS, rate_trace
-from fecg._base.recording import Recording, lead_names
+from fecg._base.recording import Recording, changed, lead_names
 from fecg._base.stretches import runs
 from fecg._base.tables import aligned, html_table
 from fecg._base.typing import FilePath, Floats, Indices, Labels
@@ -91,7 +92,7 @@ class Analysis:
 
     def __post_init__(self) -> None:
         vars(self).update(checked_fields(self))
-        checksum = zlib.crc32(self.maternal_times.data, zlib.crc32(self.fetal_times.data))
+        checksum = _checksum_of(self)
         replaced = self._checksum not in (None, checksum)
         vars(self).update(beat_fields(self, replaced=replaced))
         if replaced:
@@ -315,9 +316,10 @@ class Analysis:
         return html_table(*summary(self))
 
     def _nearest_samples(self, times: Floats) -> Indices:
-        return np.minimum(np.maximum(np.rint(times * self.fs), 0), self.samples - 1).astype(
-            np.int64
-        )
+        return np.rint(times * self.fs).clip(0, self.samples - 1).astype(np.int64)
+
+
+_DEFAULTS = {each.name: each.default for each in dataclasses.fields(Analysis)}
 
 
 def coinciding(fetal: Floats, maternal: Floats, duration: float) -> Floats:
@@ -331,21 +333,45 @@ def hearts_of(analysis: Analysis) -> dict[str, Floats]:
 
 
 def as_analysis(
-    found: Detection, recording: Readable, method: str, options: Mapping[str, Any]
+    found: Detection,
+    recording: Readable,
+    method: str,
+    options: Mapping[str, Any],
+    *,
+    sound: bool = False,
 ) -> Analysis:
-    """What a method found, with the facts of the recording and of the call."""
-    twin, toco = found.twin and as_analysis(found.twin, recording, method, options), None
+    """What a method found, with the facts of the recording and of the call.
+
+    It is `sound` if the core has made all of it. The checks would then only add a twentieth.
+    """
+    source, toco = opened(recording), None
     if "other" in recording.roles:
         from fecg.io import toco_trace
 
         toco = toco_trace(recording)
-    return Analysis(
-        **{**vars(found), "twin": twin},
-        leads_used=lead_names(opened(recording).labels),
-        channel_names=recording.names,
-        toco=toco,
-        fs=recording.fs,
-        samples=opened(recording).samples.length,
-        method=method,
-        options=options,
-    )
+    fields: dict[str, Any] = vars(found) | {
+        "twin": found.twin and as_analysis(found.twin, recording, method, options, sound=sound),
+        "leads_used": lead_names(source.labels),
+        "channel_names": recording.names,
+        "toco": toco,
+        "fs": recording.fs,
+        "samples": source.samples.length,
+        "method": method,
+        "options": options,
+    }
+    if not sound:
+        return Analysis(**fields)
+    analysis = object.__new__(Analysis)
+    vars(analysis).update(_DEFAULTS | fields, _checksum=_checksum_of(found))
+    return analysis
+
+
+def noted(
+    analysis: Analysis, start: float, fingerprint: str = "", warnings: Sequence[str] = ()
+) -> Analysis:
+    """With where it begins in its file, in seconds, and what else is stored beside its beats."""
+    return changed(analysis, _notes=(start, fingerprint), _warnings=tuple(warnings))
+
+
+def _checksum_of(beats: Analysis | Detection) -> int:
+    return zlib.crc32(beats.maternal_times.data, zlib.crc32(beats.fetal_times.data))

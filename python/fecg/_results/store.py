@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -30,25 +30,18 @@ ADDED_IN_2: dict[str, Any] = {
 }
 
 
-class Stored(NamedTuple):
-    """An analysis, and what the command line and cohorts note beside it."""
-
-    analysis: Analysis
-    start: float  # s; where the analysed part begins in its file
-    fingerprint: str  # of the input and settings; empty if unknown
-
-
 def save(analysis: Analysis, path: FilePath) -> None:
     """Writes `analysis` so that `load` gives it back, with the notes that it was loaded with."""
     # Making it again checks arrays that were changed in place, and records that they were.
     analysis = replace(analysis, twin=analysis.twin and replace(analysis.twin))
-    write_output(path, packed(analysis, *analysis._notes, analysis._warnings), SIGNATURE)
+    write_output(path, packed(analysis), SIGNATURE)
 
 
-def packed(analysis: Analysis, start: float, fingerprint: str, warnings: tuple[str, ...]) -> bytes:
+def packed(analysis: Analysis) -> bytes:
     arrays: dict[str, Array] = {}
-    header = {**_header(analysis, arrays, ""), "start": start, "fingerprint": fingerprint}
-    return pack({"format": FORMAT, **header, "warnings": warnings}, arrays)
+    start, fingerprint = analysis._notes
+    notes = {"start": start, "fingerprint": fingerprint, "warnings": analysis._warnings}
+    return pack({"format": FORMAT, **_header(analysis, arrays, ""), **notes}, arrays)
 
 
 def load(path: FilePath) -> Analysis:
@@ -58,10 +51,6 @@ def load(path: FilePath) -> Analysis:
         OSError: The file cannot be opened.
         ValueError: It is not a stored result, is damaged, or comes from a newer fecg.
     """
-    return load_stored(path).analysis
-
-
-def load_stored(path: FilePath) -> Stored:
     file = as_path(path)
     with naming(file):
         if not file.stat().st_size or not is_signed(file, SIGNATURE):
@@ -72,7 +61,7 @@ def load_stored(path: FilePath) -> Stored:
         return parse(file.read_bytes())
 
 
-def parse(content: bytes) -> Stored:
+def parse(content: bytes) -> Analysis:
     """The result that these bytes hold, or a ValueError."""
     try:
         archive = Archive(content)
@@ -83,8 +72,7 @@ def parse(content: bytes) -> Stored:
             start = number("start", header.get("start"), 0, LATEST_TIME, "s")
             notes = (start, _entry(header, "fingerprint", str))
             told = tuple(map(str, _entry({"warnings": [], **header}, "warnings", list)))
-            fields = _fields(header, archive, "", version)
-            return Stored(Analysis(**fields, _notes=notes, _warnings=told), *notes)
+            return Analysis(**_fields(header, archive, "", version), _notes=notes, _warnings=told)
     except (ValueError, TypeError) as error:
         cause = str(error).removesuffix("; copy or export it again")[:200]
         raise ValueError(f"{cause}; copy it again, or analyse the recording") from None

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -267,6 +269,18 @@ def lead_ratios(analysis: Analysis) -> list[tuple[float, str]]:
         return []
     pairs = zip(analysis.fetal_snr.tolist(), analysis.leads_used, strict=True)
     return sorted((pair for pair in pairs if not math.isnan(pair[0])), reverse=True)
+
+
+def tally(rows: Sequence[Mapping[str, Any]]) -> str:
+    """How the recordings of a cohort's table fared, and how many have twins if any could."""
+    failed = sum(bool(row["error"]) for row in rows)
+    silent = sum(row["fetal_beats"] == 0 for row in rows)
+    pairs = sum(bool(row.get("twin_fetal_beats")) for row in rows)
+    of_which = f" ({pairs} with twins)" if "twin_fetal_beats" in rows[0] else ""
+    return (
+        f"{counted(len(rows), 'recording')}: {len(rows) - silent - failed} with fetal "
+        f"beats{of_which}, {silent} without, {failed} failed"
+    )
 
 
 def _listing(words: list[str]) -> str:

@@ -81,9 +81,9 @@ def beats_in(path: Path, heart: str, label: str | None = None, **options: Any) -
         # A file of one fetus may serve for either twin when it is corrected, but is no second.
         second = heart == "twin" and path.suffix != ".twin"
         return labelled_beats(path, asked, label="twin" if second else label, **options).times
-    analysis, start, _ = store.load_stored(path)
+    analysis = store.load(path)
     heart = choice("label", asked or label or "fetal", HEARTS)
-    return hearts_of(analysis).get(heart, analysis.fetal_times[:0]) + start
+    return hearts_of(analysis).get(heart, analysis.fetal_times[:0]) + analysis._notes[0]
 
 
 def _record(stem: str) -> str:

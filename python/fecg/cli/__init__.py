@@ -1,4 +1,4 @@
-"""The `fecg` command. A subcommand is a module with `add_arguments(parser)` and `run(arguments)`,
+"""The `fecg` command. A subcommand is a module with `add_arguments(add)` and `run(arguments)`,
 whose docstring is its description."""
 
 import argparse
@@ -16,7 +16,8 @@ from collections.abc import Sequence
 import fecg
 from fecg._base.atomic import unwinding
 from fecg._base.text import mend_streams
-from fecg.cli._options import in_flags, warn
+from fecg.cli._flags import Flags
+from fecg.cli._options import Arguments, in_flags, warn
 
 __all__ = ["main"]
 
@@ -48,14 +49,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     if argv is None and os.name == "nt":  # whose shells leave wildcards to the program
         words = [name for word in words for name in _matches(word) or [word]]
-    arguments = _parser(words).parse_args(words)
-    arguments.own_process = argv is None
+    arguments = Arguments(_parser(words).parse_args(words), own_process=argv is None)
     try:
         with unwinding(), warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             status: int = arguments.run(arguments)
         sys.stdout.flush()
+        for flag in () if status == INTERRUPTED else arguments.ignored():
+            warn(f"{flag} does not apply here, and was ignored")
     except KeyboardInterrupt:
         print("fecg: interrupted", file=sys.stderr)
         return INTERRUPTED
@@ -101,6 +103,6 @@ def _parser(words: Sequence[str] = ()) -> argparse.ArgumentParser:
     for name in words[:1] if words and words[0] in SUBCOMMANDS else SUBCOMMANDS:
         module = importlib.import_module(f"{__name__}._{name}")
         command = subparsers.add_parser(name, help=SUBCOMMANDS[name], description=module.__doc__)
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        module.add_arguments(Flags(command))
+        command.set_defaults(run=module.run, command=command)
     return parser

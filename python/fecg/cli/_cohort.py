@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import argparse
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fecg._base.text import counted
 from fecg._results.output import output_folder
-from fecg.cli import _options
+from fecg._results.summary import tally
+from fecg.cli._options import Arguments, in_flags, writable
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -21,15 +20,14 @@ LISTED_FAILURES = 10
 CONNECT_TIMEOUT = 10  # s
 
 
-def add_scheduler_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler"
-    )
+def is_cohort(arguments: Arguments) -> bool:
+    first, *others = arguments.recordings
+    return bool(others or first.is_dir() or arguments.scheduler)
 
 
 def folder(chosen: Path | None) -> Path:
     """The folder for results, known to take files."""
-    return _options.writable(DEFAULT_OUTPUT) if chosen is None else output_folder(chosen)
+    return writable(DEFAULT_OUTPUT) if chosen is None else output_folder(chosen)
 
 
 def tell(rows: Sequence[dict[str, Any]]) -> int:
@@ -42,31 +40,21 @@ def tell(rows: Sequence[dict[str, Any]]) -> int:
         for message, names in told[:LISTED_FAILURES]:
             which = names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
             kind = "warning: " if column == "warnings" else ""
-            print(_options.in_flags(f"fecg: {kind}{which}: {message}"), file=sys.stderr)
+            print(in_flags(f"fecg: {kind}{which}: {message}"), file=sys.stderr)
     return int(any(row["error"] for row in rows))
 
 
-def on_workers(
-    many: Callable[..., Any], arguments: argparse.Namespace, *given: Any, **options: Any
-) -> Any:
+def on_workers(many: Callable[..., Any], arguments: Arguments, *given: Any, **options: Any) -> Any:
     """`many(*given, **options)`, on the workers that the flags ask for."""
     with cluster(arguments.scheduler) as executor:
         workers = {"threads": arguments.threads, "executor": executor}
         return many(*given, **workers, progress=not arguments.quiet, **options)
 
 
-def finish(arguments: argparse.Namespace, rows: Sequence[dict[str, Any]], *written: Path) -> int:
+def finish(arguments: Arguments, rows: Sequence[dict[str, Any]], *written: Path) -> int:
     """Prints how the recordings fared and which tables were written, and gives the exit status."""
     status = tell(rows)
-    failed = sum(bool(row["error"]) for row in rows)
-    silent = sum(row["fetal_beats"] == 0 for row in rows)
-    twins = sum(bool(row.get("twin_fetal_beats")) for row in rows)
-    of_which = f" ({twins} with twins)" if "twin_fetal_beats" in rows[0] else ""
-    tally = (
-        f"{counted(len(rows), 'recording')}: {len(rows) - silent - failed} with fetal "
-        f"beats{of_which}, {silent} without, {failed} failed"
-    )
-    _options.say(arguments, tally, f"Wrote {' and '.join(map(str, written))}")
+    arguments.say(tally(rows), f"Wrote {' and '.join(map(str, written))}")
     return status
 
 

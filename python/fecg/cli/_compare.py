@@ -5,50 +5,44 @@ import argparse
 import os
 import pkgutil
 import sys
-from pathlib import Path
 from typing import Any
 
 import fecg
-from fecg._base.text import printable
 from fecg._cohort.table import POOLED, SCORES
 from fecg._pipeline.analyze import METHODS
 from fecg._scoring.comparison import FORMATS
-from fecg.cli import _cohort, _options
+from fecg.cli import _cohort
+from fecg.cli._flags import Flags, add_reading, option
+from fecg.cli._options import Arguments
 
 PASSED_ON = ("tolerance", "skip", "references", "reference_suffix", "label")
 PLOT = "comparison.png"
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("recordings", type=Path, nargs="+", metavar="RECORDING", help="files, or a folder of them")
+def add_arguments(add: Flags) -> None:
+    add("recordings RECORDING...", "files, or a folder of them")
     add(
-        "-m",
-        "--methods",
-        nargs="+",
-        action="extend",
-        required=True,
-        metavar="METHOD",
-        help=f"{', '.join(METHODS)}, or MODULE:FUNCTION for a function of your own, such as "
+        "-m --methods METHOD...",
+        f"{', '.join(METHODS)}, or MODULE:FUNCTION for a function of your own, such as "
         "mine:extract in ./mine.py. Options follow commas, as in cp,published=True",
+        required=True,
     )
-    add("-o", "--output", type=Path, metavar="FOLDER", help="write the tables and a plot here")
-    add("--table", choices=FORMATS, help="print only the table of methods, in this format")
-    add("--tolerance", type=float, default=0.05, metavar="SECONDS", help="default: 0.05")
-    add("--skip", nargs="+", action="extend", default=[], metavar="RECORD", help="leave these out")
-    add("--references", type=Path, metavar="FOLDER", help="if they are not beside the recordings")
-    add("--reference-suffix", metavar="ENDING", help="what follows a record's name, such as .txt")
-    add("--label", help="the EDF+ text, WFDB symbol or column of the reference's beats")
-    add("--threads", type=int, metavar="N", help="how many cores to use (default: all)")
-    add("-q", "--quiet", action="store_true", help="print only errors, and any --table")
-    _cohort.add_scheduler_option(parser)
-    _options.add_input_options(parser)
+    add("-o --output FOLDER", "write the tables and a plot here")
+    add("--table", "print only the table of methods, in this format", choices=FORMATS)
+    add("--tolerance SECONDS")
+    add("--skip RECORD...")
+    add("--references FOLDER", "if they are not beside the recordings")
+    add("--reference-suffix ENDING", "what follows a record's name, such as .txt")
+    add("--label LABEL")
+    add("--threads N")
+    add("-q --quiet", "print only errors, and any --table")
+    add("--scheduler ADDRESS")
+    add_reading(add)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: Arguments) -> int:
     methods = {text: _method(text) for text in arguments.methods}
-    options = {name: getattr(arguments, name) for name in PASSED_ON}
-    options |= _options.read_options(arguments)
+    options = arguments.keywords(*PASSED_ON) | arguments.reading()
     given = arguments.recordings, methods, (folder := arguments.output)
     comparison = _cohort.on_workers(fecg.compare, arguments, *given, **options)
     if folder:
@@ -58,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     elif not arguments.quiet:
         print(comparison, flush=True)
         if folder:
-            print(printable(f"Wrote in {folder}: {SCORES}, {POOLED}, {PLOT}"))
+            arguments.say(f"Wrote in {folder}: {SCORES}, {POOLED}, {PLOT}")
     return _cohort.tell(comparison.records)
 
 
@@ -66,7 +60,7 @@ def _method(text: str) -> dict[str, Any]:
     """The keywords of `analyze` that NAME,OPTION=VALUE or MODULE:FUNCTION stands for."""
     name, *options = text.split(",")
     try:
-        keywords = dict(map(_options.option, options))
+        keywords = dict(map(option, options))
     except argparse.ArgumentTypeError as error:
         raise ValueError(f"--methods holds {text!r}: {error}") from None
     if ":" not in name:

@@ -1,7 +1,6 @@
 """Simulates an abdominal ECG, finds its beats, scores them against the truth, and saves a picture
 of the signal, the beats and the heart rate."""
 
-import argparse
 import io
 import os
 import time
@@ -10,7 +9,8 @@ from pathlib import Path
 import fecg
 from fecg._base.text import printable
 from fecg._results.output import write_output
-from fecg.cli import _options
+from fecg.cli._flags import FETUSES, Flags
+from fecg.cli._options import Arguments, writable
 from fecg.simulation import Heart
 
 PICTURE = "fecg-demo.png"
@@ -22,14 +22,14 @@ FETAL_RATE = (
 )
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, metavar="PNG", help=f"default: {PICTURE}")
-    parser.add_argument("--seed", type=int, default=0, help="for another recording (default: 0)")
-    parser.add_argument("--fetuses", type=int, choices=(1, 2), default=1, help="2 for twins")
+def add_arguments(add: Flags) -> None:
+    add("-o --output PNG", f"default: {PICTURE}")
+    add("--seed SEED", "for another recording (default: 0)", default=0)
+    add("--fetuses", "2 for twins", **FETUSES, default=1)
 
 
-def run(arguments: argparse.Namespace) -> int:
-    path = arguments.output or _options.writable(Path()) / PICTURE
+def run(arguments: Arguments) -> int:
+    path = arguments.output or writable(Path()) / PICTURE
     if path.suffix.lower() != ".png":
         raise ValueError(f"--output is {path}; it must name a .png file")
     hearts = [Heart(rate=FETAL_RATE), Heart()][: arguments.fetuses]
@@ -41,9 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"\nAnalysed in {1000 * elapsed:.0f} ms. Against the true fetal beats:")
     for order, found in enumerate(analysis.fetuses or [analysis], 1):
         scores = (fecg.score(true.times, found.fetal_times) for true in simulation.fetuses)
-        print(
-            f"Fetus {order}: " * (len(hearts) > 1) + repr(max(scores, key=lambda score: score.f1))
-        )
+        best = max(scores, key=lambda score: score.f1)
+        print(f"Fetus {order}: {best}" if len(hearts) > 1 else best)
 
     if arguments.own_process:  # it opens no window, so it needs no toolkit for one
         os.environ["MPLBACKEND"] = "agg"

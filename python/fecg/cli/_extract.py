@@ -3,7 +3,6 @@ The extension of an output chooses WFDB (.hea or none), EDF (.edf, .bdf), MATLAB
 (.csv, .tsv). A folder, or several recordings, also gives extractions.csv, and a second run does
 only what is left."""
 
-import argparse
 import math
 import warnings
 from pathlib import Path
@@ -17,43 +16,41 @@ from fecg._pipeline.extract import METHODS
 from fecg._results.editing import GIVEN
 from fecg._results.extraction import SHORTEST_WINDOW
 from fecg._samples.spans import local
-from fecg.cli import _cohort, _options, _stored
+from fecg.cli import _cohort, _stored
+from fecg.cli._flags import FETUSES, Flags, add_method, add_reading
+from fecg.cli._options import Arguments, open_input, warn
 from fecg.io import origin_in, source_files, watched
 
+FORMATS = ("edf", "bdf", "hea", "mat", "csv", "tsv")
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+
+def add_arguments(add: Flags) -> None:
     words = "a recording, a folder, or a stored result whose beats to use, with --signal"
-    _options.add_records(parser, words)
-    add = parser.add_argument
+    add("recordings RECORD...", words)
     add(
-        "-o",
-        "--output",
-        metavar="PATH",
-        help="the fetal ECG (default: NAME_fetal.edf, here), or for many their folder (default: "
+        "-o --output PATH",
+        "the fetal ECG (default: NAME_fetal.edf, here), or for many their folder (default: "
         f"{_cohort.DEFAULT_OUTPUT})",
     )
-    add(
-        "--format",
-        choices=("edf", "bdf", "hea", "mat", "csv", "tsv"),
-        default="edf",
-        help="of the files that are not named (default: edf)",
-    )
-    named: Any = {"nargs": "?", "const": "", "metavar": "FILE"}
-    add("--maternal", **named, help="write the maternal ECG too (default: NAME_maternal.edf)")
-    add("--trend", **named, help="write the intervals window by window (default: NAME_trend.csv)")
-    add("--window", type=float, metavar="SECONDS", help="for --trend (default: 60)")
-    add("--force", action="store_true", help="replace any file that fecg wrote under that name")
-    add("--pcg", metavar="FILE", help="fetal heart sounds, as a WAV file, for --method gp")
-    add("--fetuses", type=int, choices=(1, 2), default=1, help="2 also writes the twin, as NAME_2")
-    add("--pad", action="store_true", help="write what lies before --start as missing samples")
-    _cohort.add_scheduler_option(parser)
-    _stored.add_signal_option(parser, "")
-    _options.add_input_options(parser)
-    _options.add_method_options(parser, METHODS)
+    words = "of the files that are not named (default: edf)"
+    add("--format", words, choices=FORMATS, default="edf")
+    named: Any = {"nargs": "?", "const": "", "type": str}
+    add("--maternal FILE", "write the maternal ECG too (default: NAME_maternal.edf)", **named)
+    add("--trend FILE", "write the intervals window by window (default: NAME_trend.csv)", **named)
+    add("--window SECONDS", "for --trend (default: 60)")
+    add("--force", "replace any file that fecg wrote under that name")
+    add("--pcg FILE", "fetal heart sounds, as a WAV file, for --method gp", type=str)
+    add("--fetuses", "2 also writes the twin, as NAME_2", **FETUSES, default=1)
+    add("--pad", "write what lies before --start as missing samples")
+    add("--scheduler ADDRESS")
+    add("--signal RECORD")
+    add("-q --quiet")
+    add_reading(add)
+    add_method(add, METHODS)
 
 
-def run(arguments: argparse.Namespace) -> int:
-    options = {"fetuses": arguments.fetuses, **_options.method_options(arguments)}
+def run(arguments: Arguments) -> int:
+    options = {"fetuses": arguments.fetuses, **arguments.method_options()}
     if arguments.pcg is not None:
         if arguments.method != "gp":
             raise ValueError(f"--pcg needs --method gp; the method is {arguments.method}")
@@ -62,8 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--window needs --trend")
     window = WINDOW if arguments.window is None else arguments.window
     number("--window", window, SHORTEST_WINDOW, math.inf, "s")
-    first, *others = arguments.recordings
-    many = others or first.is_dir() or arguments.scheduler
+    many = _cohort.is_cohort(arguments)
     stored = any(map(_stored.is_stored, arguments.recordings))
     if stored and many:
         raise ValueError("a stored result needs its own --signal; give one result at a time")
@@ -72,12 +68,12 @@ def run(arguments: argparse.Namespace) -> int:
     return (_many if many else _one)(arguments, options, window)
 
 
-def _one(arguments: argparse.Namespace, options: dict[str, Any], window: float) -> int:
+def _one(arguments: Arguments, options: dict[str, Any], window: float) -> int:
     (source,), recording, start = arguments.recordings, None, arguments.start or 0
     inputs = source_files(arguments.signal or source)
     if _stored.is_stored(source):
-        (analysis, start, _), recording = _stored.with_signal(source, arguments)
-        options = options | _beats_of(analysis, options)
+        analysis, recording = _stored.with_signal(source, arguments)
+        options, start = options | _beats_of(analysis, options), analysis._notes[0]
     fetal = Path(arguments.output or f"{source.stem}_fetal.{arguments.format}")
 
     def path(given: str | None, ending: str) -> Path | None:
@@ -91,10 +87,8 @@ def _one(arguments: argparse.Namespace, options: dict[str, Any], window: float) 
         fetuses=2 if options["fetuses"] == 2 else 1,
         window=window,
         start=start,
-        pad=arguments.pad,
         origin=origin,
-        force=arguments.force,
-        threads=arguments.threads,
+        **arguments.keywords("pad", "force", "threads"),
     )
     if files.trend and files.trend.suffix.lower() != ".csv":
         raise ValueError(f"cannot write {files.trend}: name a file ending in .csv")
@@ -102,10 +96,10 @@ def _one(arguments: argparse.Namespace, options: dict[str, Any], window: float) 
     files.check([*inputs, Path(sounds)] if isinstance(sounds, str) else inputs)
 
     before = origin_in(head_of(fetal))
-    recording = recording or _options.open_input(source, watch, **_options.read_options(arguments))
+    recording = recording or open_input(source, watch, **arguments.reading())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if arguments.quiet else "always", UserWarning)
-        options |= {"method": arguments.method, "threads": arguments.threads}
+        options |= arguments.keywords("method", "threads")
         with files.extracted(recording, source, options) as each:
             lines = _described([fetus.parts for fetus in each])
             written = files.write(each)
@@ -113,10 +107,10 @@ def _one(arguments: argparse.Namespace, options: dict[str, Any], window: float) 
     companions = files.twin, path("", f"_maternal.{arguments.format}"), path("", "_trend.csv")
     for other in companions if before and before.content != origin.content else ():
         if other and other.exists() and other not in written:
-            _options.warn(f"{other} was written before {source} changed, and is not renewed")
+            warn(f"{other} was written before {source} changed, and is not renewed")
     if files.fetuses > len(each):
         lines.append(f"No second fetus was found, so {files.twin} is not written.")
-    _options.say(arguments, *lines)
+    arguments.say(*lines)
     return 0
 
 
@@ -145,14 +139,13 @@ def _described(each: list[fecg.Extraction]) -> list[str]:
     return lines
 
 
-def _many(arguments: argparse.Namespace, options: dict[str, Any], window: float) -> int:
+def _many(arguments: Arguments, options: dict[str, Any], window: float) -> int:
     if arguments.maternal or arguments.trend:
         raise ValueError("with many recordings, --maternal and --trend take no file name")
     if "pcg" in options:
         raise ValueError("--pcg is the sound of one recording; give one recording with it")
     folder = _cohort.folder(Path(arguments.output) if arguments.output else None)
-    flags = ("method", "format", "pad", "force")
-    options |= _options.read_options(arguments) | {name: getattr(arguments, name) for name in flags}
+    options |= arguments.reading() | arguments.keywords("method", "format", "pad", "force")
     options["maternal"] = arguments.maternal is not None
     options["trend"] = None if arguments.trend is None else window
     rows = _cohort.on_workers(fecg.extract_many, arguments, arguments.recordings, folder, **options)

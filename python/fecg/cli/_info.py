@@ -3,26 +3,25 @@ so that you can check them before an analysis."""
 
 from __future__ import annotations
 
-import argparse
 from dataclasses import replace
-from pathlib import Path
 
 from fecg._base.checks import as_path
 from fecg._base.text import clock, printable
-from fecg.cli import _options
+from fecg.cli._flags import Flags, add_reading
+from fecg.cli._options import Arguments, in_flags
 from fecg.io import Request, file_and_format, naming, read_quietly
 
 GLIMPSE = 600.0  # s that are read of a file whose header tells the rest
 FORMATS = {"wfdb": "WFDB", "edf": "EDF or BDF", "matlab": "MATLAB", "numpy": "NumPy"}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, metavar="FILE", help="a recording")
-    _options.add_input_options(parser)
+def add_arguments(add: Flags) -> None:
+    add("recording FILE", "a recording")
+    add_reading(add)
 
 
-def run(arguments: argparse.Namespace) -> int:
-    path, request = as_path(arguments.recording), Request(**_options.read_options(arguments))
+def run(arguments: Arguments) -> int:
+    path, request = as_path(arguments.recording), Request(**arguments.reading())
     with naming(path):
         file, kind = file_and_format(path, request)
     start = request.start or 0
@@ -42,6 +41,6 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         lines.append(f"  {row:>3}  {name:<{width}}  {role:<9}  {unit or 'no unit'}")
     lines += [f"Left out:  {column}" for column in request.found.left_out]
-    lines += [_options.in_flags(f"Warning:   {warning}") for warning in request.found.warnings]
+    lines += [in_flags(f"Warning:   {warning}") for warning in request.found.warnings]
     print("\n".join(map(printable, lines)))
     return 0

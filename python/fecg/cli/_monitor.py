@@ -8,7 +8,6 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,8 @@ from fecg._base.typing import Array
 from fecg._core import detector, monitor
 from fecg._pipeline.monitor import Beats
 from fecg.cli import INTERRUPTED, _samples
-from fecg.cli._options import add_input_options, read_options
+from fecg.cli._flags import Flags, add_reading
+from fecg.cli._options import SPAN, Arguments
 from fecg.io import sample_type
 
 CHUNK = 1 << 16  # the most bytes in one read, which returns as soon as there are any
@@ -27,37 +27,21 @@ SLOWEST = 0.001  # times real speed
 DECIMALS = 6  # a microsecond, well under any sample
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "recording",
-        nargs="?",
-        default="-",
-        metavar="RECORD",
-        help="a file to replay (default: standard input)",
-    )
-    add(
-        "--delay",
-        type=float,
-        default=monitor.DEFAULT_DELAY,
-        metavar="SECONDS",
-        help="how long after a beat it is final (default: %(default)s)",
-    )
-    add(
-        "--min-confidence",
-        type=float,
-        default=detector.DEFAULT_MIN_CONFIDENCE,
-        metavar="P",
-        help="withhold beats under this confidence (default: %(default)s)",
-    )
-    add("--maternal", action="store_true", help="print the mother's beats too")
-    add("--speed", type=_speed, metavar="X", help="replay at X times real speed, or at max")
-    add = parser.add_argument_group("standard input, which also needs --fs").add_argument
-    add("--roles", metavar="A,B", help="one a channel: abdominal (the default), chest or other")
-    add_input_options(parser)
+def add_arguments(add: Flags) -> None:
+    words = "a file to replay (default: standard input)"
+    add("recording RECORD", words, type=str, nargs="?", default="-")
+    words = "how long after a beat it is final (default: %(default)s)"
+    add("--delay SECONDS", words, default=monitor.DEFAULT_DELAY)
+    words = "withhold beats under this confidence (default: %(default)s)"
+    add("--min-confidence P", words, default=detector.DEFAULT_MIN_CONFIDENCE)
+    add("--maternal", "print the mother's beats too")
+    add("--speed X", "replay at X times real speed, or at max", type=_speed)
+    piped = add.group("standard input, which also needs --fs")
+    piped("--roles A,B", "one a channel: abdominal (the default), chest or other")
+    add_reading(add)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: Arguments) -> int:
     try:
         _follow(arguments)
     except KeyboardInterrupt:  # the ordinary way to stop a live stream, so it needs no message
@@ -65,29 +49,26 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _follow(arguments: argparse.Namespace) -> None:
+def _follow(arguments: Arguments) -> None:
     layout, blocks = (_piped if arguments.recording == "-" else _replayed)(arguments)
-    live = fecg.Monitor(
-        layout.fs,
-        len(layout.roles),
-        roles=layout.roles,
-        delay=arguments.delay,
-        min_confidence=arguments.min_confidence,
-    )
+    options = arguments.keywords("delay", "min_confidence")
+    live = fecg.Monitor(layout.fs, len(layout.roles), roles=layout.roles, **options)
     origin = round((arguments.start or 0) * layout.fs) / layout.fs
     for block in blocks:
         _print(live.push(block), origin, arguments.maternal)
     _print(live.flush(), origin, arguments.maternal)
 
 
-def _replayed(arguments: argparse.Namespace) -> tuple[fecg.Recording, Iterator[Array]]:
-    _refuse(arguments, ("roles",), "standard input")
-    recording = fecg.read(arguments.recording, **read_options(arguments))
+def _replayed(arguments: Arguments) -> tuple[fecg.Recording, Iterator[Array]]:
+    if arguments.roles is not None:
+        raise ValueError("--roles applies only to standard input")
+    recording = fecg.read(arguments.recording, **arguments.reading())
     return recording, _samples.replay(recording, arguments.speed or 1)
 
 
-def _piped(arguments: argparse.Namespace) -> tuple[fecg.Recording, Iterator[Array]]:
-    _refuse(arguments, ("speed", "start", "stop", "variable"), "a file")
+def _piped(arguments: Arguments) -> tuple[fecg.Recording, Iterator[Array]]:
+    for name in arguments.given(("speed", *SPAN, "variable")):
+        raise ValueError(f"--{name} applies only to a file")
     if arguments.fs is None:
         raise ValueError("give a file to replay, or --fs for samples on standard input")
     roles = arguments.roles.replace(" ", "").split(",") if arguments.roles else None
@@ -112,32 +93,23 @@ def _piped(arguments: argparse.Namespace) -> tuple[fecg.Recording, Iterator[Arra
     return layout if arguments.leads is None else layout.with_leads(arguments.leads), blocks
 
 
-def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], source: str) -> None:
-    for name in names:
-        if getattr(arguments, name) is not None:
-            raise ValueError(f"--{name} applies only to {source}")
-
-
 def _print(beats: Beats, origin: float, maternal: bool) -> None:
     for at, time in enumerate(beats.fetal_times):
-        _line(
-            "fetal",
-            time=origin + time,
-            confidence=beats.confidence[at],
-            rate=60 / beats.preceding_intervals[at],
-            label=beats.labels[at],
-            timing_error=beats.timing_error[at],
-        )
-    if maternal:
-        for time in beats.maternal_times:
-            _line("maternal", time=origin + time)
+        line = {
+            "heart": "fetal",
+            "time": _rounded(origin + time),
+            "confidence": _rounded(beats.confidence[at]),
+            "rate": _rounded(60 / beats.preceding_intervals[at]),
+            "label": beats.labels[at],
+            "timing_error": _rounded(beats.timing_error[at]),
+        }
+        print(json.dumps(line), flush=True)
+    for time in beats.maternal_times if maternal else ():
+        print(json.dumps({"heart": "maternal", "time": _rounded(origin + time)}), flush=True)
 
 
-def _line(heart: str, **values: Any) -> None:
-    for name, value in values.items():
-        if not isinstance(value, str):
-            values[name] = round(float(value), DECIMALS) if math.isfinite(value) else None
-    print(json.dumps({"heart": heart, **values}), flush=True)
+def _rounded(value: float) -> float | None:
+    return round(float(value), DECIMALS) if math.isfinite(value) else None
 
 
 def _speed(text: str) -> float:

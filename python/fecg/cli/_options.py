@@ -1,9 +1,8 @@
-"""Options that several subcommands share."""
+"""What a command line gave, and what the commands print."""
 
 from __future__ import annotations
 
 import argparse
-import ast
 import re
 import sys
 import tempfile
@@ -19,34 +18,47 @@ from fecg._samples.opened import Readable
 from fecg._samples.watch import Watch
 from fecg.io import OPTIONS, Request, read_quietly
 
+SPAN = ("start", "stop")
 _KEYWORD = re.compile(rf"(?<![\w/\\'-])({'|'.join(OPTIONS)}|label|references|\w+_suffix)=(\S?)")
 
 
-def add_records(parser: argparse.ArgumentParser, words: str) -> None:
-    parser.add_argument("recordings", nargs="+", type=Path, metavar="RECORD", help=words)
+class Arguments:
+    """Has each argument as an attribute, and notes which of them the command has asked for."""
 
+    def __init__(self, parsed: argparse.Namespace, *, own_process: bool) -> None:
+        self.own_process, self._values = own_process, vars(parsed)
+        self._asked = {"command", "quiet", "traceback"}  # which apply whatever is done
 
-def add_input_options(parser: argparse.ArgumentParser) -> None:
-    """The options of `fecg.read`. The subcommand adds its own argument for the file."""
-    add = parser.add_argument_group("reading").add_argument
-    add("--fs", type=float, metavar="HZ", help="sampling rate, for a file that does not give it")
-    add(
-        "--leads",
-        type=_leads,
-        metavar="A,B",
-        help="the abdominal leads, as names or zero-based indices (default: told by their names)",
-    )
-    add("--start", type=float, metavar="SECONDS", help="where to begin")
-    add("--stop", type=float, metavar="SECONDS", help="where to end")
-    add("--variable", metavar="NAME", help="the array to take from a MATLAB or .npz file")
-    add("--encoding", metavar="NAME", help="the encoding of a text file")
-    add("--decimal", choices=".,", metavar="MARK", help="a text file's decimal mark: . or ,")
-    add("--dtype", metavar="TYPE", help="bare interleaved samples of this type, such as int16")
-    add("--channels", type=int, metavar="N", help="values in a row; needed with --dtype")
+    def __getattr__(self, name: str) -> Any:
+        self._asked.add(name)
+        return self._values[name]
 
+    def given(self, names: Iterable[str]) -> list[str]:
+        """Those of them that are not at their defaults. This does not count as asking."""
+        return [name for name in names if self._values[name] != self.command.get_default(name)]
 
-def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+    def ignored(self) -> list[str]:
+        """The flags that were given, but that the command has had no use for."""
+        unasked = (name for name in self._values if name not in self._asked)
+        return [f"--{name.replace('_', '-')}" for name in self.given(unasked)]
+
+    def keywords(self, *names: str) -> dict[str, Any]:
+        """Those of them that have a value, for a function with keywords of the same names."""
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def reading(self, *, whole: bool = False) -> dict[str, Any]:
+        """The keywords of `fecg.read`, for the span that was asked for or the `whole` file."""
+        return self.keywords(*(name for name in OPTIONS if not (whole and name in SPAN)))
+
+    def method_options(self) -> dict[str, Any]:
+        return dict(self.option) | ({"published": True} if self.published else {})
+
+    def say(self, *lines: str) -> None:
+        if not self.quiet:
+            print(*map(printable, lines), sep="\n", flush=True)
+
+    def show(self, name: str, analysis: fecg.Analysis, *lines: str) -> None:
+        self.say(*f"{printable(name)}: {analysis!r}".split("\n"), *lines)
 
 
 def open_input(path: Path, watch: Watch | None = None, **options: Any) -> Readable:
@@ -54,27 +66,6 @@ def open_input(path: Path, watch: Watch | None = None, **options: Any) -> Readab
     recording = read_quietly(path, request := Request(**options, in_pieces=True), watch)
     request.found.announce(path)
     return recording
-
-
-def add_method_options(parser: argparse.ArgumentParser, methods: Iterable[str]) -> None:
-    """--quiet, --method, --threads, --published and --option; see `method_options`."""
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only errors")
-    add = parser.add_argument_group("method").add_argument
-    add("--method", choices=list(methods), default="auto", help="default: auto")
-    add("--published", action="store_true", help="run a paper's method without fecg's additions")
-    add("--threads", type=int, metavar="N", help="how many cores to use (default: all)")
-    add(
-        "--option",
-        type=option,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="one of the method's own options, such as rank=3; may be repeated",
-    )
-
-
-def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return dict(arguments.option) | ({"published": True} if arguments.published else {})
 
 
 def in_flags(message: str) -> str:
@@ -86,39 +77,10 @@ def in_flags(message: str) -> str:
     return printable(_KEYWORD.sub(flag, message).replace("force=True", "--force"))
 
 
-def say(arguments: argparse.Namespace, *lines: str) -> None:
-    if not arguments.quiet:
-        print(*map(printable, lines), sep="\n")
-
-
-def show(arguments: argparse.Namespace, name: str, analysis: fecg.Analysis, *lines: str) -> None:
-    say(arguments, *f"{printable(name)}: {analysis!r}".split("\n"), *lines)
-
-
 def warn(message: str) -> None:
     """Prints a warning. Nobody may be listening any more, which must not stop the work."""
     with suppress(OSError):
         print(f"fecg: warning: {in_flags(message)}", file=sys.stderr)
-
-
-def _leads(text: str) -> list[str | int]:
-    names = [name.strip() for name in text.split(",") if name.strip()]
-    return [int(name) if name.isdecimal() else name for name in names]
-
-
-def option(text: str) -> tuple[str, Any]:
-    """NAME=VALUE as a keyword."""
-    name, equals, value = text.partition("=")
-    name = name.strip().replace("-", "_")
-    if not equals or not name.isidentifier():
-        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
-    if name in (*OPTIONS, "method", "threads"):
-        raise argparse.ArgumentTypeError(f"{name} has its own flag: use --{name}")
-    words = {"true": True, "false": False, "none": None}
-    try:
-        return name, words[value.lower()] if value.lower() in words else ast.literal_eval(value)
-    except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
-        return name, value
 
 
 def writable(default: Path) -> Path:

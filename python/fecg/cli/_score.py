@@ -2,53 +2,46 @@
 printed, or a result that `fecg analyze` stored. Folders give a row for each record, and for each
 method pooled figures with their 95% intervals."""
 
-import argparse
 import dataclasses
 import json
 import math
-from pathlib import Path
 
 import fecg
 from fecg._base.tables import known
-from fecg._base.text import counted, printable
+from fecg._base.text import counted
 from fecg._cohort.table import POOLED, SCORES
 from fecg._scoring.files import beats_in, true_beats, warn_of_hers
-from fecg.cli import _cohort, _options
+from fecg.cli import _cohort
+from fecg.cli._flags import Flags
+from fecg.cli._options import SPAN, Arguments, warn
 
 PASSED_ON: tuple[str, ...] = ("tolerance", "skip", "common", "heart", "label", "fs", "decimal")
 PASSED_ON += ("reference_suffix", "result_suffix")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("reference", type=Path, metavar="REFERENCE", help="the true beats, or a folder of them")
-    add(
-        "detected",
-        type=Path,
-        nargs="+",
-        metavar="DETECTED",
-        help="such as fecg-results/a01.fecg, or a folder for each method",
-    )
-    add("--tolerance", type=float, default=0.05, metavar="SECONDS", help="default: 0.05")
-    add("--fs", type=float, metavar="HZ", help="for a file that counts samples at no stated rate")
-    add("--label", help="the EDF+ text, WFDB symbol or column of the reference's beats")
-    add("--heart", choices=("fetal", "twin", "maternal"), default="fetal", help="default: fetal")
-    add("--decimal", choices=".,", metavar="MARK", help="a text file's decimal mark: . or ,")
-    add("--start", type=float, default=-math.inf, metavar="SECONDS", help="skip earlier beats")
-    add("--stop", type=float, default=math.inf, metavar="SECONDS", help="skip later beats")
-    add("--json", action="store_true", help="print the scores as JSON")
-    add = parser.add_argument_group("folders").add_argument
-    add("-o", "--output", type=Path, metavar="FOLDER", help="write the tables here, and resume")
-    add("--skip", nargs="+", action="extend", default=[], metavar="RECORD", help="leave these out")
-    add("--common", action="store_true", help="leave out records that a method has no file for")
-    add("--reference-suffix", metavar="ENDING", help="what follows a record's name, such as .mqrs")
-    add("--result-suffix", metavar="ENDING", help="likewise for the detected beats")
-    add("--threads", type=int, metavar="N", help="how many cores to use (default: all)")
-    add("-q", "--quiet", action="store_true", help="print only errors")
-    _cohort.add_scheduler_option(parser)
+def add_arguments(add: Flags) -> None:
+    add("reference REFERENCE", "the true beats, or a folder of them")
+    add("detected DETECTED...", "such as fecg-results/a01.fecg, or a folder for each method")
+    add("--tolerance SECONDS")
+    add("--fs HZ", "for a file that counts samples at no stated rate")
+    add("--label LABEL")
+    add("--heart")
+    add("--decimal MARK")
+    add("--start SECONDS", "skip earlier beats", default=-math.inf)
+    add("--stop SECONDS", "skip later beats", default=math.inf)
+    add("--json", "print the scores as JSON")
+    add = add.group("folders")
+    add("-o --output FOLDER", "write the tables here, and resume")
+    add("--skip RECORD...")
+    add("--common", "leave out records that a method has no file for")
+    add("--reference-suffix ENDING", "what follows a record's name, such as .mqrs")
+    add("--result-suffix ENDING", "likewise for the detected beats")
+    add("--threads N")
+    add("-q --quiet")
+    add("--scheduler ADDRESS")
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: Arguments) -> int:
     start, stop = arguments.start, arguments.stop
     if not start < stop:
         raise ValueError(f"--stop is {stop:g} s; it must be after --start, {start:g} s")
@@ -57,8 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
     return (_many if many else _one)(arguments)
 
 
-def _one(arguments: argparse.Namespace) -> int:
-    options = {"fs": arguments.fs, "decimal": arguments.decimal}
+def _one(arguments: Arguments) -> int:
+    options = arguments.keywords("fs", "decimal")
     lists = (
         true_beats(arguments.reference, arguments.heart, arguments.label, **options),
         beats_in(arguments.detected[0], arguments.heart, **options),
@@ -75,10 +68,8 @@ def _one(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _many(arguments: argparse.Namespace) -> int:
-    options = {name: getattr(arguments, name) for name in PASSED_ON}
-    ends = {"start": arguments.start, "stop": arguments.stop}
-    options |= {name: time for name, time in ends.items() if math.isfinite(time)}
+def _many(arguments: Arguments) -> int:
+    options = arguments.keywords(*PASSED_ON, *arguments.given(SPAN))
     given = arguments.reference, arguments.detected, arguments.output
     comparison = _cohort.on_workers(fecg.score_many, arguments, *given, **options)
     if arguments.json:
@@ -86,9 +77,7 @@ def _many(arguments: argparse.Namespace) -> int:
     elif not arguments.quiet:
         print(comparison, flush=True)
         if folder := arguments.output:
-            print(printable(f"Wrote {folder / SCORES} and {folder / POOLED}"))
+            arguments.say(f"Wrote {folder / SCORES} and {folder / POOLED}")
     if (lone := comparison.unmatched) and not arguments.quiet:
-        _options.warn(
-            f"no reference was found for {counted(len(lone), 'result')}, such as {lone[0]}"
-        )
+        warn(f"no reference was found for {counted(len(lone), 'result')}, such as {lone[0]}")
     return _cohort.tell(comparison.records)

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from urllib.parse import quote
 
-from fecg._base.text import counted, span
+from fecg._base.text import span
 from fecg._results.output import INDEX_SIGNATURE
+from fecg._results.summary import tally
 from fecg.report._html import NOTICE, document, escape, quiet
 from fecg.report._style import STYLE
 
@@ -52,16 +53,11 @@ def index_page(
     rows: Sequence[Row], reports: Mapping[str, str], reviews: Mapping[str, str], title: str
 ) -> bytes:
     """From the rows of summary.csv, and each record's pages, relative to this one."""
-    failed = sum(bool(row["error"]) for row in rows)
-    silent = sum(row["fetal_beats"] == 0 for row in rows)
     marks = {"Record": " data-text", "To check": " data-text", "Unsure": ' aria-sort="descending"'}
     heads = (f"<th{marks.get(name, '')}><button>{name}</button></th>" for name in HEADINGS)
     ordered = sorted(rows, key=lambda row: -2 if row["error"] else -_shares(row)[0])
     body = [
-        quiet(
-            f"{counted(len(rows), 'recording')}: {len(rows) - silent - failed} with fetal beats, "
-            f"{silent} without, {failed} failed"
-        ),
+        quiet(tally(rows)),
         f'<p class="notice">{NOTICE}</p>',
         quiet(
             "Signal loss is the time in which the fetus is not seen. Doubt is one less the mean "
