@@ -75,9 +75,9 @@ def extract_by_blocks(
         for given, pair, *hearts in zip(block.given, joiners, fetus, mother, strict=True):
             with np.errstate(over="ignore"):
                 known = np.isfinite(given.astype(np.float64) if given.itemsize > 8 else given)
+            lost = slice(0) if known.all() else ~known
             for joiner, lead in zip(pair, hearts, strict=True):
-                if not known.all():
-                    lead[~known] = np.nan
+                lead[lost] = np.nan
                 joiner.add(block.span, Samples.of(lead))
         return reason
 

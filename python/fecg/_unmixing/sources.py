@@ -200,7 +200,7 @@ def _sorted_by_shares(band: Band, init: str) -> Sources:
 
     rows, turn = np.arange(len(parts.sources)), np.eye(len(parts.sources))
     gains = shares(rows, fetal_times)
-    fetal = gains >= np.clip(gains.max(initial=0), LEAST_SHARE, CLEAR_SHARE)
+    fetal = gains >= min(gains.max(initial=LEAST_SHARE), CLEAR_SHARE)
     maternal = rows[~fetal][shares(rows[~fetal], maternal_times) >= PERIODIC]
     parts = Components(turn @ parts.sources, parts.mixing @ turn.T, turn @ parts.unmixing)
     # JADE can spread a fetus over several sources whose noise cancels only if they keep their size.

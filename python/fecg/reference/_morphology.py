@@ -11,11 +11,10 @@ from scipy import linalg, ndimage
 from fecg._base.typing import Array, Floats
 from fecg._results.morphology import Runs
 from fecg._signal import remove_mains
-from fecg.reference._recorder import undo_filters
+from fecg.reference._recorder import TIMES, undo_filters
 from fecg.reference._t_end import TEnd, t_end, without_blocked_p
 
-_TIMES = np.arange(-200, 281) * 2.0  # ms
-_SLOW = _TIMES[::2]
+_SLOW = TIMES[::2]
 _P_WIDTHS, _T_WIDTHS = np.array([20.0, 27.0, 36.0]), np.array([40.0, 56.0, 78.0, 110.0])
 
 
@@ -37,9 +36,8 @@ def average_runs(rest: Floats, fs: float, times: Floats, length: int) -> Runs:
     centres = (edges[:-1] + edges[1:] - 1) / 2
     x -= [np.interp(np.arange(x.shape[1]), centres, level) for level in levels]
     hann = 1 - np.cos(2 * np.pi * np.arange(1, 10) / 10)
-    wander = np.median([np.convolve(v, hann, "valid").var() / v.var() for v in levels]) / (
-        hann @ hann
-    )
+    slow = [np.convolve(level, hann, "valid").var() / level.var() for level in levels]
+    wander = np.median(slow) / (hann @ hann)
 
     k = np.flatnonzero((places >= 201) & (places + 283 <= x.shape[1]))
     k = k[(k > 0) & (k < len(intervals))]
@@ -113,9 +111,8 @@ def _between(x: Floats, places: Floats) -> Floats:
         u * (u * (4 - 3 * u) + 1),
         u * u * (u - 1),
     )
-    return np.asarray(
-        sum(w * x.take(whole + k - 1, -1, mode="clip") for k, w in enumerate(taps)) / 2
-    )
+    terms = (tap * x.take(whole + k - 1, -1, mode="clip") for k, tap in enumerate(taps))
+    return np.asarray(sum(terms) / 2)
 
 
 def _filters(x: Floats, signal: Array, noise: Array) -> Floats:
@@ -130,7 +127,7 @@ def _filters(x: Floats, signal: Array, noise: Array) -> Floats:
 
 
 def _qrs(slopes: Floats) -> tuple[Floats, Floats, float]:
-    near, around = abs(_TIMES) <= 40, abs(_TIMES) <= 140
+    near, around = abs(TIMES) <= 40, abs(TIMES) <= 140
     z = _filters(slopes, near, around) @ slopes
     power, noise = (z**2).sum(1), ((z[1:] - z[0])[:, :, around] ** 2).sum(1).mean()
     peak = np.argmax(power[0] * near)
@@ -140,7 +137,7 @@ def _qrs(slopes: Floats) -> tuple[Floats, Floats, float]:
         level = share**2 * power[0, peak] + 6 * np.sort(side)[:, 17:18] + 1e-30
         gain = np.minimum(np.sqrt(side[:, :50] / level) - 1, 1).cumsum(1)
         weights = np.exp(gain - gain.max(1, keepdims=True))
-        edges.append(_TIMES[peak] + way * 2.2 * (weights @ np.arange(50)) / weights.sum(1))
+        edges.append(TIMES[peak] + way * 2.2 * (weights @ np.arange(50)) / weights.sum(1))
     return edges[0] - 6, edges[1], power[0, peak] / (noise + 1e-30)
 
 
@@ -166,10 +163,8 @@ def _slow_waves(
     slopes: Floats, onset: float, end: float, cycle: float, high_passed: bool
 ) -> tuple[Floats, Floats, TEnd]:
     first, last = end + 4, onset - 2
-    before, after = (
-        (first - cycle < _SLOW) & (last > _SLOW),
-        (first < _SLOW) & (last + cycle - 10 > _SLOW),
-    )
+    before = (first - cycle < _SLOW) & (last > _SLOW)
+    after = (first < _SLOW) & (last + cycle - 10 > _SLOW)
     smooth = ndimage.gaussian_filter1d(slopes * (before | after), 2, mode="constant")
     both = (abs(_SLOW - last + 80) < 80) | (after & (last + cycle - 160 > _SLOW))
     z = _filters(smooth, both, both) @ slopes

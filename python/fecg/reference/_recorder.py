@@ -5,7 +5,7 @@ from scipy import linalg, signal
 
 from fecg._base.typing import Floats
 
-_TIMES = np.arange(-200, 281) * 2.0  # ms
+TIMES = np.arange(-200, 281) * 2.0  # ms
 _HERTZ = np.arange(12, 85, 2.0)
 
 
@@ -26,7 +26,7 @@ def undo_filters(beats: Floats, interval: float) -> tuple[Floats, str]:
 
     weights = 1 / powers[_HERTZ >= 30].sum(0)
     slopes = np.diff(beats, prepend=0)
-    lags = _TIMES - _TIMES[np.argmax(weights @ slopes[0] ** 2 * (abs(_TIMES) <= 40))]
+    lags = TIMES - TIMES[np.argmax(weights @ slopes[0] ** 2 * (abs(TIMES) <= 40))]
     bends = signal.convolve(beats, [[[1, 0, 0, 0, -2, 0, 0, 0, 1]]], "same", "direct")
     excess = weights @ (bends[0] ** 2 - ((bends[1:] - bends[0]) ** 2).mean(0))
     for start in 20, 32, 44:
@@ -46,7 +46,7 @@ def undo_filters(beats: Floats, interval: float) -> tuple[Floats, str]:
 
 def _noise_spectra(beats: Floats, interval: float) -> Floats:
     """(frequencies, leads, leads), between one QRS and the next."""
-    quiet = (_TIMES > 50) & (max(1000 * interval - 70, 180) > _TIMES)
+    quiet = (TIMES > 50) & (max(1000 * interval - 70, 180) > TIMES)
     count = np.count_nonzero(quiet)
     taper = np.sin(np.pi * (np.arange(count) + 0.5) / count)
     waves = np.exp(-2j * np.pi * np.outer(np.arange(count) / 500, _HERTZ))
@@ -58,4 +58,4 @@ def _noise_spectra(beats: Floats, interval: float) -> Floats:
 
 def _resonance(x: Floats, hertz: float) -> Floats:
     poles = [1, -2 * np.cos(2 * np.pi * hertz / 500), 1]
-    return np.asarray(signal.lfilter([1, 0, -1], poles, x * (_TIMES >= -80)))
+    return np.asarray(signal.lfilter([1, 0, -1], poles, x * (TIMES >= -80)))

@@ -67,6 +67,7 @@ class Processes:
         self.by_beats = all(own.window == 0 for own in hearts.values())
         self.faint = FETUS in hearts and not task.call.published  # it may lie under the noise
         self.solving: Any = task.solving | ({"tolerance": BEAT_TOLERANCE} if self.by_beats else {})
+        self._roughly = partial(predict, solver="inducing", rank=ROUGH_RANK, threads=self.threads)
         # Where, in any lead so far, the process on trial predicted unseen samples.
         self.confirmed = np.zeros(task.grid.samples, dtype=bool)
 
@@ -83,7 +84,7 @@ class Processes:
         found = np.full((1 + self.solving["std"], len(self.inputs), len(target)), np.nan)
         joiner = Joiner(Store(found.shape, float, found), fs, OVERLAP / 2, _ramp)
 
-        def fitting(share: float) -> None:
+        def fitting(share: float) -> None:  # a fit counts as half of the stretch in hand
             progress((done + share / 2) / len(parts))
 
         for done, (stretch, span) in enumerate(parts):
@@ -97,27 +98,27 @@ class Processes:
             joiner.add(stretch, Samples.of(np.array(values)))
             jitter = max(jitter, solved.jitter)
             if self.trial:
-                self.confirmed[span] |= _trial(model, own, target[span], fs, self.threads)
+                self.confirmed[span] |= self._trial(model, own, target[span])
             progress((done + 1) / len(parts))
         joiner.close()
         return found, jitter
 
     def _fit(self, inputs: list[Floats], target: Floats, progress: Report) -> Model:
-        start, threads, kernels = self.model, self.threads, list[Kernel]()
+        start, kernels = self.model, list[Kernel]()
         if self.by_beats:
             # Like places in a beat lie so close together that their averages lose nothing. So each
             # process is fitted to those of what the ones before it leave, and the rest is noise.
             for kernel, points in zip(start.kernels, inputs, strict=True):
                 own, centres, means = self._fit_averages(kernel, points, target)
                 kernels += own.kernels
-                target = target - _roughly(own, centres, means, at=points, threads=threads).mean[0]
+                target = target - self._roughly(own, centres, means, at=points).mean[0]
             return Model(kernels, noise=float(np.nanvar(target)), fs=start.fs)
         subset: Any = {"max_points": self.task.max_points, "progress": progress}
-        joint = fit(start, inputs, target, **subset, threads=threads).model
+        joint = fit(start, inputs, target, **subset, threads=self.threads).model
         if not self.faint:
             return joint
         # The last process is fitted afresh, to all that the others leave of the target.
-        rest = target - _roughly(joint, inputs, target, threads=threads).mean[:-1].sum(axis=0)
+        rest = target - self._roughly(joint, inputs, target).mean[:-1].sum(axis=0)
         last = self._fit_averages(start.kernels[-1], inputs[-1], rest)[0]
         return Model([*joint.kernels[:-1], *last.kernels], noise=joint.noise, fs=start.fs)
 
@@ -137,34 +138,28 @@ class Processes:
         fitted = fit(start, centres, means, tolerance=SETTLED, threads=self.threads)
         return fitted.model, centres, means
 
+    def _trial(self, model: Model, inputs: list[Floats], target: Floats) -> NDArray[np.bool_]:
+        """Where the last process lowers the error on blocks that it was not conditioned on.
 
-_roughly = partial(predict, solver="inducing", rank=ROUGH_RANK)
+        A process fitted to an unrelated reference follows the noise that it saw, and only that.
+        """
+        block = (np.arange(len(target)) / (TRIAL_BLOCK * self.task.grid.fs)).astype(int)
+        gain = np.zeros(block[-1] + 1)
+        for parity in (0, 1):
+            hidden = (block % 2 == parity) & ~np.isnan(target)
+            shown = np.where(hidden, np.nan, target)
+            if np.isnan(shown).all() or not hidden.any():
+                return np.zeros(len(target), dtype=bool)
+            for kept, sign in ((len(inputs) - 1, 1), (len(inputs), -1)):
+                error = target[hidden]
+                if kept:
+                    part = Model(model.kernels[:kept], noise=model.noise, fs=model.fs)
+                    at = [points[hidden] for points in inputs[:kept]]
+                    error -= self._roughly(part, inputs[:kept], shown, at=at).mean.sum(axis=0)
+                gain += sign * np.bincount(block[hidden], error**2, len(gain))
+        real = gain.mean() * math.sqrt(len(gain)) > TRIAL_T * gain.std(ddof=1)
+        return np.asarray(real & (np.convolve(gain, np.ones(TRIAL_SPAN), "same") > 0)[block])
 
 
 def _ramp(count: int) -> Floats:
     return np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2
-
-
-def _trial(
-    model: Model, inputs: list[Floats], target: Floats, fs: float, threads: int
-) -> NDArray[np.bool_]:
-    """Where adding the last process lowers the error on blocks that it was not conditioned on.
-
-    A process fitted to an unrelated reference follows the noise that it saw, and only that.
-    """
-    block = (np.arange(len(target)) / (TRIAL_BLOCK * fs)).astype(int)
-    gain = np.zeros(block[-1] + 1)
-    for parity in (0, 1):
-        hidden = (block % 2 == parity) & ~np.isnan(target)
-        shown = np.where(hidden, np.nan, target)
-        if np.isnan(shown).all() or not hidden.any():
-            return np.zeros(len(target), dtype=bool)
-        for kept, sign in ((len(inputs) - 1, 1), (len(inputs), -1)):
-            error = target[hidden]
-            if kept:
-                part = Model(model.kernels[:kept], noise=model.noise, fs=model.fs)
-                at = [points[hidden] for points in inputs[:kept]]
-                error -= _roughly(part, inputs[:kept], shown, at=at, threads=threads).mean.sum(0)
-            gain += sign * np.bincount(block[hidden], error**2, len(gain))
-    real = gain.mean() * math.sqrt(len(gain)) > TRIAL_T * gain.std(ddof=1)
-    return np.asarray(real & (np.convolve(gain, np.ones(TRIAL_SPAN), "same") > 0)[block])

@@ -225,9 +225,7 @@ def beat_heights(signals: Array, step: int, rate: float, marks: Indices) -> Floa
     padded = np.pad(x, ((0, 0), (reach, reach)))
     windows = marks[:, None] + np.arange(2 * reach + 1)
     beats = padded[:, windows]
-    output = np.sum(
-        [np.correlate(*pair) for pair in zip(padded, beats.sum(1), strict=True)], axis=0
-    )
+    output = np.sum(list(map(np.correlate, padded, beats.sum(1))), axis=0)
     own = np.einsum("lbk,lbk->b", beats, beats)
     between = output.copy()
     between[np.clip(windows - reach, 0, len(output) - 1)] = 0

@@ -45,16 +45,13 @@ class _Band:
 
     def __init__(self, x: Floats, seen: Floats, fs: float) -> None:
         self.x, self.seen, self.fs, self.top = x, seen, fs, 0.3 * fs
-        self.fetal: Floats = np.empty(0)
-        self.maternal: Floats = np.empty(0)
-        self.calm: Floats = np.empty(0)
+        self.fetal = self.maternal = self.calm = np.empty(0)  # until the first fit
 
     def fit(self, fetus: SizedBeats, mother: SizedBeats, field: Floats | None) -> Floats:
         self.f, self.m = fetus.locate(len(self.x), self.fs), mother.locate(len(self.x), self.fs)
         if first := not self.calm.size:
-            self.fetal, self.maternal = (
-                np.zeros((p.nodes, self.x.shape[1])) for p in (self.f, self.m)
-            )
+            self.fetal = np.zeros((self.f.nodes, self.x.shape[1]))
+            self.maternal = np.zeros((self.m.nodes, self.x.shape[1]))
             self.calm = _calm(self.x, (self.x**2).mean(0) + 1e-14)
         weights = self.calm * self.seen
         rest = self.x - self.f.beats @ self.fetal

@@ -2,7 +2,6 @@
 
 import math
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from fecg.reference._scale import moderate
 
 
 def jade(signals: Floats, rank: int, max_iterations: int, tolerance: float) -> tuple[Floats, ...]:
-    white = _whitening(signals, rank)
-    cumulants = _cumulant_matrices(white.forward @ white.centred)
+    centred, forward, mixing = _whitening(signals, rank)
+    cumulants = _cumulant_matrices(forward @ centred)
     rotation = np.eye(len(cumulants))
     for _ in range(max_iterations):
         turned = False
@@ -28,19 +27,16 @@ def jade(signals: Floats, rank: int, max_iterations: int, tolerance: float) -> t
                 rotation[pair] = givens @ rotation[pair]
         if not turned:
             break
-    power = ((white.mixing @ rotation.T) ** 2).sum(0)
-    return _rotated(white, rotation[np.argsort(-power, kind="stable")])
+    power = ((mixing @ rotation.T) ** 2).sum(0)
+    return _rotated(centred, forward, mixing, rotation[np.argsort(-power, kind="stable")])
 
 
 def periodic_components(signals: Floats, rank: int, marks: Indices) -> tuple[Floats, ...]:
-    white = _whitening(signals, rank)
-    x, samples = white.centred, white.centred.shape[1]
-    later = successors(marks, samples)
-    alone = x[:, later == np.arange(samples)]
-    lagged = (
-        white.forward @ (x @ x.take(later, 1, mode="clip").T - alone @ alone.T) @ white.forward.T
-    )
-    return _rotated(white, np.linalg.eigh(lagged + lagged.T)[1].T[::-1])
+    x, forward, mixing = _whitening(signals, rank)
+    later = successors(marks, x.shape[1])
+    alone = x[:, later == np.arange(len(later))]
+    lagged = forward @ (x @ x.take(later, 1, mode="clip").T - alone @ alone.T) @ forward.T
+    return _rotated(x, forward, mixing, np.linalg.eigh(lagged + lagged.T)[1].T[::-1])
 
 
 def successors(beats: Indices, samples: int) -> Indices:
@@ -58,15 +54,8 @@ def successors(beats: Indices, samples: int) -> Indices:
     return later
 
 
-class _Whitening(NamedTuple):
+def _whitening(signals: Floats, rank: int) -> tuple[Floats, Floats, Floats]:
     """`forward @ centred` is white. It is left unformed, so that one product also rotates it."""
-
-    centred: Floats
-    forward: Floats
-    mixing: Floats
-
-
-def _whitening(signals: Floats, rank: int) -> _Whitening:
     first = signals[:, :1]
     extremes = moderate(np.column_stack([signals.max(1), signals.min(1)]))
     scales = np.abs(extremes - first).max(1, keepdims=True)
@@ -77,7 +66,7 @@ def _whitening(signals: Floats, rank: int) -> _Whitening:
     kept = np.flatnonzero(variances > 1e-11 * variances[-1])[::-1][:rank]
     deviations = np.sqrt(variances[kept])
     forward = (axes[:, kept] / deviations / scales).T
-    return _Whitening(centred, forward, scales * axes[:, kept] * deviations)
+    return centred, forward, scales * axes[:, kept] * deviations
 
 
 def _cumulant_matrices(white: Floats) -> Floats:
@@ -94,12 +83,11 @@ def _cumulant_matrices(white: Floats) -> Floats:
     return np.asarray((moments - gaussian) * np.where(first == second, 1, math.sqrt(2)))
 
 
-def _rotated(white: _Whitening, rotation: Floats) -> tuple[Floats, ...]:
-    mixing = white.mixing @ rotation.T
+def _rotated(x: Floats, forward: Floats, mixing: Floats, rotation: Floats) -> tuple[Floats, ...]:
+    mixing = mixing @ rotation.T
     signs = np.sign(mixing[np.abs(mixing).argmax(0), np.arange(len(rotation))])
-    rotation = signs[:, None] * rotation
-    unmixing = rotation @ white.forward
-    return unmixing @ white.centred, mixing * signs, unmixing
+    unmixing = signs[:, None] * rotation @ forward
+    return unmixing @ x, mixing * signs, unmixing
 
 
 def repeating_covariance(sources: Floats, beats: Indices) -> Floats:

@@ -51,9 +51,8 @@ class SizedBeats:
     def locate(self, samples: int, fs: float, *, odd: bool = False) -> Phases:
         nodes, now = max(3, int(self.interval * fs + 0.5)), np.arange(samples) / fs
         # Silent beats flank each run of beats, and lie far beyond both ends.
-        pause = np.flatnonzero(
-            np.diff(self.times, prepend=-np.inf, append=np.inf) > 2.4 * self.interval
-        )
+        spaces = np.diff(self.times, prepend=-np.inf, append=np.inf)
+        pause = np.flatnonzero(spaces > 2.4 * self.interval)
         flanks = [self.times[pause[:-1]] - self.interval, self.times[pause[1:] - 1] + self.interval]
         times = np.concatenate([self.times, *flanks, [-1e6, 1e6]])
         order = np.argsort(times)
@@ -95,9 +94,8 @@ class SizedBeats:
 
     def oddness(self, samples: int, fs: float) -> Floats:
         """(samples, 1): 1 within an odd beat, fading to 0 outside it."""
-        lags = (
-            np.arange(samples)[:, None] / fs - self.times[self.odd & self.given]
-        ) / self.interval
+        beats = self.times[self.odd & self.given]
+        lags = (np.arange(samples)[:, None] / fs - beats) / self.interval
         inside = np.clip(1 + np.minimum(lags + 0.3, 0.7 - lags) / 0.1, 0, 1)
         return np.asarray(inside.max(1, initial=0, keepdims=True))
 
