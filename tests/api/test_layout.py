@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -121,8 +122,8 @@ def test_python_imports_follow_the_layout():
 def is_exported(name):
     """Whether other packages may import this dotted name.
 
-    A private package lists the modules that it exports in `__all__`. A public one exports the
-    names in its `__init__`, and all its other modules begin with an underscore.
+    A private package lists the names or modules that it exports in `__all__`. A public one exports
+    the names in its `__init__`, and all its other modules begin with an underscore.
     """
     _, package, *inner = name.split(".")
     if not inner or package == "_core":
@@ -145,6 +146,12 @@ def test_a_package_uses_only_what_another_exports():
 )
 def test_a_private_import_is_caught(name):
     assert not is_exported(name)
+
+
+@pytest.mark.parametrize("package", ["_signal", "_unmixing", "_methods"])
+def test_a_package_exports_names_and_no_whole_module(package):
+    module = importlib.import_module(f"fecg.{package}")
+    assert not [name for name in module.__all__ if inspect.ismodule(getattr(module, name))]
 
 
 def test_cpp_includes_follow_the_layout():

@@ -20,7 +20,7 @@ SIMULATED = [
 ]
 
 
-def agreed(recording, slack=1, **options):
+def agreed(recording, slack=1, same_reasons=True, **options):
     """The reference's result, once it is known to be the core's."""
     core, reference = (
         fecg.analyze(recording, **options),
@@ -32,7 +32,8 @@ def agreed(recording, slack=1, **options):
     shares = [result.confidence / result.confidence.max() for result in (core, reference)]
     assert np.quantile(np.abs(np.subtract(*shares)), 0.9) < 0.02 * slack
     assert_allclose(core.lead_quality, reference.lead_quality, atol=1e-3)
-    assert [gap.reason for gap in core.gaps] == [gap.reason for gap in reference.gaps]
+    if same_reasons:
+        assert [gap.reason for gap in core.gaps] == [gap.reason for gap in reference.gaps]
     assert_allclose([gap[:2] for gap in core.gaps], [gap[:2] for gap in reference.gaps], atol=1e-3)
     for field in ("leads_used", "fs", "samples", "method", "options"):
         assert getattr(core, field) == getattr(reference, field)
@@ -73,7 +74,7 @@ def test_each_stage_on_simulated_recordings(options):
     assert_stages_agree(simulate(**{"duration": 20, **options}).recording)
 
 
-def test_each_stage_on_missing_flat_and_humming_leads():
+def test_each_stage_and_the_beats_on_missing_flat_and_humming_leads():
     signals = typical()[0].copy()
     signals[1] += 50 * signals.std() * np.sin(2 * np.pi * 60.2 * np.arange(signals.shape[1]) / FS)
     signals[:, 2500:4000] = np.nan
@@ -81,6 +82,8 @@ def test_each_stage_on_missing_flat_and_humming_leads():
     signals[2, 5000:] = 7
     signals[3] = np.nan
     assert_stages_agree(fecg.Recording(signals, FS))
+    # Only the core tells a gap of missing samples from one of doubtful beats.
+    assert agreed(fecg.Recording(signals, FS), same_reasons=False).gaps
 
 
 @pytest.mark.parametrize("name", conditions.CONDITIONS)
@@ -89,9 +92,12 @@ def test_each_stage_on_a_real_record_in_each_condition(data, name):
     assert_stages_agree(conditions.CONDITIONS[name](record)[0])
 
 
-@pytest.mark.parametrize("rhythm", ["Bigeminy", "Pauses", "Maternal ectopics, 15%"])
-def test_the_same_beats_in_abnormal_rhythms(rhythm):
-    case = rhythms.simulate(rhythm, seed=0)
+@pytest.mark.parametrize(
+    ("rhythm", "seed"),
+    [("Bigeminy", 0), ("Pauses", 0), ("Maternal ectopics, 15%", 0), ("Taller, at 60 bpm", 2)],
+)
+def test_the_same_beats_in_abnormal_rhythms(rhythm, seed):
+    case = rhythms.simulate(rhythm, seed=seed)
     assert f1(case.fetal_times, agreed(case.recording).fetal_times) > 0.98
 
 
@@ -149,8 +155,10 @@ def test_the_reference_leaves_a_gap_where_the_signal_is_missing():
     ids=["flat", "noise", "mother alone"],
 )
 def test_the_reference_is_silent_without_a_fetus(signals):
-    found = fecg.reference.analyze(signals(), FS)
-    assert len(found.fetal_times) == 0
+    core, found = fecg.analyze(signals(), FS), fecg.reference.analyze(signals(), FS)
+    assert len(core.fetal_times) == len(found.fetal_times) == 0
+    assert_allclose(core.maternal_times, found.maternal_times, rtol=0, atol=5e-4)
+    assert_allclose(core.lead_quality, found.lead_quality, atol=1e-3)
     assert [gap[:2] for gap in found.gaps] == [pytest.approx((0, found.duration))]
 
 
