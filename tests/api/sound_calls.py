@@ -10,7 +10,7 @@ from scipy.io import wavfile
 
 import fecg
 from fecg import gp, matched_filter, reference, separation, tensor
-from fecg._pipeline import analyze, extract
+from fecg._pipeline import analyze, choice
 from fecg._results.corrections import header
 from fecg.simulation import Heart
 
@@ -80,7 +80,7 @@ def _jobs(made, beats):
                 partial(fecg.extract, method=name),
                 data | beats | options.get(name, {}),
             )
-            for name in extract.METHODS
+            for name in choice.EXTRACTORS
         },
         **{
             f"{module.__name__}.analyze": (module.analyze, data)

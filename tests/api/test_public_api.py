@@ -16,7 +16,7 @@ import pytest
 import fecg
 from fecg import cli
 from fecg._cohort.table import COLUMNS
-from fecg._pipeline import analyze, choice, extract
+from fecg._pipeline import analyze, choice
 from fecg._results import export
 
 PINNED = Path(__file__).with_name("public_api.txt")
@@ -57,7 +57,7 @@ def public_api():
         module = importlib.import_module(name)
         for member in sorted(module.__all__):
             yield from describe(f"{name}.{member}", getattr(module, member))
-    for job, table in (("analyze", analyze.DETECTORS), ("extract", extract.METHODS)):
+    for job, table in (("analyze", analyze.DETECTORS), ("extract", choice.EXTRACTORS)):
         for method in table:
             options = (f"{name}={x!r}" for name, x in choice.options_of(table, method).items())
             yield f"{job} method {method}({', '.join(options)})"

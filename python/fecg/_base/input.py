@@ -1,5 +1,6 @@
 """Checks, once for every method, what the caller passed in."""
 
+import functools
 import math
 import os
 from collections.abc import Callable
@@ -7,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._base.checks import real_array, whole_number
-from fecg._base.recording import MAX_CHANNELS, Leads, Recording, library_of
+from fecg._base.checks import positive_rate, real_array, whole_number
+from fecg._base.recording import MAX_CHANNELS, Leads, Recording, changed, library_of
 from fecg._base.typing import Array
 
 MIN_FS = 125.0  # Hz
@@ -95,4 +96,9 @@ def _as_recording(data: Recording | ArrayLike, fs: float | None) -> Recording:
     array = array.T if array.shape[0] > array.shape[1] else array
     if len(array) > MAX_CHANNELS:
         raise ValueError(f"data has shape {array.shape}; one axis must be 1 to {MAX_LEADS} leads")
-    return Recording(array, fs)
+    return changed(_unnamed(len(array)), signals=array, fs=positive_rate(fs))
+
+
+@functools.cache
+def _unnamed(leads: int) -> Recording:
+    return Recording(np.empty((leads, 0)), 1)

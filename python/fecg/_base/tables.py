@@ -1,19 +1,29 @@
 """Results as tables: aligned text for a terminal, and HTML for a notebook."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, TypeVar
 
 from fecg._base.text import printable
 
 LISTED = 3  # entries of a tuple; the rest are counted
 LEFT = ' style="text-align:left"'  # a notebook would set every cell to the right
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
 def known(value: float) -> float | None:
     """As tables and JSON hold it, which have no NaN."""
     return None if math.isnan(value) else value
+
+
+def grouped(pairs: Iterable[tuple[Key, Value]]) -> dict[Key, list[Value]]:
+    """The values of each key, in the order in which they came."""
+    groups: dict[Key, list[Value]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups
 
 
 def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -18,8 +18,7 @@ from fecg._cohort.receipt import EXTRACTED, Receipt, mark_of
 from fecg._cohort.run import Workers, prepared, take_reading_options
 from fecg._cohort.table import EXTRACTIONS, TWIN, write_table
 from fecg._cohort.waveforms import WINDOW, Waveforms
-from fecg._pipeline.choice import Method, find
-from fecg._pipeline.extract import METHODS
+from fecg._pipeline.choice import EXTRACTORS, Method, find
 from fecg._results.extraction import SHORTEST_WINDOW, Extraction
 from fecg._results.morphology import BEAT_COLUMNS
 from fecg.io import SUFFIXES, Request, files_of, read_quietly
@@ -69,7 +68,7 @@ def extract_many(
         The table: a dict for each recording, with its files and intervals, or its error.
     """
     reading = take_reading_options(options)
-    find(METHODS, method, options)
+    find(EXTRACTORS, method, options)
     options |= {"fetuses": whole_number("fetuses", fetuses, 1, 2), "pad": flag("pad", pad)}
     extras: dict[str, Any] = {"format": choice("format", format, FORMATS)}
     extras |= {"maternal": True} if flag("maternal", maternal) else {}

@@ -86,9 +86,9 @@ def _with_call(
     return extract(Call(method, recording, threads, **shared), **options)
 
 
-def plan_of(table: Mapping[str, str], method: Method) -> Plan:
-    """What the method's module declares of long recordings."""
-    name = "own" if callable(method) else table[method].partition(":")[0]
+def plan_of(method: Method) -> Plan:
+    """What an extractor's module declares of long recordings."""
+    name = "own" if callable(method) else EXTRACTORS[method].partition(":")[0]
     return getattr(_module(name), "PLAN", _USUAL)
 
 

@@ -24,7 +24,6 @@ from fecg._samples.files import scratch_file
 from fecg._samples.opened import Readable, excerpt
 from fecg._signal import in_waveform
 
-METHODS = EXTRACTORS
 PUBLISHED_TWINS = (
     "No paper parts twins, so this is not the published method: the default detector finds their "
     "beats unless they are given, and the default extractor takes each out of the other's leads."
@@ -65,7 +64,7 @@ def extract(
     """
     if flag("published", published):
         options["published"] = True
-    find(METHODS, method, options)  # a slip in these is told before one in the data
+    find(EXTRACTORS, method, options)  # a slip in these is told before one in the data
     recording = usable_recording(data, fs, leads)
     options |= {"method": method, "threads": threads, "fetuses": fetuses}
     first, *twin = map(_in_memory, extract_into(Room(), recording, **options))
@@ -98,7 +97,7 @@ def beats_of_waveform(method: str, recording: Readable, /, **options: Any) -> De
     def beats(fetus: Fetus) -> Detection:
         hers, threads = fetus.parts.maternal_times, options["threads"]
         found = in_waveform(fetus.waves["fetal"], recording, threads, hers if len(hers) else None)
-        zeroed = () if plan_of(METHODS, method).residue else fetus.parts.gaps
+        zeroed = () if plan_of(method).residue else fetus.parts.gaps
         return changed(found, gaps=tuple(explained(zeroed, gap) for gap in found.gaps))
 
     room = Room(("fetal",), scratch_file)
@@ -117,8 +116,8 @@ def extract_into(
     **options: Any,
 ) -> list[Fetus]:
     """As `extract`, for each fetus. The waveforms of a long recording go into the `room`."""
-    separate, threads = find(METHODS, method, options), thread_count(threads)
-    plan = plan_of(METHODS, method)
+    separate, threads = find(EXTRACTORS, method, options), thread_count(threads)
+    plan = plan_of(method)
     if whole_number("fetuses", fetuses, 1, 2) == 2 and plan.residue:
         raise ValueError(
             f"method {method!r} only removes the mother, so it cannot part twins; use 'auto'"
@@ -140,7 +139,8 @@ def extract_into(
         detect = fetuses > 1 or not (options.get("published") or plan.own_beats)
         hearts = find_hearts(recording, threads, fetuses, options, detect=detect)
         return in_pieces(at_once, plan, room, recording, hearts, threads, options)
-    return each_fetus(at_once(excerpt(recording), threads, fetuses, options))
+    whole = recording if isinstance(recording, Recording) else excerpt(recording)
+    return each_fetus(at_once(whole, threads, fetuses, options))
 
 
 def worded(parts: Extraction) -> Extraction:

@@ -32,7 +32,8 @@ Separate = Callable[[Recording, int, int, dict[str, Any]], Extraction]  # thread
 
 
 def needs_pieces(recording: Readable, plan: Plan) -> bool:
-    return is_long(opened(recording).samples.size) or recording.duration > 3 * plan.longest_piece
+    values = len(recording.names) * round(recording.duration * recording.fs)
+    return is_long(values) or recording.duration > 3 * plan.longest_piece
 
 
 def in_pieces(

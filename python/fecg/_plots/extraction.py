@@ -12,12 +12,11 @@ from matplotlib.ticker import MultipleLocator
 from fecg._base.text import counted, printable
 from fecg._base.typing import Floats
 from fecg._plots import views
-from fecg._plots.analysis import COLUMNS, NARROW, WIDTH, inches
-from fecg._plots.figure import new_figure
+from fecg._plots.figure import COLUMNS, NARROW, WIDTH, new_figure
 from fecg._results.extraction import Extraction
+from fecg._results.leads import MOST_LEADS
 from fecg._results.morphology import MEASURES, Morphology
 
-MOST_LEADS = 8
 HEIGHT = 0.95  # of a lead, as a share of the distance to the next
 
 
@@ -27,10 +26,9 @@ def plot_extraction(
     """See `Extraction.plot`."""
     shape = parts.morphology(start, stop)
     names = [printable(name)[-20:] for name in parts.leads_used[:MOST_LEADS]]
-    width, height = (WIDTH, 2 + 0.8 * len(names)) if size is None else inches(size)
-    figure = new_figure((width, height))
+    figure = new_figure((WIDTH, 2 + 0.8 * len(names)), size)
     panels: Any = figure.subplots(1, 2, width_ratios=[3, 2], sharey=True)
-    points = 6 if width < NARROW else 10
+    points = 6 if figure.get_figwidth() < NARROW else 10
     first, strip = _strip(parts, shape, chosen=stop is not None)
     milliseconds, beats = views.beat_view(shape)
     _mark_beat(panels[1], shape, milliseconds, points)

@@ -3,9 +3,16 @@
 import io
 import threading
 import weakref
+from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
+
+from fecg._base.checks import listed, number
+
+COLUMNS = 4000  # of a trace; enough for a zoom of a few times
+WIDTH = 11.0  # inches
+NARROW = 6.0  # inches of width under which the lettering is small and sparing
 
 _made: list[weakref.ref[Figure]] = []  # those that pyplot was given, the oldest first
 
@@ -24,12 +31,17 @@ class NotebookFigure(Figure):
         return {}
 
 
-def new_figure(size: tuple[float, float]) -> Figure:
-    """One that `plt.show()` shows.
+def new_figure(size: tuple[float, float], chosen: Sequence[float] | None = None) -> Figure:
+    """One that `plt.show()` shows, of this `size` in inches unless the caller has `chosen` one.
 
     pyplot keeps a figure until it is closed, and a loop that only saves them closes none. So where
     pyplot would warn of too many, it lets go of our oldest, which can still be saved.
     """
+    if chosen is not None:
+        if len(sides := listed("size", chosen, 2)) != 2:
+            raise ValueError(f"size is {chosen!r}; it must be a width and a height in inches")
+        width, height = sides
+        size = number("size", width, 2, 100, "inches"), number("size", height, 1.5, 100, "inches")
     if threading.current_thread() is not threading.main_thread():  # where no window can open
         return NotebookFigure(figsize=size, layout="constrained")
     while _made and 0 < plt.rcParams["figure.max_open_warning"] <= len(plt.get_fignums()):

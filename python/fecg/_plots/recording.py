@@ -9,8 +9,7 @@ from fecg._base.checks import number
 from fecg._base.recording import Recording
 from fecg._base.text import printable
 from fecg._plots import views
-from fecg._plots.analysis import COLUMNS, WIDTH, inches
-from fecg._plots.figure import new_figure
+from fecg._plots.figure import COLUMNS, WIDTH, new_figure
 
 LENGTH = 10.0  # s, by default
 MOST_CHANNELS = 16
@@ -25,7 +24,7 @@ def plot_recording(
     signals = recording.between(start, start + LENGTH if stop is None else stop).signals
     if not len(shown := signals[:MOST_CHANNELS]):
         raise ValueError("the recording has no channels, so there is nothing to plot")
-    figure = new_figure((WIDTH, 0.7 + 0.9 * len(shown)) if size is None else inches(size))
+    figure = new_figure((WIDTH, 0.7 + 0.9 * len(shown)), size)
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     first = round(start * fs)
     for row, (axes, lead) in enumerate(zip(panels, shown.astype(np.float64), strict=True)):

@@ -72,10 +72,11 @@ def certainty(analysis: Analysis, length: float) -> tuple[Floats, Floats]:
     return starts, np.round((through - before) / length, 3)
 
 
-def clearest(analysis: Analysis, length: float) -> float:
-    """Where the window of `length` s with the surest fetal beats starts."""
+def clearest(analysis: Analysis, length: float, start: float = 0, stop: float = math.inf) -> float:
+    """Where the window of `length` s with the surest fetal beats starts, within a span."""
     starts, shares = certainty(analysis, length)
-    return float(starts[shares.argmax()])
+    inside = (starts >= start) & (starts + length <= stop)
+    return float(starts[np.where(inside, shares, -1).argmax()])
 
 
 def mismatch(analysis: Analysis, recording: Readable) -> str | None:

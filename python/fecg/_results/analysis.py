@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from fecg import _core
 from fecg._base.detection import Detection, Gap, Source, fetal_intervals, maternal_intervals
 from fecg._base.heart_rate import RATE_FS, rate_trace
-from fecg._base.recording import Recording, changed, lead_names
+from fecg._base.recording import Recording, changed
 from fecg._base.stretches import runs
 from fecg._base.tables import aligned, html_table
 from fecg._base.typing import FilePath, Floats, Indices, Labels
 from fecg._results.invariants import beat_fields, checked_fields
-from fecg._samples.opened import Readable, opened
+from fecg._samples.opened import Readable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -344,18 +344,18 @@ def as_analysis(
 
     It is `sound` if the core has made all of it. The checks would then only add a twentieth.
     """
-    source, toco = opened(recording), None
+    toco = None
     if "other" in recording.roles:
         from fecg.io import toco_trace
 
         toco = toco_trace(recording)
     fields: dict[str, Any] = vars(found) | {
         "twin": found.twin and as_analysis(found.twin, recording, method, options, sound=sound),
-        "leads_used": lead_names(source.labels),
+        "leads_used": tuple(recording.names[row] for row in recording.indices("abdominal")),
         "channel_names": recording.names,
         "toco": toco,
         "fs": recording.fs,
-        "samples": source.samples.length,
+        "samples": round(recording.duration * recording.fs),
         "method": method,
         "options": options,
     }

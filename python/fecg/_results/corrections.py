@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from fecg.io import HEARTS, naming, origin_in
 
 FORMAT = 1
 DECIMALS = 6  # of a time in seconds
+TIMES = ("offset", "start", "stop")
 CHANGES = ("add", "remove", "move", "strike", "relabel")
 # Builds of the core differ in a time's last digits, so beats are compared by their number and the
 # sum of their times, and by no checksum.
@@ -51,34 +51,27 @@ def header(analysis: Analysis, offset: float, start: float, stop: float) -> dict
 
 
 def read_corrections(path: FilePath) -> Corrections:
-    file = as_path(path)
-    with naming(file), _as_damage():
-        entries = None
-        with suppress(ValueError, RecursionError):
-            if file.stat().st_size <= MOST_BYTES and file.is_file():
-                entries = json.loads(file.read_bytes())
-        if not isinstance(entries, dict) or "fecg_corrections" not in entries:
-            if is_signed(file, CORRECTIONS_SIGNATURE):
-                raise ValueError("it is damaged; save it again from the review page")
-            raise ValueError("it is not a file of corrections, which the review page saves")
-        version = whole_number("its format", entries.get("fecg_corrections"), 1, 2**31)
-        if version > FORMAT:
-            raise ValueError(f"it has format {version}, and this fecg reads {FORMAT}; upgrade fecg")
-        offset, start, stop = (
-            number(name, entries.get(name), 0, LATEST_TIME, "s")
-            for name in ("offset", "start", "stop")
-        )
-        fetuses = whole_number("fetuses", entries.get("fetuses"), 1, 2)
+    with naming(file := as_path(path)):
+        try:
+            return _read(file)
+        except TypeError as error:  # a wrong type in a file is no mistake of the caller's
+            raise ValueError(str(error)) from None
+
+
+def _read(file: Path) -> Corrections:
+    entries = None
+    with suppress(ValueError, RecursionError):
+        if file.stat().st_size <= MOST_BYTES and file.is_file():
+            entries = json.loads(file.read_bytes())
+    if not isinstance(entries, dict) or "fecg_corrections" not in entries:
+        if is_signed(file, CORRECTIONS_SIGNATURE):
+            raise ValueError("it is damaged; save it again from the review page")
+        raise ValueError("it is not a file of corrections, which the review page saves")
+    if (version := whole_number("its format", entries["fecg_corrections"], 1, 2**31)) > FORMAT:
+        raise ValueError(f"it has format {version}, and this fecg reads {FORMAT}; upgrade fecg")
+    offset, start, stop = (number(name, entries.get(name), 0, LATEST_TIME, "s") for name in TIMES)
+    fetuses = whole_number("fetuses", entries.get("fetuses"), 1, 2)
     return Corrections(file, entries, offset, (start - offset, stop - offset), fetuses)
-
-
-@contextmanager
-def _as_damage() -> Iterator[None]:
-    """A wrong type in a file is no mistake of the caller's."""
-    try:
-        yield
-    except TypeError as error:
-        raise ValueError(str(error)) from None
 
 
 def corrected(analysis: Analysis, corrections: Corrections) -> Analysis:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import io
+import itertools
 import json
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ from fecg._base.detection import letter_codes
 from fecg._base.heart_rate import RATE_FS
 from fecg._base.tables import known
 from fecg._base.text import printable
-from fecg._base.typing import FilePath, Floats, Indices, Labels
+from fecg._base.typing import FilePath, Floats
 from fecg._core import text as core_text
 from fecg._results.analysis import Analysis, hearts_of
 from fecg._results.editing import likely_errors
@@ -146,11 +148,11 @@ def _mat(analysis: Analysis, place: Place) -> bytes:
     from fecg.io import mat_file
 
     document = _document(analysis, place.offset / analysis.fs)
-    # MATLAB counts from 1, so these index the samples of the file as they are.
-    document["fetal_samples"] = (analysis.fetal_beats + place.offset + 1).tolist()
-    document["maternal_samples"] = (analysis.maternal_beats + place.offset + 1).tolist()
+    first = place.offset + 1  # MATLAB counts from 1, so these index the file's samples as they are
+    document["fetal_samples"] = analysis.fetal_beats + first
+    document["maternal_samples"] = analysis.maternal_beats + first
     if analysis.twin:
-        document["twin"]["fetal_samples"] = (analysis.twin.fetal_beats + place.offset + 1).tolist()
+        document["twin"]["fetal_samples"] = analysis.twin.fetal_beats + first
     return bytes(mat_file(_for_matlab(document), WFDB_NOTE))
 
 
@@ -161,10 +163,7 @@ def _for_matlab(value: Any) -> Any:
     if isinstance(value, str):
         return printable(value)
     if isinstance(value, list | tuple) and any(isinstance(v, dict | str) for v in value):
-        cells = np.empty(len(value), object)
-        for index, inner in enumerate(value):
-            cells[index] = _for_matlab(inner)
-        return cells
+        return np.fromiter(map(_for_matlab, value), object)
     try:
         return np.array(value, np.float64)
     except (ValueError, TypeError):  # rows of mixed kinds, such as the edits
@@ -197,13 +196,10 @@ def _edf(analysis: Analysis, place: Place) -> bytes:
         onsets = _rounded(np.maximum(times + start, 0), 6)
         notes += [edfio.EdfAnnotation(onset, None, text) for onset in onsets]
     began = place.began if place.began and 1985 <= place.began.year < 2085 else None
-    about = edfio.Recording(startdate=began.date() if began else None, equipment_code=EDF_NOTE)
+    date, time = (began.date(), began.time()) if began else (None, None)
+    about = edfio.Recording(startdate=date, equipment_code=EDF_NOTE)
     file = edfio.Edf(
-        signals,
-        recording=about,
-        starttime=began.time() if began else None,
-        data_record_duration=1,
-        annotations=notes,
+        signals, recording=about, starttime=time, data_record_duration=1, annotations=notes
     )
     file.write(stream := io.BytesIO())
     return stream.getvalue()
@@ -231,39 +227,31 @@ def _rounded(values: Floats | None, places: int) -> Any:
     return np.where(np.isnan(values), np.array(None), np.round(values, places)).tolist()
 
 
-def _annotations(samples: Indices, fs: float, labels: Labels | None = None) -> bytes:
+def _annotations(heart: str, analysis: Analysis, place: Place) -> bytes:
     """Written here because wfdb.wrann refuses an empty list and takes longer than the detector."""
-    content = bytearray()
+    content, words, before = b"", [], -place.offset
     # Without a "#", wfdb 7 lists a note among the beats. With two, wfdb 4 never returns from ours.
-    for note in (f"## time resolution: {fs:.12g}", f"# {WFDB_NOTE}"):
+    for note in (f"## time resolution: {analysis.fs:.12g}", f"# {WFDB_NOTE}"):
         content += struct.pack("<HH", NOTE, AUX | len(note)) + note.encode() + bytes(len(note) % 2)
-    steps = samples.copy()
-    steps[1:] -= samples[:-1]
-    codes = np.full(len(samples), BEAT_CODES["N"])
-    for label, code in BEAT_CODES.items() if labels is not None else ():
-        codes[labels == label] = code
-    words, done = (codes | steps).astype("<u2"), 0
-    for long in (steps > LONGEST_STEP).nonzero()[0].tolist():
-        content += words[done:long].tobytes()
-        step, done = int(steps[long]), long
+    for sample, label in _labelled_samples(heart, analysis):
+        step, before = sample - before, sample
         while step > LONGEST_STEP:
             skipped = min(step, LONGEST_SKIP)
-            content += struct.pack("<HHH", SKIP, *divmod(skipped, 2**16))
+            words += [SKIP, *divmod(skipped, 2**16)]
             step -= skipped
-        words[long] = codes[long] | step
-    content += words[done:].tobytes()
-    return bytes(content) + bytes(2)
+        words.append(BEAT_CODES[label] | step)
+    return content + np.array([*words, 0], "<u2").tobytes()
+
+
+def _labelled_samples(heart: str, analysis: Analysis) -> Iterable[tuple[int, str]]:
+    if heart == "maternal":
+        return zip(analysis.maternal_beats.tolist(), itertools.repeat("N"))
+    fetus = analysis.twin if heart == "twin" else analysis
+    return zip(fetus.fetal_beats.tolist(), fetus.labels.tolist(), strict=True) if fetus else ()
 
 
 def _wfdb(heart: str) -> Exporter:
-    def content(analysis: Analysis, place: Place) -> bytes:
-        if heart == "maternal":
-            return _annotations(analysis.maternal_beats + place.offset, analysis.fs)
-        if fetus := analysis.twin if heart == "twin" else analysis:
-            return _annotations(fetus.fetal_beats + place.offset, fetus.fs, fetus.labels)
-        return _annotations(analysis.fetal_beats[:0], analysis.fs)
-
-    return Exporter(content, WFDB_NOTE.encode())
+    return Exporter(partial(_annotations, heart), WFDB_NOTE.encode())
 
 
 _EXPORTERS = {

@@ -21,41 +21,40 @@ if TYPE_CHECKING:
 OVERHANG = 1.0  # s; a refined beat, or a gap's end, may lie just outside the samples
 CLOSEST_BEATS = 1e-6  # s; closer ones would give a rate that overflows
 ANY_STEP = -math.inf
+MOST_TEXTS = {"leads_used": MAX_LEADS, "channel_names": MAX_CHANNELS, "edits": math.inf}
 
 
 def checked_fields(analysis: Analysis) -> dict[str, Any]:
     """The fields in their declared types, or an error that names the one that is wrong."""
     fs = number("fs", analysis.fs, MIN_FS, MAX_FS, "Hz")
     samples = whole_number("samples", analysis.samples, 1, int(MAX_DURATION * fs) + 1)
-    duration = samples / fs
-    leads = _texts("leads_used", analysis.leads_used, MAX_LEADS)
-    fetal = _times("fetal_times", analysis.fetal_times, duration, CLOSEST_BEATS)
+    fields, duration = vars(analysis).copy(), samples / fs
+    for name, most in MOST_TEXTS.items():
+        fields[name] = tuple(fields[name])
+        if len(fields[name]) > most or not all(isinstance(text, str) for text in fields[name]):
+            raise ValueError(f"{name} must be a tuple of at most {most} texts")
+    for name in "fetal_times", "maternal_times":
+        fields[name] = _times(name, fields[name], duration, CLOSEST_BEATS)
+    for name in "gaps", "maternal_gaps":
+        fields[name] = tuple(_gap(name, gap, duration) for gap in fields[name])
+        _times(name, [end for gap in fields[name] for end in gap[:2]], duration, -CLOSEST_BEATS)
+    beats, leads = len(fields["fetal_times"]), len(fields["leads_used"])
     confidence = _floats("confidence", analysis.confidence)
-    if confidence.shape != fetal.shape or not dsp.within(confidence, 0, 1, ANY_STEP, False):
+    if confidence.shape != (beats,) or not dsp.within(confidence, 0, 1, ANY_STEP, False):
         raise ValueError("confidence must be one number from 0 to 1 for each fetal beat")
     breaks = _times("identity_breaks", analysis.identity_breaks, duration, 0)
-    twin = analysis.twin
-    if twin is not None and not (
+    if (twin := analysis.twin) is not None and not (
         type(twin) is type(analysis) and (twin.fs, twin.samples, twin.twin) == (fs, samples, None)
     ):
         raise ValueError("twin must be an Analysis of one fetus in the same recording")
-    return {
+    return fields | {
         "fs": fs,
         "samples": samples,
-        "leads_used": leads,
-        "channel_names": _texts("channel_names", analysis.channel_names, MAX_CHANNELS),
-        "edits": _texts("edits", analysis.edits, math.inf),
-        "fetal_times": fetal,
         "confidence": confidence,
-        "maternal_times": _times(
-            "maternal_times", analysis.maternal_times, duration, CLOSEST_BEATS
-        ),
-        "gaps": _gaps("gaps", analysis.gaps, duration),
-        "maternal_gaps": _gaps("maternal_gaps", analysis.maternal_gaps, duration),
         "identity_breaks": tuple(breaks.tolist()),
         "sources": tuple(_source(source, duration) for source in analysis.sources),
-        "lead_quality": _lead_quality(analysis.lead_quality, len(leads), duration),
-        "fetal_snr": _series("fetal_snr", analysis.fetal_snr, len(leads), "lead used"),
+        "lead_quality": _lead_quality(analysis.lead_quality, leads, duration),
+        "fetal_snr": _series("fetal_snr", analysis.fetal_snr, leads, "lead used"),
         "toco": _series("toco", analysis.toco, math.ceil(duration * RATE_FS), "quarter second"),
     }
 
@@ -95,13 +94,6 @@ def _floats(name: str, values: Any) -> Floats:
     return np.asarray(real_array(values, name), np.float64, "C")
 
 
-def _texts(name: str, values: Any, most: float) -> tuple[str, ...]:
-    texts = tuple(values)
-    if len(texts) > most or not all(isinstance(text, str) for text in texts):
-        raise ValueError(f"{name} must be a tuple of at most {most} texts")
-    return texts
-
-
 def _times(name: str, values: Any, duration: float, least_step: float) -> Floats:
     times = _floats(name, values)
     if times.ndim != 1 or not dsp.within(times, -OVERHANG, duration + OVERHANG, least_step, False):
@@ -109,32 +101,23 @@ def _times(name: str, values: Any, duration: float, least_step: float) -> Floats
     return times
 
 
-def _gaps(name: str, gaps: Any, duration: float) -> tuple[Gap, ...]:
-    def gap(fields: object) -> Gap:
-        match fields:
-            case [start, stop, str() as reason]:
-                return Gap(*_ends(f"an end of one of the {name}", start, stop, duration), reason)
-        raise ValueError(f"{name} must each be (start, stop, reason)")
-
-    checked = tuple(map(gap, gaps))
-    if edges := [edge for each in checked for edge in each[:2]]:
-        _times(name, edges, duration, -CLOSEST_BEATS)
-    return checked
+def _gap(name: str, fields: object, duration: float) -> Gap:
+    match fields:
+        case [start, stop, str() as reason]:
+            return Gap(*_ends(f"an end of one of the {name}", start, stop, duration), reason)
+    raise ValueError(f"{name} must each be (start, stop, reason)")
 
 
 def _source(fields: object, duration: float) -> Source:
     match fields:
         case [kind, start, stop, rate, [*leads]]:
+            kind = choice("a source's kind", kind, SOURCE_KINDS)
             start, stop = _ends("an end of a source", start, stop, duration)
             unknown = rate is None or rate != rate  # JSON has null in place of NaN
+            rate = math.nan if unknown else number("a source's rate", rate, 0, MAX_FS, "Hz")
+            rows = tuple(whole_number("a source's lead", n, 0, MAX_CHANNELS - 1) for n in leads)
             if start <= stop:
-                return Source(
-                    choice("a source's kind", kind, SOURCE_KINDS),
-                    start,
-                    stop,
-                    math.nan if unknown else number("a source's rate", rate, 0, MAX_FS, "Hz"),
-                    tuple(whole_number("a source's lead", n, 0, MAX_CHANNELS - 1) for n in leads),
-                )
+                return Source(kind, start, stop, rate, rows)
     raise ValueError("sources must each be (kind, start, stop, rate, leads), with start first")
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fecg._base.tables import html_table, known
+from fecg._base.tables import grouped, html_table, known
 from fecg._base.text import counted
 from fecg._base.typing import Array, Floats
 from fecg._core import waveform
@@ -151,11 +151,8 @@ class Morphology:
         """One row for a table: the span, the beats, and each measure with its 95% interval."""
         numbers = (x for e in self.estimates.values() for x in (e.value, e.low, e.high))
         cells = self.count, self.rate, *numbers, " ".join([*_reasons(self), *self.warnings])
-        return {
-            "start_s": self.start,
-            "stop_s": self.stop,
-            **dict(zip(BEAT_COLUMNS, cells, strict=True)),
-        }
+        ends = {"start_s": self.start, "stop_s": self.stop}
+        return ends | dict(zip(BEAT_COLUMNS, cells, strict=True))
 
     def __repr__(self) -> str:
         lines = (f"  {label:<13}{text}" for label, text in measure_texts(self))
@@ -212,8 +209,5 @@ def measure_texts(shape: Morphology) -> list[tuple[str, str]]:
 
 
 def _reasons(shape: Morphology) -> list[str]:
-    labels: dict[str, list[str]] = {}
-    for name, estimate in shape.estimates.items():
-        if estimate.reason:
-            labels.setdefault(estimate.reason, []).append(MEASURES[name][0])
-    return [f"No {', '.join(names)}: {reason}." for reason, names in labels.items()]
+    labels = grouped((e.reason, MEASURES[name][0]) for name, e in shape.estimates.items())
+    return [f"No {', '.join(names)}: {reason}." for reason, names in labels.items() if reason]

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from fecg._base.detection import Source
+from fecg._base.tables import grouped
 from fecg._base.text import clock, counted, span
 from fecg._results.analysis import Analysis
 from fecg._results.options import describe
@@ -107,20 +108,16 @@ def findings(analysis: Analysis, measures: Measures) -> list[tuple[str, str]]:
         ("Mother", mother),
         ("Signal loss", f"{measures.signal_loss:.1%}"),
     ]
-    lost = defaultdict(list)
-    for gap in analysis.gaps:
-        lost[gap.reason].append(gap.stop - gap.start)
-    for reason in sorted(lost, key=lambda reason: -sum(lost[reason]))[:LISTED_REASONS]:
-        rows.append(("Fetus not seen", f"{_extent(lost[reason])}: {reason}"))
+    for reason, lengths in islice(_lengths(analysis.gaps).items(), LISTED_REASONS):
+        rows.append(("Fetus not seen", f"{_extent(lengths)}: {reason}"))
     if len(close := analysis.coincidences()):
         extent = _extent(np.diff(close).ravel().tolist())
         rows.append(("Rates coincide", f"{extent} within 5 bpm; check that these are the fetus"))
     if lengths := [gap.stop - gap.start for gap in analysis.maternal_gaps]:
         rows.append(("Mother not seen", _extent(lengths)))
     if breaks := analysis.identity_breaks:
-        rows.append(
-            ("Which twin", f"unsure at {counted(len(breaks), 'point')}; they may be swapped")
-        )
+        points = counted(len(breaks), "point")
+        rows.append(("Which twin", f"unsure at {points}; they may be swapped"))
     if ratios := lead_ratios(analysis)[:NAMED_LEADS]:
         rows.append(("Fetal SNR", ", ".join(f"{round(db)} dB on {name}" for db, name in ratios)))
     rows += [("Also seen", source_advice(analysis, *kind)) for kind in by_kind(analysis).items()]
@@ -142,8 +139,8 @@ def rhythm_rows(analysis: Analysis) -> list[tuple[str, str]]:
     text = ", ".join(counts) or plain
     if timed := rhythm.counts["Q"]:
         text += f"; {counted(timed, 'beat')} placed by timing alone"
-    episodes = (f"{kind} for {_extent(lengths)}" for kind, lengths in _patterns(rhythm).items())
-    return [("Rhythm", text), *(("Pattern", episode) for episode in episodes)]
+    patterns = _lengths(rhythm.episodes).items()
+    return [("Rhythm", text), *(("Pattern", f"{kind} for {_extent(s)}") for kind, s in patterns)]
 
 
 def atria_text(atria: Atria, start: float) -> str:
@@ -156,17 +153,13 @@ def atria_text(atria: Atria, start: float) -> str:
 
 
 def rhythm_name(rhythm: Rhythm) -> str:
-    single = (
-        "early beats" if rhythm.early_beats else "beats of another shape" * bool(rhythm.counts["V"])
-    )
-    return "; ".join(_patterns(rhythm)) or single or "regular"
+    shaped = "beats of another shape" if rhythm.counts["V"] else "regular"
+    return "; ".join(_lengths(rhythm.episodes)) or ("early beats" if rhythm.early_beats else shaped)
 
 
-def _patterns(rhythm: Rhythm) -> dict[str, list[float]]:
-    """The lengths of the episodes of each kind, with the kind that lasts longest first."""
-    lengths = defaultdict(list)
-    for start, stop, kind in rhythm.episodes:
-        lengths[kind].append(stop - start)
+def _lengths(stretches: Iterable[tuple[float, float, str]]) -> dict[str, list[float]]:
+    """Those of the gaps or episodes of each kind, with the kind that lasts longest first."""
+    lengths = grouped((kind, stop - start) for start, stop, kind in stretches)
     return dict(sorted(lengths.items(), key=lambda item: -sum(item[1])))
 
 
@@ -190,9 +183,8 @@ def measure_rows(measures: Measures) -> list[tuple[str, str]]:
     rows = [(MEASURE_LABELS[name], text) for name, text in texts.items()]
     if measures.excluded_intervals is not None:
         left_out = counted(measures.excluded_intervals, "interval")
-        rows.append(
-            ("Not normal", f"{left_out}; {counted(measures.ectopic_beats or 0, 'ectopic beat')}")
-        )
+        ectopic = counted(measures.ectopic_beats or 0, "ectopic beat")
+        rows.append(("Not normal", f"{left_out}; {ectopic}"))
     for name, (label, meaning) in LASTING_LABELS.items():
         if lengths := [stretch[1] - stretch[0] for stretch in getattr(measures, name) or ()]:
             rows.append((label, f"{_extent(lengths)}: {meaning}"))
@@ -218,10 +210,11 @@ def variability_rows(measures: Measures) -> list[tuple[str, str]]:
 
 def not_measured(measures: Measures) -> list[str]:
     """For each thing that the recording lacks, the measures that need it."""
-    wanting = defaultdict(list)
-    for name, label in MEASURE_LABELS.items():
-        if name in measures.unavailable:
-            wanting[measures.unavailable[name]].append(label if label.isupper() else label.lower())
+    wanting = grouped(
+        (measures.unavailable[name], label if label.isupper() else label.lower())
+        for name, label in MEASURE_LABELS.items()
+        if name in measures.unavailable
+    )
     return [f"{', '.join(labels)}: {why}" for why, labels in wanting.items()]
 
 
@@ -232,10 +225,7 @@ def study_rows(measures: Measures) -> list[tuple[str, str]]:
 
 
 def by_kind(analysis: Analysis) -> dict[str, list[Source]]:
-    kinds = defaultdict(list)
-    for source in analysis.sources:
-        kinds[source.kind].append(source)
-    return kinds
+    return grouped((source.kind, source) for source in analysis.sources)
 
 
 def source_text(analysis: Analysis, *sources: Source) -> str:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fecg._base.checks import choice
-from fecg._base.tables import html_table, in_columns, known
+from fecg._base.tables import grouped, html_table, in_columns, known
 from fecg._base.text import counted, printable, spreadsheet_text
 from fecg._scoring.beats import Score
 from fecg._scoring.pooled import COUNTS, DIFFERENCE, RESAMPLES, pool
@@ -161,10 +161,9 @@ class Comparison:
             names = self._figures()
             rows = [[row["record"], *(_cell(row, name) for name in names)] for row in self.records]
             return [["Record", *(HEADINGS[name][0] for name in names)], *rows]
-        cells: dict[str, list[str]] = {}
-        for row in self.records:
-            cells.setdefault(row["record"], [row["record"]]).append(_cell(row, "f1"))
-        return [["F1 of", *(row["method"] for row in self.pooled)], *cells.values()]
+        cells = grouped((row["record"], _cell(row, "f1")) for row in self.records)
+        head = ["F1 of", *(row["method"] for row in self.pooled)]
+        return [head, *([record, *scores] for record, scores in cells.items())]
 
     def _by_figure(self) -> list[list[str]]:
         table = [["", *(row["method"] for row in self.pooled)]]

@@ -5,9 +5,11 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fecg._base.tables import grouped
 from fecg._results.output import output_folder
 from fecg._results.summary import tally
 from fecg.cli._options import Arguments, in_flags, writable
@@ -32,14 +34,11 @@ def folder(chosen: Path | None) -> Path:
 
 def tell(rows: Sequence[dict[str, Any]]) -> int:
     """Prints the warnings and errors, each once, and gives the exit status."""
-    for column in ("warnings", "error"):
-        records: dict[str, dict[str, None]] = {}  # a record may have a row for each method
-        for row in rows:
-            records.setdefault(row.get(column) or "", {})[row["record"]] = None
-        told = [(message, list(names)) for message, names in records.items() if message]
-        for message, names in told[:LISTED_FAILURES]:
-            which = names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
-            kind = "warning: " if column == "warnings" else ""
+    for column, kind in ("warnings", "warning: "), ("error", ""):
+        records = grouped((row[column], row["record"]) for row in rows if row.get(column))
+        for message, names in islice(records.items(), LISTED_FAILURES):
+            others = len(set(names)) - 1  # a record may have a row for each method
+            which = f"{names[0]} and {others} more" if others else names[0]
             print(in_flags(f"fecg: {kind}{which}: {message}"), file=sys.stderr)
     return int(any(row["error"] for row in rows))
 

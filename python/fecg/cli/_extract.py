@@ -12,7 +12,7 @@ import fecg
 from fecg._base.checks import number
 from fecg._cohort.table import EXTRACTIONS
 from fecg._cohort.waveforms import WINDOW, Waveforms, head_of
-from fecg._pipeline.extract import METHODS
+from fecg._pipeline.choice import EXTRACTORS
 from fecg._results.editing import GIVEN
 from fecg._results.extraction import SHORTEST_WINDOW
 from fecg._samples.spans import local
@@ -46,7 +46,7 @@ def add_arguments(add: Flags) -> None:
     add("--signal RECORD")
     add("-q --quiet")
     add_reading(add)
-    add_method(add, METHODS)
+    add_method(add, EXTRACTORS)
 
 
 def run(arguments: Arguments) -> int:

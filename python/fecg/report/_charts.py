@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from fecg._base.typing import Floats
 from fecg._plots import views
 from fecg._results.analysis import Analysis, hearts_of
 from fecg.measures import Measures, reading_of
+from fecg.report._html import figure, key
 from fecg.report._style import QUALITIES, RATES
 from fecg.report._svg import Chart
 
@@ -66,27 +68,24 @@ class RateCharts:
         hers = self._reading.maternal
         self._rates = ({"maternal": hers.rate} if hers else {}) | others
         self._rates[style] = self._reading.rate
+        drawn = {"normal", *self._rates, *(mark.style for mark in marks)}
+        found = {"baseline": measures.baseline, "contraction": measures.contractions}
+        self._key = key(each for each in RATES if each in drawn or found.get(each))
 
-    def styles(self) -> list[str]:
-        """Those that are drawn, in the order of the key."""
-        drawn = {"normal", *self._rates, *(mark.style for mark in self._marks)}
-        found = {"baseline": self._measures.baseline, "contraction": self._measures.contractions}
-        return [style for style in RATES if style in drawn or found.get(style)]
+    def whole(self, whose: str = "") -> list[str]:
+        chart = self._paper(self._measures.start, self._measures.stop)
+        return [f"<h2>Heart rate{whose}</h2>", self._key, chart]
 
-    def whole(self) -> str:
-        return self._paper(self._measures.start, self._measures.stop)
-
-    def rows(self) -> list[tuple[str, str]]:
-        """The span and chart of each row; none if the whole fits in one."""
+    def in_detail(self) -> Iterator[str]:
+        """Row by row; nothing if the whole fits in one."""
         begin, end = self._measures.start, self._measures.stop
         if end - begin <= OVERHANG * ROW:
-            return []
+            return
+        yield from ("<h2>Heart rate in detail</h2>", self._key)
         length = ROW * math.ceil((end - begin) / ROW / MOST_ROWS)
-        rows = []
         for at in np.arange(begin, end - 1, length).tolist():
             ends = (self._start + at, self._start + min(at + length, end))
-            rows.append((" to ".join(map(clock, ends)), self._paper(at, at + length)))
-        return rows
+            yield figure(" to ".join(map(clock, ends)), self._paper(at, at + length))
 
     def _paper(self, begin: float, end: float) -> str:
         part, toco = self._reading.samples(begin, min(end, self._measures.stop)), self._reading.toco
@@ -100,10 +99,7 @@ class RateCharts:
         chart = Chart("Tocodynamometer", (begin, end), (0, high), height=TOCO_HEIGHT)
         waves = [wave[:2] for wave in self._measures.contractions or ()]
         chart.bars(waves, 0, high, "contraction")
-        chart.horizontals(np.arange(step / 2, high, step), "fine")
-        chart.horizontals(np.arange(0, high, step), "grid")
-        for level in range(0, high + 1, step):
-            chart.y_label(level, f"toco {level}" if level == high else str(level))
+        chart.y_axis(range(0, high + 1, step), "toco {}", np.arange(step / 2, high, step))
         time_axis(chart, self._start)
         _draw_trace(chart, toco, part, "toco", 2)
         return chart.svg()
@@ -113,10 +109,7 @@ class RateCharts:
         height = round(PIXELS_A_BPM * (high - low))
         chart = Chart("Fetal and maternal heart rate", (begin, end), (low, high), height=height)
         chart.bars([begin, end], *views.NORMAL_RANGE, "normal")
-        chart.horizontals(np.arange(low, high, 20), "fine")
-        chart.horizontals(np.arange(low + 10, high, 20), "grid")
-        for level in range(low + 10, high, 20):
-            chart.y_label(level, f"{level} bpm" if level + 20 > high else str(level))
+        chart.y_axis(range(low + 10, high, 20), "{} bpm", range(low, high, 20))
         time_axis(chart, self._start)
         for style in dict.fromkeys(mark.style for mark in self._marks):
             foot = LANES[style] + (low if LANES[style] >= 0 else high)

@@ -17,7 +17,7 @@ from fecg.measures import Measures
 from fecg.report import _charts
 from fecg.report._beat import beat_section
 from fecg.report._charts import Mark
-from fecg.report._html import NOTICE, document, figure, key, quiet, table
+from fecg.report._html import NOTICE, document, key, quiet, table
 from fecg.report._rhythm import rhythm_section
 from fecg.report._signal import signal_section
 from fecg.report._style import QUALITIES, STYLE, WORDS
@@ -69,9 +69,9 @@ def _trace_sections(measures: Measures, start: float) -> Iterator[str]:
     yield quiet(f"{span(measures.stop - measures.start)} of heart rate")
     yield f'<p class="notice">{NOTICE}</p>'
     yield _columns("Rate", summary.rate_rows(measures), measures)
-    yield from _rates(charts)
+    yield from charts.whole()
     yield from _stretches(marks, start)
-    yield from _rows(charts)
+    yield from charts.in_detail()
 
 
 def _analysis_sections(
@@ -87,29 +87,24 @@ def _analysis_sections(
             '<p class="notice alert"><b>No fetal heartbeat was found in this recording.</b> '
             "That does not show that there is none: the fetal ECG is often too weak to see.</p>"
         )
-    yield _columns(
-        "Beats", summary.findings(analysis, measures) + summary.missing_twin(analysis), measures
-    )
-    yield from _rates(charts)
+    rows = summary.findings(analysis, measures) + summary.missing_twin(analysis)
+    yield _columns("Beats", rows, measures)
+    yield from charts.whole()
     yield from rhythm_section(analysis, recording, start, analysis)
     if twin:
-        second = twin.measures()
-        own = stretches_of(twin, second)
-        rows = [
-            row for row in summary.findings(twin, second) if row[0] not in summary.OF_THE_RECORDING
-        ]
-        yield _columns("Beats of the second fetus", rows, second)
-        yield from _rates(
-            _charts.RateCharts(second, {}, own, start, "twin"), " of the second fetus"
-        )
+        second, whose = twin.measures(), " of the second fetus"
+        own, rows = stretches_of(twin, second), summary.findings(twin, second)
+        rows = [row for row in rows if row[0] not in summary.OF_THE_RECORDING]
+        yield _columns(f"Beats{whose}", rows, second)
+        yield from _charts.RateCharts(second, {}, own, start, "twin").whole(whose)
         yield from rhythm_section(analysis, recording, start, twin)
-        yield from _stretches(own, start, " of the second fetus")
+        yield from _stretches(own, start, whose)
     yield from _quality(analysis, start)
     if recording is not None:
         yield from signal_section(analysis, recording, start)
         yield from beat_section(analysis, recording, start)
     yield from _stretches(marks, start)
-    yield from _rows(charts)
+    yield from charts.in_detail()
 
 
 def _columns(heading: str, rows: list[tuple[str, str]], measures: Measures) -> str:
@@ -117,17 +112,6 @@ def _columns(heading: str, rows: list[tuple[str, str]], measures: Measures) -> s
         f'<div class="columns"><section><h2>{heading}</h2>{table(rows)}</section>'
         f"<section><h2>Measures</h2>{table(summary.study_rows(measures))}</section></div>"
     )
-
-
-def _rates(charts: _charts.RateCharts, whose: str = "") -> list[str]:
-    return [f"<h2>Heart rate{whose}</h2>", key(charts.styles()), charts.whole()]
-
-
-def _rows(charts: _charts.RateCharts) -> Iterator[str]:
-    if rows := charts.rows():
-        yield "<h2>Heart rate in detail</h2>"
-        yield key(charts.styles())
-        yield from (figure(caption, chart) for caption, chart in rows)
 
 
 def _quality(analysis: Analysis, start: float) -> Iterator[str]:
@@ -167,9 +151,8 @@ def _episode_marks(measures: Measures) -> Iterator[Mark]:
             text += f", lowest {span(round(abs(fall.lag)))} {side} the nearest contraction's peak"
         yield Mark(fall.start, fall.stop, "deceleration", text)
     for kind in "bradycardia", "tachycardia":
-        yield from (
-            Mark(start, stop, kind, kind) for start, stop, _ in getattr(measures, kind) or ()
-        )
+        for start, stop, _ in getattr(measures, kind) or ():
+            yield Mark(start, stop, kind, kind)
     for start, stop in measures.baseline_unknown or ():
         yield Mark(start, stop, "unknown", WORDS["unknown"])
 

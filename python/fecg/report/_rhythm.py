@@ -76,9 +76,7 @@ def _interval_axis(chart: Chart) -> range:
     """Draws and labels the upright axis, and returns its ticks."""
     low, high = map(round, chart.y_limits)
     ticks = range(low, high + 1, 50 if high - low <= 300 else 100 if high - low <= 700 else 200)
-    chart.horizontals(ticks, "grid")
-    for tick in ticks:
-        chart.y_label(tick, f"{tick} ms" if tick == ticks[-1] else str(tick))
+    chart.y_axis(ticks, "{} ms")
     return ticks
 
 

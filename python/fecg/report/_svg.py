@@ -93,6 +93,13 @@ class Chart:
         text = text if len(text) <= fits else f"{text[: fits - 1]}…"
         self._text(self.left - 6, float(self.y(y)) + 4 + below_px, text, "end")
 
+    def y_axis(self, ticks: range, top: str, fine: ArrayLike = ()) -> None:
+        """Lines across, labelled at the `ticks`. The highest label is put into the text `top`."""
+        self.horizontals(fine, "fine")
+        self.horizontals(ticks, "grid")
+        for tick in ticks:
+            self.y_label(tick, top.format(tick) if tick == ticks[-1] else str(tick))
+
     def inner_label(self, y: float, text: str) -> None:
         """At the right end of the plotting area, legible on any colour."""
         self._text(self.left + self.width - 6, float(self.y(y)) + 4, text, "end", "halo")
