@@ -16,7 +16,7 @@ constexpr float kTails = 30;          // degrees of freedom of the noise
 constexpr float kHopeless = 0.65f;    // a log-likelihood ratio of about −7...
 constexpr float kLeastEvidence = -8;  // ...and never less than this
 constexpr float kRivals = samples(0.18);  // within which only one of two candidates can be a beat
-constexpr float kOutshone = 20;           // evidence behind a rival that no timing makes up for
+constexpr float kOutshone = 12;           // evidence behind a rival that no timing makes up for
 constexpr int kWeighed = 128, kMostRivals = 32;  // candidates at a time, and on each side of them
 
 // Gives the tracker some of n candidates. The rest are there as their rivals.
