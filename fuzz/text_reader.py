@@ -116,7 +116,7 @@ def check_message(error: ValueError, path: Path) -> None:
 
 def compare_parsers(path: Path) -> None:
     with contextlib.suppress(ValueError):
-        text = head_text(path)
+        text = head_text(path) or ""
         layout = find_layout(text, None)
         text = text.split("\n", len(layout.preamble))[-1].rstrip("\x1a")
         nothing = np.empty((len(layout.numeric), 0))

@@ -11,8 +11,9 @@ import urllib.request
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pooch
 import requests
@@ -43,11 +44,6 @@ class _Dataset:
     # The file that stands for a record is last, so it arrives last.
     suffixes: tuple[str, ...] = (".dat", ".hea")
     records: tuple[str, ...] = ()  # by default, all that the checksums list
-
-
-class _Listed(NamedTuple):
-    digest: str
-    subfolder: str
 
 
 _DATASETS = {
@@ -105,29 +101,19 @@ def fetch(
         cache = os.environ.get("FECG_CACHE") or user_cache_dir("fecg", False, opinion=False)
     folder = as_path(cache, "cache") / name
     folder.mkdir(parents=True, exist_ok=True)
-
-    def lacking(record: str) -> list[str]:
-        files = [record + suffix for suffix in dataset.suffixes]
-        return [file for file in files if not _intact(folder / file, sums.get(file))]
-
-    def download(record: str) -> None:
-        for file in lacking(record):
-            if file not in sums:
-                raise OSError(
-                    f"the list of checksums at {source} does not list {file}; check the mirror"
-                )
-            _download(source + sums[file].subfolder + file, folder / file, sums[file].digest)
-
-    sums = _checksums(folder, dataset)
-    if (dataset.records or sums) and not any(map(lacking, _chosen(dataset, sums, records))):
+    store = _store(folder, source, dataset)
+    if (dataset.records or store.registry) and not _lacking(store, dataset, records):
         return folder
+    # pooch would log each file's address on standard error, whatever `progress` says.
+    pooch.get_logger().addFilter(_is_not_ours)
     try:
         _download_checksums(source, dataset, folder / _CHECKSUMS)
-        sums = _checksums(folder, dataset)
-        needed = list(filter(lacking, _chosen(dataset, sums, records)))
+        store = _store(folder, source, dataset)
+        needed = _lacking(store, dataset, records)
         count = {"desc": f"Downloading {name}", "total": len(needed), "unit": " records"}
         with ThreadPoolExecutor(_CONNECTIONS, _THREADS) as pool:
-            list(bar(iterable=pool.map(download, needed), disable=not progress, **count))
+            done = pool.map(partial(_download, store), needed)
+            list(bar(iterable=done, disable=not progress, **count))
     except requests.ConnectionError as error:
         raise ConnectionError(
             f"cannot download {name}: {error}. If you are offline, try again later, or copy "
@@ -136,31 +122,34 @@ def fetch(
     return folder
 
 
-def _chosen(dataset: _Dataset, files: Iterable[str], records: Iterable[str] | None) -> list[str]:
-    last = dataset.suffixes[-1]
-    known = dataset.records or [file.removesuffix(last) for file in files if file.endswith(last)]
+def _store(folder: Path, source: str, dataset: _Dataset) -> Any:
+    """Knows the checksum and the address of each file that the stored list names."""
+    store, path = pooch.Pooch(folder, source, retry_if_failed=_RETRIES), folder / _CHECKSUMS
+    line = rf"(?m)^([0-9a-f]{{64}}) +\*?(?:\./)?({'|'.join(dataset.subfolders)})?(\w[\w.-]*)\s*$"
+    listed = path.read_text("latin-1") if path.is_file() else ""
+    for digest, below, file in re.findall(line, listed):
+        store.registry[file] = digest
+        store.urls[file] = source + (below or dataset.subfolders[0]) + file
+    return store
+
+
+def _lacking(store: Any, dataset: _Dataset, records: list[Any] | None) -> list[list[str]]:
+    """The absent or damaged files of each of these records that has any."""
+    last, digests = dataset.suffixes[-1], store.registry
+    known = dataset.records or [file.removesuffix(last) for file in digests if file.endswith(last)]
     if not known:
         raise OSError(f"the checksums of {dataset.project} list no record; check the mirror")
     for record in records or ():
         if not isinstance(record, str) or record not in known:
             raise ValueError(f"records holds {record!r}; there are {', '.join(known)}")
-    return list(known if records is None else dict.fromkeys(records))
 
+    def intact(file: str) -> bool:
+        path = store.path / file
+        return bool(path.is_file() and pooch.file_hash(str(path)) == digests.get(file))
 
-def _checksums(folder: Path, dataset: _Dataset) -> dict[str, _Listed]:
-    """What the stored list says of each file of the data set, by name."""
-    if not (folder / _CHECKSUMS).is_file():
-        return {}
-    line = rf"^([0-9a-f]{{64}}) +\*?(?:\./)?({'|'.join(dataset.subfolders)})?(\w[\w.-]*)\s*$"
-    text = (folder / _CHECKSUMS).read_text("latin-1")
-    return {
-        file: _Listed(digest, subfolder or dataset.subfolders[0])
-        for digest, subfolder, file in re.findall(line, text, re.MULTILINE)
-    }
-
-
-def _intact(path: Path, listed: _Listed | None) -> bool:
-    return bool(listed and path.is_file() and pooch.file_hash(str(path)) == listed.digest)
+    chosen = known if records is None else dict.fromkeys(records)
+    files = ([record + suffix for suffix in dataset.suffixes] for record in chosen)
+    return [absent for own in files if (absent := [file for file in own if not intact(file)])]
 
 
 def _download_checksums(source: str, dataset: _Dataset, path: Path) -> None:
@@ -177,16 +166,19 @@ def _download_checksums(source: str, dataset: _Dataset, path: Path) -> None:
             )
 
 
-def _download(url: str, path: Path, digest: str) -> None:
-    """pooch checks the file, and moves it into place only if it is right."""
-    # It would log each file's address on standard error, whatever `progress` says.
-    pooch.get_logger().addFilter(_is_not_ours)
-    digests, urls = {path.name: digest}, {path.name: url}
-    store = pooch.Pooch(path.parent, "", digests, urls, retry_if_failed=_RETRIES)
-    try:
-        store.fetch(path.name, downloader=_transfer)
-    except ValueError:
-        raise OSError(f"{url} does not match its checksum and was not kept; try again") from None
+def _download(store: Any, files: list[str]) -> None:
+    """pooch checks each file, and moves it into place only if it is right."""
+    for file in files:
+        if not (url := store.urls.get(file)):
+            raise OSError(
+                f"the list of checksums at {store.base_url} does not list {file}; check the mirror"
+            )
+        try:
+            store.fetch(file, downloader=_transfer)
+        except ValueError:
+            raise OSError(
+                f"{url} does not match its checksum and was not kept; try again"
+            ) from None
 
 
 def _is_not_ours(record: logging.LogRecord) -> bool:

@@ -16,10 +16,9 @@ def on_first_use(
             return import_module(f"{package}.{name}")
         for home, names in homes.items():
             if name in names.split():
-                setattr(
-                    sys.modules[package], name, getattr(import_module(f"{package}.{home}"), name)
-                )
-                return getattr(sys.modules[package], name)
+                value = getattr(import_module(f"{package}.{home}"), name)
+                setattr(sys.modules[package], name, value)
+                return value
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return load

@@ -4,15 +4,14 @@ import functools
 import importlib
 import importlib.util
 import os
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
 from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from fecg._core._probe import builds
 
-P = ParamSpec("P")
-R = TypeVar("R")
 _replaced: ContextVar[dict[str, ModuleType]] = ContextVar("replaced")
 
 
@@ -42,24 +41,17 @@ def _choose() -> str:
     return forced or available[0]
 
 
-def replacing(**topics: ModuleType) -> Callable[[Callable[P, R]], Callable[P, R]]:
+@contextmanager
+def replacing(**topics: ModuleType) -> Iterator[None]:
     """A decorator under which `_core.topic` is the given module, in the calling thread alone.
 
     With it `fecg.reference` runs a method's own steps on NumPy kernels, so they are written once.
     """
-
-    def decorate(function: Callable[P, R]) -> Callable[P, R]:
-        @functools.wraps(function)
-        def call(*arguments: P.args, **options: P.kwargs) -> R:
-            token = _replaced.set(topics)
-            try:
-                return function(*arguments, **options)
-            finally:
-                _replaced.reset(token)
-
-        return call
-
-    return decorate
+    token = _replaced.set(topics)
+    try:
+        yield
+    finally:
+        _replaced.reset(token)
 
 
 build = _choose()

@@ -3,11 +3,10 @@
 from typing import TYPE_CHECKING
 
 from fecg._base import lazy as _lazy
+from fecg._samples.watch import Origin, origin_in, watched
 from fecg.io._files import find_recordings, folders_below, source_files
-from fecg.io._hearts import EDF_BEATS, EDF_LABELS, EDF_NOTE, HEARTS, WFDB_NOTE, named_owner
+from fecg.io._hearts import EDF_BEATS, EDF_LABELS, EDF_NOTE, HEARTS, WFDB_NOTE, Marked, named_owner
 from fecg.io._integers import SampleType, decoded, sample_type
-from fecg.io._marks import Marked
-from fecg.io._origin import Origin, origin_in, watched
 from fecg.io._read import file_and_format, read, read_quietly
 from fecg.io._request import NO_MEMORY, OPTIONS, ReadWarning, Request, naming, parsing
 from fecg.io._text.encoding import encoding_of

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fecg._base.checks import SHORTEST_INTERVAL, as_path, check_text
 from fecg._base.detection import ASSUMED_ERROR
@@ -21,20 +23,19 @@ from fecg.io._hearts import (
     EDF_NOTE,
     HEARTS,
     WFDB_NOTE,
-    labels_of,
+    Marked,
     named_owner,
     owner,
-    unless_all_normal,
 )
-from fecg.io._marks import Marked
 from fecg.io._request import UNFINISHED, Request, naming
 from fecg.io._text.beats import text_beats
-from fecg.io._text.encoding import NotTextError
-from fecg.io._text.json_beats import holds_json, json_beats
+from fecg.io._text.encoding import HEAD_SIZE, head_text, whole_text
+from fecg.io._text.json_beats import json_beats
 from fecg.io._wfdb.annotations import BEAT_TEXT, chosen_marks, read_marks
 from fecg.io._wfdb.header import read_header
 
 _MARKED_TWICE = 0.02  # of a file's marks may repeat a beat; more are of another lead or heart
+_LINES_SUFFIXES = (".jsonl", ".ndjson")
 _NOTES_BYTES = 128  # hold the notes that fecg puts before its WFDB annotations
 
 
@@ -80,7 +81,11 @@ def labelled_beats(
     given, request = as_path(path), Request(fs=fs, decimal=decimal)
     check_text("label", label)
     with naming(given), np.errstate(all="ignore"):
-        file = _annotation_file(given)
+        file = locate(given)
+        if file.suffix.lower() == ".hea" and not (file := file.with_suffix(".fqrs")).is_file():
+            raise FileNotFoundError(
+                f"it is a record with no {file.name} beside it; name the annotation file itself"
+            )
         marks, said = _read(file, label, heart, request)
         by_name = named_owner(file)
         hers = {"maternal": True, None: None}.get(whose := owner(said) or by_name, False)
@@ -116,35 +121,33 @@ def _one_train(marks: Marked, request: Request, distinct: bool) -> Marked:
 
 def _read(file: Path, label: str | None, heart: str | None, request: Request) -> tuple[Marked, str]:
     """The beats, and the words in which the file says whose they are."""
-    if holds_json(file):
-        return json_beats(file, label or heart), label or heart or "fetal"
+    head = head_text(file)
+    # A monitor that finds no beat prints nothing, so there the file's name has to tell.
+    if head is not None and (file.suffix.lower() in _LINES_SUFFIXES or re.match(r'\s*{\s*"', head)):
+        return json_beats(whole_text(file), whose := label or heart or "fetal"), whose
     if (kind := identify(file)) == "edf":
         return _edf_beats(file, request, label, heart)
     if kind != "text":
         raise ValueError("it is not WFDB, EDF+ or text annotations; save the beats as text")
-    with suppress(NotTextError):
-        return text_beats(
-            file, label, heart, request.decimal, lambda: request.rate(*_record_rate(file))
-        )
+    rate = partial(_record_rate, file, request)
+    if head is not None:
+        if label is None and len(head) > HEAD_SIZE / 2:  # a whole recording would take minutes
+            text_beats(head, label, heart, request.decimal, rate)
+        return text_beats(whole_text(file), label, heart, request.decimal, rate)
     marks, stated = read_marks(file, request)
     if not (marks := chosen_marks(marks, label, heart or "fetal", request)):
         return Marked.at(()), ""
-    rate = request.rate(stated) if stated else request.rate(*_record_rate(file))
-    times = np.array([mark.sample for mark in marks]) / rate
-    symbols = ("" if mark.meaning else mark.symbol for mark in marks)
-    error = ASSUMED_ERROR if WFDB_NOTE.encode() in file.read_bytes()[:_NOTES_BYTES] else np.nan
-    return Marked.at(times, unless_all_normal(labels_of(symbols)), errors=error), marks[0].meaning
+    times = np.array([mark.sample for mark in marks]) / (request.rate(stated) if stated else rate())
+    own = WFDB_NOTE.encode() in file.read_bytes()[:_NOTES_BYTES]
+    return _annotated(times, ("" if m.meaning else m.symbol for m in marks), own), marks[0].meaning
 
 
-def _annotation_file(path: Path) -> Path:
-    file = locate(path)
-    if file.suffix.lower() != ".hea":
-        return file
-    if not file.with_suffix(".fqrs").is_file():
-        raise FileNotFoundError(
-            f"it is a record with no {file.stem}.fqrs beside it; name the annotation file itself"
-        )
-    return file.with_suffix(".fqrs")
+def _annotated(times: ArrayLike, symbols: Iterable[str], by_fecg: bool) -> Marked:
+    """Annotations call a beat normal by default, so those that do so throughout say nothing."""
+    marks = Marked.at(times, symbols, errors=ASSUMED_ERROR if by_fecg else np.nan)
+    if np.isin(marks.labels, ("N", "")).all():
+        marks.labels.fill("")
+    return marks
 
 
 def record_of(path: Path) -> Path | None:
@@ -157,15 +160,16 @@ def record_of(path: Path) -> Path | None:
     return None
 
 
-def _record_rate(path: Path) -> tuple[float | None, str]:
-    """The rate of that record, and its name."""
+def _record_rate(path: Path, request: Request) -> float:
+    """The rate of that record, or else the caller's."""
     if not (file := record_of(path)):
-        return None, ""
+        return request.rate(None)
     if file.suffix.lower() == ".hea":
-        return read_header(file).fs, f"its record {file.name}"
-    edf = EdfFile(file)
-    rates = {signal.samples for signal in edf.signals if edf.record_seconds > 0}
-    return rates.pop() / edf.record_seconds if len(rates) == 1 else None, f"its record {file.name}"
+        rates = {read_header(file).fs}
+    else:
+        edf = EdfFile(file)
+        rates = {s.samples / edf.record_seconds for s in edf.signals if edf.record_seconds > 0}
+    return request.rate(rates.pop() if len(rates) == 1 else None, f"its record {file.name}")
 
 
 def _edf_beats(
@@ -192,6 +196,5 @@ def _edf_beats(
     times = [time for time, text in annotations if text == chosen[0]]
     meanings = {text: label for label, text in EDF_LABELS.get(owner(chosen[0]) or "", {}).items()}
     odd = {time: meanings[text] for time, text in annotations if text in meanings}
-    labels = labels_of(odd.get(time, "N") for time in times)
-    error = ASSUMED_ERROR if EDF_NOTE in file.description else np.nan
-    return Marked.at(times, unless_all_normal(labels), errors=error), chosen[0]
+    symbols = (odd.get(time, "N") for time in times)
+    return _annotated(times, symbols, EDF_NOTE in file.description), chosen[0]

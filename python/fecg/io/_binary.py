@@ -13,6 +13,7 @@ from fecg._samples.samples import Samples
 from fecg.io._integers import decoded, sample_type
 from fecg.io._request import Request, blocks
 from fecg.io._table.assemble import from_rows
+from fecg.io._table.columns import About
 
 
 def read_binary(path: Path, request: Request) -> Opened:
@@ -27,7 +28,6 @@ def read_binary(path: Path, request: Request) -> Opened:
             f"it ends {rest} bytes into a frame of {frame}, which is left out; "
             "unless it was cut off, check dtype= and channels="
         )
-
     wide = np.result_type(np.float32, np.int16 if dtype.size < 4 else dtype.dtype)
 
     def rows(first: int, last: int) -> Array:
@@ -37,4 +37,5 @@ def read_binary(path: Path, request: Request) -> Opened:
             out[:, begin - first : end - first] = values.reshape(-1, width).T
         return out
 
-    return from_rows(Samples((width, length), wide, rows), [""] * width, [""] * width, request)
+    nameless = About([""] * width, [""] * width)
+    return from_rows(Samples((width, length), wide, rows), nameless, request)

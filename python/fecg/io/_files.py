@@ -161,7 +161,7 @@ def _recordings(files: list[Path]) -> Iterator[Path]:
 
 def _is_table(file: Path) -> bool:
     try:
-        lines = [line for line in head_text(file).splitlines() if line.strip()]
+        lines = [line for line in (head_text(file) or "").splitlines() if line.strip()]
     except (OSError, ValueError):
         return False
     rows = [line for line in lines if _ROW_OF_NUMBERS.fullmatch(_LABEL.sub("", line))]

@@ -1,12 +1,16 @@
-"""Whose beats a file holds and what kind each is, as its words and its name tell."""
+"""Beats as a file gives them: whose they are and what kind each is, as its words and name tell."""
+
+from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fecg._base.typing import Labels
+from fecg._base.typing import Array, Floats, Labels
 from fecg.io._roles import words
 
 HEARTS = ("fetal", "twin", "maternal")
@@ -27,6 +31,32 @@ _NAMES = {
 _LAST_WORD = re.compile(r"(?i)([a-z]+?)(?:[-_ ](?:beats|qrs|r?peaks))?\.(?:txt|csv|tsv)$")
 
 
+class Marked(NamedTuple):
+    """For each beat its time, and its label, confidence and timing error as in an `Analysis`."""
+
+    times: Floats
+    labels: Labels
+    confidence: Floats
+    errors: Floats
+
+    @classmethod
+    def at(
+        cls,
+        times: ArrayLike,
+        symbols: Iterable[str] = (),
+        confidence: ArrayLike = np.nan,
+        errors: ArrayLike = np.nan,
+    ) -> Marked:
+        """A beat of which no more is said has an empty label, and counts as sure and exact."""
+        count = len(times := np.asarray(times, np.float64))
+        labels = np.full(count, [_LABELS.get(symbol, "") for symbol in symbols] or "", "U1")
+        sure = np.nan_to_num(np.full(count, confidence, np.float64), nan=1)
+        return cls(times, labels, sure, np.full(count, errors, np.float64))
+
+    def only(self, chosen: Array) -> Marked:
+        return Marked._make(each[chosen] for each in self)
+
+
 def owner(text: str) -> str | None:
     """The heart that a label, a column's name or a file's ending speaks of."""
     return next((heart for heart, names in _NAMES.items() if names.search(words(text))), None)
@@ -36,13 +66,3 @@ def named_owner(path: Path) -> str | None:
     """The heart that a file's ending speaks of, as in a01.mqrs or a01_maternal_beats.txt."""
     last = _LAST_WORD.search(path.name)
     return owner("".join(path.suffixes[-2:])) or owner(last[1] if last else "")
-
-
-def labels_of(symbols: Iterable[str]) -> Labels:
-    """Empty for a symbol that is no label."""
-    return np.array([_LABELS.get(symbol, "") for symbol in symbols], "U1")
-
-
-def unless_all_normal(labels: Labels) -> Labels:
-    """Annotations call a beat normal by default, so those that do so throughout say nothing."""
-    return np.full(len(labels), "") if np.isin(labels, ("N", "")).all() else labels

@@ -15,8 +15,15 @@ from fecg._samples.samples import Samples
 from fecg.io._request import Request, check_channels
 from fecg.io._roles import labelled
 from fecg.io._table import shapes
-from fecg.io._table.assemble import About, from_rows
-from fecg.io._table.columns import PROBE_ROWS, TimeColumn, name_and_unit, names_key, stated_seconds
+from fecg.io._table.assemble import from_rows
+from fecg.io._table.columns import (
+    PROBE_ROWS,
+    About,
+    TimeColumn,
+    name_and_unit,
+    names_key,
+    stated_seconds,
+)
 from fecg.io._text.cells import is_number
 
 _MNE_VOLTAGES = ("ecg", "eeg", "emg", "bio", "seeg", "ecog", "dbs")
@@ -40,11 +47,8 @@ def _from_raw(raw: Any, request: Request) -> Recording:
         raise TypeError(f"data is MNE's {type(raw).__name__}; it must be a Raw")
     types, fs = raw.get_channel_types(), request.rate(raw.info["sfreq"])
     request.check_length(fs, raw.n_times, len(types))
-    others = {
-        row
-        for row, (name, kind) in enumerate(zip(raw.ch_names, types, strict=True))
-        if kind not in (*_MNE_VOLTAGES, "misc") or name in raw.info["bads"]
-    }
+    bad = np.isin(raw.ch_names, raw.info["bads"]) | ~np.isin(types, (*_MNE_VOLTAGES, "misc"))
+    others = np.flatnonzero(bad).tolist()
     units = ["V" if kind in _MNE_VOLTAGES else "" for kind in types]
     recording = labelled(fs, raw.ch_names, units, no_leads=others, request=request)
     if began := raw.info["meas_date"]:
@@ -65,13 +69,8 @@ def _from_record(record: Any, request: Request) -> Recording:
     elif record.e_p_signal is not None or record.e_d_signal is not None:
         leads = record.e_p_signal or record.dac(expanded=True)
         length, fs = max(map(len, leads)), fs * max(record.samps_per_frame)
-        places = np.arange(length) / length
-        signals = np.array(
-            [
-                np.interp(places * len(x), np.arange(len(x)), x) if len(x) < length else x
-                for x in leads
-            ]
-        )
+        at = np.arange(length)
+        signals = np.array([np.interp(at * len(x) / length, at[: len(x)], x) for x in leads])
     else:
         raise ValueError("it holds a header but no samples; load it with wfdb.rdrecord")
     names, units = (
@@ -80,17 +79,14 @@ def _from_record(record: Any, request: Request) -> Recording:
     )
     recording = labelled(request.rate(fs), names, units, record.comments or (), request=request)
     dated = record.base_date and record.base_time is not None
-    return replace(
-        recording,
-        signals=signals,
-        start_time=datetime.combine(record.base_date, record.base_time) if dated else None,
-    )
+    began = datetime.combine(record.base_date, record.base_time) if dated else None
+    return replace(recording, signals=signals, start_time=began)
 
 
 def _from_frame(frame: Any, request: Request) -> Recording:
     frame = frame.to_frame() if len(frame.shape) == 1 else frame
     check_channels(frame.shape[1])
-    about, label, beside = About(), None, _index_times(getattr(frame, "index", None))
+    labels, label = [], None
     columns: list[Array] = []
     titles: list[tuple[str, str]] = []
     for place, title in enumerate(frame.columns):
@@ -104,7 +100,7 @@ def _from_frame(frame: Any, request: Request) -> Recording:
                         f"its column {title!r} has text among its numbers, and is left out"
                     )
                 continue
-            about.labels, label, values = texts.tolist(), len(columns), codes.astype(np.float32)
+            labels, label, values = texts.tolist(), len(columns), codes.astype(np.float32)
         elif values.dtype.kind in "mM":
             name, unit, values = "time", "s", _seconds(values)
         columns.append(values)
@@ -118,8 +114,9 @@ def _from_frame(frame: Any, request: Request) -> Recording:
         return np.array([column[first:last] for column in columns], dtype)
 
     names, units = zip(*titles, strict=True)
+    about = About(names, units, label=label, labels=labels)
     table = Samples((len(columns), len(frame)), dtype, rows)
-    return excerpt(from_rows(table, names, units, request, about, beside, label))
+    return excerpt(from_rows(table, about, request, _index_times(getattr(frame, "index", None))))
 
 
 def _numbers(series: Any) -> Any:

@@ -55,7 +55,7 @@ class Findings:
                 told.append(f"{source}: {warning}")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
     """The options of `read`, which documents them, and a place for the reader's findings."""
 
@@ -72,13 +72,10 @@ class Request:
     in_pieces: bool = False  # a long recording may stay in its file
 
     def __post_init__(self) -> None:
-        if self.fs is not None:
-            object.__setattr__(self, "fs", positive_rate(self.fs))
-        if self.leads is not None:
-            object.__setattr__(self, "leads", some("leads", self.leads, MAX_CHANNELS))
-        for name in ("start", "stop"):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, real_number(name, value, "seconds"))
+        self.fs = None if self.fs is None else positive_rate(self.fs)
+        self.leads = None if self.leads is None else some("leads", self.leads, MAX_CHANNELS)
+        self.start = None if self.start is None else real_number("start", self.start, "seconds")
+        self.stop = None if self.stop is None else real_number("stop", self.stop, "seconds")
         for name in ("variable", "encoding", "dtype"):
             check_text(name, getattr(self, name))
         if self.encoding:
@@ -90,8 +87,7 @@ class Request:
         if self.decimal is not None:
             choice("decimal", self.decimal, (".", ","))
         if self.channels is not None:
-            count = whole_number("channels", self.channels, 1, MAX_CHANNELS)
-            object.__setattr__(self, "channels", count)
+            self.channels = whole_number("channels", self.channels, 1, MAX_CHANNELS)
         if (self.dtype is None) != (self.channels is None):
             raise ValueError(
                 f"dtype is {self.dtype!r} and channels is {self.channels}; samples with no header "

@@ -14,7 +14,9 @@ from numpy.typing import DTypeLike
 
 from fecg._base.typing import Array
 from fecg._samples.files import File, scratch_file, values_in
+from fecg._samples.opened import Opened
 from fecg._samples.samples import Samples, is_long
+from fecg.io._request import parsing
 
 FEW_BYTES = 1 << 16  # are read at once, where more stay in the file
 CHUNK_BYTES = 1 << 20
@@ -29,22 +31,16 @@ def time_axis(shape: tuple[int, ...]) -> int:
     return len(shape) - 1 - int(np.argmax(shape[::-1]))
 
 
-def array_in(
-    content: Samples, shape: tuple[int, ...], dtype: DTypeLike, order: str
-) -> Array | Samples:
-    """The array that these bytes hold in "C" or "F" order. A large one has time as last axis."""
+def array_in(content: Samples, shape: tuple[int, ...], dtype: DTypeLike, fortran: bool) -> Samples:
+    """The array that these bytes hold in C's or Fortran's order. A large one has time last."""
     if math.prod(shape) * np.dtype(dtype).itemsize != content.length or min(shape, default=0) < 0:
         raise ValueError(f"an array claims the shape {shape}, which is more or less than it holds")
     if content.length <= FEW_BYTES or not shape:
-        return content.read().view(dtype).reshape(shape, order="F" if order == "F" else "C")
-    if order == "F":
+        values = content.read().view(dtype)
+        return Samples.of(values.reshape(shape or 1, order="F" if fortran else "C"))
+    if fortran:
         return values_in(content, shape[::-1], dtype, len(shape) - 1 - time_axis(shape))
     return values_in(content, shape, dtype, time_axis(shape))
-
-
-def whole(array: Array | Samples) -> Array:
-    """For an array that should be small, such as one of names."""
-    return array.read() if isinstance(array, Samples) else array
 
 
 class Unpacker:
@@ -75,14 +71,16 @@ class Unpacker:
 
         return Samples([most], np.uint8, fetch)
 
-    def finish(self, used: Samples) -> None:
-        """Unpacks what is `used`, and tries the checksums of the rest.
+    def finished(self, recording: Opened, what: str) -> Opened:
+        """Unpacks its samples, and tries the checksums of the rest of the file, which is `what`.
 
         A damaged head could make a lead look like none.
         """
-        used.read(-1)
-        for chunks in self._unused:
-            sum(map(len, chunks()))
+        with parsing(what):
+            recording.samples.read(-1)
+            for chunks in self._unused:
+                sum(map(len, chunks()))
+        return recording
 
     def _unpack(self, chunks: Chunks, plain: Samples | None) -> File | Samples:
         self._unused = [other for other in self._unused if other is not chunks]

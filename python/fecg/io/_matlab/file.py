@@ -20,9 +20,9 @@ from fecg.io._matlab.level5 import level_5
 from fecg.io._matlab.octave import octave_text
 from fecg.io._matlab.tree import DEEPEST, Cell, flattened, strings
 from fecg.io._request import Request, parsing
-from fecg.io._text.encoding import NotTextError, head_text
+from fecg.io._text.encoding import head_text
 from fecg.io._text.table import read_text
-from fecg.io._unpacked import MAX_COMPRESSION, Unpacker, array_in, time_axis, whole
+from fecg.io._unpacked import MAX_COMPRESSION, Unpacker, array_in, time_axis
 
 _HEADER_BYTES = 128
 _HDF5_VERSION = 0x0200
@@ -40,7 +40,7 @@ def read_matlab(path: Path, request: Request) -> Opened:
         with parsing("an Octave file"):
             tree = octave_text(path.read_text(encoding="utf-8", errors="replace"))
     elif order is None or len(header) < _HEADER_BYTES:
-        if _is_text(path) and not header.startswith(b"MATLAB"):
+        if head_text(path) is not None and not header.startswith(b"MATLAB"):
             return read_text(path, request)
         with parsing("a MATLAB file"):
             tree = _version_4(content)
@@ -49,10 +49,7 @@ def read_matlab(path: Path, request: Request) -> Opened:
     else:
         with parsing("a MATLAB file"):
             tree = level_5(content.part(_HEADER_BYTES), order, unpacker)
-    recording = _recording(tree, request)
-    with parsing("a MATLAB file"):
-        unpacker.finish(recording.samples)
-    return recording
+    return unpacker.finished(_recording(tree, request), "a MATLAB file")
 
 
 def _recording(tree: dict[str, Any], request: Request) -> Opened:
@@ -78,9 +75,9 @@ def _version_4(content: Samples) -> dict[str, Any]:
         name = name.strip("\0")
         dtype, at = np.dtype(order + _VERSION_4_TYPES[kind // 10 % 10]), at + 20 + letters
         size = rows * columns * dtype.itemsize
-        array = array_in(content.part(at, at + size), (rows, columns), dtype, "F")
+        array = array_in(content.part(at, at + size), (rows, columns), dtype, fortran=True)
         if kind % 10 == _TEXT and 0 < rows <= MAX_CHANNELS and columns <= _LONGEST_TEXT:
-            codes = np.nan_to_num(whole(array).astype(float)).clip(0, 0xFFFF)
+            codes = np.nan_to_num(array.read().astype(float)).clip(0, 0xFFFF)
             variables[name] = strings(codes.astype(int))
         elif not (imaginary or kind % 10):
             variables[name] = array
@@ -130,12 +127,9 @@ def _read_hdf5(path: Path, request: Request) -> Opened:
             return Cell([value(item.file[one], depth + 1) for one in references], item.shape[::-1])
         return np.asarray(item[...]).T if item.size <= 4 * MAX_CHANNELS else _in_dataset(item)
 
-    with parsing("a MATLAB 7.3 file"):
-        file = h5py.File(path, "r")
     with ExitStack() as opened:
-        opened.enter_context(file)
         with parsing("a MATLAB 7.3 file"):
-            tree = value(file, 0)
+            tree = value(opened.enter_context(h5py.File(path, "r")), 0)
         recording = _recording(tree, request)
         opened.pop_all()  # h5py closes it with the last of its arrays
         return recording
@@ -148,11 +142,3 @@ def _in_dataset(item: Any) -> Samples:
         return np.moveaxis(item[(slice(None),) * axis + (slice(first, last),)], axis, -1)
 
     return Samples((*shape[:axis], *shape[axis + 1 :], shape[axis]), item.dtype, fetch)
-
-
-def _is_text(path: Path) -> bool:
-    try:
-        head_text(path)
-    except NotTextError:
-        return False
-    return True

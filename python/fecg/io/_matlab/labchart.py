@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fecg._base.typing import Array
+from fecg._base.typing import Array, Floats
 from fecg._samples.opened import Opened
 from fecg._samples.samples import Samples
 from fecg.io._arrays import Variables, samples_of
 from fecg.io._request import Request, check_channels, check_growth, parsing
 from fecg.io._roles import labelled, unit_ratio
 from fecg.io._table.timeline import Timeline
-from fecg.io._unpacked import whole
 
 VARIABLES = {"data", "datastart", "dataend", "samplerate"}
 _DAY = 86_400  # s; blocks are timed in MATLAB's days
@@ -22,15 +19,18 @@ _DAY = 86_400  # s; blocks are timed in MATLAB's days
 
 def from_spans(variables: Variables, request: Request) -> Opened:
     """`datastart` and `dataend` are (channels, blocks), count from 1, and are -1 where empty."""
+
+    def numbers(name: str, default: ArrayLike = ()) -> Array:
+        value = variables.get(name, default)
+        return value.read() if isinstance(value, Samples) else np.asarray(value)
+
+    def each(name: str, default: float) -> Floats:
+        return np.broadcast_to(numbers(name, default), starts.shape).astype(float)
+
     with parsing("a LabChart export"):
-        data = variables["data"]
-        held = math.prod(data.shape)
-        data = samples_of(data if held in data.shape else np.ravel(whole(data))).rows(0)
-        starts = np.atleast_2d(whole(variables["datastart"])).astype(np.int64)
-
-        def each(name: str, default: float) -> Any:
-            return np.broadcast_to(whole(variables.get(name, default)), starts.shape).astype(float)
-
+        held = (data := variables["data"]).size
+        data = samples_of(data).rows(0) if held in data.shape else Samples.of(data.read().ravel())
+        starts = np.atleast_2d(numbers("datastart")).astype(np.int64)
         sizes = np.where(starts > 0, each("dataend", 0) - starts + 1, 0).astype(np.int64)
         if sizes.min() < 0 or not sizes.any() or (starts + sizes - 1).max() > held:
             raise ValueError("datastart and dataend do not lie within data")
@@ -40,7 +40,7 @@ def from_spans(variables: Variables, request: Request) -> Opened:
             [texts[max(int(i), 0)] if i < len(texts) else "" for i in row]
             for row in each("unittextmap", 0)
         ]
-        began = np.ravel(whole(variables.get("blocktimes", []))) * float(_DAY)
+        began = numbers("blocktimes").ravel() * float(_DAY)
     check_channels(len(starts))
     fs = request.rate(float(rates[sizes > 0].max()))
     if not rates[sizes > 0].min() > 0:
@@ -77,10 +77,10 @@ def from_spans(variables: Variables, request: Request) -> Opened:
         marked = "the pauses between them are marked as missing"
         how = marked if pauses.any() else "they are joined end to end"
         request.warn(f"it holds {len(lengths)} blocks, the first of {rows[1] / fs:g} s; {how}")
-    timeline = Timeline(fs, rows, rows[:-1] + np.concatenate([[0], np.cumsum(pauses)]))
+    timeline = Timeline(table.length, rows[1:-1], pauses)
     titles = variables.get("titles")
     names = titles if isinstance(titles, list) and len(titles) == len(kept) else [""] * len(kept)
     labels = labelled(
         fs, names, kept, no_leads=np.flatnonzero(~sizes.any(axis=1)).tolist(), request=request
     )
-    return Opened(labels, timeline.place(table, request))
+    return Opened(labels, timeline.place(table, fs, request))

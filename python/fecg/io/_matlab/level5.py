@@ -7,7 +7,6 @@ import struct
 import zlib
 from collections.abc import Generator, Iterator
 from functools import partial
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -83,9 +82,8 @@ def _matrix(body: Samples, order: str, depth: int) -> tuple[str, Any]:
     shape, name = tuple(numbers().tolist()), numbers().tobytes().decode("latin-1")
     if kind in _NUMERIC:
         code, data = next(parts)
-        stored = array_in(data, shape, order + _STORED[code], "F")
-        widen = methodcaller("astype", _NUMERIC[kind], copy=False)
-        return name, stored.map(widen) if isinstance(stored, Samples) else widen(stored)
+        stored = array_in(data, shape, order + _STORED[code], fortran=True)
+        return name, stored.map(lambda part: part.astype(_NUMERIC[kind], copy=False))
     if kind == _CHAR:
         if not 0 < shape[0] <= MAX_CHANNELS:
             return name, []

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fecg._samples.samples import Samples
+
 DEEPEST = 16  # levels of cells and structs; anything below is passed over
 
 
@@ -24,6 +26,8 @@ def flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for field, inner in value.items():
             yield from flattened(f"{name}.{field}" if name else field, inner)
+    elif isinstance(value, np.ndarray):
+        yield name, Samples.of(np.atleast_1d(value))
     elif not isinstance(value, Cell):
         yield from [] if value is None else [(name, value)]
     elif all(isinstance(item, list) for item in value.items):

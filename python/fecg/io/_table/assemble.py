@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from fecg._base.recording import MAX_CHANNELS
-from fecg._base.typing import Array, Floats
+from fecg._base.typing import Array
 from fecg._samples.opened import Opened
 from fecg._samples.samples import Samples
 from fecg.io._request import Request, blocks, check_channels
@@ -16,6 +13,7 @@ from fecg.io._roles import certain_role, labelled, stated_roles
 from fecg.io._table import shapes
 from fecg.io._table.columns import (
     PROBE_ROWS,
+    About,
     Columns,
     TimeColumn,
     doubt,
@@ -23,32 +21,16 @@ from fecg.io._table.columns import (
     names_lead,
     split_columns,
 )
-from fecg.io._table.timeline import find_timeline, pace
+from fecg.io._table.timeline import Times, on_time_axis, pace
 
 MARGIN = 0.02  # share by which the rate of a table's first rows may differ from that of all
 
 
-@dataclass
-class About:
-    """What a source says besides its columns."""
-
-    fs: float | None = None  # that its header suggests; the caller's and a clock's outrank it
-    notes: Sequence[str] = ()  # its comments, which may state roles
-    restarts: list[int] = field(default_factory=list)  # the rows at which a new block begins
-    labels: list[str] = field(default_factory=list)  # the texts that its column of labels numbers
-
-
 def from_rows(
-    table: Samples,
-    names: Sequence[str],
-    units: Sequence[str],
-    request: Request,
-    about: About | None = None,
-    beside: tuple[TimeColumn, Samples] | None = None,
-    label: int | None = None,
+    table: Samples, about: About, request: Request, beside: tuple[TimeColumn, Samples] | None = None
 ) -> Opened:
     """From (columns, rows), and any times `beside` them."""
-    about, length = about or About(), table.length
+    width, length = table.shape
     if not length:
         raise ValueError("it holds no samples")
 
@@ -57,29 +39,24 @@ def from_rows(
         if time and not rate:
             rate = (1 + MARGIN) * (pace(time[0], time[1].read(0, PROBE_ROWS))[0] or 0)
         if rate and not request.stop:
-            request.check_length(rate, length - (request.start or 0) * rate, len(names))
+            request.check_length(rate, length - (request.start or 0) * rate, width)
 
-    if label is None and not any(map(names_key, names)):
+    if about.label is None and not any(map(names_key, about.names)):
         refuse_overlong(beside)  # before even its first rows are unpacked
-    if stated_roles(about.notes, len(names)):  # so each is a channel, whatever its name
-        columns = Columns(names, units, [], list(range(len(names))), [], None)
+    if stated_roles(about.notes, width):  # so each is a channel, whatever its name
+        columns = Columns([], list(range(width)))
     else:
-        head = table.read(0, PROBE_ROWS).astype(np.float64)
-        columns = split_columns(names, units, head, label=label)
+        columns = split_columns(about, table.read(0, PROBE_ROWS).astype(np.float64))
     times = {time: table.rows(time.index) for time in columns.times}
     if columns.key is None and times:
         refuse_overlong(next(iter(times.items())))
     if beside and all(
-        time.counts or time.guessed or first_doubt(*beside) < first_doubt(time, own)
+        time.counts or time.guessed or doubt(*beside) < doubt(time, own)
         for time, own in times.items()
     ):
         times = {beside[0]: beside[1], **{time: own for time, own in times.items() if time.counts}}
     times = {time: _doubles(values, request) for time, values in times.items()}
-    return assemble(table.rows(columns.channels), times, columns, request, about)
-
-
-def first_doubt(time: TimeColumn, values: Samples) -> tuple[bool, bool, bool]:
-    return doubt(time, values.read(0, PROBE_ROWS))
+    return assemble(table.rows(columns.channels), times, columns, about, request)
 
 
 def _doubles(values: Samples, request: Request) -> Samples:
@@ -91,25 +68,41 @@ def _doubles(values: Samples, request: Request) -> Samples:
 
 
 def assemble(
-    table: Samples,
-    times: dict[TimeColumn, Samples],
-    columns: Columns,
-    request: Request,
-    about: About,
+    table: Samples, times: Times, columns: Columns, about: About, request: Request
 ) -> Opened:
     """From the (channels, rows) of a table and its columns of time."""
-    titles = [(column, columns.names[column]) for column in columns.channels]
+    titles = [(column, about.names[column]) for column in columns.channels]
     if columns.key is not None:
-        held = {time: values.read() for time, values in times.items()}
-        wide, titles = _widened(table.read(), held, titles, about)
-        table, times = Samples.of(wide), {time: Samples.of(own) for time, own in held.items()}
+        wide, titles = _widened(table.read(), times, titles, about)
+        table = Samples.of(wide)
     check_channels(table.shape[0])
-    timeline = find_timeline(times, table.shape[1], request, about.fs, about.restarts)
-    return _labelled(timeline.place(table, request), timeline.fs, columns, titles, request, about)
+    signals, fs = on_time_axis(table, times, about, request)
+    for column, name in enumerate(about.names):
+        if column not in columns.channels:
+            request.found.left_out.append(f"{name or 'a column with no name'}: times or counts")
+
+    # A channel whose name is silent is judged by its values.
+    names, units = [name for _, name in titles], [about.units[column] for column, _ in titles]
+    reasons: dict[int, str] = {}
+    for row, (column, name) in enumerate(() if stated_roles(about.notes, len(names)) else titles):
+        if not (names_lead(name) or certain_role(name, units[row])):
+            counts = column in columns.ramps
+            if reason := "counts or keeps time" if counts else shapes.lifeless(signals.rows(row)):
+                reasons[row] = reason
+    plain = labelled(fs, names, units, about.notes)
+    told = {row: reason for row, reason in reasons.items() if plain.roles[row] == "abdominal"}
+    if len(told) == plain.roles.count("abdominal"):  # so none is less of a lead than the rest
+        reasons = {row: reasons[row] for row in reasons.keys() - told}
+    elif told and request.leads is None:
+        said = "; ".join(f"{plain.names[row]!r} {reason}" for row, reason in told.items())
+        request.warn(f"some columns are left out of the leads: {said}. Choose others with leads=")
+    no_leads = [row for row in reasons if plain.roles[row] != "chest"]
+    labels = labelled(fs, names, units, about.notes, no_leads=no_leads, request=request)
+    return Opened(labels, signals)
 
 
 def _widened(
-    table: Array, times: dict[TimeColumn, Floats], titles: list[tuple[int, str]], about: About
+    table: Array, times: Times, titles: list[tuple[int, str]], about: About
 ) -> tuple[Array, list[tuple[int, str]]]:
     """A long table, whose first channel says which lead a row is of, with a column for each."""
     keys, firsts, lead = np.unique(table[0], return_index=True, return_inverse=True)
@@ -121,7 +114,7 @@ def _widened(
             "none; mend or rename it"
         )
     sizes = np.bincount(lead)
-    clock = next(iter(times.values()), np.empty(0))
+    clock = next((values.read() for values in times.values()), np.empty(0))
     instants, where, place = np.unique(clock, return_index=True, return_inverse=True)
     repeated = len(clock) and len(np.unique(place * len(keys) + lead)) < len(lead)
     if not len(clock) or len(instants) > 1.5 * sizes.max() or repeated:
@@ -140,7 +133,7 @@ def _widened(
     dtype = np.result_type(table, np.float32)
     wide = np.full((len(keys), len(table) - 1, len(where)), np.nan, dtype)
     wide[np.argsort(order)[lead], :, place] = table[1:].T
-    times.update({time: values[where] for time, values in times.items()})
+    times.update({time: Samples.of(values.read()[where]) for time, values in times.items()})
     about.restarts.clear()
     names = [
         about.labels[int(key)] if about.labels else f"{titles[0][1] or 'lead'} {key:g}"
@@ -152,39 +145,3 @@ def _widened(
         for name in names
         for column, title in titles[1:]
     ]
-
-
-def _labelled(
-    signals: Samples,
-    fs: float,
-    columns: Columns,
-    titles: list[tuple[int, str]],
-    request: Request,
-    about: About,
-) -> Opened:
-    """Gives the channels their roles. One whose name is silent is judged by its values."""
-    for column, name in enumerate(columns.names):
-        if column not in columns.channels:
-            request.found.left_out.append(f"{name or 'a column with no name'}: times or counts")
-    names, units = [name for _, name in titles], [columns.units[column] for column, _ in titles]
-    reasons: dict[int, str] = {}
-    silent = [
-        row
-        for row, name in enumerate(names)
-        if not names_lead(name) and not certain_role(name, units[row])
-    ]
-    for row in () if stated_roles(about.notes, len(names)) else silent:
-        counts = titles[row][0] in columns.ramps
-        if reason := "counts or keeps time" if counts else shapes.lifeless(signals.rows(row)):
-            reasons[row] = reason
-    plain = labelled(fs, names, units, about.notes)
-    told = {row: reason for row, reason in reasons.items() if plain.roles[row] == "abdominal"}
-    if len(told) == plain.roles.count("abdominal"):  # so none is less of a lead than the rest
-        reasons = {row: reasons[row] for row in reasons.keys() - told}
-    elif told and request.leads is None:
-        said = "; ".join(f"{plain.names[row]!r} {reason}" for row, reason in told.items())
-        request.warn(f"some columns are left out of the leads: {said}. Choose others with leads=")
-    no_leads = [row for row in reasons if plain.roles[row] != "chest"]
-    return Opened(
-        labelled(fs, names, units, about.notes, no_leads=no_leads, request=request), signals
-    )

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fecg._base.typing import Array, Floats
+from fecg._base.typing import Floats
+from fecg._samples.samples import Samples
 from fecg.io._roles import certain_role, words
 from fecg.io._table import shapes
 
@@ -50,14 +51,26 @@ class TimeColumn:
     guessed: bool = False  # it stands among the channels, so a fault in it refuses nothing
 
 
-@dataclass(frozen=True)
-class Columns:
+@dataclass
+class About:
+    """What a source says of its columns, besides their values."""
+
     names: Sequence[str]
     units: Sequence[str]
+    notes: Sequence[str] = ()  # its comments, which may state roles
+    fs: float | None = None  # that its header suggests; the caller's and a clock's outrank it
+    clocks: Collection[int] = ()  # the columns that held times such as 10:15:00.004
+    label: int | None = None  # a column of texts, which may name each row's lead
+    labels: list[str] = field(default_factory=list)  # the texts, which that column numbers
+    restarts: list[int] = field(default_factory=list)  # the rows at which a new block begins
+
+
+@dataclass(frozen=True)
+class Columns:
     times: list[TimeColumn]  # those to use: at most one clock, and then one counter
     channels: list[int]
-    ramps: list[int]  # the channels that count or keep time, and so are no leads
-    key: int | None  # in a long table, the channel that says which lead each row belongs to
+    ramps: Collection[int] = ()  # the channels that count or keep time, and so are no leads
+    key: int | None = None  # in a long table, the channel that says which lead a row is of
 
 
 def is_unit(text: str) -> bool:
@@ -76,10 +89,8 @@ def name_and_unit(title: str) -> tuple[str, str]:
 
 def names_time(name: str) -> bool:
     spoken = words(name)
-    bare_unit = len(spoken) > 1 and name != "US" and _unit_seconds(spoken) is not None
-    if re.search(r"\d", name):
-        return False
-    return bool(bare_unit or _TIME.search(spoken))
+    bare_unit = len(spoken) > 1 and name != "US" and _unit_seconds(spoken)
+    return bool(bare_unit or _TIME.search(spoken)) and not re.search(r"\d", name)
 
 
 def may_be_initials(name: str) -> bool:
@@ -108,26 +119,20 @@ def stated_seconds(name: str, unit: str) -> float | None:
     return next(filter(None, map(_unit_seconds, [unit, *words(name).split()])), None)
 
 
-def split_columns(
-    names: Sequence[str],
-    units: Sequence[str],
-    head: Floats,
-    clocks: Collection[int] = (),
-    label: int | None = None,
-) -> Columns:
-    """Judges a table by `head`: (columns, first rows). The column `label` numbers some texts."""
-    head = head[:, :PROBE_ROWS]
+def split_columns(about: About, head: Floats) -> Columns:
+    """Judges a table by `head`: (columns, first rows)."""
+    head, names, label = head[:, :PROBE_ROWS], about.names, about.label
     times: list[TimeColumn] = []
     channels: list[int] = []
     # Where every column is a ramp, none stands out as time.
     ramps_tell = not all(shapes.is_ramp(column) for column in head)
-    for index, (name, unit, values) in enumerate(zip(names, units, head, strict=True)):
+    for index, (name, unit, values) in enumerate(zip(names, about.units, head, strict=True)):
         seconds = stated_seconds(name, unit)
         unnamed = ramps_tell and not names_lead(name)
         is_time = names_time(name) and not (may_be_initials(name) and shapes.swings(values))
         if index == label:
             continue
-        if index in clocks:
+        if index in about.clocks:
             times.append(TimeColumn(index, 1.0, clock=True))
         elif is_time or (not channels and _unit_seconds(unit)):
             times.append(_time(index, values, seconds, counts=unit == "samples"))
@@ -151,7 +156,7 @@ def split_columns(
     if key is not None:
         channels = [key, *(i for i in channels if i != key)]
         times, ramps = [time for time in times if time.index != key], [i for i in ramps if i != key]
-    return Columns(names, units, _best(times, head), channels, ramps, key)
+    return Columns(_best(times, head), channels, ramps, key)
 
 
 def _time(index: int, values: Floats, seconds: float | None, *, counts: bool = False) -> TimeColumn:
@@ -169,16 +174,16 @@ def _time(index: int, values: Floats, seconds: float | None, *, counts: bool = F
     return TimeColumn(index, seconds, counts)
 
 
-def doubt(time: TimeColumn, values: Array) -> tuple[bool, bool, bool]:
+def doubt(time: TimeColumn, values: Samples) -> tuple[bool, bool, bool]:
     """Is least for the clock that tells most, by its first values."""
-    steps = np.diff(np.asarray(values[:PROBE_ROWS], np.float64))
+    steps = np.diff(values.read(0, PROBE_ROWS).astype(np.float64))
     return time.seconds is None, bool(np.all(steps == 1)), not steps.all()
 
 
 def _best(times: list[TimeColumn], head: Floats) -> list[TimeColumn]:
     """The clock that tells most, and a counter, which shows lost rows where a clock is uneven."""
     clocks = (time for time in times if not time.counts)
-    clock = min(clocks, key=lambda time: doubt(time, head[time.index]), default=None)
+    clock = min(clocks, key=lambda time: doubt(time, Samples.of(head[time.index])), default=None)
     counters = [
         replace(time, counts=True)
         for time in times

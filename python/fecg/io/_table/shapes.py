@@ -64,25 +64,21 @@ def ticks_each_round(column: Floats, clock: Floats) -> bool:
 
 def lifeless(channel: Samples) -> str | None:
     """Why a channel can be no ECG: it never varies as one does. None if it may be one."""
-    low, high, lively = np.inf, -np.inf, False
-    between = False  # it has a value other than its lowest and highest
     if channel.length < _ENOUGH:
         return None
+    seen, lively = set[float](), False  # enough of its values to tell whether it has over two
     first = min(channel.length, 8 * _WINDOW)  # which settles nearly every lead
     for begin, end in [(0, first), *blocks(first, channel.length, 1)]:
         values = channel.read(begin, end)
         if len(values := values[np.isfinite(values)]):
-            before = {low, high} - {np.inf, -np.inf}
-            low, high = min(low, values.min()), max(high, values.max())
-            inside = bool(np.any((values > low) & (values < high)))
-            between = between or inside or len({*before, low, high}) > 2
+            low, high = values.min(), values.max()
+            seen |= {low, high, *values[(values > low) & (values < high)][:1]}
             changes = (values[1:] != values[:-1])[: (len(values) - 1) // _WINDOW * _WINDOW]
             lively = lively or bool(np.any(changes.reshape(-1, _WINDOW).mean(axis=1) > _LIVELY))
-        if between and lively:
+        if len(seen) > 2 and lively:
             return None
-    if low > high:
-        return None  # a lead that was off throughout
-    return "is constant" if low == high else "seldom changes" if between else "has only two values"
+    # With no value at all, it is a lead that was off throughout.
+    return {0: None, 1: "is constant", 2: "has only two values"}.get(len(seen), "seldom changes")
 
 
 def _steps(column: Floats) -> Floats:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from itertools import takewhile
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fecg._base.text import counted
 from fecg._base.typing import Array, Floats, Indices
 from fecg._samples.samples import Samples
 from fecg.io._request import Request, blocks
-from fecg.io._table.columns import STEP_IN_SECONDS, TimeColumn
+from fecg.io._table.columns import STEP_IN_SECONDS, About, TimeColumn
 from fecg.io._table.unwrap import Elapsed, make_elapsed
 
 _SAMPLED_STEPS = 1 << 14
@@ -28,28 +28,30 @@ _OTHER_UNITS = (1e-3, 60.0, 3600.0, 86_400.0)  # s in a unit of time that a colu
 _LONG_LOSS = 100  # samples: more than the jitter of arrival, so that a clock shows it
 _NEAR = 1000  # rows on each side of a loss, of which some arrive promptly
 
+Times = dict[TimeColumn, Samples]
 
-@dataclass(frozen=True)
+
 class Timeline:
-    """Where a table's rows lie among evenly spaced samples."""
+    """Where a table's rows lie among evenly spaced samples, so many `lost` before each of `firsts`.
 
-    fs: float
-    rows: Indices  # the first row of each unbroken run, then the number of rows
-    samples: Floats  # the sample at which each run begins; floats, as a false time fits no integer
+    Attributes:
+        rows: The first row of each unbroken run, then the number of rows.
+        samples: The sample at which each run begins; floats, as a false time fits no integer.
+    """
 
-    @classmethod
-    def even(cls, fs: float, rows: int) -> Timeline:
-        return cls(fs, np.array([0, rows]), np.zeros(1))
+    def __init__(self, rows: int, firsts: ArrayLike = (), lost: ArrayLike = ()) -> None:
+        self.rows: Indices = np.r_[0, firsts, rows].astype(np.int64)
+        self.samples: Floats = self.rows[:-1] + np.r_[0.0, np.cumsum(lost)]
 
     @property
     def length(self) -> int:
         """Samples from the first row to the last."""
         return int(self.samples[-1] + self.rows[-1] - self.rows[-2])
 
-    def place(self, table: Samples, request: Request) -> Samples:
+    def place(self, table: Samples, fs: float, request: Request) -> Samples:
         """The requested part of (channels, rows), with NaN in the gaps."""
         if len(self.samples) == 1:
-            return request.window(table, self.fs)
+            return request.window(table, fs)
         channels, dtype = table.shape[0], np.result_type(table.dtype, np.float32)
 
         def fetch(first: int, last: int) -> Array:
@@ -63,7 +65,7 @@ class Timeline:
                     out[:, left - first : right - first] = part
             return out
 
-        return request.window(Samples((channels, self.length), dtype, fetch), self.fs, table.size)
+        return request.window(Samples((channels, self.length), dtype, fetch), fs, table.size)
 
     def places(self, rows: Indices) -> Floats:
         """The sample of each of these rows."""
@@ -71,19 +73,12 @@ class Timeline:
         return np.asarray(rows + (self.samples[runs] - self.rows[runs]))
 
 
-def find_timeline(
-    columns: dict[TimeColumn, Samples],
-    rows: int,
-    request: Request,
-    suggested: float | None = None,
-    restarts: Sequence[int] = (),
-) -> Timeline:
-    """The timeline of a table with these columns of time.
-
-    `suggested` is the rate in its header, and `restarts` are the rows at which blocks begin.
-    """
-    clock, counter, joins = _unwrapped(columns if rows > 1 else {}, restarts, request)
-    known = request.fs or suggested
+def on_time_axis(
+    table: Samples, times: Times, about: About, request: Request
+) -> tuple[Samples, float]:
+    """The requested part of (channels, rows) with these columns of time, and its rate."""
+    clock, counter = _unwrapped(times if table.length > 1 else {}, about.restarts, request)
+    known = request.fs or about.fs
     timeline, stray = _from_clock(clock.times) if clock and not clock.overlaps else (None, math.inf)
     if counter and not stray <= 0.5:  # only a fine and even clock shows every lost row
         numbered = _from_counter(counter, clock)
@@ -94,16 +89,29 @@ def find_timeline(
         doubt = (2 * (_stray(clock.times, timeline, step) + clock.precision)) / clock.end
         # Beside a counter the clock is most often the receiver's, which runs at its own pace.
         doubt = max(doubt, _COARSEST if known and math.isnan(stray) else 1e-12)
-        fs = _rate(1 / step, doubt, clock.column, request, suggested)
+        fs = _rate(1 / step, doubt, clock.column, request, known)
     elif clock:
         fs = _despite_jitter(clock, request, known)
     elif counter and not known:
         raise ValueError("it numbers its samples but gives no times; pass fs=, in hertz")
     else:
         fs = known or request.rate(None)
-    timeline = replace(timeline, fs=fs) if timeline else Timeline.even(fs, rows)
-    _report(timeline, joins, request, suggested)
-    return timeline
+    timeline = timeline or Timeline(table.length)
+    if lost := timeline.length - table.length:
+        request.warn(
+            f"its clock or counter shows {counted(lost, 'lost sample')}, in "
+            f"{counted(len(timeline.samples) - 1, 'gap')} from {timeline.rows[1] / fs:.6g} s on; "
+            "they are marked as missing"
+        )
+    if joins := best.joins if (best := clock or counter) else about.restarts:
+        request.warn(
+            f"it holds {len(joins) + 1} blocks, and no time for the pauses between them; they are "
+            f"joined end to end, the second from {joins[0] / fs:.6g} s. Read one with start= "
+            "and stop="
+        )
+    if about.fs and abs(about.fs / fs - 1) > _COARSEST:
+        request.warn(f"its header says {about.fs:g} Hz, but it is read at {fs:g} Hz")
+    return timeline.place(table, fs, request), fs
 
 
 def column_seconds(column: TimeColumn, step: float) -> float | None:
@@ -123,9 +131,9 @@ def pace(column: TimeColumn, first: Array) -> tuple[float | None, float | None]:
 
 
 def _unwrapped(
-    columns: dict[TimeColumn, Samples], restarts: Sequence[int], request: Request
-) -> tuple[Elapsed | None, Elapsed | None, Sequence[int]]:
-    """The clock, the counter, and the rows at which blocks meet with no time between them."""
+    columns: Times, restarts: Sequence[int], request: Request
+) -> tuple[Elapsed | None, Elapsed | None]:
+    """The clock and the counter."""
     sound: dict[bool, Elapsed] = {}
     for column, times in sorted(columns.items(), key=lambda pair: not pair[0].counts):
         try:
@@ -141,28 +149,7 @@ def _unwrapped(
             f"its time steps back a little at {counted(clock.overlaps, 'row')}, as the stamps of "
             "packets may; the rows are taken in their order, with none lost"
         )
-    best = clock or counter
-    return clock, counter, best.joins if best else restarts
-
-
-def _report(
-    timeline: Timeline, joins: Sequence[int], request: Request, suggested: float | None
-) -> None:
-    fs = timeline.fs
-    if lost := timeline.length - int(timeline.rows[-1]):
-        request.warn(
-            f"its clock or counter shows {counted(lost, 'lost sample')}, in "
-            f"{counted(len(timeline.samples) - 1, 'gap')} from {timeline.rows[1] / fs:.6g} s on; "
-            "they are marked as missing"
-        )
-    if joins:
-        request.warn(
-            f"it holds {len(joins) + 1} blocks, and no time for the pauses between them; they are "
-            f"joined end to end, the second from {joins[0] / fs:.6g} s. Read one with start= "
-            "and stop="
-        )
-    if suggested and abs(suggested / fs - 1) > _COARSEST:
-        request.warn(f"its header says {suggested:g} Hz, but it is read at {fs:g} Hz")
+    return clock, counter
 
 
 def _from_counter(counter: Elapsed, clock: Elapsed | None) -> Timeline:
@@ -171,22 +158,16 @@ def _from_counter(counter: Elapsed, clock: Elapsed | None) -> Timeline:
     step, repeats = _usual_step(counts)
     each = max(round(rows / _count_over(counts, 0)), 1) if repeats else 1
     if _count_over(counts, _LOST_ROW * step) > max(_MOST_GAPS * rows, 1):
-        return Timeline.even(1, rows)
+        return Timeline(rows)
     gaps = _steps_over(counts, _LOST_ROW * step)
     lost = np.round(_steps(counts, gaps) / step - 1) * each
-    timeline = _with_losses(gaps + 1, lost, rows)
+    timeline = Timeline(rows, gaps + 1, lost)
     if clock and counter.period and rows > 2:
         rounds = _rounds(timeline, clock.times, round(counter.period / step) * each)
         firsts, which = np.unique(np.r_[gaps + 1, [*rounds]].astype(np.int64), return_inverse=True)
         lost = np.asarray(np.bincount(which, np.r_[lost, [*rounds.values()]]), np.float64)
-        timeline = _with_losses(firsts[lost != 0], lost[lost != 0], rows)
+        timeline = Timeline(rows, firsts[lost != 0], lost[lost != 0])
     return timeline
-
-
-def _with_losses(firsts: Indices, lost: Floats, rows: int) -> Timeline:
-    """So many samples are `lost` before each of the rows `firsts`."""
-    edges = np.concatenate([[0], firsts, [rows]])
-    return Timeline(1, edges, edges[:-1] + np.concatenate([[0.0], np.cumsum(lost)]))
 
 
 def _rounds(counted: Timeline, times: Samples, period: int) -> dict[int, float]:
@@ -222,9 +203,9 @@ def _from_clock(times: Samples) -> tuple[Timeline | None, float]:
     exact = least, long, _STRAY
     for limit, gaps, allowed in (rounded, exact) if long - sure > _FEW else (exact, rounded):
         if gaps <= most:
-            timeline, stray = _fit(times, _steps_over(times, limit) if gaps else np.empty(0, int))
-            if stray <= allowed * usual:
-                return timeline, stray * timeline.fs
+            timeline, step = _fit(times, _steps_over(times, limit) if gaps else np.empty(0, int))
+            if step > 0 and (stray := _stray(times, timeline, step)) <= allowed * usual:
+                return timeline, stray / step
     return None, math.inf
 
 
@@ -264,13 +245,12 @@ def _steps_over(times: Samples, limit: float) -> Indices:
 
 
 def _fit(times: Samples, gaps: Indices) -> tuple[Timeline, float]:
-    """The even grid with gaps after these rows, in the column's unit, and the worst miss."""
+    """The even grid with gaps after these rows, and its step in the column's unit."""
     rows = np.concatenate([[0], gaps + 1, [times.length]])
     step = np.sum(times.at(rows[1:] - 1) - times.at(rows[:-1])) / (times.length - 1 - len(gaps))
     lost = np.maximum(np.round(_steps(times, gaps) / step) - 1, 0)
     step = times.read(-1)[0] / (times.length - 1 + lost.sum())
-    timeline = replace(_with_losses(gaps + 1, lost, times.length), fs=float(1 / step))
-    return timeline, _stray(times, timeline, step) if step > 0 else math.inf
+    return Timeline(times.length, gaps + 1, lost), step
 
 
 def _stray(times: Samples, timeline: Timeline, step: float) -> float:
@@ -315,12 +295,12 @@ def _overruled(column: TimeColumn, per_unit: float, request: Request) -> bool:
 
 
 def _rate(
-    per_unit: float, doubt: float, column: TimeColumn, request: Request, suggested: float | None
+    per_unit: float, doubt: float, column: TimeColumn, request: Request, known: float | None
 ) -> float:
     """The rate in hertz, given samples a unit of the column and the relative doubt about that."""
     seconds = column_seconds(column, 1 / per_unit)
     if seconds is None or _overruled(column, per_unit, request):
-        if known := request.fs or suggested:
+        if known:
             return known
         raise ValueError(
             f"its time column rises by {1 / per_unit:.6g} a row, in no stated unit; pass fs=, in "
@@ -329,7 +309,7 @@ def _rate(
     measured = per_unit / seconds
     if not 1e-100 < measured < 1e100:
         raise ValueError(f"its times give a rate of {measured:g} Hz; correct the time column")
-    if (known := request.fs or suggested) and abs(known / measured - 1) <= doubt:
+    if known and abs(known / measured - 1) <= doubt:
         return known
     if request.fs is None and doubt > _COARSEST:
         raise ValueError(
@@ -339,14 +319,8 @@ def _rate(
 
 
 def plainest_rate(rate: float, doubt: float) -> float:
-    """The plainest rate within this relative doubt of a measured one."""
-    return next((near for near in _round_rates(rate) if abs(near / rate - 1) <= doubt), rate)
-
-
-def _round_rates(rate: float) -> Iterator[float]:
-    """Rates near this one, the plainest first: printed times are rounded, and clocks are not."""
-    yield float(f"{rate:.1e}")
-    yield 2.0 ** round(math.log2(rate))
+    """The plainest rate within this relative doubt: printed times are rounded, and clocks not."""
+    near = [float(f"{rate:.1e}"), 2.0 ** round(math.log2(rate))]
     for decimals in range(1, 12):
-        yield float(f"{rate:.{decimals}e}")
-        yield 1 / float(f"{1 / rate:.{decimals - 1}e}")
+        near += [float(f"{rate:.{decimals}e}"), 1 / float(f"{1 / rate:.{decimals - 1}e}")]
+    return next((plain for plain in near if abs(plain / rate - 1) <= doubt), rate)

@@ -55,12 +55,14 @@ def make_elapsed(
         step = float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
         falls = times.at(rows - 1) - times.at(rows)
         # A wrap falls by about all that the column spans, and an overlap by a sliver of that.
-        slight = ~joined & (falls <= min(_PACKET * step, _span(times) / 10)) & (not column.counts)
+        parts = (times.read(begin, end) for begin, end in blocks(0, times.length, 1))
+        span = float(np.ptp([(part.min(), part.max()) for part in parts]))
+        slight = ~joined & (falls <= min(_PACKET * step, span / 10)) & (not column.counts)
         if vouched and (overlaps := int(slight.sum())):
             rows, falls, joined = rows[~slight], falls[~slight], joined[~slight]
         shifts = falls + step
         if not joined.all():
-            period = _period(times, falls[~joined], step, column)
+            period = _period(float(np.median(falls[~joined])), span, step, column)
             shifts[~joined] = period
         least = 0.1 if column.counts else 0.9 if column.clock else 0.5  # else rows are out of order
         if len(wrong := rows[~joined & ~((least * period < falls) & (falls <= period))]):
@@ -83,17 +85,10 @@ def make_elapsed(
     return Elapsed(column, unwrapped, elapsed, precision, period, rows[joined].tolist(), overlaps)
 
 
-def _span(times: Samples) -> float:
-    parts = (times.read(begin, end) for begin, end in blocks(0, times.length, 1))
-    return float(np.ptp([(part.min(), part.max()) for part in parts]))
-
-
-def _period(times: Samples, falls: Floats, step: float, column: TimeColumn) -> float:
-    """The period that best explains these falls; 0 if none does."""
-    fall = float(np.median(falls))
+def _period(fall: float, span: float, step: float, column: TimeColumn) -> float:
+    """The period that best explains a column's usual fall; 0 if none does."""
     if column.clock:
         return next((period for period in _CLOCK_PERIODS if fall <= period), 0.0)
-    span = _span(times)
     periods = [*(2.0**bits for bits in range(1, 33)), span + step] if column.counts else _REGISTERS
     fitting = [period for period in periods if span < period <= fall + _LOST_AT_WRAP * step]
     return min(fitting, key=lambda period: abs(period - fall - step), default=0.0)

@@ -5,20 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 
 import numpy as np
 
 from fecg._base.checks import SPARSEST
 from fecg._base.detection import ASSUMED_ERROR
-from fecg._base.typing import Floats, Labels
-from fecg.io._hearts import labels_of, owner
-from fecg.io._marks import Marked
+from fecg._base.typing import Floats
+from fecg.io._hearts import Marked, owner
 from fecg.io._roles import words
 from fecg.io._table.columns import names_counter, names_time, stated_seconds
 from fecg.io._text.cells import SPREADSHEET_ERROR, is_number, is_remark, kind, number, split
-from fecg.io._text.encoding import HEAD_SIZE, UNWRITTEN, head_text, open_text
+from fecg.io._text.encoding import UNWRITTEN, head_of
 from fecg.io._text.layout import NoRowsError, TextLayout, find_layout
 from fecg.io._text.rows import cell_value, row_cells
 
@@ -31,58 +29,41 @@ _NOT_A_BEAT = re.compile(r'[+~|"!\[\]()xptu^]|(?i:total|sum|mean|average):?')
 _WORD_AND_NUMBER = re.compile(r"(?P<word>\D+?)\s*(?P<number>\d[\d.,]{0,30}\d)")
 _NEIGHBOURHOOD = 3  # usual intervals beyond the first or last beat, within which a number is a beat
 _SHORTEST_INTERVAL = 0.02  # s: closer times are the samples of a recording
+_Rows = dict[int, list[str]]  # the cells of each row, by the number of its line
 
 
 def text_beats(
-    path: Path, label: str | None, heart: str | None, decimal: str | None, rate: Callable[[], float]
+    text: str, label: str | None, heart: str | None, decimal: str | None, rate: Callable[[], float]
 ) -> tuple[Marked, str]:
     """The beats, and words that say whose they are. `rate` is called for sample numbers."""
-    head = head_text(path)
-    if label is None and len(head) > HEAD_SIZE / 2:  # a whole recording would take minutes
-        _in_text(head, head, label, heart, decimal, rate)
-    with open_text(path) as file:
-        text = file.read().lstrip("\ufeff")
-    return _in_text(text, head, label, heart, decimal, rate)
-
-
-def _in_text(
-    text: str,
-    head: str,
-    label: str | None,
-    heart: str | None,
-    decimal: str | None,
-    rate: Callable[[], float],
-) -> tuple[Marked, str]:
     if UNWRITTEN in text:
         raise ValueError(
             "it has zeros where beats belong, as an unfinished copy does; copy it again"
         )
     if re.fullmatch(r"[\d.]+(?:[ \t,;]+[\d.]+){2,}", text.strip()):  # one row instead of a column
-        head = text = re.sub(r"[ \t;]+" if re.search(r"\d[ \t;]", text) else ", *", "\n", text)
+        text = re.sub(r"[ \t;]+" if re.search(r"\d[ \t;]", text) else ", *", "\n", text)
     try:
-        layout = find_layout(head, decimal)
+        layout = find_layout(head := head_of(text), decimal)
     except NoRowsError:
         lines = [line for line in head.splitlines() if line.strip() and not line.startswith("#")]
         if len(lines) == 1 and re.search(r"time|sample", lines[0], re.I):
-            is_own = lines[0].startswith(",".join(_OWN_COLUMNS))
-            return Marked.at(()), "fetal" * is_own
+            return Marked.at(()), "fetal" * lines[0].startswith(",".join(_OWN_COLUMNS))
         raise ValueError("it holds no beats; write a time or a sample number a line") from None
-    skipped = len(layout.preamble)
-    rows = _rows(text.rstrip("\x1a").split("\n"), layout)
+    lines, skipped = text.rstrip("\x1a").split("\n"), len(layout.preamble)
+    rows = _rows(lines, layout)
     column = _beat_column(layout, label, heart or "fetal")
-    outside = _lines_outside(text, skipped, rows[-1][0] if rows else skipped)
+    outside = [*range(1, skipped + 1), *range(max(rows, default=skipped) + 1, len(lines) + 1)]
     rows, whose = _beat_rows(rows, layout, None if label in layout.names else label, heart)
-    whose = whose or ("fetal" if layout.names[:3] == _OWN_COLUMNS else layout.names[column])
-    for line, row in rows:
+    for line, row in rows.items():
         if SPREADSHEET_ERROR.fullmatch(row[column]):
             raise _spoilt(line, row[column])
-    values = np.array([cell_value(row[column], column, layout, line) for line, row in rows])
-    rows = list(itertools.compress(rows, ~np.isnan(values)))
-    values = values[~np.isnan(values)]
-    if np.isinf(values).any():
+    values = np.array([cell_value(row[column], column, layout, line) for line, row in rows.items()])
+    beats = list(itertools.compress(rows.values(), ~np.isnan(values)))
+    if np.isinf(values := values[~np.isnan(values)]).any():
         raise ValueError("it holds an infinite time; remove that line")
-    for line, content in outside:
-        cells = split(content, layout.delimiter)
+    # Lines that were taken for titles or for a closing remark may be beats.
+    for line in (line for line in outside if not is_remark(lines[line - 1])):
+        cells = split(content := lines[line - 1], layout.delimiter)
         cell = cells[column] if len(cells) == len(layout.kinds) else content.strip()
         if _is_spoilt_beat(cell, values, layout.decimal, above=line <= skipped):
             raise _spoilt(line, cell)
@@ -92,43 +73,30 @@ def _in_text(
             f"its times are {spacing:.3g} s apart, too close for beats; open a recording with "
             "fecg.read, or head the column with its unit"
         )
-    return Marked.at(times, _labels(rows, layout), *_doubts(rows, layout)), whose
-
-
-def _doubts(rows: list[tuple[int, list[str]]], layout: TextLayout) -> Iterator[Floats | float]:
-    """The confidence and the timing errors in fecg's export. A beat added to it may lack them."""
-    if layout.names[:3] != _OWN_COLUMNS:
-        return
-    for name in ("confidence", "timing_error_s"):
-        if name not in layout.names:
-            yield ASSUMED_ERROR  # an earlier release wrote none
-            continue
-        column, mark = layout.names.index(name), layout.decimal
-        cells = (row[column] if is_number(row[column], mark) else "nan" for _, row in rows)
-        yield np.array([number(cell, mark, grouped=layout.grouped) for cell in cells])
-
-
-def _labels(rows: list[tuple[int, list[str]]], layout: TextLayout) -> Labels:
     names = [name.lower() for name in layout.names]
-    if "label" not in names:
-        return np.full(len(rows), "")
-    return labels_of(row[names.index("label")].strip() for _, row in rows)
+    symbols = [row[names.index("label")] for row in beats] if "label" in names else []
+    if layout.names[:3] != _OWN_COLUMNS:
+        return Marked.at(times, symbols), whose or layout.names[column]
+    confidence, errors = (_doubts(beats, layout, name) for name in ("confidence", "timing_error_s"))
+    return Marked.at(times, symbols, confidence, errors), whose or "fetal"
 
 
-def _rows(lines: list[str], layout: TextLayout) -> list[tuple[int, list[str]]]:
-    """The number and cells of each line that is a row."""
+def _doubts(beats: list[list[str]], layout: TextLayout, name: str) -> list[float] | float:
+    """The confidence or the timing errors in fecg's export. A beat added to it may lack them."""
+    if name not in layout.names:
+        return ASSUMED_ERROR  # an earlier release wrote none
+    column, mark = layout.names.index(name), layout.decimal
+    cells = (row[column] if is_number(row[column], mark) else "nan" for row in beats)
+    return [number(cell, mark, grouped=layout.grouped) for cell in cells]
+
+
+def _rows(lines: list[str], layout: TextLayout) -> _Rows:
     last = max(line for line, content in enumerate(lines, 1) if content.strip())
     closing = split(lines[last - 1], layout.delimiter)
     if layout.numeric[-1] > 0 and len(closing) == 1 and kind(closing[0]) == "text":
         lines = lines[: last - 1]
     numbered = list(enumerate(lines, 1))[len(layout.preamble) :]
-    return [(line, row) for line, content in numbered if (row := row_cells(content, layout, line))]
-
-
-def _lines_outside(text: str, skipped: int, last_row: int) -> list[tuple[int, str]]:
-    """The numbered lines that were taken for titles or a closing remark."""
-    lines = list(enumerate(text.split("\n"), 1))
-    return [pair for pair in lines[:skipped] + lines[last_row:] if not is_remark(pair[1])]
+    return {line: row for line, content in numbered if (row := row_cells(content, layout, line))}
 
 
 def _is_spoilt_beat(cell: str, values: Floats, decimal: str, *, above: bool) -> bool:
@@ -183,28 +151,29 @@ def _beat_column(layout: TextLayout, label: str | None, heart: str) -> int:
 
 
 def _beat_rows(
-    rows: list[tuple[int, list[str]]], layout: TextLayout, label: str | None, heart: str | None
-) -> tuple[list[tuple[int, list[str]]], str | None]:
+    rows: _Rows, layout: TextLayout, label: str | None, heart: str | None
+) -> tuple[_Rows, str | None]:
     """The rows with this label or, by default, all but other hearts' and those of no beat.
 
     Gives too whose beats their labels say that they are.
     """
     columns = [column for column, own in enumerate(layout.kinds) if own == "text"]
-    owners = {text: owner(text) for text in {row[i] for _, row in rows for i in columns}}
+    owners = {text: owner(text) for text in {row[i] for row in rows.values() for i in columns}}
+    twins = {"twin"} if "fetal" in owners else set()  # in fecg's export, which may have no twin
+
+    def having(texts: set[str]) -> _Rows:
+        return {n: row for n, row in rows.items() if any(row[i] in texts for i in columns)}
+
     if label is not None:
-        if label not in owners and not (label == "twin" and "fetal" in owners):
+        if label not in {*owners, *twins}:
             known = sorted({*owners, *layout.names} - {""})[:12]
             raise ValueError(f"label is {label!r}, but its columns and labels are {known}")
-        return [(line, row) for line, row in rows if any(row[i] == label for i in columns)], None
-    hearts = set(owners.values())
-    if heart in ("twin", "maternal") and (
-        heart in hearts or (heart == "twin" and "fetal" in owners)
-    ):
-        return [(n, row) for n, row in rows if any(owners[row[i]] == heart for i in columns)], heart
-    unwanted = {t for t in owners if _NOT_A_BEAT.fullmatch(t) or owners[t] == "maternal"}
-    unwanted |= {"twin"} if "fetal" in owners else set()
-    kept = [(line, row) for line, row in rows if not any(row[i] in unwanted for i in columns)]
-    return kept, "fetal" if "fetal" in hearts else None
+        return having({label}), None
+    if heart in ("twin", "maternal") and heart in {*owners.values(), *twins}:
+        return having({text for text in owners if owners[text] == heart}), heart
+    others = {text for text in owners if _NOT_A_BEAT.fullmatch(text) or owners[text] == "maternal"}
+    unwanted, whose = having(others | twins), "fetal" if "fetal" in owners.values() else None
+    return {line: row for line, row in rows.items() if line not in unwanted}, whose
 
 
 def _seconds(layout: TextLayout, column: int) -> float | None:

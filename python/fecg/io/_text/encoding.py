@@ -19,10 +19,6 @@ _MOST_CONTROLS = 0.02  # share of characters; random bytes have 0.1
 _LEAST_ASCII = 0.25  # share of them; WFDB annotations that pass for UTF-16 have next to none
 
 
-class NotTextError(ValueError):
-    """The file is binary."""
-
-
 class _DoubledReturns(io.TextIOWrapper):
     """For lines that end in CR CR LF, as when a Windows program writes CR LF in text mode."""
 
@@ -47,19 +43,26 @@ def open_text(path: Path, encoding: str | None = None) -> TextIO:
     return text
 
 
-def head_text(path: Path, encoding: str | None = None) -> str:
-    """The whole lines at the start of a text file."""
+def whole_text(path: Path) -> str:
+    with open_text(path) as file:
+        return file.read().lstrip("\ufeff")
+
+
+def head_text(path: Path, encoding: str | None = None) -> str | None:
+    """The whole lines at the start of a text file; None if it is binary."""
     with open_text(path, encoding) as file:
         try:
-            text, more = file.read(HEAD_SIZE), file.read(1)
+            text = head_of(file.read(HEAD_SIZE + 1))
         except UnicodeError:
             raise ValueError(f"it is not {encoding} text; leave encoding out") from None
-    if more:
-        text = text[: text.rfind("\n") + 1] or text
     controls, plain = len(_CONTROL.findall(text)), len(text.encode("ascii", "ignore"))
-    if controls > _MOST_CONTROLS * len(text) or plain < _LEAST_ASCII * len(text):
-        raise NotTextError("it is not text")
-    return text.lstrip("\ufeff")
+    binary = controls > _MOST_CONTROLS * len(text) or plain < _LEAST_ASCII * len(text)
+    return None if binary else text.lstrip("\ufeff")
+
+
+def head_of(text: str) -> str:
+    end = text.rfind("\n", 0, HEAD_SIZE) + 1 or HEAD_SIZE
+    return text[:end] if len(text) > HEAD_SIZE else text
 
 
 def decoded_text(raw: bytes, encoding: str | None = None) -> str:
@@ -80,8 +83,9 @@ def check_encoding(name: str) -> None:
 def encoding_of(head: bytes) -> str:
     """That of the text which begins with these bytes.
 
-    charset_normalizer ranks encodings by language, of which a table has little. So it only rules
-    some out, and of the rest one that spells µV is taken, or else the first.
+    charset_normalizer ranks encodings by language, of which a table has little: its best for the
+    UTF-8 of "μV,Dérivation" may be cp1252. So it only rules some out, and of the rest one that
+    spells µV is taken, or else the first.
     """
     if not (wide := b"\0" in head) and head.isascii():  # which spares nearly every run the import
         return "utf-8"

@@ -94,7 +94,7 @@ def _sample(lines: list[str]) -> list[str]:
     spread = lines[:: -max(1, len(lines) // _SAMPLE_CELLS)][::-1]
     filled = [line for line in spread if re.search(r"\d", line) and not is_remark(line)]
     if not filled:
-        return []
+        raise NoRowsError(_NO_ROWS)
     width = 1 + len(re.findall(r"[\s,;|]+", filled[len(filled) // 2]))
     if width > 2 * MAX_CHANNELS:
         raise ValueError(
@@ -229,8 +229,12 @@ def _header(
     if all(_is_unit_row(row) for _, row in found):
         found += [(i, row) for i, line in remarks if (row := _titles(line, delimiter, kinds))]
     if not found:
-        if plain and delimiter != WHITESPACE:
-            _refuse_other_width(*plain[-1], delimiter, width)
+        named = [cell for cell in titles if cell]
+        if len(named) > 1 and delimiter != WHITESPACE and not _holds_values(named):
+            raise ValueError(
+                f"line {plain[-1][0] + 1} has {len(named)} names, but the rows have {width} "
+                "values; give each column one name, or begin the line with # if it is a title"
+            )
         return [""] * width, [""] * width, first
     found.sort()
     end, titles = found[-1]
@@ -289,15 +293,6 @@ def _counts_up(cells: Cells) -> bool:
 def _is_unit_row(row: Cells) -> bool:
     cells = [cell.strip("()[]-–") for cell in row]
     return 2 * sum(map(is_unit, cells)) > sum(map(bool, cells))
-
-
-def _refuse_other_width(index: int, line: str, delimiter: str, width: int) -> None:
-    titles = [cell for cell in split(line, delimiter) if cell]
-    if len(titles) > 1 and not _holds_values(titles):
-        raise ValueError(
-            f"line {index + 1} has {len(titles)} names, but the rows have {width} values; give "
-            "each column one name, or begin the line with # if it is a title"
-        )
 
 
 def _may_be_decimals(rows: list[Cells]) -> bool:

@@ -34,7 +34,7 @@ class Rows:
     """
 
     def __init__(self, layout: TextLayout, request: Request) -> None:
-        self._layout, self._request, self._columns = layout, request, layout.numeric
+        self._layout, self.request, self._columns = layout, request, layout.numeric
         self.restarts: list[int] = []
         self.labels: list[str] = []
         self.lines, self._rows = len(layout.preamble), 0
@@ -45,7 +45,7 @@ class Rows:
 
     def blocks(self, path: Path, log: Log) -> Generator[Floats, None, None]:
         """The numeric columns as (columns, rows), block by block."""
-        with open_text(path, self._request.encoding) as file:
+        with open_text(path, self.request.encoding) as file:
             for _ in self._layout.preamble:
                 file.readline()
             following = file.read(_BLOCK_CHARACTERS)
@@ -108,7 +108,7 @@ class Rows:
                 return values
             opening = line == len(self._layout.preamble) + 1 and not any(self._layout.names)
             if (last or opening) and len(cells) <= self._columns[-1]:
-                self._request.warn(
+                self.request.warn(
                     f"it is truncated: line {line} is only part of a row, and is left out"
                 )
                 return None
@@ -116,7 +116,7 @@ class Rows:
 
     def report(self) -> None:
         if self._marks:
-            self._request.warn(
+            self.request.warn(
                 f"it has a mark in place of a sample on {counted(self._marks, 'line')}, first "
                 f"{self._first_mark}; those samples are missing"
             )

@@ -17,8 +17,9 @@ from fecg._samples.samples import Samples
 from fecg.io._request import MAX_GROWTH, Request, check_channels
 from fecg.io._roles import certain_role, stated_roles
 from fecg.io._table import shapes
-from fecg.io._table.assemble import MARGIN, About, assemble
+from fecg.io._table.assemble import MARGIN, assemble
 from fecg.io._table.columns import (
+    About,
     Columns,
     TimeColumn,
     names_key,
@@ -26,9 +27,9 @@ from fecg.io._table.columns import (
     split_columns,
     stated_seconds,
 )
-from fecg.io._table.timeline import pace
+from fecg.io._table.timeline import Times, pace
 from fecg.io._text.cells import split
-from fecg.io._text.encoding import NotTextError, head_text
+from fecg.io._text.encoding import head_text
 from fecg.io._text.header import stated_rate
 from fecg.io._text.layout import TextLayout, find_layout
 from fecg.io._text.log import Log, find_log
@@ -39,37 +40,35 @@ _LABELLED_LINES = 1024  # in which the leads of a long table must come round thr
 
 def read_text(path: Path, request: Request) -> Opened:
     """A table with a row for each sample, or for each lead and sample."""
-    try:
-        layout, log = find_table(head_text(path, request.encoding), request.decimal)
-    except NotTextError:
-        raise ValueError(_not_a_table(path)) from None
-    rows = Rows(layout, request)
-    about = About(stated_rate(layout.preamble, layout.decimal), layout.preamble, [], rows.labels)
-    fs = request.fs or about.fs
+    if (text := head_text(path, request.encoding)) is None:
+        raise ValueError(_not_a_table(path))
+    layout, log = find_table(text, request.decimal)
+    rows, numeric = Rows(layout, request), layout.numeric
+    about = About(
+        [layout.names[column] for column in numeric],
+        [layout.units[column] for column in numeric],
+        layout.preamble,
+        stated_rate(layout.preamble, layout.decimal),
+        [i for i, column in enumerate(numeric) if layout.kinds[column] == "clock"],
+        None if layout.label is None else numeric.index(layout.label),
+        rows.labels,
+    )
     with closing(rows.blocks(path, log)) as stream:
-        head = next(stream, np.empty((len(layout.numeric), 0)))
-        columns = _columns(layout, head)
+        head = next(stream, np.empty((len(numeric), 0)))
+        columns = _columns(about, head)
         check_channels(len(columns.channels))
-        if not columns.times and fs is None and any(map(names_time, layout.names)):
+        if not (columns.times or request.fs or about.fs) and any(map(names_time, layout.names)):
             raise ValueError(
                 "its time column holds neither numbers nor times such as 10:15:00.004; pass fs="
             )
-        capacity = _most_rows(path, len(layout.numeric))
-        rate, _ = paced = _pace(head, columns, fs, given=request.fs is not None)
-        if rate:  # the count of lines shows an overlong file before its rows are parsed
-            expected = capacity * head.shape[1] / max(rows.lines - len(layout.preamble), 1)
-            wanted = min(expected, (request.stop or math.inf) * rate) - (request.start or 0) * rate
-            request.check_length(rate, wanted * (1 - 1e-4), len(columns.channels))
-        table, times = _gather(
-            chain([head], stream), capacity, columns, paced, request, rows, about
-        )
+        table, times = _gather(head, stream, _most_rows(path, len(numeric)), columns, about, rows)
     rows.report()
     for column, name in enumerate(layout.names):
-        if name and column not in layout.numeric:
+        if name and column not in numeric:
             request.found.left_out.append(f"{name}: text")
             if certain_role(name, layout.units[column]) in ("abdominal", "chest", "scalp"):
                 request.warn(f"its column {name!r} begins with text, and is left out")
-    return assemble(table, times, columns, request, about)
+    return assemble(table, times, columns, about, request)
 
 
 def find_table(head: str, decimal: str | None) -> tuple[TextLayout, Log]:
@@ -90,46 +89,38 @@ def find_table(head: str, decimal: str | None) -> tuple[TextLayout, Log]:
     return layout, log
 
 
-def _columns(layout: TextLayout, head: Floats) -> Columns:
-    numeric = layout.numeric
-    names, units = [layout.names[i] for i in numeric], [layout.units[i] for i in numeric]
-    clocks = [i for i, column in enumerate(numeric) if layout.kinds[column] == "clock"]
-    if stated_roles(layout.preamble, len(names) - 1) and names_time(names[0]):
-        time = TimeColumn(0, stated_seconds(names[0], units[0]), clock=0 in clocks)
-        # Each of the others has a role, whatever its name.
-        return Columns(names, units, [time], list(range(1, len(names))), [], None)
-    label = None if layout.label is None else numeric.index(layout.label)
-    return split_columns(names, units, head, clocks, label)
-
-
-def _pace(
-    head: Floats, columns: Columns, fs: float | None, *, given: bool
-) -> tuple[float | None, float | None]:
-    """The rate and the seconds in one unit of the clock, as far as the first rows tell."""
-    if columns.key is not None:  # a long table is read whole
-        return None, None
-    if not columns.times or (given and not columns.times[0].seconds):  # whose unit is a guess
-        return fs, None
-    found = pace(columns.times[0], head[columns.times[0].index])
-    return found if found[0] else (fs, None)
+def _columns(about: About, head: Floats) -> Columns:
+    names = about.names
+    if stated_roles(about.notes, len(names) - 1) and names_time(names[0]):
+        time = TimeColumn(0, stated_seconds(names[0], about.units[0]), clock=0 in about.clocks)
+        return Columns([time], list(range(1, len(names))))  # each has a role, whatever its name
+    return split_columns(about, head)
 
 
 def _gather(
-    stream: Iterator[Floats],
-    capacity: int,
-    columns: Columns,
-    paced: tuple[float | None, float | None],
-    request: Request,
-    rows: Rows,
-    about: About,
-) -> tuple[Samples, dict[TimeColumn, Samples]]:
+    head: Floats, rest: Iterator[Floats], capacity: int, columns: Columns, about: About, rows: Rows
+) -> tuple[Samples, Times]:
     """The channels and times as far as `stop`. Room for rows before `start` is never touched."""
+    request, first = rows.request, next(iter(columns.times), None)
+    start, stop = request.start or 0, request.stop or math.inf
+    # The rate and the seconds in a unit of the clock, as far as the first rows tell.
+    rate, seconds = request.fs or about.fs, None
+    if columns.key is not None:  # a long table is read whole
+        rate = None
+    elif first and (first.seconds or not request.fs):  # the caller outranks a guessed unit
+        paced, seconds = pace(first, head[first.index])
+        rate = paced or rate
+    if rate:  # the count of lines shows an overlong file before its rows are parsed
+        expected = capacity * head.shape[1] / max(rows.lines - len(about.notes), 1)
+        wanted = min(expected, stop * rate) - start * rate
+        request.check_length(rate, wanted * (1 - 1e-4), len(columns.channels))
+
     table = request.store((len(columns.channels), capacity), np.float32)
     times = {time: request.store((capacity,), np.float64) for time in columns.times}
-    (rate, seconds), done, seen, regular = paced, 0, 0, True
-    for block in stream:
+    done, seen, regular = 0, 0, bool(start)
+    for block in chain([head], rest):
         kept = np.arange(block.shape[1])
-        if times and np.isnan(block[columns.times[0].index]).any():
+        if first and np.isnan(block[first.index]).any():
             # A spreadsheet's blank rows, or marks; the clock shows whether samples are lost there.
             values = block if columns.key is None else np.delete(block, columns.key, axis=0)
             kept = np.flatnonzero(~np.isnan(values).all(axis=0))
@@ -142,17 +133,17 @@ def _gather(
         for time, column in times.items():
             column.write(done, block[time.index])
             # Lost rows put every later one at a time that the count of rows does not reach.
-            if request.start and regular and count and done + count > 1:
+            if regular and count and done + count > 1:
                 steps = np.diff(column.samples().read(max(done - 1, 0), done + count))
                 regular = bool(steps.min() >= 0 and steps.max() <= 1.5 * np.median(steps))
         reached = (done + count) / rate if rate else math.nan
         if seconds and done + count:  # at least this far, as a clock may have wrapped round
             clock = times[columns.times[0]].samples(done + count)
             reached = (clock.read(-1)[0] - clock.read(0, 1)[0]) * seconds
-        if not (request.start and regular and (reached + 1) * (1 + MARGIN) < request.start):
+        if not (regular and (reached + 1) * (1 + MARGIN) < start):
             table.write(done, block[columns.channels])
         done += count
-        if (reached - 1) * (1 - MARGIN) > (request.stop or math.inf):
+        if (reached - 1) * (1 - MARGIN) > stop:
             break
     return table.samples(done), {time: values.samples(done) for time, values in times.items()}
 

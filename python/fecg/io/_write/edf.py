@@ -88,10 +88,8 @@ def _edf_number(value: float, rounding: str) -> str:
     fitting = []
     for digits in range(1, _EDF_NUMBER_WIDTH + 1):
         rounded = decimal.Context(digits, rounding).create_decimal(float(value)).normalize()
-        texts = [
-            text for text in (f"{rounded:f}", f"{rounded:E}") if len(text) <= _EDF_NUMBER_WIDTH
-        ]
-        fitting += texts[:1]
+        texts = [f"{rounded:f}", f"{rounded:E}"]
+        fitting += [text for text in texts if len(text) <= _EDF_NUMBER_WIDTH][:1]
     return fitting[-1]
 
 

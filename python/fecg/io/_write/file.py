@@ -49,9 +49,8 @@ def write(recording: Recording, path: FilePath, *, start: float = 0.0) -> Path:
         The file to read: for WFDB, the header.
     """
     check_type("recording", recording, Recording, "fecg.read")
-    return write_noted(
-        opened(recording), as_path(path), number("start", start, 0, LATEST_TIME, "s")
-    )
+    path, start = as_path(path), number("start", start, 0, LATEST_TIME, "s")
+    return write_noted(opened(recording), path, start)
 
 
 def write_noted(
@@ -108,13 +107,8 @@ def _write_mat(recording: Opened, path: Path, start: float, note: str) -> None:
     if recording.samples.size * recording.samples.dtype.itemsize > _MAT_BYTES:
         raise ValueError("a MATLAB file holds at most 2 GB of samples; write EDF or WFDB")
     texts = {key: np.array(getattr(recording, key), object) for key in ("names", "units", "roles")}
-    variables = {
-        "signals": recording.samples.read().T,
-        "fs": recording.fs,
-        "start": start,
-        **texts,
-    }
-    path.write_bytes(mat_file(variables, f"written by fecg {note}"))
+    numbers = {"signals": recording.samples.read().T, "fs": recording.fs, "start": start}
+    path.write_bytes(mat_file(numbers | texts, f"written by fecg {note}"))
 
 
 def _write_wfdb(

@@ -36,10 +36,9 @@ def converted(
 
 def ranges(signals: Samples, threads: int) -> tuple[Floats, Floats]:
     """Bounds on each lead's finite samples, never equal."""
-    low, high = np.full(signals.shape[0], np.inf), np.full(signals.shape[0], -np.inf)
-    with converted(signals, _extent, threads) as extents:
-        for least, most in extents:
-            low, high = np.minimum(low, least), np.maximum(high, most)
+    with converted(signals, _extent, threads) as blockwise:
+        extents = np.array(list(blockwise))
+    low, high = extents[:, 0].min(axis=0), extents[:, 1].max(axis=0)
     low, high = np.where(low <= high, [low, high], 0)
     return low, np.where(low < high, high, low + np.maximum(abs(low), 1))
 
