@@ -3,7 +3,6 @@
 import ast
 import graphlib
 import importlib
-import inspect
 import re
 from pathlib import Path
 
@@ -119,39 +118,67 @@ def test_python_imports_follow_the_layout():
     check_order(python_uses(), PACKAGE, PYTHON_LAYERS)
 
 
-def is_exported(name):
-    """Whether other packages may import this dotted name.
+def exports(package):
+    """The dotted names that a private package gives to the others.
 
-    A private package lists the names or modules that it exports in `__all__`. A public one exports
-    the names in its `__init__`, and all its other modules begin with an underscore.
+    Its `__init__` imports them, and lists them in `__all__`. Where that would load much that a run
+    does not need, it lists in `EXPORTS` the names that may be taken from each module.
     """
+    module = importlib.import_module(f"fecg.{package}")
+    homes = getattr(module, "EXPORTS", {})
+    names = [f"{home}.{name}" for home in homes for name in homes[home].split()]
+    return {f"fecg.{package}.{name}" for name in names or module.__all__}
+
+
+def is_exported(name):
+    """Of a public package, only the names in its `__init__` are; its modules begin with "_"."""
     _, package, *inner = name.split(".")
     if not inner or package == "_core":
         return True
     if any(word.startswith("_") for word in inner):
         return False
-    return package[0] != "_" or inner[0] in importlib.import_module(f"fecg.{package}").__all__
+    if package in ("_base", "_samples"):  # which are there to be shared, module by module
+        return f"fecg.{package}.{inner[0]}" in exports(package)
+    return package[0] != "_" or name in exports(package)
+
+
+def foreign_names(file):
+    """What a file takes from other packages. Of a whole module, that is each name that it uses."""
+    tree = ast.parse(file.read_text(encoding="utf-8"))
+    used = [ast.unparse(n).split(".") for n in ast.walk(tree) if isinstance(n, ast.Attribute)]
+    modules = {
+        f"{node.module}.{alias.name}": alias.asname or alias.name
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("fecg._")
+        for alias in node.names
+        if module_file(f"{node.module}.{alias.name}").stem == alias.name
+        and node.module.count(".") == 1
+    }
+    for name, _ in imports(tree):
+        if name.startswith("fecg.") and name.split(".")[1] != file.relative_to(PACKAGE).parts[0]:
+            inner = {f"{name}.{part[1]}" for part in used if part[0] == modules.get(name)}
+            yield from inner or [name]
 
 
 def test_a_package_uses_only_what_another_exports():
     for file in sorted(PACKAGE.rglob("*.py")):
-        own = ["fecg", file.relative_to(PACKAGE).parts[0]]
-        for name, _ in imports(ast.parse(file.read_text(encoding="utf-8"))):
-            if name.startswith("fecg.") and name.split(".")[:2] != own:
-                assert is_exported(name), f"{file} imports {name}, which is not exported"
+        for name in foreign_names(file):
+            assert is_exported(name), f"{file} imports {name}, which is not exported"
 
 
 @pytest.mark.parametrize(
-    "name", ["fecg.io._read.read", "fecg._results.archive.pack", "fecg._base.checks._times"]
+    "name",
+    [
+        "fecg.io._read.read",
+        "fecg._results.archive.pack",
+        "fecg._results.store",
+        "fecg._results.store.parse",
+        "fecg._signal.detector.run",
+        "fecg._base.checks._times",
+    ],
 )
 def test_a_private_import_is_caught(name):
     assert not is_exported(name)
-
-
-@pytest.mark.parametrize("package", ["_signal", "_unmixing", "_methods"])
-def test_a_package_exports_names_and_no_whole_module(package):
-    module = importlib.import_module(f"fecg.{package}")
-    assert not [name for name in module.__all__ if inspect.ismodule(getattr(module, name))]
 
 
 def test_cpp_includes_follow_the_layout():

@@ -1,16 +1,19 @@
 """Results in files and in words. Callers reach them through `Analysis` and `fecg.load`."""
 
-__all__ = [
-    "analysis",
-    "atria",
-    "corrections",
-    "editing",
-    "export",
-    "extraction",
-    "leads",
-    "morphology",
-    "options",
-    "output",
-    "store",
-    "summary",
-]
+# What other packages may import, by module. To import it all here would slow every start.
+EXPORTS = {
+    "analysis": "Analysis as_analysis coinciding hearts_of noted",
+    "atria": "atria",
+    "corrections": "DECIMALS corrected header read_corrections",
+    "editing": "GIVEN check_own from_beats in_own_time read_labelled with_labelled",
+    "export": "Place exporter",
+    "extraction": "SHORTEST_WINDOW AverageBeat Extraction as_recording average_beat extraction_of",
+    "leads": "MOST_LEADS best_rows lead_rows",
+    "morphology": "BEAT_COLUMNS MEASURES Morphology Runs measure_texts",
+    "options": "encode",
+    "output": "INDEX_SIGNATURE REPORT_SIGNATURE REVIEW_SIGNATURE check_replaceable is_signed "
+    "output_folder write_output",
+    "store": "SIGNATURE load packed",
+    "summary": "OF_THE_RECORDING atria_text by_kind findings lead_ratios missing_twin "
+    "not_measured provenance rate_rows rhythm_name source_text study_rows tally",
+}

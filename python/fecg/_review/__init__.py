@@ -1,3 +1,6 @@
 """The page on which every beat can be seen and corrected. review.js runs it."""
 
-__all__ = ["page"]
+# What other packages may import, by module. To import it all here would slow every start.
+EXPORTS = {
+    "page": "LONGEST Review review_page",
+}

@@ -1,3 +1,10 @@
 """Scores of detected beats against reference beats."""
 
-__all__ = ["beats", "comparison", "files", "waveform"]
+# What other packages may import, by module. To import it all here would slow every start.
+EXPORTS = {
+    "beats": "Score score",
+    "comparison": "FORMATS Comparison Entry compared",
+    "files": "REFERENCES RESULTS beat_files beats_in record_name reference_of true_beats "
+    "warn_of_hers",
+    "waveform": "sinr",
+}
