@@ -95,6 +95,11 @@ def test_accented_names_are_spelt_whatever_a_later_remark_holds(tmp_path, encodi
     assert (result.names, result.units) == (("Körper", "mère"), ("µV", "°C"))
 
 
+def test_sound_utf_8_is_taken_though_a_code_page_would_rank_higher(tmp_path):
+    rows = "".join(f"{i * 37 % 101 - 50.25},{i * 53 % 89 - 40.5}\n" for i in range(30))
+    assert read(tmp_path, "μV1,Dérivation\n" + rows, fs=500).names == ("μV1", "Dérivation")
+
+
 def test_encoding_spells_names_in_other_code_pages(tmp_path):
     result = read(tmp_path, "Живот\n1\n5\n2\n", "cp1251", fs=500, encoding="cp1251")
     assert result.names == ("Живот",)

@@ -84,7 +84,7 @@ def encoding_of(head: bytes) -> str:
     """That of the text which begins with these bytes.
 
     charset_normalizer ranks encodings by language, of which a table has little: its best for the
-    UTF-8 of "μV,Dérivation" may be cp1252. So it only rules some out, and of the rest one that
+    UTF-8 of "μV1,Dérivation" may be cp1252. So it only rules some out, and of the rest one that
     spells µV is taken, or else the first.
     """
     if not (wide := b"\0" in head) and head.isascii():  # which spares nearly every run the import
