@@ -137,8 +137,6 @@ def is_exported(name):
         return True
     if any(word.startswith("_") for word in inner):
         return False
-    if package in ("_base", "_samples"):  # which are there to be shared, module by module
-        return f"fecg.{package}.{inner[0]}" in exports(package)
     return package[0] != "_" or name in exports(package)
 
 
@@ -175,6 +173,9 @@ def test_a_package_uses_only_what_another_exports():
         "fecg._results.store.parse",
         "fecg._signal.detector.run",
         "fecg._base.checks._times",
+        "fecg._base.checks",
+        "fecg._base.threads.VALUES_IN_FLIGHT",
+        "fecg._samples.files.Store",
     ],
 )
 def test_a_private_import_is_caught(name):

@@ -17,7 +17,7 @@ from fecg._pipeline.analyze import analysis_of
 from fecg._results import export, store
 from fecg._results.analysis import Analysis, noted
 from fecg._results.output import REPORT_SIGNATURE, REVIEW_SIGNATURE, check_replaceable, is_signed
-from fecg._samples.opened import Readable, excerpt, usable
+from fecg._samples import Readable, excerpt, usable
 from fecg.io import NO_MEMORY, Request, read_quietly
 
 STORED, REPORT, INTERVALS, TWIN_EXPORT = ".fecg", ".html", ".intervals.json", ".twin"

@@ -25,7 +25,7 @@ from fecg._methods import beats_in, result_of
 from fecg._pipeline.analyze import analysis_of, checked_options
 from fecg._pipeline.choice import EXTRACTORS, Method, find, name_of
 from fecg._pipeline.extract import extract
-from fecg._samples.opened import excerpt
+from fecg._samples import excerpt
 from fecg._scoring import files
 from fecg._scoring.beats import score
 from fecg._scoring.comparison import Comparison, Entry, compared

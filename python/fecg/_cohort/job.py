@@ -16,7 +16,7 @@ from fecg._base.typing import Array
 from fecg._cohort.receipt import Receipt, read_receipt, write_receipt
 from fecg._pipeline.choice import Method
 from fecg._results.options import encode
-from fecg._samples.watch import Watch
+from fecg._samples import Watch
 from fecg.io import origin_in, source_files, watched
 
 Row: TypeAlias = dict[str, Any]

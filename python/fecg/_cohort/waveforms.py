@@ -21,9 +21,7 @@ from fecg._pipeline.extract import extract_into, worded
 from fecg._pipeline.gathering import Fetus, Room
 from fecg._results.extraction import Extraction, as_recording
 from fecg._results.output import output_folder
-from fecg._samples.files import scratch_file
-from fecg._samples.opened import Opened, Readable, usable
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Readable, Samples, scratch_file, usable
 from fecg.io import NO_MEMORY, OWN, TABLES, Origin, files_of, write_noted
 
 HEADER_BYTES = 1 << 19  # hold the header of the widest recording

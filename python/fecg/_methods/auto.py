@@ -3,7 +3,7 @@
 from fecg._base.checks import flag, number
 from fecg._base.detection import Detection
 from fecg._core import detector
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg._signal import fetus_alone, run
 
 

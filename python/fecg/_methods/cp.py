@@ -13,8 +13,7 @@ from fecg._base.detection import Detection
 from fecg._base.notes import RESIDUE, TOO_FEW, Note
 from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction, extraction_of
-from fecg._samples.opened import Readable
-from fecg._samples.spans import Span, distinct, join
+from fecg._samples import Readable, Span, distinct, join
 from fecg._signal import (
     FS,
     Call,

@@ -1,7 +1,7 @@
 """Maier and Dickhaus (2013): the matched filter, which `fecg.matched_filter` holds whole."""
 
 from fecg._base.detection import Detection
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg.matched_filter import chosen_steps, detection, outcomes
 
 

@@ -15,8 +15,7 @@ from fecg._base.recording import Recording, changed
 from fecg._base.typing import Floats
 from fecg._methods import waveform
 from fecg._results.extraction import Extraction
-from fecg._samples.opened import Readable, excerpt
-from fecg._samples.samples import Samples
+from fecg._samples import Readable, Samples, excerpt
 from fecg._signal import Call, in_waveform, run, unjudged
 
 Function: TypeAlias = Callable[..., ArrayLike]

@@ -14,8 +14,7 @@ from fecg._base.checks import checked_times, number
 from fecg._base.detection import Detection
 from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction
-from fecg._samples.opened import Readable
-from fecg._samples.spans import Span, join, joined_beats
+from fecg._samples import Readable, Span, join, joined_beats
 from fecg._signal import (
     FS,
     Call,

@@ -14,7 +14,7 @@ from fecg._base.input import thread_count, usable_recording
 from fecg._base.recording import Leads, Recording
 from fecg._pipeline.choice import DETECTORS, EXTRACTORS, Method, find, name_of
 from fecg._results.analysis import Analysis, as_analysis
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 
 METHODS = {**DETECTORS, **EXTRACTORS} | DETECTORS  # one that does both has its own detector
 

@@ -20,8 +20,7 @@ from fecg._pipeline.pieces import in_pieces, needs_pieces
 from fecg._pipeline.twins import explained, extract_twins, find_hearts
 from fecg._results.extraction import Extraction, as_recording, average_beat
 from fecg._results.morphology import Runs
-from fecg._samples.files import scratch_file
-from fecg._samples.opened import Readable, excerpt
+from fecg._samples import Readable, excerpt, scratch_file
 from fecg._signal import in_waveform
 
 PUBLISHED_TWINS = (

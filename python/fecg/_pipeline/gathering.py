@@ -13,10 +13,7 @@ from fecg._base.notes import Note
 from fecg._base.typing import Floats
 from fecg._results.extraction import AverageBeat, Extraction
 from fecg._results.morphology import Runs
-from fecg._samples.files import File, Store
-from fecg._samples.joiner import Joiner
-from fecg._samples.samples import Samples
-from fecg._samples.spans import Span, joined_beats, merged_gaps
+from fecg._samples import File, Joiner, Samples, Span, Store, joined_beats, merged_gaps
 
 WAVEFORMS = ("fetal", "maternal", "fetal_std", "maternal_std")
 FADE = 0.5  # s on each side of a seam

@@ -15,9 +15,7 @@ from fecg._pipeline.gathering import Fetus, Gathering, Room, each_fetus
 from fecg._pipeline.slower import lowered, raised
 from fecg._pipeline.twins import Hearts, explained
 from fecg._results.extraction import Extraction
-from fecg._samples.opened import Readable, excerpt, opened
-from fecg._samples.samples import is_long
-from fecg._samples.spans import Span, local, spans
+from fecg._samples import Readable, Span, excerpt, is_long, local, opened, spans
 from fecg._signal import NothingToSeparateError, Plan
 
 PIECE_VALUES = 1 << 19  # about 2 min of four leads at 1 kHz

@@ -8,7 +8,7 @@ import numpy as np
 from fecg._base.recording import Recording
 from fecg._base.typing import Array, Floats
 from fecg._pipeline.gathering import Fetus
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 from fecg._signal import REACH, resample
 
 LEAST_FS = 1000.0  # Hz; the papers' rate, which holds all of an ECG

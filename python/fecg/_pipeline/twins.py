@@ -12,7 +12,7 @@ from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._core import waveform
 from fecg._results.extraction import Extraction
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg._signal import given_beats, run
 
 

@@ -12,7 +12,7 @@ from fecg._pipeline.extract import extract
 from fecg._plots import views
 from fecg._results.analysis import Analysis
 from fecg._results.extraction import Extraction
-from fecg._samples.opened import Readable, opened
+from fecg._samples import Readable, opened
 from fecg._signal import bridge, missing, remove_mains
 
 CONTEXT = 12.0  # s on either side of a strip; enough of the mother's beats to learn their shape

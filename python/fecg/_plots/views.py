@@ -10,8 +10,7 @@ from fecg._base.typing import Floats
 from fecg._results.analysis import Analysis
 from fecg._results.leads import lead_rows
 from fecg._results.morphology import Morphology
-from fecg._samples.opened import Readable, excerpt
-from fecg._samples.spans import local
+from fecg._samples import Readable, excerpt, local
 from fecg._signal import run
 
 FETAL_COLOUR, MATERNAL_COLOUR = "#0b5cad", "#c2570c"  # told apart with any colour vision

@@ -19,7 +19,7 @@ from fecg._base.stretches import runs
 from fecg._base.tables import aligned, html_table
 from fecg._base.typing import FilePath, Floats, Indices, Labels
 from fecg._results.invariants import beat_fields, checked_fields
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

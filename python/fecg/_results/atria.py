@@ -10,7 +10,7 @@ from fecg._base.checks import number
 from fecg._base.typing import Floats
 from fecg._results.analysis import Analysis
 from fecg._results.leads import best_rows
-from fecg._samples.opened import Readable, opened
+from fecg._samples import Readable, opened
 from fecg._signal import bridge, remove_mains, resample
 from fecg.measures import ATRIA_FS, Atria, atria_of
 from fecg.separation import separate_by_beats

@@ -38,7 +38,7 @@ from fecg._results.analysis import Analysis, as_analysis, hearts_of
 from fecg._results.invariants import checked_labels
 from fecg._results.mending import NEW, REACH, gaps_between, labels_after, outside, pause_ends
 from fecg._results.output import CORRECTIONS_SIGNATURE, is_signed
-from fecg._samples.opened import Opened, Readable
+from fecg._samples import Opened, Readable
 from fecg.io import HEARTS, Marked, labelled_beats
 
 GIVEN = "given"  # the method of beats that no detector found

@@ -5,7 +5,7 @@ import numpy as np
 from fecg._base.checks import check_type
 from fecg._base.recording import Recording
 from fecg._results.analysis import Analysis
-from fecg._samples.opened import Opened, Readable, opened
+from fecg._samples import Opened, Readable, opened
 
 MOST_LEADS = 8
 

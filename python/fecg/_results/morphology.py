@@ -13,7 +13,7 @@ from fecg._base.tables import grouped, html_table, known
 from fecg._base.text import counted
 from fecg._base.typing import Array, Floats
 from fecg._core import waveform
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 
 # The name of each measure, its label, and its unit.
 MEASURES = {

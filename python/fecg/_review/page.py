@@ -20,7 +20,7 @@ from fecg._results.analysis import Analysis
 from fecg._results.output import REVIEW_SIGNATURE, write_output
 from fecg._results.summary import provenance
 from fecg._review.traces import page_signals
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg.measures import SURE
 from fecg.report import NOTICE, document, escape, stretches_of
 

@@ -11,8 +11,7 @@ from fecg._base.typing import Floats
 from fecg._plots import fetal_signal, views
 from fecg._results.analysis import Analysis
 from fecg._results.leads import best_rows
-from fecg._samples.opened import Readable, opened
-from fecg._samples.spans import local, spans
+from fecg._samples import Readable, local, opened, spans
 from fecg._signal import resample
 
 FINE_RATE, RATE = 500, 250  # Hz; the first while the page then holds no more than so many samples

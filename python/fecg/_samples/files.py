@@ -7,7 +7,6 @@ a disk that fills would end it with no message.
 from __future__ import annotations
 
 import math
-import tempfile
 import threading
 import weakref
 from pathlib import Path
@@ -47,6 +46,8 @@ class File:
 
 def scratch_file(beside: Path | None = None) -> File:
     """Has no name, so that it goes however the process ends. By default in the temporary folder."""
+    import tempfile  # which takes longer to import than a record does to analyse
+
     folder = beside.parent if beside else tempfile.gettempdir()
     place = beside or f"a scratch file in {folder}, the folder that TMPDIR chooses"
     with explained(place):

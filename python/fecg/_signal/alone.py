@@ -9,9 +9,7 @@ from fecg._base.recording import Recording
 from fecg._base.stretches import runs
 from fecg._base.typing import Array, Floats
 from fecg._core import detector
-from fecg._samples.opened import Opened, Readable, opened
-from fecg._samples.samples import Samples
-from fecg._samples.spans import merged_gaps
+from fecg._samples import Opened, Readable, Samples, merged_gaps, opened
 from fecg._signal.detector import run
 
 SLOPE = 0.008  # s; differences over this long favour a fetal QRS

@@ -13,7 +13,7 @@ from fecg._base.notes import Note
 from fecg._base.recording import Recording
 from fecg._base.typing import Floats
 from fecg._core import waveform
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg._signal.detector import run
 
 NOT_GIVEN = "no fetal beats were given"

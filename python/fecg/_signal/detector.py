@@ -5,7 +5,7 @@ from dataclasses import replace
 from fecg._base.detection import LONGEST_MATERNAL_INTERVAL, Detection, Gap, Source
 from fecg._base.typing import Floats
 from fecg._core import detector, waveform
-from fecg._samples.opened import Opened, Readable
+from fecg._samples import Opened, Readable
 
 
 def run(

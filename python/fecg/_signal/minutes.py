@@ -9,8 +9,7 @@ import numpy as np
 from fecg._base.stretches import runs
 from fecg._base.threads import Result, in_order
 from fecg._base.typing import Floats
-from fecg._samples.opened import Readable, opened
-from fecg._samples.spans import Span, spans
+from fecg._samples import Readable, Span, opened, spans
 from fecg._signal.conditioning import bridge, resample
 
 FS = 1000.0  # Hz, the papers' rate

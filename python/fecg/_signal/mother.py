@@ -4,7 +4,7 @@ import numpy as np
 
 from fecg import _core
 from fecg._base.typing import Floats, Indices
-from fecg._samples.spans import distinct
+from fecg._samples import distinct
 from fecg._signal.filters import band_pass, level
 from fecg._signal.minutes import FS, Minute
 

@@ -11,11 +11,7 @@ from fecg._base.stretches import in_gaps
 from fecg._base.threads import Result, in_order
 from fecg._base.typing import Array, Floats
 from fecg._results.extraction import Extraction, extraction_of
-from fecg._samples.files import Store
-from fecg._samples.joiner import Joiner
-from fecg._samples.opened import Readable, opened
-from fecg._samples.samples import Samples
-from fecg._samples.spans import Span, local, merged_gaps, spans
+from fecg._samples import Joiner, Readable, Samples, Span, Store, local, merged_gaps, opened, spans
 from fecg._signal import Call, KnownBeats
 
 MARGIN = 1.0  # s read past each end of a block, over which it fades into its neighbour

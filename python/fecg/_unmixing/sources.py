@@ -9,7 +9,7 @@ import numpy as np
 from fecg import _core
 from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg._signal import Call, KnownBeats, band_pass, bridge, remove_mains_outside, resample
 from fecg._unmixing.blocks import Block, EachLead, Parts, extract_by_blocks
 from fecg.separation import PERIODIC, Components, group_by_beats, jade, periodic_components

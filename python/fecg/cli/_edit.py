@@ -15,7 +15,7 @@ from fecg._results.analysis import Analysis, noted
 from fecg._results.corrections import corrected, read_corrections
 from fecg._results.editing import check_own, from_beats, in_own_time, read_labelled, with_labelled
 from fecg._results.output import output_folder
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg.cli import _stored
 from fecg.cli._cohort import DEFAULT_OUTPUT
 from fecg.cli._flags import SIGNAL_OF_REPORT, Flags, add_reading

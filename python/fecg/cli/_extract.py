@@ -15,7 +15,7 @@ from fecg._cohort.waveforms import WINDOW, Waveforms, head_of
 from fecg._pipeline.choice import EXTRACTORS
 from fecg._results.editing import GIVEN
 from fecg._results.extraction import SHORTEST_WINDOW
-from fecg._samples.spans import local
+from fecg._samples import local
 from fecg.cli import _cohort, _stored
 from fecg.cli._flags import FETUSES, Flags, add_method, add_reading
 from fecg.cli._options import Arguments, open_input, warn

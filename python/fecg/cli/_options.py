@@ -14,8 +14,7 @@ from typing import Any
 import fecg
 from fecg._base.text import printable
 from fecg._results.output import output_folder
-from fecg._samples.opened import Readable
-from fecg._samples.watch import Watch
+from fecg._samples import Readable, Watch
 from fecg.io import OPTIONS, Request, read_quietly
 
 SPAN = ("start", "stop")

@@ -9,8 +9,8 @@ from fecg._results import store
 from fecg._results.analysis import Analysis, noted
 from fecg._results.leads import lead_rows
 from fecg._results.output import is_signed
-from fecg._samples import opened as _samples
-from fecg._samples.opened import Readable
+from fecg._samples import Opened, Readable, usable
+from fecg._samples import opened as by_spans
 from fecg.cli._options import SPAN, Arguments, open_input, warn
 from fecg.io import OPTIONS, origin_in, source_files, watched
 
@@ -34,9 +34,9 @@ def with_signal(
         raise ValueError(
             f"{path} is a stored result, with no signal; name its recording with --signal"
         )
-    whole = _samples.opened(recording)
+    whole = by_spans(recording)
     labels = whole.labels.with_leads(lead_rows(stored, recording))
-    return stored, labels if recording is whole.labels else _samples.Opened(labels, whole.samples)
+    return stored, labels if recording is whole.labels else Opened(labels, whole.samples)
 
 
 def analysed(path: Path, arguments: Arguments, fetuses: int) -> tuple[Analysis, Readable]:
@@ -44,7 +44,7 @@ def analysed(path: Path, arguments: Arguments, fetuses: int) -> tuple[Analysis, 
     refuse_signal(arguments)
     options = arguments.reading(whole=True)
     watch, origin = watched(source_files(path), arguments.variable)
-    recording = _samples.usable(open_input(path, watch, **options))
+    recording = usable(open_input(path, watch, **options))
     found = analysis_of(recording, "auto", None, checked_options("auto", fetuses=fetuses))
     return noted(found, 0.0, str(origin)), recording
 

@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 from fecg._base.checks import as_path, number, real_array
 from fecg._base.recording import Recording
 from fecg._base.typing import Array, FilePath, Floats
-from fecg._samples.opened import Opened, Readable
-from fecg._samples.samples import Samples, is_long
-from fecg._samples.watch import Watch
+from fecg._samples import Opened, Readable, Samples, Watch, is_long
 
 BAND = (20.0, 200.0)  # Hz; fetal heart sounds. Below lies movement, above lie voices and friction.
 SMOOTHING = 0.02  # s; about half a heart sound

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from fecg._base import lazy as _lazy
-from fecg._samples.watch import Origin, origin_in, watched
+from fecg._samples import Origin, origin_in, watched
 from fecg.io._files import find_recordings, folders_below, source_files
 from fecg.io._hearts import EDF_BEATS, EDF_LABELS, EDF_NOTE, HEARTS, WFDB_NOTE, Marked, named_owner
 from fecg.io._integers import SampleType, decoded, sample_type

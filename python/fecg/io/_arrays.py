@@ -12,8 +12,7 @@ import numpy as np
 
 from fecg._base.recording import MAX_CHANNELS
 from fecg._base.typing import Array
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples
 from fecg.io._request import RATE_TOLERANCE, Request, check_channels, parsing
 from fecg.io._roles import roles_note
 from fecg.io._table.assemble import from_rows

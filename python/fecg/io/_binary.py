@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fecg._base.typing import Array
-from fecg._samples.files import content_of
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples, content_of
 from fecg.io._integers import decoded, sample_type
 from fecg.io._request import Request, blocks
 from fecg.io._table.assemble import from_rows

@@ -6,7 +6,7 @@ from fecg._base.heart_rate import read_on_grid
 from fecg._base.recording import Recording
 from fecg._base.text import warn
 from fecg._base.typing import Array, Floats
-from fecg._samples.opened import Readable, opened
+from fecg._samples import Readable, opened
 from fecg.io._roles import words
 
 _TOCO = re.compile(r"\b(toco\w*|uc|ua|iupc?|contractions?|uterine (activity|pressure))\b")

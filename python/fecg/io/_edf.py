@@ -14,8 +14,7 @@ import numpy as np
 from fecg._base.input import MIN_FS
 from fecg._base.recording import Recording, Role
 from fecg._base.typing import Array, Floats
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples
 from fecg._signal import REACH, resample
 from fecg.io._edf_file import EdfFile
 from fecg.io._request import Request

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg._base.typing import Array, Floats
-from fecg._samples.files import content_of
+from fecg._samples import content_of
 from fecg.io._integers import calibrate, decoded, header_number, sample_type
 from fecg.io._request import blocks, check_channels
 from fecg.io._text.encoding import decoded_text

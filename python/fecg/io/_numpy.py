@@ -14,9 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from fecg._base.typing import Array
-from fecg._samples.files import content_of
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples, content_of
 from fecg.io._arrays import from_variables
 from fecg.io._request import Request, parsing
 from fecg.io._unpacked import CHUNK_BYTES, FEW_BYTES, MAX_COMPRESSION, Unpacker, array_in

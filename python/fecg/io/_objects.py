@@ -10,8 +10,7 @@ import numpy as np
 
 from fecg._base.recording import Recording
 from fecg._base.typing import Array, Floats
-from fecg._samples.opened import excerpt
-from fecg._samples.samples import Samples
+from fecg._samples import Samples, excerpt
 from fecg.io._request import Request, check_channels
 from fecg.io._roles import labelled
 from fecg.io._table import shapes

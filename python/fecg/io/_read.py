@@ -12,9 +12,7 @@ import numpy as np
 from fecg._base.checks import as_path
 from fecg._base.recording import Leads, Recording, changed
 from fecg._base.typing import Array, FilePath
-from fecg._samples.opened import Opened, Readable
-from fecg._samples.samples import Samples, is_long
-from fecg._samples.watch import Watch
+from fecg._samples import Opened, Readable, Samples, Watch, is_long
 from fecg.io._files import Format, identify, locate, record_files
 from fecg.io._request import Request, blocks, naming
 

@@ -16,8 +16,7 @@ from fecg._base.checks import check_text, choice, positive_rate, real_number, so
 from fecg._base.input import MAX_DURATION, MIN_FS
 from fecg._base.recording import MAX_CHANNELS, Leads
 from fecg._base.text import warn
-from fecg._samples.files import Store, scratch_file
-from fecg._samples.samples import Samples, is_long
+from fecg._samples import Samples, Store, is_long, scratch_file
 from fecg.io._text.encoding import check_encoding
 
 BLOCK_VALUES = 1 << 18  # values converted at once: 2 MB as float64, so they stay in cache

@@ -13,9 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fecg._base.typing import Array
-from fecg._samples.files import File, scratch_file, values_in
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples, is_long
+from fecg._samples import File, Opened, Samples, is_long, scratch_file, values_in
 from fecg.io._request import parsing
 
 FEW_BYTES = 1 << 16  # are read at once, where more stay in the file

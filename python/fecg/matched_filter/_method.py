@@ -12,8 +12,7 @@ from fecg import _core
 from fecg._base.checks import flag
 from fecg._base.detection import Detection
 from fecg._base.typing import Floats, Indices
-from fecg._samples.opened import Readable
-from fecg._samples.spans import Span, join
+from fecg._samples import Readable, Span, join
 from fecg._signal import FS, Minute, judged, map_minutes, maternal_marks, resample, unjudged
 from fecg.matched_filter import _preparation as preparation
 from fecg.matched_filter import _search as search

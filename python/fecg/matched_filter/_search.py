@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fecg import _core
 from fecg._base.typing import Array, Floats, Indices
-from fecg._samples.spans import distinct
+from fecg._samples import distinct
 from fecg._signal import resample, vertices
 
 SHORTEST, LONGEST = 0.25, 0.66  # s, the candidate intervals

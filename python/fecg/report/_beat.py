@@ -13,7 +13,7 @@ from fecg._plots.fetal_signal import separated
 from fecg._results.analysis import Analysis
 from fecg._results.leads import best_rows
 from fecg._results.morphology import measure_texts
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg.report._html import escape, figure, quiet, table
 from fecg.report._svg import Chart
 

@@ -12,7 +12,7 @@ from fecg._plots.views import warn_of_mismatch
 from fecg._results import summary
 from fecg._results.analysis import Analysis
 from fecg._results.output import REPORT_SIGNATURE, write_output
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg.measures import Measures
 from fecg.report import _charts
 from fecg.report._beat import beat_section

@@ -11,7 +11,7 @@ from fecg._plots import views
 from fecg._results.analysis import Analysis
 from fecg._results.atria import atria
 from fecg._results.summary import atria_text
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg.measures import Rhythm
 from fecg.report._charts import time_axis
 from fecg.report._html import figure, key, quiet, table

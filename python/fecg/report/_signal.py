@@ -9,7 +9,7 @@ from fecg._plots import views
 from fecg._plots.fetal_signal import BAND, fetal_strip
 from fecg._results.analysis import Analysis, hearts_of
 from fecg._results.leads import best_rows
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg.report._charts import strip_chart
 from fecg.report._html import figure, key, quiet
 

@@ -25,7 +25,7 @@ from fecg._methods.gp.references import Pcg, Reference
 from fecg._methods.gp.separate import FETUS, MOTHER, Processes, Task, stretches
 from fecg._methods.gp.signals import Grid, prepare
 from fecg._results.extraction import Extraction, extraction_of
-from fecg._samples.opened import Readable
+from fecg._samples import Readable
 from fecg._signal import Call, KnownBeats, NothingToSeparateError, Plan
 from fecg.gp import RANK, TOLERANCE, Kernel, Model, as_kernel, inducing_rank
 

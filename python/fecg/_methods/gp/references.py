@@ -14,7 +14,7 @@ from fecg._base.notes import Note
 from fecg._base.recording import Recording
 from fecg._base.typing import FilePath, Floats
 from fecg._methods.gp.signals import Grid, prepare
-from fecg._samples.opened import Readable, opened
+from fecg._samples import Readable, opened
 from fecg._signal import Beside, missing
 from fecg.gp import Kernel, map_factors, open_pcg, pcg_envelope, windows
 

@@ -16,10 +16,7 @@ from fecg._base.typing import Floats
 from fecg._core import gp as core
 from fecg._methods.gp.references import Reference
 from fecg._methods.gp.signals import Grid
-from fecg._samples.files import Store
-from fecg._samples.joiner import Joiner
-from fecg._samples.samples import Samples
-from fecg._samples.spans import Span, spans
+from fecg._samples import Joiner, Samples, Span, Store, spans
 from fecg._signal import Call
 from fecg.gp import Kernel, Model, fit, predict
 

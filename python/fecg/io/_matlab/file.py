@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from fecg._base.recording import MAX_CHANNELS
-from fecg._samples.files import content_of
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples, content_of
 from fecg.io._arrays import from_variables
 from fecg.io._matlab import labchart
 from fecg.io._matlab.level5 import level_5

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fecg._base.typing import Array, Floats
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples
 from fecg.io._arrays import Variables, samples_of
 from fecg.io._request import Request, check_channels, check_growth, parsing
 from fecg.io._roles import labelled, unit_ratio

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fecg._base.recording import MAX_CHANNELS
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 from fecg.io._matlab.tree import DEEPEST, Cell, strings
 from fecg.io._unpacked import CHUNK_BYTES, FEW_BYTES, MAX_COMPRESSION, Unpacker, array_in
 

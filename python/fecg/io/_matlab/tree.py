@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 
 DEEPEST = 16  # levels of cells and structs; anything below is passed over
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from fecg._base.recording import MAX_CHANNELS
 from fecg._base.typing import Array
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples
 from fecg.io._request import Request, blocks, check_channels
 from fecg.io._roles import certain_role, labelled, stated_roles
 from fecg.io._table import shapes

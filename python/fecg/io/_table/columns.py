@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fecg._base.typing import Floats
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 from fecg.io._roles import certain_role, words
 from fecg.io._table import shapes
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fecg._base.input import MAX_LEADS
 from fecg._base.typing import Array, Floats
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 from fecg.io._request import blocks
 
 _MOSTLY = 0.9  # share of rows that must follow a pattern; lost packets break it now and then

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fecg._base.text import counted
 from fecg._base.typing import Array, Floats, Indices
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 from fecg.io._request import Request, blocks
 from fecg.io._table.columns import STEP_IN_SECONDS, About, TimeColumn
 from fecg.io._table.unwrap import Elapsed, make_elapsed

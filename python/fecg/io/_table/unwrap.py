@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fecg._base.typing import Floats
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 from fecg.io._request import blocks
 from fecg.io._table.columns import TimeColumn
 

@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fecg._base.typing import Floats
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples
 from fecg.io._request import MAX_GROWTH, Request, check_channels
 from fecg.io._roles import certain_role, stated_roles
 from fecg.io._table import shapes

@@ -13,8 +13,7 @@ import numpy as np
 
 from fecg._base.recording import changed
 from fecg._base.typing import Array
-from fecg._samples.opened import Opened
-from fecg._samples.samples import Samples
+from fecg._samples import Opened, Samples
 from fecg.io._request import Request, check_channels
 from fecg.io._roles import labelled, unit_ratio
 from fecg.io._wfdb.header import Header, Signal, read_header

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fecg._base.typing import Array, Floats
-from fecg._samples.opened import Opened
+from fecg._samples import Opened
 from fecg.io._edf_file import NO_DATE, YEARS
 from fecg.io._roles import roles_note
 from fecg.io._write.parts import converted, plain_ascii, quantize, ranges

@@ -14,7 +14,7 @@ from fecg._base.checks import LATEST_TIME, as_path, check_type, number
 from fecg._base.recording import MAX_CHANNELS, Recording
 from fecg._base.text import spreadsheet_text
 from fecg._base.typing import Array, FilePath, Floats
-from fecg._samples.opened import Opened, opened
+from fecg._samples import Opened, opened
 from fecg.io._request import blocks
 from fecg.io._roles import infer_roles, roles_note
 from fecg.io._table.columns import is_unit, names_time

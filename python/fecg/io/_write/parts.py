@@ -11,7 +11,7 @@ import numpy as np
 
 from fecg._base.threads import Result, in_order
 from fecg._base.typing import Array, Floats
-from fecg._samples.samples import Samples
+from fecg._samples import Samples
 from fecg.io._request import blocks
 
 _MAT_TEXT_BYTES = 116
