@@ -18,7 +18,7 @@ from fecg._results.analysis import Analysis, coinciding
 from fecg._results.output import check_replaceable
 from fecg._results.summary import by_kind, lead_ratios, not_measured, rhythm_name, source_text
 from fecg.io import origin_in, source_files, watched
-from fecg.measures import cell, mean, reading_of
+from fecg.measures import cell, mean, reading_of, rhythm_of
 
 NAME = "summary.csv"
 COLUMNS = (
@@ -106,11 +106,12 @@ def result_row(name: str, source: Path, analysis: Analysis) -> Row:
 
 def _fetus_row(name: str, source: Path, analysis: Analysis) -> Row:
     ratio, lead = next(iter(lead_ratios(analysis)), (None, None))
-    measures, rhythm = analysis.measures(), analysis.rhythm()
+    reading = reading_of(measures := analysis.measures())
     is_seen = measures.mean_fetal_rate is not None
     cells = dict(cell(measures, field.name) for field in dataclasses.fields(measures))
-    reading = reading_of(measures)
+    assert reading.fetal
     assert reading.maternal
+    rhythm = rhythm_of(reading.fetal.patterns, analysis.labels)
     close = coinciding(reading.rate, reading.maternal.rate, analysis.duration)
     reasons = dict.fromkeys(f"fetus not seen: {gap.reason}" for gap in analysis.gaps)
     wanting = not_measured(measures) if len(analysis.fetal_times) else []

@@ -71,7 +71,8 @@ def run(arguments: Arguments) -> int:
     stem = re.sub(r"-edited(-\d+)?$", "", source.stem) + "-edited"
     names = (stem if count == 1 else f"{stem}-{count}" for count in itertools.count(1))
     extras = files.extras(twins=bool(analysis.twin), report=arguments.report)
-    found = files.Found(noted(analysis, analysis._notes[0]), recording)  # no input gives it now
+    # Without its fingerprint, so that no cohort takes it for the result of a run.
+    found = files.Found(noted(analysis, analysis._notes[0]), recording)
     for name in names:
         with suppress(FileExistsError):
             outputs = files.write(found, folder / name, name, extras)

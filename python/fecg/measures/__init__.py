@@ -7,7 +7,7 @@ from fecg.measures._episodes import Deceleration, Episode
 from fecg.measures._inputs import from_beats, from_rate
 from fecg.measures._measure import Measures, cell, reading_of
 from fecg.measures._p_waves import ATRIA_FS
-from fecg.measures._rhythm import Rhythm, RhythmEpisode, rhythm
+from fecg.measures._rhythm import Rhythm, RhythmEpisode, rhythm, rhythm_of
 from fecg.measures._series import mean
 from fecg.measures._timing import label_beats
 from fecg.measures._variability import Variability

@@ -90,13 +90,16 @@ class Patterns:
 
 def rhythm(times: Floats, intervals: Floats, labels: Labels) -> Rhythm:
     """Of beats whose `intervals` are NaN where they are not seen."""
-    patterns = Patterns(times, intervals, labels)
+    return rhythm_of(Patterns(times, intervals, labels), labels)
+
+
+def rhythm_of(patterns: Patterns, labels: Labels) -> Rhythm:
     early = int(np.count_nonzero(patterns.early))
     return Rhythm(
         episodes=patterns.episodes,
         counts={label: int(np.count_nonzero(labels == label)) for label in LABELS},
         early_beats=early,
-        early_share=early / len(times) if len(times) else None,
+        early_share=early / len(labels) if len(labels) else None,
         dropped_beats=int(patterns.dropped.sum()),
     )
 
