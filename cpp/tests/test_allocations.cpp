@@ -65,7 +65,7 @@ int main() {
     const std::size_t bytes_at_start = heap_use.bytes;
     fecg::Monitor monitor(layout.fs, layout.leads, options);
     CHECK(heap_use.calls > at_start);  // or the counter is not connected
-    CHECK(layout.leads > 4 || heap_use.bytes - bytes_at_start < 896 << 10);
+    CHECK(layout.leads > 4 || heap_use.bytes - bytes_at_start < 544 << 10);
 
     const long constructed = heap_use.calls;
     std::size_t beats = 0;

@@ -77,7 +77,7 @@ void check_refusals(Device& device, const std::vector<std::int16_t>& samples) {
 int main() {
   const std::vector<std::int16_t> both = record(0.25), alone = record(0), rail(both.size(), 32767);
   std::size_t bytes;
-  CHECK(fecg_monitor_size(kFs, kLeads, nullptr, &bytes) == FECG_OK && bytes < 896 << 10);
+  CHECK(fecg_monitor_size(kFs, kLeads, nullptr, &bytes) == FECG_OK && bytes < 544 << 10);
   fecg_options options = fecg_default_options();
   options.longest_block = 1;
   CHECK(fecg_monitor_size(kFs, kLeads, &options, &bytes) == FECG_OK);

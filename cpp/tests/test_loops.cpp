@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "detector/stages/residual.hpp"
 #include "dsp/greatest.hpp"
+#include "dsp/packed.hpp"
 #include "dsp/rank_filter.hpp"
 #include "dsp/resampler.hpp"
 #include "dsp/shift.hpp"
@@ -127,6 +129,52 @@ void shifted_sine(float start) {
   for (int t = 0; t < N; ++t) CHECK(std::abs(out[t] - 3 * std::sin(0.5 * (start + t))) < 0.03);
 }
 
+// A loud stretch costs no precision far from it, whatever the scale.
+void packing(int n) {
+  const Values x = noise(n, 4);
+  Rows rows(2, 256 + n, 0);
+  for (int t = 0; t < n; ++t) rows[0][256 + t] = x[t], rows[1][256 + t] = 1e-20f * x[t];
+  rows[0][0] = -1e6f;
+  const Rows back = PackedRows(rows).unpack(3);
+  CHECK(back.rows() == 2 && back.length() == rows.length() && std::abs(back[0][0] + 1e6f) < 31);
+  for (int row = 0; row < 2; ++row) {
+    const float error = max_abs(rows[row] + 1, 255 + n) / 32768;
+    for (int t = 1; t < rows.length() + 3; ++t) {
+      const float wanted = t < rows.length() ? rows[row][t] : 0;
+      CHECK(std::abs(back[row][t] - wanted) <= (wanted == 0 ? 0 : error));
+    }
+  }
+}
+
+void precision(int begin, int size) {
+  using namespace fecg::stages;
+  constexpr int kLength = 512;
+  const fecg::Vector<float> hers{10.4f, 119.6f, 330};  // the first two cycles overlap
+  const Values x = noise(3 * kLength, 2);
+  Residual residual;
+  residual.raw = Rows(3, kLength, kMargin), residual.bursts = Rows(3, kLength / kBurstCell, 8);
+  residual.cycle = flat_cycle(3), residual.maternal_times = &hers;
+  for (int c = 0; c < 3; ++c) {
+    std::copy_n(&x[c * kLength], kLength, residual.raw[c]);
+    for (int k = 0; k < kLength / kBurstCell; ++k) residual.bursts[c][k] = (k + c) % 5 / 4.0f;
+    for (int k = 0; k < kCycle; ++k) residual.cycle[c][k] = 1 / (2.0f + k + c);
+  }
+  const Precision found(residual, {begin, begin + size});
+  for (int t = begin; t < begin + size; ++t) {
+    int on = 0;
+    for (int c = 0; c < 3; ++c) {
+      float wanted = residual.raw[c][t] == 0 ? 0 : residual.bursts[c][t / kBurstCell];
+      for (const float time : hers) {
+        const int k = t - nearest(time) + kCycleBefore;
+        if (k >= 0 && k < kCycle) wanted *= residual.cycle[c][k];
+      }
+      CHECK(std::abs(*found.of(c, t) - wanted) <= 1e-6f * wanted);
+      on += wanted > 0;
+    }
+    CHECK(*found.on(t) == on);
+  }
+}
+
 }  // namespace
 
 int main() {
@@ -137,5 +185,7 @@ int main() {
     order_statistics(n), order_statistics(11 * n), peaks(n);
     greatest_weights<1>(n), greatest_weights<4>(n);
     shifted_sine<24>(4 + n / 41.0f), shifted_sine<32>(4 + n / 41.0f);
+    packing(n), precision(2 * n - 100, 1 + n % 7),
+        precision(2 * n - 120, fecg::stages::Precision::kLongest);
   }
 }

@@ -56,14 +56,14 @@ bool WindowDetector::run(Effort& effort) {
 
 void WindowDetector::find_mother() {
   script_.once(block_count(leads_.length()), [&] {
-    separation_.reset();
+    separation_.reset(), unpack_leads();
     band_ = maternal_band(leads_);
     mother_search_.emplace(leads_, band_, tracker_);
   });
   if (goal_.has_mother) script_.run(mother_search_);
   script_.once(0, [&] {
     mother_ = mother_search_->take(), mother_search_.reset();
-    band_.signal = {};
+    band_.signal = {}, band_.weight = {};
     next_ = goal_.needs_mother && mother_.normal.empty() ? Stage::done : Stage::separate;
     if (next_ == Stage::done) fetus_.emplace();
   });
@@ -71,14 +71,28 @@ void WindowDetector::find_mother() {
 
 void WindowDetector::separate() {
   script_.once(1, [&] {
-    separation_.emplace(leads_, band_, mother_);
+    separation_.emplace(leads_, band_, mother_), unpack_leads();
     her_ = {&sources::kNoise, mother_.times(), {}};
     if (!mother_.normal.empty())
       her_.mean = mean_beat(leads_.signal, leads_.abdominal, band_.trust, kCell,
                             certain_beats(mother_.normal));
     next_ = Stage::search;
   });
+  run_separation();
+}
+
+// Nothing else reads the leads, and the tracker can use their room until they are next needed.
+void WindowDetector::run_separation() {
   script_.run(separation_);
+  script_.once(1, [&] {
+    if (!goal_.packs_leads || packed_) return;
+    packed_.emplace(leads_.signal);
+    leads_.signal = dsp::Rows(0, leads_.length(), 0);
+  });
+}
+
+void WindowDetector::unpack_leads() {
+  if (packed_) leads_.signal = packed_->unpack(kMargin), packed_.reset();
 }
 
 const Vector<float>* WindowDetector::given() const {
@@ -89,7 +103,7 @@ void WindowDetector::search() {
   const Residual& residual = separation_->residual();
   const Vector<float>& hers = separation_->maternal_times();
   script_.once(1, [&] {
-    following_.reset(), search_.reset();
+    latest_ = {};  // it may list every spike of a source that was taken out
     if (given()) guess_ = {certain_beats(*given())};
     if (guess_) {
       following_.emplace(residual, *std::exchange(guess_, {}), goal_.span, tracker_, given());
@@ -116,9 +130,9 @@ void WindowDetector::search() {
 
 void WindowDetector::follow() {
   script_.once(0, [&] {
-    if (must_refit_) separation_->refit(latest_.train.beats);
+    if (must_refit_) separation_->refit(latest_.train.beats), unpack_leads();
   });
-  script_.run(separation_);
+  run_separation();
   script_.once(0, [&] {
     following_.emplace(separation_->residual(), latest_.train, goal_.span, tracker_, given());
   });
@@ -316,6 +330,7 @@ WindowDetector::Stage WindowDetector::settle_mother() {
 
 void WindowDetector::add_to_leads(const Rhythm& rhythm, float gain) {
   const Vector<Beat> others = other_shape(rhythm.train.beats);
+  unpack_leads();
   for (int lead = 0; lead < leads_.abdominal; ++lead) {
     add_beats(rhythm.other_mean[lead], others, gain, leads_.signal[lead]);
     add_beats(rhythm.judged.mean[lead], rhythm.train.beats, gain, leads_.signal[lead]);

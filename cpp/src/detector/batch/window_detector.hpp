@@ -5,6 +5,7 @@
 #include "detector/batch/judgement.hpp"
 #include "detector/stages/search.hpp"
 #include "detector/stages/separation.hpp"
+#include "dsp/packed.hpp"
 
 namespace fecg::batch {
 
@@ -28,6 +29,8 @@ struct Goal {
   bool has_mother = true;
   /// Whether to give up if she is not found. There is then no separation.
   bool needs_mother = false;
+  /// Whether the leads are packed between separations. Their `signal` then ends up with no rows.
+  bool packs_leads = false;
 };
 
 /// A train of beats, and the verdict on it.
@@ -54,7 +57,7 @@ class WindowDetector {
   /// True once the rest is ready to read.
   bool run(stages::Effort& effort);
 
-  /// Its `signal` is let go once the mother is found.
+  /// Its `signal` and `weight` are let go once the mother is found.
   const stages::MaternalBand& band() const { return band_; }
   const stages::Mother& mother() const { return mother_; }
 
@@ -81,6 +84,8 @@ class WindowDetector {
   void follow();
   void judge_latest();
 
+  void run_separation();
+  void unpack_leads();
   const Vector<float>* given() const;
   void split();
   stages::Train recognised();
@@ -100,6 +105,7 @@ class WindowDetector {
   void add_to_leads(const Rhythm& rhythm, float gain);
 
   stages::Leads& leads_;
+  std::optional<dsp::PackedRows> packed_;  // their signal, while it is not needed
   Goal goal_;
   bool is_returning_ = false, is_vetted_ = false;
   enum class Split { untried, made, undone } split_ = Split::untried;

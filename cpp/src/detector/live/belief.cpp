@@ -11,7 +11,6 @@ using namespace stages;
 
 constexpr int kMostBeats = 48;  // in the dossier: 20 s at the usual rate
 constexpr float kLongestAgo = samples(22.5);
-constexpr int kMostPending = 32;             // within the longest delay, at the highest rate
 constexpr float kFading = 0.97f;             // a beat, so that the portraits show about the same
 constexpr float kLongestAlone = samples(3);  // since her last beat, after which she is not seen
 constexpr float kJudgedEvery = samples(1), kSureFor = samples(2.5);  // kSureFor: if beyond doubt
@@ -40,10 +39,16 @@ float claim_to_stay(std::size_t beats) { return beats < kMostBeats / 2 ? 0.5f : 
 
 }  // namespace
 
+Belief::Belief(const Residual& residual, const MaternalStream& mother, Learner& learner,
+               const Layout& layout)
+    : residual_(residual),
+      mother_(mother),
+      learner_(learner),
+      most_listed_(kMostBeats + layout.lags.most_pending()) {}
+
 std::size_t Belief::bytes(const Layout& layout) {
-  // Lists that grow may hold twice what they need.
   return 2 * sources::Portrait::bytes(layout.channels()) +
-         2 * (kMostBeats + kMostPending) * (sizeof(Beat) + sizeof(sources::Marks)) +
+         (kMostBeats + layout.lags.most_pending()) * (sizeof(Beat) + sizeof(sources::Marks)) +
          3 * dsp::Rows::bytes(layout.abdominal, kMeanBeat, 8);
 }
 
@@ -57,6 +62,7 @@ void Belief::adopt(int from) {
   learnt_until_ = beats.back().time + kSameBeat;
   while (!beats.empty() && beats.back().time >= from) beats.pop_back();
   dossier_->marks.resize(beats.size());
+  beats.reserve(most_listed_), dossier_->marks.reserve(most_listed_);
   verdict_ = learner_.verdict(), judged_at_ = learnt_until_, is_twin_ = false;
   is_believed_ = learner_.found_fetus();
   tried_since_ = learnt_until_;

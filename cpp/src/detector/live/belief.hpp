@@ -12,8 +12,8 @@ namespace fecg::live {
 class Belief {
  public:
   /// The references must outlive it.
-  Belief(const stages::Residual& residual, const MaternalStream& mother, Learner& learner)
-      : residual_(residual), mother_(mother), learner_(learner) {}
+  Belief(const stages::Residual& residual, const MaternalStream& mother, Learner& learner,
+         const Layout& layout);
   static std::size_t bytes(const Layout& layout);
 
   /// Starts from the beats before `from` of the fetus that the learner has just found.
@@ -43,6 +43,7 @@ class Belief {
   const stages::Residual& residual_;
   const MaternalStream& mother_;
   Learner& learner_;
+  int most_listed_;  // beats in the dossier, with those pending
   std::optional<sources::Dossier> dossier_;
   sources::Verdict verdict_;
   float learnt_until_ = 0, judged_at_ = 0;

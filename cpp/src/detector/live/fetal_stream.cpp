@@ -25,7 +25,7 @@ constexpr int kSureRun = 2;       // and how many of them there must be
 constexpr int kPeakSpacing = 3;   // samples, on average, that a QRS's filter leaves between peaks
 
 Shape sum_rows(const Layout& layout) { return {layout.channels(), kTemplate + 1}; }
-constexpr Shape kProbeRows{2, kLength / kProbeStep};  // of each shape
+Shape probe_rows(const Layout& layout) { return recent_rows(1, layout.lags.final, kProbeStep); }
 
 int most_candidates(const Layout& layout) {
   const Lags& lags = layout.lags;
@@ -36,21 +36,25 @@ int most_candidates(const Layout& layout) {
 
 }  // namespace
 
-std::size_t FetalStream::bytes(const Layout& layout) {
-  const int candidates = most_candidates(layout);
-  // Lists that grow may hold twice what they need.
-  return 2 * sum_rows(layout).bytes() + kProbeRows.bytes() + Tracker::bytes(candidates) +
-         Belief::bytes(layout) +
-         2 * ((candidates + kCell) * sizeof(Candidate) + 2 * kKept * sizeof(Beat));
+Bytes FetalStream::bytes(const Layout& layout) {
+  const Tracker::Bytes tracker = Tracker::bytes(most_candidates(layout));
+  return {2 * sum_rows(layout).bytes() + probe_rows(layout).bytes() + tracker.idle +
+              tracker.tracking + Belief::bytes(layout) +
+              (most_candidates(layout) + kCell) * sizeof(Candidate) +
+              (kKept + 2 * layout.lags.most_pending()) * sizeof(Beat),
+          tracker.decoding};
 }
 
 FetalStream::FetalStream(const ResidualStream& stream, const MaternalStream& mother,
                          Learner& learner, const Layout& layout)
     : stream_(stream),
-      belief_(stream.residual(), mother, learner),
+      belief_(stream.residual(), mother, learner, layout),
       shapes_{{sum_rows(layout).make()}, {sum_rows(layout).make()}},
-      probes_(kProbeRows.make()),
-      tracker_(most_candidates(layout)) {}
+      probes_(probe_rows(layout).make()),
+      tracker_(most_candidates(layout)) {
+  candidates_.reserve(most_candidates(layout) + kCell);
+  pending_.reserve(layout.lags.most_pending()), beats_.reserve(kKept + layout.lags.most_pending());
+}
 
 // Adds a beat to the template, each channel weighted by the inverse of its noise there.
 void FetalStream::absorb(const dsp::Rows& raw, const Beat& beat, int known) {
@@ -86,10 +90,12 @@ void FetalStream::adopt(const Learner& learner, int from) {
     absorb(learner.result().separation().residual().raw, beat,
            nearest(fetus.beats.back().time) + kTemplate);
     beat.time += offset;
-    if (beat.time < from) beats_.push_back(beat);
+    if (beat.time >= from) continue;
+    if (beats_.size() == kKept) beats_.erase(beats_.begin());
+    beats_.push_back(beat);
   }
   excess_ = std::max(fetus.excess, kLeastExcess);
-  probes_.shift_rows(probes_.rows());
+  probes_.restart(from / kProbeStep);
   tally_ = fetus.tally, prior_ = fetal_prior(fetus.strength, tally_, has_two_shapes_);
   next_due_ = horizon_ = static_cast<float>(from);
   belief_.adopt(from);
@@ -147,7 +153,7 @@ void FetalStream::find(int which, int end, Vector<Candidate>& found) {
   bandwidths_[which] = filter_.bandwidth();
   const std::size_t before = found.size();
   filter_.find(stream_.residual(), {end - kCell - kMatchedReach, end - kMatchedReach}, found,
-               probes_[which]);
+               which == 0 ? probes_[0] : nullptr);
   for (std::size_t i = before; i < found.size(); ++i) found[i].deflate(excess_);
 }
 
@@ -158,6 +164,7 @@ void FetalStream::find_in(const Residual& preview, Span span, Vector<Candidate>&
 
 void FetalStream::match(int end) {
   const std::size_t before = candidates_.size();
+  probes_.extend(end / kProbeStep, kSpare / kProbeStep);
   find(0, end, candidates_);
   if (has_two_shapes_) {
     // Those of the cell before have been weighed, so none may come earlier. This one has no height.
@@ -253,7 +260,7 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
 
 void FetalStream::shift() {
   tracker_.forget(0, kShift);
-  probes_.shift(kShift / kProbeStep);
+  probes_.renumber(kShift / kProbeStep);
   horizon_ -= kShift, next_due_ -= kShift;
   belief_.shift();
   for (Candidate& candidate : candidates_) candidate.time -= kShift;

@@ -19,7 +19,7 @@ class FetalStream {
  public:
   FetalStream(const ResidualStream& stream, const MaternalStream& mother, Learner& learner,
               const Layout& layout);
-  static std::size_t bytes(const Layout& layout);
+  static Bytes bytes(const Layout& layout);
 
   /// Takes over the fetus that `learner` has just found, and follows it from `from`.
   void adopt(const Learner& learner, int from);
@@ -75,7 +75,7 @@ class FetalStream {
   stages::Tally tally_;
   Outlook outlook_;
   int sure_run_ = 0;  // final beats in a row that were beyond doubt
-  dsp::Rows probes_;
+  dsp::Rows probes_;  // of the usual shape, since the horizon
   float excess_ = 1;  // running median of the probes between beats, over what it should be
   float horizon_ = 0;
   float next_due_ = 0;  // no beat can become final before the horizon gets here

@@ -38,33 +38,43 @@ constexpr std::size_t kWellSeen = 8;               // beats beside which a twin 
 constexpr float kInquestRest = samples(20);        // and the time before that is done again
 constexpr int kLongAgo = -(1 << 30);
 
-constexpr int kMostRhythms = 16;          // that an attempt holds or the learner remembers
-constexpr std::size_t kLists = 48 << 10;  // bytes for all lists of beats, and gaps between blocks
+constexpr int kMostRhythms = 10;          // that an attempt holds
+constexpr std::size_t kLists = 24 << 10;  // bytes for all lists of beats, and gaps between blocks
 
 }  // namespace
 
-// The copy and the tracker last throughout. The detector's stages come one after another, so the
-// rest is that of the one that holds most.
-std::size_t Learner::bytes(const Layout& layout) {
+// The detector's stages come one after another, so it needs the room of the one that holds most.
+Bytes Learner::bytes(const Layout& layout) {
   using namespace stages;
   const auto rows = [](int count) { return dsp::Rows::bytes(count, kLongestCopy, kMargin); };
   const auto blocks = [](int length) { return dsp::Rows::bytes(kLongestCopy / kBlock, length, 0); };
   const int leads = layout.leads, channels = layout.channels();
   const int unmixed = layout.is_mixed() ? layout.abdominal : 0;
 
-  // Her band, three rows of work, and her beats stacked to find the ectopic ones.
-  const std::size_t finding_her = rows(leads) + rows(3) + rows(leads) / 2;
-  // The leads without her, twice, the samples that mixtures are learnt from, twice, and their axes.
-  const std::size_t mixing = rows(4 * unmixed + 4) + 3 * sizeof(double) * unmixed * unmixed;
-  // The residual and its filters. Then two sets of templates, and the candidates of two shapes.
-  const std::size_t searching = rows(unmixed + 3 * channels + 2) + blocks(filter_size(channels)) +
-                                2 * blocks(channels * kMeanBeat) + rows(4);
+  const Tracker::Bytes tracker = Tracker::bytes(kLongestCopy / 4);
+  const std::size_t candidates = kLongestCopy / 3 * sizeof(Candidate);
+
+  // The leads, her band, and two rows of work.
+  const std::size_t finding_her = 2 * rows(leads) + rows(2) + tracker.tracking;
+  // The leads, the abdominal ones without her, twice, the samples that mixtures are learnt from,
+  // twice, and their axes.
+  const std::size_t mixing =
+      rows(leads) + rows(4 * unmixed + 4) + 3 * sizeof(double) * unmixed * unmixed;
+  const std::size_t residual =
+      rows(unmixed + 2 * channels + 1) + blocks(filter_size(channels)) +
+      channels * dsp::Rows::bytes(1, kLongestCopy / kBurstCell + kCycle, 32);
+  // The tracker takes the place of the leads, unless that is too small and stays empty.
+  const std::size_t tracking =
+      tracker.tracking + rows(1) * 3 / 2 + (rows(leads) < tracker.tracking ? rows(leads) : 0);
+  const std::size_t matching = 2 * (blocks(channels * kMeanBeat) + candidates);  // of two shapes
+  const std::size_t searching = residual + dsp::PackedRows::bytes(leads, kLongestCopy) +
+                                std::max({tracking, matching, rows(leads)});
   // For each lead: four values a cell, its missing stretches and its part of every mean beat.
   const std::size_t per_lead = kLongestCopy / kCell * (4 * sizeof(float) + 2 * sizeof(Span)) +
                                kMostRhythms * dsp::Rows::bytes(1, kMeanBeat, 8);
-  return rows(leads) + Tracker::bytes(kLongestCopy / 4) +
-         std::max({finding_her, mixing, searching}) + leads * per_lead + kLists +
-         sources::Memory::bytes(layout.abdominal);
+  return {tracker.idle + std::max({finding_her, mixing, searching}) + leads * per_lead + kLists +
+              sources::Memory::bytes(layout.abdominal),
+          tracker.decoding};
 }
 
 void Learner::copy(const History& history, int end) {
@@ -154,6 +164,7 @@ void Learner::start(stages::Span span, bool seeks_twin) {
     followed_ = {}, twin_ = {}, beats_.clear(), sure_beats_ = 0;
   batch::Goal goal{span, false, seeks_twin || twin_.rows() > 0, nullptr,
                    followed_.rows() > 0 ? &followed_ : nullptr};
+  goal.packs_leads = true;
   goal.origin = origin_ + offset_, goal.needs_mother = leads_.length() < kHoldsMother;
   if (is_review_) goal.hint = stages::certain_beats(beats_);
   for (stages::Beat& beat : goal.hint) beat.time -= offset_;

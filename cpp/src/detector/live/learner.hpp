@@ -16,7 +16,7 @@ inline float claim_to_start(std::size_t beats) { return beats < 12 ? 0.92f : sou
 class Learner {
  public:
   /// The most that an attempt takes from a pool.
-  static std::size_t bytes(const Layout& layout);
+  static Bytes bytes(const Layout& layout);
 
   /// Starts an attempt on the history up to `end`, if one is due. The fetus was last seen
   /// `lost_for` samples before that, or never since the stream began that long ago.

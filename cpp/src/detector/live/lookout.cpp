@@ -13,27 +13,23 @@ constexpr float kLeastSize = 0.6f, kMostSize = 1.5f;  // of the height that the 
 constexpr float kLeastCalm = 0.5f;  // share of the usual height that the noise just there leaves
 constexpr int kHopsInCell = kCell / kHop;
 
-// Whole cells that hold a block, and all that the filters read around it.
-Shape preview_rows(int count) { return {count, kBlock + 2 * kCell, 16}; }
-
 }  // namespace
 
 Lookout::Lookout(const ResidualStream& stream, const FetalStream& fetus, const Layout& layout)
     : stream_(stream), fetus_(fetus), most_tries_(layout.lags.residual / kHop) {
-  preview_.raw = preview_.weighted = preview_.precision = preview_rows(layout.channels()).make();
-  preview_.energy = preview_rows(2).make();
   candidates_.reserve(dsp::peak_room(kBlock));
 }
 
-std::size_t Lookout::bytes(const Layout& layout) {
-  return 3 * preview_rows(layout.channels()).bytes() + preview_rows(2).bytes() +
-         dsp::Pool::footprint(dsp::peak_room(kBlock) * sizeof(Candidate));
+// A preview is of whole cells that hold a block, and all that the filters read around it.
+Bytes Lookout::bytes(const Layout& layout) {
+  return {dsp::Pool::footprint(dsp::peak_room(kBlock) * sizeof(Candidate)),
+          dsp::Rows::bytes(2 * layout.channels() + 2, kBlock + 2 * kCell, 16)};
 }
 
 void Lookout::find(Span span) {
-  stream_.preview({span.begin - kMatchedLead - kTaps - 1, span.end + kMatchedReach}, preview_);
   candidates_.clear();
-  fetus_.find_in(preview_, span, candidates_);
+  fetus_.find_in(stream_.preview({span.begin - kMatchedLead - kTaps - 1, span.end + kMatchedReach}),
+                 span, candidates_);
 }
 
 std::optional<FinalBeat> Lookout::next_beat(float last, float interval, int end) {

@@ -13,7 +13,7 @@ class Lookout {
  public:
   /// The references must outlive it.
   Lookout(const ResidualStream& stream, const FetalStream& fetus, const Layout& layout);
-  static std::size_t bytes(const Layout& layout);
+  static Bytes bytes(const Layout& layout);
 
   /// The beat after the one at `last`, which ended `interval`, if the history up to `end` shows it
   /// beyond doubt.
@@ -27,7 +27,6 @@ class Lookout {
   const ResidualStream& stream_;
   const FetalStream& fetus_;
   int most_tries_;  // by the last, her beat there has been cancelled
-  stages::Residual preview_;
   Vector<stages::Candidate> candidates_;
   float tried_ = 0;  // the beat whose successor was last sought,
   int tries_ = 0;    // and the hops since it first was

@@ -9,11 +9,11 @@ namespace {
 using namespace stages;
 
 constexpr int kHalfShape = kMaternalShape / 2;
-constexpr int kRound = 8;        // cells in which every lead's model is renewed once,
-constexpr int kYoung = 6;        // for so many rounds after she is found,
-constexpr int kRenewal = 6;      // and then in one round of so many
-constexpr int kFewestBeats = 3;  // to learn from
-constexpr float kLoud = 1.5f;    // a cell's power, over her QRS height², that cannot be her
+constexpr int kRound = 8;    // cells in which every lead's model is renewed once,
+constexpr int kYoung = 6;    // for so many rounds after she is found,
+constexpr int kRenewal = 6;  // and then in one round of so many
+constexpr int kFewestBeats = 3, kMostBeats = 24;  // to learn from
+constexpr float kLoud = 1.5f;  // a cell's power, over her QRS height², that cannot be her
 constexpr float kOffCentre = 4, kRecentring = 0.2f;  // samples; a step too small to upset the fit
 constexpr int kQuietSeen = 8 * kBlock;               // samples that give a lead a new quiet level,
 constexpr float kOutgrown = 3;                       // if that is this many times the old
@@ -43,12 +43,15 @@ MaternalStream::MaternalStream(const History& history, const Layout& layout)
       output_power_(cell_rows(1).make()),
       fit_(fit_rows(layout).make()),
       taps_(layout.leads * kTaps),
-      tracker_(most_candidates(layout)) {}
+      tracker_(most_candidates(layout), maternal_prior().has_kinds) {}
 
-std::size_t MaternalStream::bytes(const Layout& layout) {
-  return layout.leads * (sizeof(Lead) + kTaps * sizeof(float)) +
-         2 * cell_rows(layout.leads).bytes() + cell_rows(1).bytes() + fit_rows(layout).bytes() +
-         Tracker::bytes(most_candidates(layout));
+Bytes MaternalStream::bytes(const Layout& layout) {
+  const Tracker::Bytes tracker =
+      Tracker::bytes(most_candidates(layout), maternal_prior().has_kinds);
+  return {layout.leads * (sizeof(Lead) + kTaps * sizeof(float)) +
+              2 * cell_rows(layout.leads).bytes() + cell_rows(1).bytes() +
+              fit_rows(layout).bytes() + tracker.idle + tracker.tracking,
+          std::max(tracker.decoding, beat_stack_bytes(kMostBeats))};
 }
 
 bool MaternalStream::has_signal(int lead, int cell) const {
@@ -101,6 +104,7 @@ void MaternalStream::learn(int lead, const Vector<float>& times, int end) {
     trusted += trust[slot(time, kCell, end / kCell)] > 0.5f;
   }
   if (trusted < kFewestBeats) return;
+  whole.erase(whole.begin(), whole.end() - std::min<std::size_t>(whole.size(), kMostBeats));
   own.model = learn_beats(history_.signal[lead], trust.data(), end, whole);
   float padded[kTaps + kSmoothing - 1] = {}, *shape = padded + kSmoothing - 1;
   dsp::correlate(own.model.mean.data() + kBefore - kHalfShape - kSmoothing / 2, smoothing_.data(),

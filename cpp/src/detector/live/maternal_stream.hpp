@@ -10,7 +10,7 @@ namespace fecg::live {
 class MaternalStream {
  public:
   MaternalStream(const History& history, const Layout& layout);
-  static std::size_t bytes(const Layout& layout);
+  static Bytes bytes(const Layout& layout);
 
   /// Measures each lead in the cell that ends at `end`. Called once for every cell.
   void measure(int end);

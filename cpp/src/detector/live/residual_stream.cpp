@@ -15,7 +15,6 @@ constexpr int kPast = 12;  // blocks that lend to the noise model, having no fut
 constexpr int kRunIn = 4;  // of them, those that a new model starts from
 
 constexpr float kMostCycles = 40;  // of her beats that the profile remembers
-constexpr int kProfile = kCycle + 4;
 constexpr int kCycleRenewal = 4;  // her beats for which a precision is kept, once it has twice that
 constexpr float kSurge = 4;       // a cell's power over its block's, that calls for a new filter
 
@@ -29,15 +28,17 @@ struct ResidualStream::Shapes {
     const int interval = final + static_cast<int>(kLongestPause);
     raw = recent_rows(channels, interval + kBeforePause);
     weighted = recent_rows(channels, std::max(final + 2 * kCell, kBlock + kCell));
-    precision = recent_rows(channels, interval), energy = recent_rows(2, interval);
+    bursts = recent_rows(channels, interval, kBurstCell), energy = recent_rows(1, interval);
     weights = {layout.is_mixed() ? kMixtures : 0, layout.abdominal};
     filters = {layout.lags.lookahead / kCell + 1, size};
-    cells = cell_rows(channels), bursts = {channels, kLength / kBurstCell, 8};
+    cells = recent_rows(channels, kBlock + kCell, kCell);
+    burst_power = recent_rows(channels, kBlock + kCell, kBurstCell);
     products = {kPast + 1, size}, powers = {channels, kPast + 1, kMostPooled},
-    cycle = {channels, kProfile};
+    profile = {channels, kProfile, kCell}, cycle = {channels, kCycle, kBurstCell};
   }
 
-  Shape raw, weighted, precision, energy, weights, filters, cells, bursts, products, powers, cycle;
+  Shape raw, weighted, bursts, energy, cycle;
+  Shape weights, filters, cells, burst_power, products, powers, profile;
 };
 
 ResidualStream::ResidualStream(const History& history, const MaternalStream& mother,
@@ -49,23 +50,34 @@ ResidualStream::ResidualStream(const History& history, const MaternalStream& mot
   const Shapes s(layout);
   residual_.maternal_times = &mother.times();
   residual_.raw = s.raw.make(), residual_.weighted = s.weighted.make();
-  residual_.precision = s.precision.make(), residual_.energy = s.energy.make();
+  residual_.bursts = s.bursts.make(), residual_.energy = s.energy.make();
   weights_ = s.weights.make(), filters_ = s.filters.make();
-  present_ = usable_ = s.cells.make(), burst_power_ = s.bursts.make();
-  products_ = s.products.make(), powers_ = s.powers.make(), profile_ = cycle_ = s.cycle.make();
+  present_ = usable_ = s.cells.make(), burst_power_ = s.burst_power.make();
+  products_ = s.products.make(), powers_ = s.powers.make(), profile_ = s.profile.make();
 }
 
 std::size_t ResidualStream::bytes(const Layout& layout) {
   const Shapes s(layout);
   std::size_t total = 0;
-  for (const Shape& shape : {s.raw, s.weighted, s.precision, s.energy, s.weights, s.filters,
-                             s.cells, s.cells, s.bursts, s.products, s.powers, s.cycle, s.cycle})
+  for (const Shape& shape : {s.raw, s.weighted, s.bursts, s.energy, s.weights, s.filters, s.cells,
+                             s.cells, s.burst_power, s.products, s.powers, s.profile, s.cycle})
     total += shape.bytes();
   return total;
 }
 
-std::array<dsp::Rows*, 4> ResidualStream::recent() {
-  return {&residual_.raw, &residual_.precision, &residual_.weighted, &residual_.energy};
+// Each with the samples that one of its values stands for.
+std::array<std::pair<dsp::Rows*, int>, 7> ResidualStream::recent() {
+  return {{{&residual_.raw, 1},
+           {&residual_.weighted, 1},
+           {&residual_.energy, 1},
+           {&residual_.bursts, kBurstCell},
+           {&burst_power_, kBurstCell},
+           {&present_, kCell},
+           {&usable_, kCell}}};
+}
+
+void ResidualStream::extend(int end) {
+  for (const auto& [rows, step] : recent()) rows->extend(end / step, kSpare / step);
 }
 
 void ResidualStream::adopt(const Separation& separation, int offset, int from) {
@@ -74,20 +86,17 @@ void ResidualStream::adopt(const Separation& separation, int offset, int from) {
     const bool exists = c < raw.rows();  // leads of low rank give fewer mixtures
     for (int lead = 0; weights_.rows() > 0 && lead < weights_.length(); ++lead)
       weights_[c][lead] = exists ? separation.weights()[c][lead] : 0;
-    std::fill_n(present_[c], kCells, 0.0f);
-    std::fill_n(usable_[c], kCells, 0.0f);
-    std::fill_n(burst_power_[c], burst_power_.length(), 1.0f);
-    std::fill_n(profile_[c], kProfile, 0.0f);
-    std::fill_n(cycle_[c], kProfile, 1.0f);
   }
+  profile_.shift_rows(channels_);
+  residual_.cycle = flat_cycle(channels_);
   cycles_ = 0, cycles_seen_ = 0, quiet_ = {}, end_ = from;
   powers_.shift_rows(channels_), products_.shift_rows(kPast + 1);
 
   // The noise model learns from the separation's last blocks.
   const int first = std::max(kBlock, from - kRunIn * kBlock), begin = first - kBlock - kCell;
-  for (dsp::Rows* rows : recent()) rows->restart(begin);
+  for (const auto& [rows, step] : recent()) rows->restart(begin / step);
   for (int start = begin, end = begin + kCell; end <= from; start = end, end += kCell) {
-    for (dsp::Rows* rows : recent()) rows->extend(end, kSpare);
+    extend(end);
     const bool is_known = start >= std::max(offset, 0) && end <= offset + raw.length();
     for (int c = 0; c < raw.rows() && is_known; ++c) {
       std::copy_n(raw[c] + start - offset, kCell, residual_.raw[c] + start);
@@ -121,26 +130,26 @@ void ResidualStream::cancel(int start, dsp::Rows& raw, PerChannel& present) cons
   }
 }
 
-void ResidualStream::preview(Span span, Residual& preview) const {
-  const int first = span.begin / kCell * kCell, n = span.size();
-  for (dsp::Rows* rows : {&preview.raw, &preview.weighted, &preview.precision, &preview.energy})
-    rows->renumber(rows->first() - first);
+Residual ResidualStream::preview(Span span) const {
+  const int first = span.begin / kCell * kCell, length = cell_count(span.end) * kCell - first;
+  Residual preview;
+  preview.raw = dsp::Rows(channels_, length, 16), preview.weighted = preview.raw;
+  preview.energy = dsp::Rows(1, length, 16);
+  preview.bursts = dsp::Rows(channels_, length / kBurstCell, 0);
+  for (int c = 0; c < channels_; ++c)
+    std::fill_n(preview.bursts[c], length / kBurstCell, burst_[c]);
+  for (dsp::Rows* rows : {&preview.raw, &preview.weighted, &preview.energy}) rows->renumber(-first);
+  preview.bursts.renumber(-first / kBurstCell);
   for (int start = first; start < span.end; start += kCell) {
     PerChannel present;
     if (start >= end_) cancel(start, preview.raw, present);
     for (int c = 0; c < channels_ && start < end_; ++c)
       std::copy_n(residual_.raw[c] + start, kCell, preview.raw[c] + start);
   }
-  float *energy = preview.energy[0] + span.begin, *on = preview.energy[1] + span.begin;
-  std::fill_n(energy, n, 0.0f), std::fill_n(on, n, 0.0f);
   stages::whiten(preview.raw[0] + span.begin, preview.raw.stride(), channels_, weighed_filter(),
-                 preview.weighted[0] + span.begin, preview.weighted.stride(), n);
-  for (int c = 0; c < channels_; ++c) {
-    float* precision = preview.precision[c] + span.begin;
-    const float *raw = preview.raw[c] + span.begin, latest = precision_[c];
-    for (int t = 0; t < n; ++t) precision[t] = raw[t] != 0 ? latest : 0;
-    apply_precision(precision, preview.weighted[c] + span.begin, energy, on, n);
-  }
+                 preview.weighted[0] + span.begin, preview.weighted.stride(), span.size());
+  apply_precision(preview, span);
+  return preview;
 }
 
 // Whether a cell's noise is unlike that which the filter was made for.
@@ -184,36 +193,36 @@ void ResidualStream::whiten(int start) {
   }
 }
 
-// Applies the profile of her cycle to one cell, and learns from that cell in turn.
-void ResidualStream::discount_cycle(int channel, int start) {
-  const float* white = residual_.weighted[channel];
-  float *precision = residual_.precision[channel], *profile = profile_[channel];
+// Adds a cell that is whitened, but not yet weighed, to the profile of her cycle.
+void ResidualStream::learn_cycle(int channel, int start) {
+  using Cell = Eigen::Array<float, kCell, 1>;
+  const float *white = residual_.weighted[channel] + start, *raw = residual_.raw[channel] + start;
+  const float* bursts = residual_.bursts[channel] + start / kBurstCell;
+  Cell precision, power;
+  for (int k = 0; k < kCell; k += kBurstCell)
+    precision.segment<kBurstCell>(k).setConstant(*bursts++);
+  precision = dsp::if_positive(Cell::Map(raw).abs(), precision, Cell::Zero());
+  for (int k = 0; k < kCell; ++k) power[k] = cycle_power(white[k], precision[k]);
+  float* profile = profile_[channel];
   const Vector<float>& times = mother_.times();
   for (auto time = times.rbegin(); time != times.rend() && nearest(*time) + kCycleAfter + 2 > start;
        ++time) {
     const int first = nearest(*time) - kCycleBefore - 2;
-    const float fading = cycles_ < kMostCycles ? 0 : 1 / kMostCycles, *gain = cycle_[channel];
-    for (int t = std::max(start, first), end = std::min(start + kCell, first + kProfile); t < end;
-         ++t) {
-      const float own = precision[t], before = profile[t - first];
-      profile[t - first] = before + cycle_power(white[t], own) - (own > 0 ? fading : 0) * before;
-      precision[t] = own * gain[t - first];
-    }
-    if (first + kProfile <= start || first + kProfile > start + kCell) continue;
+    if (first >= start + kCell) continue;
+    const float fading = cycles_ < kMostCycles ? 0 : 1 / kMostCycles;
+    auto sums = Cell::Map(profile + (start - first));  // what overhangs falls in the margins
+    sums += power - dsp::if_positive(precision, fading * sums, Cell::Zero());
+    if (first + kProfile > start + kCell) continue;
     if (channel == 0)
       cycles_ = std::min(cycles_ + 1, kMostCycles),
       cycles_seen_ = (cycles_seen_ + 1) % kCycleRenewal;
     if (cycles_ <= 2 * kCycleRenewal || cycles_seen_ == channel % kCycleRenewal)
-      cycle_precision(profile, cycles_, cycle_[channel] + 2);
+      cycle_precision(profile, cycles_, residual_.cycle[channel]);
   }
 }
 
 void ResidualStream::weigh(int start, int whitened) {
-  float *energy = residual_.energy[0] + start, *on = residual_.energy[1] + start;
-  std::fill_n(energy, kCell, 0.0f);
-  std::fill_n(on, kCell, 0.0f);
   for (int c = 0; c < channels_; ++c) {
-    float *x = residual_.weighted[c] + start, *precision = residual_.precision[c] + start;
     const bool usable = usable_[c][start / kCell] > 0;
     for (int t = 0; t < kCell; t += kBurstCell) {
       const int last =
@@ -221,17 +230,16 @@ void ResidualStream::weigh(int start, int whitened) {
       float median;
       dsp::rank_filter<kBurstCells, kBurstCells / 2>(burst_power_[c] + last + 1 - kBurstCells,
                                                      &median, 1);
-      const float *raw = residual_.raw[c] + start, own = usable ? burst_precision(median) : 0;
-      for (int k = t; k < t + kBurstCell; ++k) precision[k] = raw[k] != 0 ? own : 0;
-      precision_[c] = own;
+      residual_.bursts[c][(start + t) / kBurstCell] = burst_[c] =
+          usable ? burst_precision(median) : 0;
     }
-    discount_cycle(c, start);
-    apply_precision(precision, x, energy, on, kCell);
+    learn_cycle(c, start);
   }
+  apply_precision(residual_, {start, start + kCell});
 }
 
 void ResidualStream::advance(int end) {
-  for (dsp::Rows* rows : recent()) rows->extend(end, kSpare);
+  extend(end);
   PerChannel present;
   cancel(end - kCell, residual_.raw, present);
   for (int c = 0; c < channels_; ++c) present_[c][end / kCell - 1] = present[c];
@@ -243,10 +251,8 @@ void ResidualStream::advance(int end) {
 }
 
 void ResidualStream::shift() {
-  for (dsp::Rows* rows : recent()) rows->renumber(kShift);
+  for (const auto& [rows, step] : recent()) rows->renumber(kShift / step);
   end_ -= kShift;
-  present_.shift(kShift / kCell), usable_.shift(kShift / kCell);
-  burst_power_.shift(kShift / kBurstCell);
 }
 
 }  // namespace fecg::live

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <utility>
 
 #include "detector/live/maternal_stream.hpp"
 #include "detector/stages/separation.hpp"
@@ -20,9 +21,9 @@ class ResidualStream {
   /// Whitens the cell that ends at `end`, and weighs the one that ends `lookahead` before it.
   void advance(int end);
 
-  /// Fills in the cells of `preview` that hold a span, which may reach up to the newest sample.
-  /// There it makes do with what is known of the mother and of the noise so far.
-  void preview(stages::Span span, stages::Residual& preview) const;
+  /// The residual of a span, which may reach up to the newest sample. There it makes do with what
+  /// is known of the mother and of the noise so far.
+  stages::Residual preview(stages::Span span) const;
 
   void shift();
 
@@ -36,13 +37,14 @@ class ResidualStream {
 
   struct Shapes;
 
-  std::array<dsp::Rows*, 4> recent();
+  std::array<std::pair<dsp::Rows*, int>, 7> recent();
+  void extend(int end);
   bool has_changed(int start) const;
   void cancel(int start, dsp::Rows& raw, PerChannel& present) const;
   void renew_filter(int end);
   void whiten(int start);
   void weigh(int start, int whitened);
-  void discount_cycle(int channel, int start);
+  void learn_cycle(int channel, int start);
 
   const History& history_;
   const MaternalStream& mother_;
@@ -53,11 +55,11 @@ class ResidualStream {
   dsp::Rows present_, usable_;  // for each cell: not missing, and also within the noise model
   dsp::Rows burst_power_;
   dsp::Rows products_, powers_;  // of the latest whole blocks, oldest first
-  dsp::Rows profile_, cycle_;    // each channel's power over her cycle, and the precision for it
+  dsp::Rows profile_;            // each channel's power over her cycle
   float cycles_ = 0;             // how many of her beats the profile stands for
   int cycles_seen_ = 0;
-  int end_ = 0;                                 // of what is cancelled
-  PerChannel power_{}, quiet_{}, precision_{};  // precision_: of the latest burst cell
+  int end_ = 0;                             // of what is cancelled
+  PerChannel power_{}, quiet_{}, burst_{};  // burst_: the precision of the latest burst cell
 };
 
 }  // namespace fecg::live

@@ -53,10 +53,11 @@ Stream::Stream(const Settings& settings, Output& output)
 }
 
 std::size_t Stream::bytes(const Layout& layout) {
+  const Bytes stages = MaternalStream::bytes(layout) + FetalStream::bytes(layout) +
+                       Learner::bytes(layout) + Lookout::bytes(layout);
   return layout.leads * LeadInput::bytes(layout.held) + history_rows(layout.leads).bytes() +
-         cell_rows(layout.leads).bytes() + MaternalStream::bytes(layout) +
-         ResidualStream::bytes(layout) + FetalStream::bytes(layout) + Learner::bytes(layout) +
-         Lookout::bytes(layout);
+         cell_rows(layout.leads).bytes() + ResidualStream::bytes(layout) + stages.lasting +
+         stages.passing;
 }
 
 void Stream::set_off(int channel, bool off) {

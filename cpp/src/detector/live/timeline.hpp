@@ -31,8 +31,19 @@ struct Shape {
 inline Shape history_rows(int count) { return {count, kLength, 96}; }  // her P wave may overhang
 inline Shape cell_rows(int count) { return {count, kCells, 16}; }
 
-/// Rows that always hold the latest `needed` samples.
-inline Shape recent_rows(int count, int needed) { return {count, needed + kSpare, 16}; }
+/// Rows that always hold the latest `needed` samples, in a value for each `step` of them.
+inline Shape recent_rows(int count, int needed, int step = 1) {
+  return {count, (needed + kSpare + step - 1) / step, step == 1 ? 16 : 4};
+}
+
+/// What a stage takes from a pool: for good, and on top of that within one of its calls.
+struct Bytes {
+  std::size_t lasting, passing = 0;
+
+  Bytes operator+(const Bytes& other) const {
+    return {lasting + other.lasting, std::max(passing, other.passing)};
+  }
+};
 
 /// How a delay is shared among the stages, in working samples.
 struct Lags {
@@ -43,6 +54,11 @@ struct Lags {
   int residual;   ///< Of cancellation: the later it is, the more of her P wave is known.
   int mother;     ///< Of the decision on her beats.
   int lookahead;  ///< Of the weighing of bursts, behind cancellation.
+
+  /// The most fetal beats that are seen but not yet final.
+  int most_pending() const {
+    return static_cast<int>((final - residual) / stages::kShortestInterval) + 2;
+  }
 };
 
 /// All that the size of a monitor's stages depends on.

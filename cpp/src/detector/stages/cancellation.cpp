@@ -210,6 +210,8 @@ BeatModel learn_beats(const float* x, const float* trust, int length, const Vect
   return learn(stack);
 }
 
+std::size_t beat_stack_bytes(int count) { return dsp::Rows::bytes(count, kBeat, kRowMargin); }
+
 void subtract_beat(const BeatModel& model, const float* x, float time, float since, float until,
                    float* target) {
   Qrs deviation;

@@ -21,6 +21,9 @@ struct BeatModel {
 /// `trust` weighs the lead's cells. Beats cut by either end count for nothing.
 BeatModel learn_beats(const float* x, const float* trust, int length, const Vector<float>& times);
 
+/// What learning from so many beats takes from a pool for a while.
+std::size_t beat_stack_bytes(int count);
+
 /// Fits the model to the beat at `time` in `x`, `since` after the last and `until` before the next,
 /// and subtracts the fit from `target`. Of `x` it reads only the QRS.
 void subtract_beat(const BeatModel& model, const float* x, float time, float since, float until,

@@ -134,10 +134,10 @@ bool is_match(const Candidate& candidate, float gain) {
   return candidate.height > std::max(kMatchHeight, kMatchShare * gain * candidate.expected);
 }
 
-float calm_at(const Residual& residual, int time) {
+float calm_at(const Residual& residual, const Precision& precision, int time) {
   using One = Eigen::Array<float, 1, 1>;
   return calm_of(One(window_at(residual.energy[0], time).sum()),
-                 One(window_at(residual.energy[1], time).sum()))[0];
+                 One(Window::Map(precision.on(time - kMatchedLead)).sum()))[0];
 }
 
 void MatchedFilter::set(const float* shape, std::ptrdiff_t stride, int channels,
@@ -154,7 +154,7 @@ float MatchedFilter::bandwidth() const {
 }
 
 // The variance of the output at each time. It reads `times` up to a multiple of four.
-void MatchedFilter::find_variances(const Residual& residual, const int* times, int count,
+void MatchedFilter::find_variances(const Precision& precision, const int* times, int count,
                                    float* out) const {
   constexpr int kAtOnce = 4;  // share each load of the taps
   Vec totals[kMostPeaks];
@@ -164,14 +164,14 @@ void MatchedFilter::find_variances(const Residual& residual, const int* times, i
     for (int c = 0; c < channels_; ++c) {
       const Window squares = Window::Map(squares_ + c * kMatched);
       for (int k = 0; k < kAtOnce; ++k)
-        sums[k] += window_at(residual.precision[c], times[first + k]) * squares;
+        sums[k] += Window::Map(precision.of(c, times[first + k] - kMatchedLead)) * squares;
     }
     for (int k = 0; k < kAtOnce; ++k) totals[first + k] = dsp::stacked(sums[k]);
   }
   dsp::sum_each(count, out, [&](int k) { return totals[k]; });
 }
 
-void MatchedFilter::probe(const Residual& residual, Span span, const float* output,
+void MatchedFilter::probe(const Precision& precision, Span span, const float* output,
                           float* probes) const {
   constexpr int kMost = kBlock / kProbeStep;
   const int first = (span.begin + kProbeStep - 1) / kProbeStep;
@@ -179,7 +179,7 @@ void MatchedFilter::probe(const Residual& residual, Span span, const float* outp
   int times[kMost];
   float variances[kMost];
   for (int k = 0; k < kMost; ++k) times[k] = (first + std::min(k, count - 1)) * kProbeStep;
-  find_variances(residual, times, count, variances);
+  find_variances(precision, times, count, variances);
   output += first * kProbeStep - span.begin;
   for (int k = 0; k < count; ++k) {
     probes[first + k] =
@@ -192,11 +192,13 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
   // Spans overlap by a sample, or two filters could each see a peak on the other's side of a
   // border.
   const int start = span.begin - 2;
+  const Precision precision(residual,
+                            {start + 1 - kMatchedLead, span.end + kMatched - kMatchedLead});
   float output[kBlock + 3];
   int peaks[kMostPeaks];
   dsp::correlate(residual.weighted[0] + start - kMatchedLead, residual.weighted.stride(), channels_,
                  taps_, kMatched, output, span.size() + 3);
-  if (probes) probe(residual, span, output + 2, probes);
+  if (probes) probe(precision, span, output + 2, probes);
   const int count = dsp::find_peaks(output, 1, span.size() + 2, kLeastPeak * energy_, peaks);
   // Each step is taken for all peaks before the next, so that it runs on vectors without a branch.
   const int padded = (count + kSize - 1) / kSize * kSize;
@@ -208,12 +210,13 @@ void MatchedFilter::find(const Residual& residual, Span span, Vector<Candidate>&
     rows[kBefore][p] = peak[-1], rows[kTop][p] = peak[0], rows[kAfter][p] = peak[1];
     rows[kTime][p] = static_cast<float>(peaks[p] += start);
   }
-  find_variances(residual, peaks, padded, rows[kVariance]);
-  for (const int row : {0, 1}) {
-    dsp::sum_each(padded, rows[kEnergy + row], [&, x = residual.energy[row]](int p) {
-      return dsp::stacked(window_at(x, peaks[p]));
-    });
-  }
+  find_variances(precision, peaks, padded, rows[kVariance]);
+  dsp::sum_each(padded, rows[kEnergy], [&, x = residual.energy[0]](int p) {
+    return dsp::stacked(window_at(x, peaks[p]));
+  });
+  dsp::sum_each(padded, rows[kOn], [&](int p) {
+    return dsp::stacked(Window::Map(precision.on(peaks[p] - kMatchedLead)));
+  });
   Candidate kept[kMostPeaks];
   int size = 0;
   const float earliest = found.empty() ? -INFINITY : found.back().time + 1;
@@ -247,6 +250,8 @@ bool Matching::run(Effort& effort) {
   script_.once(0, [&] {
     deflate(evidence_, beats_, std::move(probes_)), templates_ = {};
     measure_gain(evidence_, beats_);
+    // A copy has no spare room, and leaves the gap in a pool that the tracker is about to need.
+    evidence_.candidates = Vector<Candidate>(evidence_.candidates);
   });
   return script_.is_done();
 }
@@ -269,6 +274,7 @@ void merge_other(Vector<Candidate>& candidates, std::size_t first, Vector<Candid
   const auto is_low = [](const Candidate& c) { return c.height < kLeastHeight; };
   others.erase(std::remove_if(others.begin(), others.end(), is_low), others.end());
   std::size_t own = candidates.size(), to = own + others.size();
+  candidates.reserve(to);  // resizing alone might double it
   candidates.resize(to);
   for (auto other = others.rbegin(); other != others.rend(); ++other) {
     while (own > first && candidates[own - 1].time > other->time)

@@ -33,7 +33,7 @@ struct Candidate {
 
 /// The energy of the window at `time` shows how loud the noise is just there. Returns the precision
 /// that this leaves, at most 1.
-float calm_at(const Residual& residual, int time);
+float calm_at(const Residual& residual, const Precision& precision, int time);
 
 /// A QRS template, whitened as the residual is.
 class MatchedFilter {
@@ -51,8 +51,8 @@ class MatchedFilter {
   float bandwidth() const;
 
  private:
-  void find_variances(const Residual& residual, const int* times, int count, float* out) const;
-  void probe(const Residual& residual, Span span, const float* output, float* probes) const;
+  void find_variances(const Precision& precision, const int* times, int count, float* out) const;
+  void probe(const Precision& precision, Span span, const float* output, float* probes) const;
 
   int channels_ = 0;
   float energy_ = 0;

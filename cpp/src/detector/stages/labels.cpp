@@ -18,20 +18,26 @@ constexpr int kClear = 25;           // samples from a beat to where its own ene
 float visibility(const Residual& residual, int time) {
   constexpr float kSpared = 0.05f;  // of a beat that falls on one of hers, and may go with it
   const bool is_on_hers = proposal_for(*residual.maternal_times, static_cast<float>(time));
+  const Precision precision(residual, {time - kMatched, time + kMatched});
   float total = 0;
   for (int c = 0; c < residual.channels(); ++c)
-    total += dsp::sum(residual.precision[c] + time - kQrs / 2, kQrs);
+    total += dsp::sum(precision.of(c, time - kQrs / 2), kQrs);
   return std::min(is_on_hers ? kSpared : 1.0f, total / (kQrs * residual.channels())) *
-         calm_at(residual, time);
+         calm_at(residual, precision, time);
 }
 
 // Whether something about as tall as a beat lies in `span`. It may be a beat of an unknown shape.
 bool holds_spike(const Residual& residual, Span span, float strength) {
   constexpr float kTall = 0.4f, kBeyondNoise = 8;  // of a beat's energy; standard deviations
-  for (int t = span.begin; t + kQrs <= span.end; t += 2) {
-    const float on = dsp::sum(residual.energy[1] + t, kQrs);
-    const float excess = dsp::sum(residual.energy[0] + t, kQrs) - on;
-    if (excess > std::max(kTall * squared(strength), kBeyondNoise * std::sqrt(2 * on))) return true;
+  for (int from = span.begin; from < span.end; from += kBlock) {
+    const int stop = std::min(from + kBlock + kQrs - 1, span.end);
+    const Precision precision(residual, {from, stop});
+    for (int t = from; t + kQrs <= stop; t += 2) {
+      const float on = dsp::sum(precision.on(t), kQrs);
+      const float excess = dsp::sum(residual.energy[0] + t, kQrs) - on;
+      if (excess > std::max(kTall * squared(strength), kBeyondNoise * std::sqrt(2 * on)))
+        return true;
+    }
   }
   return false;
 }

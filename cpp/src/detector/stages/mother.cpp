@@ -32,7 +32,7 @@ Vector<float> track(const float* x, int n, Tracker& tracker, const Weigh& weigh)
     tracker.add(t + offset, weigh(t, height));
   }
   Train train;
-  tracker.decode(-1, static_cast<float>(n), train.beats);
+  tracker.conclude({0, n}, train.beats);
   return train.likely_times();
 }
 

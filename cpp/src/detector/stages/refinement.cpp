@@ -57,7 +57,7 @@ Tally steps_of(const Vector<Beat>& beats, bool has_two_shapes, Span span, Tracke
     for (const Beat& beat : beats) {
       if (beat.evidence >= 0) tracker.add(beat.time, kBelieved, 0, beat.other > 0);
     }
-    tracker.decode(span.begin - 1.0f, static_cast<float>(span.end), found);
+    tracker.conclude(span, found);
     tally = tracker.tally();
   }
   return tally;
@@ -110,8 +110,7 @@ bool Tracking::run(Effort& effort) {
       return tracker_.take_stints() + some.size() / kWeighedInStint;
     });
     script_.once(count / kDecodedInStint, [&] {
-      train_.score = tracker_.decode(round_.span.begin - 1.0f, static_cast<float>(round_.span.end),
-                                     train_.beats);
+      train_.score = tracker_.conclude(round_.span, train_.beats);
       if (is_rough) return;
       train_.tally = tracker_.tally();
       const bool may_learn = round_.seeks_odd && lesson < kMostLessons;

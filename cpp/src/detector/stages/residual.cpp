@@ -52,39 +52,68 @@ void learn_trust(Residual& residual, const dsp::Rows& power) {
   }
 }
 
-void follow_bursts(const float* white, const float* raw, const float* trust, int length,
-                   float* precision) {
+void follow_bursts(const float* white, const float* trust, int cells, float* bursts) {
   constexpr int kHalf = kBurstCells / 2;
-  const int cells = (length + kBurstCell - 1) / kBurstCell;
-  dsp::Rows power(2, cells, 8);
+  dsp::Rows power(1, cells, 8);
   dsp::cell_power(white, kBurstCell, power[0], cells);
   for (int k = 1; k <= kHalf; ++k) power[0][-k] = power[0][cells - 1 + k] = 1;
-  dsp::rank_filter<kBurstCells, kHalf>(power[0] - kHalf, power[1], cells);
-  for (int c = 0; c < cells; ++c) power[1][c] = burst_precision(power[1][c]);
-  using Cell = Eigen::Array<float, kBurstCell, 1>;
-  for (int c = 0; c < cells; ++c) {
-    const bool is_on = trust[c / (kBlock / kBurstCell)] > 0;
-    Cell::Map(precision + c * kBurstCell) = dsp::if_positive(  // what was blanked is exactly zero
-        Cell::Map(raw + c * kBurstCell).abs(), Cell::Constant(is_on * power[1][c]), Cell::Zero());
-  }
-  std::fill_n(precision + length, kBurstCell, 0.0f);
+  dsp::rank_filter<kBurstCells, kHalf>(power[0] - kHalf, bursts, cells);
+  for (int c = 0; c < cells; ++c) bursts[c] = burst_precision(bursts[c]);
+  for (int c = 0; c < cells; ++c) bursts[c] *= trust[c / (kBlock / kBurstCell)] > 0;
 }
 
-void discount_maternal_cycle(const float* white, const Vector<float>& times, float* precision) {
-  float profile[kCycle + 4] = {}, gain[kCycle];
+void learn_cycle(Residual& residual) {
+  dsp::Rows profile(residual.channels(), kProfile, 0);
+  const Vector<float>& times = *residual.maternal_times;
   for (const float time : times) {
     const int start = nearest(time) - kCycleBefore - 2;
-    for (int k = 0; k < kCycle + 4; ++k)
-      profile[k] += cycle_power(white[start + k], precision[start + k]);
+    const Precision precision(residual, {start, start + kProfile});
+    for (int c = 0; c < residual.channels(); ++c) {
+      const float *white = residual.weighted[c] + start, *own = precision.of(c, start);
+      float* __restrict sums = profile[c];
+      for (int k = 0; k < kProfile; ++k) sums[k] += cycle_power(white[k], own[k]);
+    }
   }
-  cycle_precision(profile, static_cast<float>(times.size()), gain);
-  for (const float time : times) {
-    float* around = precision + nearest(time) - kCycleBefore;
-    for (int k = 0; k < kCycle; ++k) around[k] *= gain[k];
-  }
+  residual.cycle = flat_cycle(residual.channels());
+  for (int c = 0; c < residual.channels(); ++c)
+    cycle_precision(profile[c], static_cast<float>(times.size()), residual.cycle[c]);
 }
 
 }  // namespace
+
+Precision::Precision(const Residual& residual, Span span) : first_(span.begin & -kBurstCell) {
+  using Cell = Eigen::Array<float, kBurstCell, 1>;
+  const int channels = residual.channels(), size = span.end - first_;
+  for (int k = 0; k < size; k += kBurstCell) Cell::Map(on_ + k).setZero();
+  for (int c = 0; c < channels; ++c) {
+    const float *raw = residual.raw[c] + first_, *burst = residual.bursts[c] + first_ / kBurstCell;
+    for (int k = 0; k < size; k += kBurstCell) {
+      // What was blanked is exactly zero.
+      const Cell own =
+          dsp::if_positive(Cell::Map(raw + k).abs(), Cell::Constant(*burst++), Cell::Zero());
+      Cell::Map(rows_[c] + k) = own;
+      Cell::Map(on_ + k) += dsp::if_positive(own, Cell::Ones(), Cell::Zero());
+    }
+  }
+  if (residual.cycle.rows() == 0) return;
+  const Vector<float>& times = *residual.maternal_times;
+  for (auto time =
+           std::lower_bound(times.begin(), times.end(), static_cast<float>(first_ - kCycleAfter));
+       time != times.end() && *time < span.end + kCycleBefore; ++time) {
+    const int start = nearest(*time) - kCycleBefore - first_, stop = std::min(size, start + kCycle);
+    for (int c = 0; c < channels; ++c) {
+      const float* cycle = residual.cycle[c];
+      for (int k = std::max(0, start) & -kBurstCell; k < stop; k += kBurstCell)
+        Cell::Map(rows_[c] + k) *= Cell::Map(cycle + (k - start));
+    }
+  }
+}
+
+dsp::Rows flat_cycle(int channels) {
+  dsp::Rows cycle(channels, kCycle, kBurstCell);
+  std::fill(cycle[0] - kBurstCell, cycle[channels] - kBurstCell, 1.0f);  // the margins too
+  return cycle;
+}
 
 void block_products(const float* x, std::ptrdiff_t stride, int channels, const float* share,
                     float* products, float* power) {
@@ -133,12 +162,17 @@ void cycle_precision(const float* profile, float count, float* precision) {
     precision[k] = 1 / (1 + kColour * std::max(0.0f, precision[k] / usual - 1));
 }
 
-void apply_precision(const float* precision, float* white, float* energy, float* on, int n) {
-  for (int t = 0; t < n; ++t) {
-    const float weighted = white[t] * precision[t];
-    energy[t] += white[t] * weighted;
-    on[t] += precision[t] > 0 ? 1.0f : 0.0f;
-    white[t] = weighted;
+void apply_precision(Residual& residual, Span span) {
+  const Precision precision(residual, span);
+  float* __restrict energy = residual.energy[0] + span.begin;
+  std::fill_n(energy, span.size(), 0.0f);
+  for (int c = 0; c < residual.channels(); ++c) {
+    float* __restrict white = residual.weighted[c] + span.begin;
+    const float* own = precision.of(c, span.begin);
+    for (int t = 0, n = span.size(); t < n; ++t) {
+      const float weighted = white[t] * own[t];
+      energy[t] += white[t] * weighted, white[t] = weighted;
+    }
   }
 }
 
@@ -154,7 +188,7 @@ NoiseFit::NoiseFit(Residual& residual, dsp::Rows noise, dsp::Rows present)
 bool NoiseFit::run(Effort& effort) {
   constexpr int kAtOnce = 8;  // blocks, whose filters are worked out side by side
   const int channels = residual_.channels(), n = residual_.length(), blocks = power_.length();
-  dsp::Rows &raw = residual_.raw, &white = residual_.weighted, &precision = residual_.precision;
+  dsp::Rows &raw = residual_.raw, &white = residual_.weighted;
   script_.resume(effort);
   for (int b = 0; b < blocks; b += 2) {
     script_.once(3, [&] {
@@ -170,8 +204,8 @@ bool NoiseFit::run(Effort& effort) {
     learn_trust(residual_, power_);
     noise_ = {}, products_ = {};  // a monitor has no room for them beside what follows
     white = dsp::Rows::unset(channels, n, kMargin);
-    precision = dsp::Rows::unset(channels, n, kMargin);
-    residual_.energy = dsp::Rows(2, n, kMargin);
+    residual_.bursts = dsp::Rows(channels, (n + kBurstCell - 1) / kBurstCell, kMargin / kBurstCell);
+    residual_.energy = dsp::Rows::unset(1, n, kMargin);
   });
   script_.across({0, n}, kBlock, [&](Span span) {
     for (int t = span.begin; t < span.end; t += kBlock) {
@@ -180,22 +214,16 @@ bool NoiseFit::run(Effort& effort) {
     }
     return block_count(span.size()) * (channels + 1) / 5;
   });
-  for (int c = 0; c < channels; ++c) {
-    script_.once(1 + blocks / 8, [&] {
-      follow_bursts(white[c], raw[c], residual_.trust[c], n, precision[c]);
-      discount_maternal_cycle(white[c], *residual_.maternal_times, precision[c]);
-    });
-  }
-  // A piece at a time, so that its energy stays in the nearest cache for every channel.
-  constexpr int kPiece = 4 * kBlock;
-  for (int t = 0; t < n; t += kPiece) {
-    script_.once(1, [&] {
-      for (int c = 0; c < channels; ++c) {
-        apply_precision(precision[c] + t, white[c] + t, residual_.energy[0] + t,
-                        residual_.energy[1] + t, std::min(kPiece, n - t));
-      }
-    });
-  }
+  script_.once(channels * blocks / 24, [&] {
+    for (int c = 0; c < channels; ++c)
+      follow_bursts(white[c], residual_.trust[c], residual_.bursts.length(), residual_.bursts[c]);
+  });
+  script_.once(channels * blocks / 12, [&] { learn_cycle(residual_); });
+  script_.across({0, n}, 2 * kBlock, [&](Span span) {
+    for (int t = span.begin; t < span.end; t += kBlock)
+      apply_precision(residual_, {t, std::min(t + kBlock, n)});
+    return block_count(span.size()) * channels / 12;
+  });
   return script_.is_done();
 }
 

@@ -72,7 +72,7 @@ void Search::guess(int index) {
   });
   starts_.propose(index, tracker_, script_);
   script_.once(block_count(span_.size()) / 8, [&] {
-    const double score = tracker_.decode(span_.begin - 1.0f, static_cast<float>(span_.end), guess_);
+    const double score = tracker_.conclude(span_, guess_);
     if (!is_rough_ || !starts_.is_coherent(index)) return;
     best_score_ = std::max(best_score_, score);
     if (score < best_score_ - kOutscored) guess_.clear();

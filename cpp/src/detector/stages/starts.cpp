@@ -44,7 +44,6 @@ Starts::Starts(const Residual& residual, Span span)
     : white_(residual.weighted),
       span_(span),
       channels_(residual.channels()),
-      parts_(channels_, 2 * kPiece, 0),
       scatter_(channels_ * channels_) {
   for (const int odd : {0, 1})
     std::copy_n(wavelet(odd * dsp::kPi / 2).data(), kWavelet, taps_ + odd * kWavelet);
@@ -111,6 +110,7 @@ void Starts::propose(int index, Tracker& tracker, Script& script) {
     for (int from = span_.begin; from < span_.end; from += kPiece)
       script.once(stints, [&] { use(from, std::min(kPiece, span_.end - from)); });
   };
+  if (index <= 1) script.once(0, [&] { parts_ = dsp::Rows(channels_, 2 * kPiece, 0); });
   if (index == 1) {
     each_piece(3, [&](int from, int n) { add_scatter(from, n); });
     script.once(4, [&] { directions_ = dsp::principal_axes(scatter_, channels_).directions; });
@@ -120,7 +120,7 @@ void Starts::propose(int index, Tracker& tracker, Script& script) {
     float* piece = output_[0] + (from - span_.begin);
     index == 0 ? envelope_of_all(from, n, piece) : along(index, from, n, piece);
   });
-  script.once(1, [&] { find_peaks(blind); });
+  script.once(1, [&] { parts_ = {}, find_peaks(blind); });
   const Span all{0, static_cast<int>(peaks_.size())};
   script.across(all, tracker.candidates_a_stint(), [&](Span some) {
     for (int p = some.begin; p < some.end; ++p) {

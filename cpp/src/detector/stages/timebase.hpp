@@ -13,7 +13,7 @@ inline constexpr int kRate = 250;        // Hz
 inline constexpr double kBandTop = 100;  // Hz; a fetal QRS has little energy above
 inline constexpr int kCell = 32;         // 128 ms: the step at which noise levels are followed
 inline constexpr int kBlock = 128;       // 512 ms: the step at which filters are renewed
-inline constexpr int kMargin = 256;      // zeros around a signal, wider than any window on it
+inline constexpr int kMargin = 144;      // zeros around a signal; a tapered block overhangs most
 
 constexpr float samples(double seconds) { return static_cast<float>(seconds * kRate); }
 constexpr int cell_count(int length) { return (length + kCell - 1) / kCell; }

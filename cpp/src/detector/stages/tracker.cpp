@@ -62,23 +62,22 @@ EIGEN_ALWAYS_INLINE Eigen::Matrix4f odd_chances(const Succession& succession, co
 
 }  // namespace
 
-Tracker::Tracker(int capacity)
+Tracker::Tracker(int capacity, bool has_kinds)
     : capacity_(capacity),
       stride_(stride_for(capacity)),
-      table_(kOverhang + static_cast<std::size_t>(kColumns) * stride_),
-      times_(kOverhang + capacity),
-      nodes_(capacity),
-      flows_(capacity) {}
+      table_(kOverhang + columns(has_kinds) * stride_),
+      times_(kOverhang + capacity) {}
 
-std::size_t Tracker::bytes(int capacity) {
-  return dsp::Pool::footprint(sizeof(float) * (kOverhang + kColumns * stride_for(capacity))) +
-         dsp::Pool::footprint(sizeof(float) * (kOverhang + capacity)) +
-         dsp::Pool::footprint(sizeof(Node) * capacity) +
-         dsp::Pool::footprint(sizeof(Flow) * capacity);
+Tracker::Bytes Tracker::bytes(int capacity, bool has_kinds) {
+  using dsp::Pool;
+  return {Pool::footprint(sizeof(float) * (kOverhang + columns(has_kinds) * stride_for(capacity))) +
+              Pool::footprint(sizeof(float) * (kOverhang + capacity)),
+          Pool::footprint(sizeof(Node) * capacity), Pool::footprint(sizeof(Flow) * capacity)};
 }
 
 void Tracker::reset(const IntervalPrior& prior, float start) {
   expect(prior);
+  nodes_.resize(capacity_);
   start_ = start, front_ = 0;
   count_ = base_ = oldest_ = newest_ = work_ = 0;
   unit_ = 1;
@@ -109,12 +108,8 @@ void Tracker::slide_table() {
   const int latest = count_ - 1;
   oldest_ = std::max(oldest_, latest - (stride_ - kTableSpare));
   newest_ = std::max(newest_, oldest_);
-  const auto slide = [&](int which) {
+  for (int which = 0; which < kPerPace + 2 * lanes_in_use(); ++which)
     std::copy(column(which) + oldest_ - 1, column(which) + latest, column(which) + base_);
-  };
-  for (int which : {+kTotal, +kOpening, +kLapsed}) slide(which);
-  for (int lane = 0; lane < lanes_in_use(); ++lane)
-    slide(kDue + lane), slide(kSharpness + lane), slide(kWeight + lane);
   base_ = oldest_ - 1;
 }
 
@@ -130,9 +125,10 @@ EIGEN_ALWAYS_INLINE auto Tracker::likeliest_steps(float time, bool is_other) {
   for (int j = newest_ - kSize; j + kSize > first; j -= kSize) {
     const auto read = [&](int which) -> Vec { return Vec::Map(column(which) + j); };
     const Vec interval = time - Vec::Map(times() + j);
-    const auto way = [&](int lane) -> Vec {
-      return read(kWeight + lane) *
-             bell<Vec>(interval - read(kDue + lane), read(kSharpness + lane));
+    const auto way = [&](int lane, const Kinds& kinds, int k) -> Vec {
+      const Vec change = interval * Vec::Map(column(kPerPace, lane) + j) - kinds.ratio[k];
+      return Vec::Map(column(kWeight, lane) + j) /
+             (1 + (change * kinds.sharpness[k]).square()).square();
     };
     const auto within_reach = [&](const Vec& weights) -> Vec {
       if (kSize == 1) return weights;
@@ -140,18 +136,32 @@ EIGEN_ALWAYS_INLINE auto Tracker::likeliest_steps(float time, bool is_other) {
       return if_positive(place, weights, Vec::Zero());
     };
     const int index = kMostPredecessors + j - newest_;
-    Vec steady = (prior_.irregular * read(kTotal) + read(kOpening)) * (1 / kAnyInterval);
-    for (int s = 0; s < kKept; ++s) steady += way(s);
+    Vec steady = way(0, kinds_[0], 0);
+    for (int s = 1; s < kKept; ++s) steady += way(s, kinds_[0], 0);
+    steady = steady * kinds_[0].sharpness[0] +
+             (prior_.irregular * read(kTotal) + read(kOpening)) * (1 / kAnyInterval);
     steady *= prior_.usualness(interval);
     if constexpr (kHasKinds) {
       steady *= kinds_[0].shape[is_other][0];
       Vec odd = Vec::Zero();
-      for (int k = 0; k < kOddKinds; ++k) odd += kinds_[1].shape[is_other][k] * way(kStates + k);
+      for (int k = 0; k < kOddKinds; ++k)
+        odd +=
+            kinds_[1].shape[is_other][k] * kinds_[1].sharpness[k] * way(kStates + k, kinds_[1], k);
       best.add(within_reach(odd), kMostPredecessors + index);
     }
     best.add(within_reach(steady), index);
   }
   return best.keys();
+}
+
+template <int kKept>
+EIGEN_ALWAYS_INLINE auto Tracker::read_lanes(Column which, bool is_odd, int j) {
+  const auto read = [&](int lane) { return column(which, is_odd * kStates + lane)[j]; };
+  if constexpr (kKept == 1) {
+    return States<1>(read(0));
+  } else {
+    return Four(read(0), read(1), read(2), read(3));
+  }
 }
 
 // A key stands for four ways from one candidate. The likeliest of them sets the step and the pace.
@@ -166,21 +176,26 @@ EIGEN_ALWAYS_INLINE void Tracker::choose_steps(Node& node, const Keys& keys) {
     const int index = dsp::index_of(keys[s]);
     const int j = std::max(oldest_, newest_ - kMostPredecessors + index % kMostPredecessors);
     const bool exists = keys[s] > 2 * dsp::kLeastKey;
-    previous[s] = exists ? &nodes_[j] : &node;  // whose ways have no weight yet
+    previous[s] = exists ? &nodes_[j] : &node;
     is_odd[s] = kHasKinds && exists && index >= kMostPredecessors;
-    node.back[s] = static_cast<std::int16_t>(i - j);
+    node.back[s] = static_cast<std::uint8_t>(i - j);
+    if (!exists) {
+      paces.col(s).setConstant(prior_.longest), weights.col(s).setZero();
+      continue;
+    }
 
-    const Ways& ways = previous[s]->ways[is_odd[s]];
     const Kinds& kinds = kinds_[is_odd[s]];
-    const float interval = exists ? times()[i] - times()[j] : prior_.longest;
-    const Some pace = lanes<kKept>(ways.pace), ratio = lanes<kKept>(kinds.ratio);
+    const float interval = times()[i] - times()[j];
+    const Some per_pace = read_lanes<kKept>(kPerPace, is_odd[s], j), pace = 1 / per_pace;
+    const Some ratio = lanes<kKept>(kinds.ratio);
     const Some sharpness = lanes<kKept>(kinds.sharpness);
-    const Some closeness = 1 / (1 + ((interval / pace - ratio) * sharpness * 0.5f).square());
+    const Some closeness = 1 / (1 + ((interval * per_pace - ratio) * sharpness * 0.5f).square());
     const Some own = kHasKinds ? Some(interval / ratio) : Some(Some::Constant(interval));
     const Some kept = lanes<kKept>(kinds.hold) + lanes<kKept>(kinds.trust) * closeness;
     paces.col(s) = own + (pace - own) * kept;
-    weights.col(s) = lanes<kKept>(ways.weight) * lanes<kKept>(kinds.shape[node.is_other]) *
-                     sharpness * (closeness.square() + (is_odd[s] ? 0 : 0.003f));
+    weights.col(s) = read_lanes<kKept>(kWeight, is_odd[s], j) * pace *
+                     lanes<kKept>(kinds.shape[node.is_other]) * sharpness *
+                     (closeness.square() + (is_odd[s] ? 0 : 0.003f));
   }
   dsp::transpose(weights), dsp::transpose(paces);
   Some heaviest = weights.col(0), pace = paces.col(0), way = Some::Zero();
@@ -190,7 +205,7 @@ EIGEN_ALWAYS_INLINE void Tracker::choose_steps(Node& node, const Keys& keys) {
     way = if_positive(weight - heaviest, Some::Constant(static_cast<float>(r)), way);
     heaviest = heaviest.max(weight);
   }
-  lanes<kKept>(node.ways[0].pace) = pace;
+  lanes<kKept>(node.pace) = pace;
   for (int s = 0; s < kKept && kHasKinds; ++s) {
     const int lane = static_cast<int>(way[s]);
     const int counted = std::clamp<int>(previous[s]->step[lane] + 1, kOnTime, kSteady);
@@ -198,35 +213,33 @@ EIGEN_ALWAYS_INLINE void Tracker::choose_steps(Node& node, const Keys& keys) {
   }
 }
 
-EIGEN_ALWAYS_INLINE void Tracker::open_odd_ways(Node& node) const {
+EIGEN_ALWAYS_INLINE Tracker::Ways Tracker::steady_ways(const Node& node) const {
+  Four weight = (1 - prior_.irregular) * kStudentPeak * lanes(node.weight);
+  const auto chance = [&](int s) { return prior_.succession.on_time[node.step[s]]; };
+  if (prior_.has_kinds) weight *= Four(chance(0), chance(1), chance(2), chance(3));
+  return {lanes(node.pace), weight};
+}
+
+EIGEN_ALWAYS_INLINE Tracker::Ways Tracker::odd_ways(const Node& node) const {
   const Eigen::Matrix4f chances = odd_chances(prior_.succession, node);
-  Four heaviest = chances.col(0), total = heaviest, pace = Four::Constant(node.ways[0].pace[0]);
+  Four heaviest = chances.col(0), total = heaviest, pace = Four::Constant(node.pace[0]);
   for (int s = 1; s < kStates; ++s) {
     const Four chance = chances.col(s);
-    pace = if_positive(chance - heaviest, Four::Constant(node.ways[0].pace[s]), pace);
+    pace = if_positive(chance - heaviest, Four::Constant(node.pace[s]), pace);
     heaviest = heaviest.max(chance), total += chance;
   }
   if (const float usual = prior_.succession.pace; usual > 0)
     pace = if_positive((pace - usual).abs() - kAstray * usual, Four::Constant(usual), pace);
-  lanes(node.ways[1].pace) = pace;
-  lanes(node.ways[1].weight) =
-      (1 - prior_.irregular) * kStudentPeak * total * prior_.usualness(pace);
+  return {pace, (1 - prior_.irregular) * kStudentPeak * total * prior_.usualness(pace)};
 }
 
 // Enters one of the latest candidate's Ways in the table.
 template <int kKept>
-EIGEN_ALWAYS_INLINE void Tracker::write_ways(int which, float whole) {
-  using Some = States<kKept>;
-  const int i = count_ - 1;
-  const Ways& ways = nodes_[i].ways[which];
-  const Some pace = lanes<kKept>(ways.pace), due = pace * lanes<kKept>(kinds_[which].ratio);
-  const Some sharpness = lanes<kKept>(kinds_[which].sharpness) / pace;
-  const Some reach = whole * lanes<kKept>(ways.weight);
-  const Some weight = if_positive(reach - kSmallest, reach, Some::Zero());
-  for (int s = 0, lane = which * kStates; s < kKept; ++s, ++lane) {
-    column(kDue + lane)[i] = due[s], column(kSharpness + lane)[i] = sharpness[s];
-    column(kWeight + lane)[i] = weight[s];
-  }
+EIGEN_ALWAYS_INLINE void Tracker::write_ways(int which, const Ways& ways, float whole) {
+  const Four per_pace = 1 / ways.pace, reach = whole * ways.weight;
+  const Four weight = if_positive(reach - kSmallest, reach, Four::Zero()) * per_pace;
+  for (int s = 0, lane = which * kStates; s < kKept; ++s, ++lane)
+    column(kPerPace, lane)[count_ - 1] = per_pace[s], column(kWeight, lane)[count_ - 1] = weight[s];
 }
 
 // Gives the latest candidate its states, and returns their weight, or −1 if it is not worth
@@ -246,22 +259,13 @@ EIGEN_ALWAYS_INLINE float Tracker::link(float likelihood, float opening) {
     if (whole < kBeam * front) return -1;
     front_ = std::max(front, whole);
   }
-  node.ways[0] = {{1, 1, 1, 1}, {}};
-  node.weight = {}, node.back = {};
+  node.pace.fill(1), node.weight = {}, node.back = {};
   node.step.fill(kSteady);
   choose_steps<kKept, kHasKinds>(node, keys);
   lanes<kKept>(node.weight) = weight * per_whole;
-  node.total = total * per_whole, node.opening = opening * per_whole;
-  Some on_time = weight * (per_whole * (1 - prior_.irregular) * kStudentPeak);
-  if constexpr (kHasKinds) {
-    const auto& chance = prior_.succession.on_time;
-    on_time *= Four(chance[node.step[0]], chance[node.step[1]], chance[node.step[2]],
-                    chance[node.step[3]]);
-    open_odd_ways(node);
-    write_ways<kKept>(1, whole);
-  }
-  lanes<kKept>(node.ways[0].weight) = on_time;
-  write_ways<kKept>(0, whole);
+  node.opening = opening * per_whole;
+  write_ways<kKept>(0, steady_ways(node), whole);
+  if constexpr (kHasKinds) write_ways<kKept>(1, odd_ways(node), whole);
   column(kTotal)[i] = total, column(kOpening)[i] = opening;
   return total;
 }
@@ -281,6 +285,7 @@ FECG_FLATTEN void Tracker::add(float time, float evidence, float misfit, bool is
   };
   oldest_ = pass(oldest_, time - prior_.longest);
   newest_ = pass(newest_, time - prior_.shortest);
+  if (i - newest_ + kMostPredecessors > UINT8_MAX) return void(--count_);  // see Node::back
   if (i >= base_ + stride_) slide_table();
   work_ = std::min(work_ + (newest_ - oldest_ + kOwnWork) * (lanes_in_use() + 1), kMostWork);
 
@@ -295,7 +300,7 @@ FECG_FLATTEN void Tracker::add(float time, float evidence, float misfit, bool is
                       : prior_.has_kinds ? link<kStates, true>(likelihood, opening)
                                          : link<kStates, false>(likelihood, opening);
   if (total < 0) return void(--count_);
-  node.lapse_back = static_cast<std::int16_t>(newest_ > 0 ? i - newest_ + 1 : 0);
+  node.lapse_back = static_cast<std::uint8_t>(newest_ > 0 ? i - newest_ + 1 : 0);
   node.fresh_share = fresh > 0 ? fresh / (after_lapse + fresh) : 0;
   lapsed[i] = (i > 0 ? lapsed[i - 1] : unit_) + prior_.lapse * total;
   node.stop_share = prior_.lapse * total / lapsed[i];
@@ -314,7 +319,7 @@ void Tracker::rescale() {
   shrink(kLapsed, std::max(0, oldest_ - 1));
   for (int which : {+kTotal, +kOpening}) shrink(which, oldest_);
   front_ *= factor;
-  for (int lane = 0; lane < lanes_in_use(); ++lane) shrink(kWeight + lane, oldest_);
+  for (int lane = 0; lane < lanes_in_use(); ++lane) shrink(kWeight + 2 * lane, oldest_);
 }
 
 // Shares the final weight among the states that can still be waiting for their next beat.
@@ -329,14 +334,18 @@ double Tracker::close(float now) {
         prior_.irregular * std::min(1.0f, (prior_.longest - waited) / kAnyInterval);
     const Node& node = nodes_[j];
     const auto still_due = [&](int which) -> Four {
-      const Four late = waited / lanes(node.ways[which].pace) - lanes(kinds_[which].ratio);
+      const Four late =
+          waited * read_lanes<kStates>(kPerPace, which, j) - lanes(kinds_[which].ratio);
       return 1 / (1 + (late.max(0.0f) * lanes(kinds_[which].sharpness)).cube());
     };
     Four waiting = still_due(0);
-    for (int s = 0; s < kStates && prior_.has_kinds; ++s) {
+    if (prior_.has_kinds) {
       const Succession& succession = prior_.succession;
-      waiting[s] = waiting[s] * succession.on_time[node.step[s]] +
-                   (still_due(1) * lanes(succession.odd[node.step[s]])).sum();
+      const Four odd = still_due(1);
+      for (int s = 0; s < kStates; ++s) {
+        waiting[s] = waiting[s] * succession.on_time[node.step[s]] +
+                     (odd * lanes(succession.odd[node.step[s]])).sum();
+      }
     }
     const float whole = column(kTotal)[j] + column(kOpening)[j];
     lanes(flows_[j].state) = whole * lanes(node.weight) * waiting.max(irregular / 2);
@@ -350,19 +359,19 @@ double Tracker::close(float now) {
 // Passes the posterior of a steady step from candidate j to i back to the states of j.
 EIGEN_ALWAYS_INLINE void Tracker::pass_steady(int i, int j, float share, bool counts) {
   const Node& last = nodes_[j];
-  const Four per_pace = 1 / lanes(last.ways[0].pace), sharpness = lanes(kinds_[0].sharpness);
+  const Ways ways = steady_ways(last);
+  const Four per_pace = 1 / ways.pace, sharpness = lanes(kinds_[0].sharpness);
   const Four change = (times()[i] - times()[j]) * per_pace - 1;
-  const Four on_time = lanes(last.ways[0].weight) * per_pace * bell(change, sharpness);
-  const float leap = prior_.irregular * last.total / kAnyInterval;
-  const float opening = last.opening / kAnyInterval, total = leap + opening + on_time.sum();
+  const Four on_time = ways.weight * per_pace * bell(change, sharpness);
+  const Four leap = prior_.irregular / kAnyInterval * lanes(last.weight);
+  const float opening = last.opening / kAnyInterval, total = opening + (leap + on_time).sum();
   if (total <= 0) return;
   const float per_total = share / total;
   const Four passed = per_total * on_time;
-  lanes(flows_[j].state) += passed;
-  flows_[j].any += per_total * leap;
+  lanes(flows_[j].state) += passed + per_total * leap;
   flows_[j].opening += per_total * opening;
   if (!counts) return;
-  tally_.leaps += per_total * leap;
+  tally_.leaps += per_total * leap.sum();
   for (int s = 0; s < kStates; ++s) tally_.next[last.step[s]][kOnTime] += passed[s];
   Tally::Lengths& seen = tally_.lengths[kOnTime];
   seen.count += passed.sum(), seen.other += nodes_[i].is_other * passed.sum();
@@ -372,11 +381,12 @@ EIGEN_ALWAYS_INLINE void Tracker::pass_steady(int i, int j, float share, bool co
 // The same for an odd step.
 void Tracker::pass_odd(int i, int j, float share, bool counts) {
   const Node& last = nodes_[j];
+  const Ways ways = odd_ways(last);
   const Kinds& kinds = kinds_[1];
-  const Four ratio = (times()[i] - times()[j]) / lanes(last.ways[1].pace);
+  const Four ratio = (times()[i] - times()[j]) / ways.pace;
   const Four change = ratio - lanes(kinds.ratio), sharpness = lanes(kinds.sharpness);
-  Four by_kind = lanes(last.ways[1].weight) * lanes(kinds.shape[nodes_[i].is_other]) *
-                 bell(change, sharpness) / lanes(last.ways[1].pace);
+  Four by_kind =
+      ways.weight * lanes(kinds.shape[nodes_[i].is_other]) * bell(change, sharpness) / ways.pace;
   by_kind *= share / (by_kind.sum() + 1e-36f);
   const Eigen::Matrix4f chances = odd_chances(prior_.succession, last);
   const Four per_chance = by_kind / (chances.rowwise().sum().array() + 1e-36f);
@@ -386,7 +396,7 @@ void Tracker::pass_odd(int i, int j, float share, bool counts) {
     if (counts) Four::Map(tally_.next[last.step[s]].data()) += passed;
   }
   if (!counts) return;
-  tally_.paces += (by_kind * lanes(last.ways[1].pace)).sum();
+  tally_.paces += (by_kind * ways.pace).sum();
   const Four weight = by_kind * inlier(change, sharpness), offset = ratio - lanes(kDefault.ratio);
   for (int k = 0; k < kOddKinds; ++k) {
     Tally::Lengths& seen = tally_.lengths[k];
@@ -406,11 +416,10 @@ void Tracker::flow_back(int first, float from, float until) {
     if (node.lapse_back > 0 && i - node.lapse_back >= first) {
       flows_[i - node.lapse_back].lapsed += flow.opening * (1 - node.fresh_share);
     }
-    flow.any += stopped;
-    flow.posterior = flow.opening + flow.any + lanes(flow.state).sum();
+    flow.posterior = flow.opening + stopped + lanes(flow.state).sum();
     if (flow.posterior < kNegligible) continue;
 
-    const float per_weight = flow.any / std::max(node.total, kSmallest);
+    const float per_weight = stopped / std::max(lanes(node.weight).sum(), kSmallest);
     lanes(flow.state) += per_weight * lanes(node.weight);
     const bool is_counted = prior_.has_kinds && times()[i] > from && times()[i] <= until;
     for (int s = 0; s < kStates; ++s) {
@@ -429,7 +438,7 @@ Beat Tracker::beat_at(int i, float chance, float unseen) {
   Beat beat{times()[i], node.evidence, flow.posterior, chance, unseen, node.misfit};
   if (node.is_other) std::swap(beat.weight, beat.other);
   const auto s = std::max_element(flow.state.begin(), flow.state.end()) - flow.state.begin();
-  if (flow.state[s] > flow.opening) beat.pace = node.ways[0].pace[s], beat.step = node.step[s];
+  if (flow.state[s] > flow.opening) beat.pace = node.pace[s], beat.step = node.step[s];
   return beat;
 }
 
@@ -469,10 +478,18 @@ double Tracker::decode(float from, float now, Vector<Beat>& beats, float until) 
   const float* times = this->times();
   const auto earliest = std::lower_bound(times, times + count_, from - prior_.longest) - times;
   const int first = std::min(static_cast<int>(earliest), oldest_);
-  std::fill(flows_.begin() + first, flows_.begin() + count_, Flow{});
+  flows_.resize(count_);
+  std::fill(flows_.begin() + first, flows_.end(), Flow{});
   const double score = close(now);
   flow_back(first, from, until);
   pick_beats(first, from, beats);
+  flows_ = UnsetVector<Flow>();
+  return score;
+}
+
+double Tracker::conclude(Span span, Vector<Beat>& beats) {
+  const double score = decode(span.begin - 1.0f, static_cast<float>(span.end), beats);
+  nodes_ = UnsetVector<Node>(), count_ = 0;
   return score;
 }
 

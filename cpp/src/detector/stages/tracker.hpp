@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <array>
 #include <cmath>
 #include <cstdint>
@@ -52,17 +53,20 @@ struct Train {
 /// Weighs every way of threading a rhythm through candidate beats, against there being none.
 ///
 /// It is the forward-backward algorithm over states (beat, step that led to it), of which each
-/// candidate keeps its likeliest few, plus one state in which no heart is seen. Only the
-/// constructor allocates, and candidates arrive one at a time, so it serves recordings and streams
-/// alike.
+/// candidate keeps its likeliest few, plus one state in which no heart is seen. Candidates arrive
+/// one at a time, so it serves recordings and streams alike.
 class Tracker {
  public:
   static constexpr int kStates = 4;
 
-  explicit Tracker(int capacity);
+  /// One without kinds is smaller, and takes no prior that has them.
+  explicit Tracker(int capacity, bool has_kinds = true);
 
-  /// What it takes from a pool.
-  static std::size_t bytes(int capacity);
+  /// What it takes from a pool: always, from `reset` to `conclude`, and within `decode`.
+  struct Bytes {
+    std::size_t idle, tracking, decoding;
+  };
+  static Bytes bytes(int capacity, bool has_kinds = true);
 
   /// Starts again. A rhythm may be under way at `start` and pays nothing for appearing then.
   void reset(const IntervalPrior& prior, float start);
@@ -72,7 +76,8 @@ class Tracker {
 
   bool is_rough() const { return prior_.states == 1; }
 
-  /// Takes a candidate later than all before it. One past the capacity is ignored.
+  /// Takes a candidate later than all before it. One past the capacity is ignored, and so is
+  /// one that follows over a hundred others within the shortest interval.
   void add(float time, float evidence, float misfit = 0, bool is_other = false);
 
   /// A stint of work surely pays for adding so many candidates.
@@ -84,6 +89,9 @@ class Tracker {
   /// Works out posteriors given all that was seen until `now`, and writes the likely beats after
   /// `from` to `beats`. Returns the log-likelihood ratio of a rhythm against none.
   double decode(float from, float now, Vector<Beat>& beats, float until = INFINITY);
+
+  /// Decodes a whole span, and then gives up its candidates and their memory.
+  double conclude(Span span, Vector<Beat>& beats);
 
   /// The steps that the latest `decode` found to end after `from`, up to `until`. Only a prior with
   /// kinds fills it.
@@ -98,19 +106,18 @@ class Tracker {
   // The ways on from a candidate: on time from each of its states, or by each odd kind of step. All
   // states take an odd step at the pace of the one that is likeliest to.
   struct Ways {
-    PerState pace, weight;
+    Eigen::Array4f pace, weight;
   };
 
   // Weights are shares of its whole weight, which rescaling never touches.
   struct Node {
-    Ways ways[2];  // on time, and odd
-    PerState weight;
-    float total, opening;
+    PerState pace, weight;
+    float opening;
     float evidence, misfit;
     float stop_share;         // of the lapsed state after this candidate, the part that ends on it
     float fresh_share;        // of its opening weight, the part that owes nothing to a lapse
-    std::int16_t lapse_back;  // how many candidates back the lapse that it ends is read; 0 for none
-    std::array<std::int16_t, kStates> back;  // the same for each state's previous beat
+    std::uint8_t lapse_back;  // how many candidates back the lapse that it ends is read; 0 for none
+    std::array<std::uint8_t, kStates> back;  // the same for each state's previous beat
     std::array<Step, kStates> step;
     bool is_other;
   };
@@ -124,17 +131,15 @@ class Tracker {
 
   struct Flow {
     PerState state;
-    float any, opening, lapsed, posterior;
+    float opening, lapsed, posterior;
   };
 
   enum Column {
     kTotal,
     kOpening,
     kLapsed,
-    kDue,  // this and the next two have a column for each way on
-    kSharpness = kDue + 2 * kStates,
-    kWeight = kSharpness + 2 * kStates,
-    kColumns = kWeight + 2 * kStates
+    kPerPace,  // this and the next come again for each way on: those on time, then the odd ones
+    kWeight    // for each sample of its pace
   };
 
   static constexpr int kWorkInStint = 1900;  // ways from one candidate to another
@@ -142,6 +147,8 @@ class Tracker {
 
   float* times() { return times_.data() + kOverhang; }
   float* column(int which) { return table_.data() + (kOverhang + which * stride_ - base_); }
+  float* column(Column which, int lane) { return column(which + 2 * lane); }
+  static int columns(bool has_kinds) { return kPerPace + 2 * (kStates + has_kinds * kOddKinds); }
   int lanes_in_use() const { return prior_.states + prior_.has_kinds * kOddKinds; }
   void slide_table();
   template <int kKept, bool kHasKinds>
@@ -150,9 +157,12 @@ class Tracker {
   float link(float likelihood, float opening);
   template <int kKept, bool kHasKinds, class Keys>
   void choose_steps(Node& node, const Keys& keys);
-  void open_odd_ways(Node& node) const;
+  Ways steady_ways(const Node& node) const;
+  Ways odd_ways(const Node& node) const;
   template <int kKept>
-  void write_ways(int which, float whole);
+  void write_ways(int which, const Ways& ways, float whole);
+  template <int kKept>
+  auto read_lanes(Column which, bool is_odd, int j);
   void rescale();
   double close(float now);
   void flow_back(int first, float from, float until);
