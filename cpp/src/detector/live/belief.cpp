@@ -64,7 +64,7 @@ void Belief::adopt(int from) {
   dossier_->marks.resize(beats.size());
   beats.reserve(most_listed_), dossier_->marks.reserve(most_listed_);
   verdict_ = learner_.verdict(), judged_at_ = learnt_until_, is_twin_ = false;
-  is_believed_ = learner_.found_fetus();
+  standing_ = learner_.found_fetus() ? kBelieved : kOnTrial;
   tried_since_ = learnt_until_;
 }
 
@@ -85,10 +85,11 @@ void Belief::judge_again(const sources::Scene& scene, float now) {
   dossier_->copies = learner_.copies();
   verdict_ = learner_.weigh_by_past(dossier_->mean, sources::judge(*dossier_, scene), now);
   is_twin_ = learner_.is_twin(dossier_->mean);
-  if (is_believed_) tried_since_ = now;
-  const bool may_stay = is_believed_ && verdict_.rival().action != sources::Action::swap;
+  const bool was_believed = standing_ == kBelieved;
+  if (was_believed) tried_since_ = now, standing_ = kDoubted;
+  const bool may_stay = was_believed && verdict_.rival().action != sources::Action::swap;
   const float needed = may_stay ? claim_to_stay(beats.size()) : claim_to_start(beats.size());
-  is_believed_ = verdict_.claim() > needed && now < tried_since_ + kLongestTrial;
+  if (verdict_.claim() > needed && now < tried_since_ + kLongestTrial) standing_ = kBelieved;
   judged_at_ = now;
 }
 
@@ -96,7 +97,7 @@ void Belief::judge_again(const sources::Scene& scene, float now) {
 void Belief::watch_rate(float now) {
   if (now > interval_at_ + kWaryFor) has_jumped_ = false, well_beats_ = 0;
   const float interval = well_interval(dossier_->beats);
-  if (interval == 0 || !is_believed_) return;
+  if (interval == 0 || standing_ != kBelieved) return;
   has_jumped_ = (has_jumped_ || dossier_->strength < kFaint) && well_beats_ == kWellKnown &&
                 std::abs(interval / interval_ - 1) > kJump;
   if (has_jumped_) return;
@@ -132,7 +133,7 @@ float Belief::weigh(Followed rhythm) {
   watch_rate(beat.time);
   const float chance = sources::judge_beats(dossier, scene, index, index + 1)[0];
   dossier.beats.resize(index + 1), dossier.marks.resize(index + 1);
-  return is_believed_ && !is_twin_ && !has_jumped_ ? chance * verdict_.chance() : 0;
+  return standing_ == kBelieved && !is_twin_ && !has_jumped_ ? chance * verdict_.chance() : 0;
 }
 
 float Belief::claim(float now) const { return now < judged_at_ + kStale ? verdict_.claim() : 0; }

@@ -33,6 +33,9 @@ class Belief {
   /// Its latest claim to be a fetus, or 0 if it has shown no beats for a while.
   float claim(float now) const;
 
+  /// Whether it has not been believed since it was adopted.
+  bool is_on_trial() const { return standing_ == kOnTrial; }
+
   void shift();
 
  private:
@@ -50,7 +53,7 @@ class Belief {
   float tried_since_ = 0;  // when it was adopted, or last believed
   bool is_twin_ = false;   // whether the rhythm has come to look like the fetus's twin
   float interval_ = 0, interval_at_ = 0;  // the latest of a well fetus, and when
-  bool is_believed_ = false;
+  enum { kOnTrial, kBelieved, kDoubted } standing_ = kOnTrial;
   bool has_jumped_ = false;
   int well_beats_ = 0;
 };

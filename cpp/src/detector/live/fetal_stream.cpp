@@ -83,7 +83,7 @@ void FetalStream::adopt(const Learner& learner, int from) {
   }
   beats_.clear(), candidates_.clear();
   has_two_shapes_ = is_odd_ = false;
-  outlook_ = {}, sure_run_ = 0, is_on_trial_ = !learner.found_fetus();
+  outlook_ = {}, sure_run_ = 0;
 
   for (Beat beat : fetus.beats) {
     has_two_shapes_ |= beat.other > 0, is_odd_ |= beat.label == Label::other_shape;
@@ -234,8 +234,7 @@ const Vector<FinalBeat>& FetalStream::advance(int end, float horizon, float limi
     final_.push_back(judge(index));
     *beat = beats_[index];
     beats_.resize(index);
-    is_on_trial_ &= final_.back().confidence < batch::kSure;
-    if (final_.back().confidence >= batch::kSure || (is_on_trial_ && beat->chance > 0.5f))
+    if (final_.back().confidence >= batch::kSure || (belief_.is_on_trial() && beat->chance > 0.5f))
       learn(*beat, end);
     beats_.push_back(*beat);
     look_ahead(*beat, final_.back());

@@ -69,8 +69,7 @@ class FetalStream {
   Belief belief_;
   Qrs shapes_[2];  // the usual one, and the second
   bool has_two_shapes_ = false;
-  bool is_on_trial_ = false;  // until its first sure beat
-  bool is_odd_ = false;       // whether the second differs in more than height
+  bool is_odd_ = false;  // whether the second differs in more than height
   stages::Bandwidths bandwidths_{};
   stages::Tally tally_;
   Outlook outlook_;

@@ -4,7 +4,6 @@
 
 #include "detector/stages/mean_beat.hpp"
 #include "detector/stages/second_shape.hpp"
-#include "dsp/vector.hpp"
 
 namespace fecg::live {
 namespace {
@@ -17,25 +16,12 @@ constexpr int kUsualCopy = 20 * kBlock;       // 10.2 s; a longer one finds a fe
 constexpr int kLongestCopy =
     23 * kBlock;  // for a review: holds three beats that come one in eleven
 
-// Attempts grow rarer with the time since there was a reason for hope, up to a limit.
-struct Patience {
-  float share, longest;
-};
-constexpr Patience kWithMother{0.125f, samples(4)}, kWithoutMother{0.4f, samples(12)};
-constexpr float kLeastRest = samples(0.25);
-
-constexpr int kLevelSeen = 4 * kBlock;  // holds one of her beats
-constexpr float kNewLevel = 4;          // times the old power
 constexpr float kStillBeating = samples(2);
 constexpr float kPlain = 4.5f;  // strength from which a source can be cancelled spike by spike
 constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her intervals, and of the copy
 // Claims to be a fetus: that a faint one mostly gets, and that noise mostly stays under.
 constexpr float kHopeful = 0.01f, kTrace = 1e-4f;
-constexpr float kFirstReview = samples(6);
-constexpr float kLeastReviewRest = samples(4), kMostReviewRest = samples(60);
 constexpr int kFewestSure = 4, kEstablished = 40;  // beats
-constexpr std::size_t kWellSeen = 8;               // beats beside which a twin can be sought,
-constexpr float kInquestRest = samples(20);        // and the time before that is done again
 constexpr int kLongAgo = -(1 << 30);
 
 constexpr int kMostRhythms = 10;          // that an attempt holds
@@ -101,49 +87,24 @@ void Learner::copy(const History& history, int end) {
   }
 }
 
-// Electrodes that are put on or moved make a new attempt worth while.
-void Learner::watch_level(const History& history, int end) {
-  if (end % kBlock != 0) return;
-  float level = 1e-20f;
-  for (int lead = 0; lead < history.abdominal; ++lead) {
-    const float* x = history.signal[lead] + end - kLevelSeen;
-    level += dsp::dot(x, x, kLevelSeen);
-  }
-  if (level < kNewLevel * level_ && level_ < kNewLevel * level) return;
-  if (std::exchange(level_, level) > 0) hoped_at_ = end;
-}
-
 // A twin may take the place of a fetus that is lost. So each loss begins with an inquest, which
 // seeks one beside the last beats while those are still in the history.
 void Learner::consider(const History& history, int end, double lost_for) {
-  if (!detector_ && twin_.rows() == 0 && beats_.size() >= kWellSeen &&
-      beats_.back() > next_inquest_) {
-    next_inquest_ = beats_.back() + kInquestRest;
-    return start_review(history, end, true);
-  }
-  const bool is_first = followed_.rows() == 0;
-  if (detector_ || end < rest_until_ ||
-      lost_for < (is_first ? kShortestCopy : batch::kShortestHole))
-    return;
-  watch_level(history, end);
-  const Patience patience = has_seen_mother_ ? kWithMother : kWithoutMother;
-  const double rest = patience.share * std::min(lost_for, end - hoped_at_);
-  if (end < this->end() + std::clamp<double>(rest, kLeastRest, patience.longest)) return;
+  if (detector_) return;
+  if (twin_.rows() == 0 && schedule_.take_inquest(beats_)) return start_review(history, end, true);
+  const float least = followed_.rows() == 0 ? kShortestCopy : batch::kShortestHole;
+  if (lost_for < least || !schedule_.is_search_due(history, end, this->end(), lost_for)) return;
   copy(history, end);
   const int begin = static_cast<int>(std::max(0.0, leads_.length() - lost_for));
   start({begin, leads_.length()}, false);
 }
 
-// A heart that is slow or drops beats leaves room for good, and doubt can last, so reviews grow
-// rare.
 void Learner::review(const History& history, int end) {
-  if (beats_.empty() || beats_.back() < next_review_) return;
-  next_review_ = beats_.back() + 1;
+  if (beats_.empty() || !schedule_.may_review(beats_.back())) return;
   const auto first = std::lower_bound(beats_.begin(), beats_.end(), review_end(end) - kLongestCopy);
-  if (!is_in_doubt_ && !stages::has_rooms({first, beats_.end()})) return void(review_rest_ = 0);
-  review_rest_ = std::clamp<double>(2 * review_rest_, kLeastReviewRest, kMostReviewRest);
-  next_review_ = beats_.back() + review_rest_;
-  start_review(history, end, false);
+  const bool is_needed = is_in_doubt_ || stages::has_rooms({first, beats_.end()});
+  schedule_.note_review(beats_.back(), is_needed);
+  if (is_needed) start_review(history, end, false);
 }
 
 // The copy ends with the latest sure beat, so that it holds as many of them as it can.
@@ -166,10 +127,7 @@ void Learner::start(stages::Span span, bool seeks_twin) {
                    followed_.rows() > 0 ? &followed_ : nullptr};
   goal.packs_leads = true;
   goal.origin = origin_ + offset_, goal.needs_mother = leads_.length() < kHoldsMother;
-  if (is_review_) goal.hint = stages::certain_beats(beats_);
-  for (stages::Beat& beat : goal.hint) beat.time -= offset_;
-  const auto is_within = [](const stages::Beat& beat) { return beat.time >= 0; };
-  goal.hint.erase(goal.hint.begin(), std::find_if(goal.hint.begin(), goal.hint.end(), is_within));
+  if (is_review_) goal.hint = stages::certain_beats(beats_in_copy());
   detector_.emplace(leads_, std::move(goal));
 }
 
@@ -180,20 +138,22 @@ bool Learner::run(stages::Effort& effort) {
   verdict_ = weigh_by_past(judged.mean, judged.verdict, end(), detector_->others());
   if (!judged.beats.empty()) copies_ = judged.copies;
   if (is_review_) return true;
-  has_seen_mother_ = !detector_->mother().normal.empty() || leads_.length() < kHoldsMother;
+  schedule_.note_mother(!detector_->mother().normal.empty() || leads_.length() < kHoldsMother);
   if (verdict_.claim() <= kHopeful) return true;
-  if (&verdict_.kind() == &sources::kNoise) hoped_at_ = end();  // it may be growing plainer
-  if (was_beside_fetus()) twin_ = judged.mean;
+  if (&verdict_.kind() == &sources::kNoise)
+    schedule_.note_hope(end());  // it may be growing plainer
+  // A new shape is the fetus that turned, unless it was there before the loss too.
+  const Vector<float> old = beats_in_copy();
+  if (!old.empty() && detector_->is_twin_of(old)) twin_ = judged.mean;
   return true;
 }
 
-// A new shape is the fetus that turned, unless it was there before the loss too.
-bool Learner::was_beside_fetus() {
+Vector<float> Learner::beats_in_copy() const {
   Vector<float> times;
   for (const float time : beats_) {
     if (time > offset_ && time < end()) times.push_back(time - offset_);
   }
-  return !times.empty() && detector_->is_twin_of(times);
+  return times;
 }
 
 void Learner::note_beat(float time) {
@@ -203,8 +163,8 @@ void Learner::note_beat(float time) {
 
 void Learner::shift() {
   offset_ = std::max(offset_ - kShift, kLongAgo), origin_ += kShift;
-  for (double* time : {&rest_until_, &hoped_at_, &noted_until_, &next_review_, &next_inquest_})
-    *time -= kShift;
+  noted_until_ -= kShift;
+  schedule_.shift();
   beats_.erase(beats_.begin(), std::lower_bound(beats_.begin(), beats_.end(), float{kShift}));
   for (float& time : beats_) time -= kShift;
 }
@@ -249,7 +209,7 @@ Reason Learner::reason() const {
 
 void Learner::remember() {
   others_.clear();
-  next_review_ = std::max<double>(next_review_, end() + kFirstReview);
+  schedule_.note_adoption(end());
   if (is_review_ && !beats_.empty()) {  // the rooms among them are now filled
     const float latest = beats_.back() + stages::kSameBeat;
     beats_.clear();
@@ -293,10 +253,7 @@ bool Learner::is_still_beating(float claim) const {
 // Whether most of the beats that were followed are among these times of the copy.
 bool Learner::was_followed(const Vector<float>& times) const {
   int agreement = 0;
-  for (const float time : beats_) {
-    if (time > offset_ && time < end())
-      agreement += stages::proposal_for(times, time - offset_) ? 1 : -1;
-  }
+  for (const float time : beats_in_copy()) agreement += stages::proposal_for(times, time) ? 1 : -1;
   return agreement > 0;
 }
 

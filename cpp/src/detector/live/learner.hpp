@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "detector/batch/window_detector.hpp"
-#include "detector/live/timeline.hpp"
+#include "detector/live/schedule.hpp"
 #include "detector/sources/memory.hpp"
 
 namespace fecg::live {
@@ -30,7 +30,7 @@ class Learner {
   /// True when an attempt has just finished. Its result stands until `clear`.
   bool run(stages::Effort& effort);
 
-  void rest(double until) { rest_until_ = until; }
+  void rest(double until) { schedule_.rest(until); }
   /// Notes that the fetus found is now followed, so that its twin is never taken for it.
   void remember();
   /// Notes a sure beat of that fetus.
@@ -78,13 +78,12 @@ class Learner {
   bool is_twin(const dsp::Rows& mean) const;
 
  private:
-  void watch_level(const History& history, int end);
+  Vector<float> beats_in_copy() const;
   bool is_steady(const Vector<float>& times) const;
   bool is_still_beating(float claim) const;
   int review_end(int end) const;
   void start_review(const History& history, int end, bool seeks_twin);
   void start(stages::Span span, bool seeks_twin);
-  bool was_beside_fetus();
   bool was_followed(const Vector<float>& times) const;
   void copy(const History& history, int end);
 
@@ -97,11 +96,9 @@ class Learner {
   sources::Memory memory_;
   sources::Verdict verdict_;
   double origin_ = 0, noted_until_ = 0;
-  double rest_until_ = 0, hoped_at_ = 0;
-  float level_ = 0;  // the power of the leads when it last changed much
-  double next_review_ = 0, review_rest_ = 0, next_inquest_ = 0;
+  Schedule schedule_;
   int sure_beats_ = 0;  // of `followed_`, counted until it is established
-  bool has_seen_mother_ = true, is_review_ = false, is_in_doubt_ = false;
+  bool is_review_ = false, is_in_doubt_ = false;
   float copies_ = 1;
 };
 

@@ -82,18 +82,15 @@ float template_memory(float strength, int channels) {
   return std::max(samples(2), samples(120) * channels / squared(strength + 0.1f));
 }
 
-IntervalPrior roughly(IntervalPrior prior, bool is_hasty, bool is_first) {
+IntervalPrior roughly(IntervalPrior prior, float least_evidence) {
   if (prior.has_kinds) prior.irregular = kRoughLeaps;
-  prior.has_kinds = false, prior.states = 1,
-  prior.least_evidence = is_first   ? 2
-                         : is_hasty ? -1
-                                    : -1.5f;
-  if (!is_first) prior.longest = samples(1.3);  // 46 bpm
+  prior.has_kinds = false, prior.states = 1, prior.least_evidence = least_evidence;
+  prior.longest = samples(1.3);  // 46 bpm
   return prior;
 }
 
 bool Tracking::run(Effort& effort) {
-  const bool is_rough = round_.is_rough && train_.strength < kFaint;
+  const bool is_rough = round_.rough && train_.strength < kFaint;
   const int count = static_cast<int>(evidence_.candidates.size());
   const auto learnt = [&] {
     return fetal_prior(train_.strength, train_.tally, evidence_.has_two_shapes());
@@ -102,7 +99,7 @@ bool Tracking::run(Effort& effort) {
   for (int lesson = 1; lesson <= lessons_; ++lesson) {
     script_.once(0, [&] {
       train_.prior = learnt();
-      tracker_.reset(is_rough ? roughly(train_.prior, round_.is_hasty) : train_.prior,
+      tracker_.reset(is_rough ? roughly(train_.prior, *round_.rough) : train_.prior,
                      static_cast<float>(round_.span.begin));
     });
     script_.across({0, count}, tracker_.candidates_a_stint(), [&](Span some) {
@@ -145,7 +142,7 @@ void Refinement::match() {
   script_.once(0, [&] {
     evidence_ = matching_->take();
     is_hopeless_ =
-        round_.is_search() && evidence_.strength < (round_.is_rough ? kRoughNoShape : kNoShape);
+        round_.is_search() && evidence_.strength < (round_.rough ? kRoughNoShape : kNoShape);
     Vector<Beat> others = other_shape(train_.beats);
     has_other_ = !is_hopeless_ && others.size() >= kFewestOthers && evidence_.gain > 0;
     if (has_other_) matching_.emplace(residual_, std::move(others), round_.span, INFINITY);
@@ -194,7 +191,7 @@ void Refinement::describe() {
 Following::Following(const Residual& residual, Train guess, Span span, Tracker& tracker,
                      const Vector<float>* proposed)
     : residual_(residual),
-      round_{span, template_memory(guess.strength, residual.channels()), false, true, proposed},
+      round_{span, template_memory(guess.strength, residual.channels()), {}, true, proposed},
       tracker_(tracker),
       train_(std::move(guess)) {}
 

@@ -10,18 +10,17 @@ namespace fecg::stages {
 float template_memory(float strength, int channels);
 
 /// A prior that costs far less to track under. Several channels give many guesses, so each is
-/// tracked roughly until one finds something. The first is meant for plain beats at any rate.
-IntervalPrior roughly(IntervalPrior prior, bool is_hasty, bool is_first = false);
+/// tracked roughly until one finds something.
+IntervalPrior roughly(IntervalPrior prior, float least_evidence);
 
 /// Where, and how thoroughly, a train is refined.
 struct Round {
   Span span;
-  float memory = INFINITY;  ///< Of the template; finite once the search is over.
-  bool is_rough = false;
-  bool seeks_odd = true;  ///< Whether to spend time on learning an odd rhythm.
+  float memory = INFINITY;       ///< Of the template; finite once the search is over.
+  std::optional<float> rough{};  ///< If faint beats are tracked `roughly`, their least evidence.
+  bool seeks_odd = true;         ///< Whether to spend time on learning an odd rhythm.
   /// If beats were proposed by another method, no others may be taken.
   const Vector<float>* proposed = nullptr;
-  bool is_hasty = false;  ///< See Search::Aims.
 
   bool is_search() const { return std::isinf(memory); }
 };

@@ -18,7 +18,10 @@ constexpr int kOddRound = 1;    // the one of them in which an odd rhythm is loo
 constexpr int kMoreRounds = 6;  // for the best, while its merit grows...
 constexpr float kGrowing = 1.1f, kTrace = 10;  // ...by this factor, and is past this
 
-constexpr float kSomething = 1;   // merit from which all that follows is tracked in full
+constexpr float kSomething = 1;  // merit from which all that follows is tracked in full
+constexpr float kLeastRough = -1.5f, kLeastHasty = -1;  // evidence worth tracking until then
+constexpr float kLeastPlain =
+    2;  // the same in the first guess, which is for plain beats at any rate
 constexpr double kOutscored = 7;  // log-odds behind its rivals at which a coherent guess is dropped
 
 }  // namespace
@@ -42,8 +45,7 @@ Search::Search(const Residual& residual, Span span, const Vector<float>& materna
 template <class Last>
 void Search::refine(bool seeks_odd, const Last& last) {
   script_.once(0, [&] {
-    refinement_.emplace(residual_, last(),
-                        Round{span_, INFINITY, is_rough_, seeks_odd, nullptr, is_hasty_}, tracker_);
+    refinement_.emplace(residual_, last(), Round{span_, INFINITY, rough_, seeks_odd}, tracker_);
   });
   script_.run(refinement_);
   script_.once(0, [&] {
@@ -52,8 +54,9 @@ void Search::refine(bool seeks_odd, const Last& last) {
   });
 }
 
-bool Search::is_rough_after(const Train& train) const {
-  return residual_.channels() > 1 && train.merit < kSomething;
+std::optional<float> Search::rough_after(const Train& train) const {
+  if (residual_.channels() == 1 || train.merit >= kSomething) return std::nullopt;
+  return is_hasty_ ? kLeastHasty : kLeastRough;
 }
 
 // Moves the last entry up to its place, and keeps the finalists.
@@ -66,14 +69,16 @@ void Search::rank() {
 // The parts that make one first guess, and refine it.
 void Search::guess(int index) {
   script_.once(0, [&] {
-    is_rough_ = is_rough_after(index == 0 ? Train{} : best());
-    tracker_.reset(is_rough_ ? roughly(blind_prior(), is_hasty_, index == 0) : blind_prior(),
-                   static_cast<float>(span_.begin));
+    rough_ = rough_after(index == 0 ? Train{} : best());
+    IntervalPrior prior = blind_prior();
+    if (rough_) prior = roughly(prior, index == 0 ? kLeastPlain : *rough_);
+    if (index == 0) prior.longest = blind_prior().longest;
+    tracker_.reset(prior, static_cast<float>(span_.begin));
   });
   starts_.propose(index, tracker_, script_);
   script_.once(block_count(span_.size()) / 8, [&] {
     const double score = tracker_.conclude(span_, guess_);
-    if (!is_rough_ || !starts_.is_coherent(index)) return;
+    if (!rough_ || !starts_.is_coherent(index)) return;
     best_score_ = std::max(best_score_, score);
     if (score < best_score_ - kOutscored) guess_.clear();
   });
@@ -97,12 +102,12 @@ bool Search::run(Effort& effort) {
   if (guesses_ <= most_guesses_) return script_.is_done();
   for (std::size_t finalist = 0; finalist < found_.size(); ++finalist) {
     for (int round = 0; round < kFinalRounds; ++round) {
-      script_.once(0, [&] { is_rough_ = is_rough_after(found_[finalist]); });
+      script_.once(0, [&] { rough_ = rough_after(found_[finalist]); });
       refine(round == kOddRound, [&] { return std::move(found_[finalist]); });
       script_.once(0, [&] { found_[finalist] = std::move(latest_); });
     }
   }
-  script_.once(0, [&] { rank(), is_rough_ = false, growths_ = best().merit >= kTrace; });
+  script_.once(0, [&] { rank(), rough_.reset(), growths_ = best().merit >= kTrace; });
   // A faint rhythm spreads from where it was first seen, as its template clears.
   for (int round = 0; round < std::min(growths_, kMoreRounds); ++round) {
     refine(false, [&] { return best(); });

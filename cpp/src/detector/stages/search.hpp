@@ -26,7 +26,7 @@ class Search {
   void refine(bool seeks_odd, const Last& last);
   void guess(int index);
   void rank();
-  bool is_rough_after(const Train& train) const;
+  std::optional<float> rough_after(const Train& train) const;
 
   const Residual& residual_;
   Span span_;
@@ -38,7 +38,7 @@ class Search {
   int most_guesses_;
   bool is_hasty_, has_hint_;
   int guesses_ = 1, growths_ = 0;  // the rounds of each that have been called for
-  bool is_rough_ = false;          // the present guess
+  std::optional<float> rough_;     // of the present guess; see Round
   double best_score_ = -INFINITY;  // of the coherent guesses so far
   Vector<Beat> guess_;
   Train latest_;
