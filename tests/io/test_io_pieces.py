@@ -234,6 +234,16 @@ def test_a_file_that_changes_meanwhile_is_refused(tmp_path, name, how):
         recording.samples.read(-1000)
 
 
+@pytest.mark.parametrize("name", ["m.hea", "a.hea", "a.dat"])
+def test_each_file_of_a_record_of_segments_is_watched(tmp_path, name):
+    fecg.io.write(fecg.Recording(STORED, FS), tmp_path / "a")
+    (tmp_path / "m.hea").write_text(f"m/1 3 {FS}\na {STORED.shape[1]}\n")
+    recording = opened(tmp_path / "m")
+    os.truncate(tmp_path / name, 5)
+    with pytest.raises(ValueError, match="it changed while it was read"):
+        recording.samples.read(0, 9)
+
+
 def test_a_file_may_grow_and_have_its_attributes_changed(tmp_path):
     STORED.T.tofile(path := tmp_path / "a.bin")
     recording = opened(path, fs=FS, dtype="float32", channels=3)

@@ -130,7 +130,7 @@ def _extract(job: Job) -> None:
         threads=settings.threads,
     )
     here.mkdir(parents=True, exist_ok=True)
-    files.check(job.watch.files)
+    files.check(list(job.watch.states))
     options |= {"method": settings.method, "threads": settings.threads}
     with files.extracted(recording, job.source, options) as each:
         kept = {n: own for n, own in earlier.intact(here).items() if Path(n).name == n}

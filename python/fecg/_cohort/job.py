@@ -59,12 +59,12 @@ class Job:
         """Notes the record's files as they are just now, and its receipt from an earlier run."""
         settings, sources = self.settings, source_files(self.source)
         self.watch, self.origin = watched(sources, settings.reading.get("variable"))
-        states = zip(self.watch.files, self.watch.states, strict=True)
-        files: list[object] = [(file.name, *state[:2]) for file, state in states]
+        files: list[object] = [(file.name, *state[:2]) for file, state in self.watch.states.items()]
         for path in (*self.others.values(), *self.consulted, settings.options.get("pcg")):
             if isinstance(path, str | os.PathLike):
                 other = Watch(source_files(path))
-                files.append((str(path), [state[:2] for state in other.states], other.checksum))
+                states = [state[:2] for state in other.states.values()]
+                files.append((str(path), states, other.checksum))
         options = {name: _plain(value) for name, value in settings.options.items()}
         # A function may have changed in ways that nothing shows, so its results are never resumed.
         method = os.urandom(8).hex() if callable(settings.method) else settings.method

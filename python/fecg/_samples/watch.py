@@ -5,19 +5,30 @@ import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
 PIECES, PIECE_BYTES = 8, 4096  # of each file, spread evenly: enough to tell recordings apart
+_State = tuple[int, int, int, int]
 
 
 class Watch:
     """The state of some files, and a checksum of parts of them that begins with `seed`."""
 
     def __init__(self, files: Sequence[Path], seed: int = 0) -> None:
-        self.files, self._seed = [file for file in files if os.access(file, os.R_OK)], seed
-        self.states = self._approved = self._states()
-        self.checksum = self._checksum()
+        self.states: dict[Path, _State] = {}
+        self._approved: list[_State] = []
+        self.checksum = self._seed = seed
+        for file in files:
+            self.add(file)
+
+    def add(self, file: Path) -> None:
+        """For a reader that learns of a file from another. It must not have read this one yet."""
+        if file not in self.states and os.access(file, os.R_OK):
+            self.states[file] = state = _state(file)
+            self._approved.append(state)
+            self.checksum = _checksum(self.checksum, (file, state))
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -34,28 +45,28 @@ class Watch:
 
     def _check(self) -> None:
         # On Windows, ctime is when a file was made, so the same state does not prove it unchanged.
-        if (states := self._states()) == self._approved and os.name != "nt":
+        if (states := list(map(_state, self.states))) == self._approved and os.name != "nt":
             return
-        pairs = zip(states, self.states, strict=True)
+        pairs = zip(states, self.states.values(), strict=True)
         rewritten = any(new[0] <= old[0] and new[:2] != old[:2] for new, old in pairs)
-        if rewritten or self._checksum() != self.checksum:
+        if rewritten or reduce(_checksum, self.states.items(), self._seed) != self.checksum:
             raise ValueError("it changed while it was read; run again once it is complete")
         self._approved = states
 
-    def _states(self) -> list[tuple[int, int, int, int]]:
-        return [
-            (s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in map(os.stat, self.files)
-        ]
 
-    def _checksum(self) -> int:
-        checksum = self._seed
-        for path, (size, *_) in zip(self.files, self.states, strict=True):
-            checksum = zlib.crc32(b"%d" % size, checksum)
-            with open(path, "rb", buffering=0) as file:
-                for at in range(0, size, max(size // PIECES, PIECE_BYTES)):
-                    file.seek(at)
-                    checksum = zlib.crc32(file.read(min(PIECE_BYTES, size - at)), checksum)
-        return checksum
+def _state(file: Path) -> _State:
+    status = os.stat(file)
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def _checksum(checksum: int, watched: tuple[Path, _State]) -> int:
+    path, (size, *_) = watched
+    checksum = zlib.crc32(b"%d" % size, checksum)
+    with open(path, "rb", buffering=0) as file:
+        for at in range(0, size, max(size // PIECES, PIECE_BYTES)):
+            file.seek(at)
+            checksum = zlib.crc32(file.read(min(PIECE_BYTES, size - at)), checksum)
+    return checksum
 
 
 class Origin(NamedTuple):
@@ -81,5 +92,5 @@ def origin_in(text: str) -> Origin | None:
 def watched(files: list[Path], variable: str | None) -> tuple[Watch, Origin]:
     """Of the recording that `source_files` lists, or of one `variable` in it."""
     watch = Watch(files, seed := zlib.crc32(os.fsencode(variable or "")))
-    place = zlib.crc32(os.fsencode(os.path.realpath(watch.files[0]) if watch.files else ""), seed)
+    place = zlib.crc32(os.fsencode(next(map(os.path.realpath, watch.states), "")), seed)
     return watch, Origin(f"{place:08x}", f"{watch.checksum:08x}")

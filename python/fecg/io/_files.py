@@ -54,13 +54,9 @@ def source_files(path: FilePath) -> list[Path]:
     The file that stands for the record comes first. Nothing is raised for a bad or absent file.
     """
     try:
-        return record_files(locate(as_path(path)))
+        found = [locate(as_path(path))]
     except OSError:
         return []
-
-
-def record_files(main: Path) -> list[Path]:
-    found = [main]
     for file in found:  # grows: a multi-segment header names further headers
         if file.suffix.lower() == ".hea":
             found += [part for part in named_files(file) if part not in found]

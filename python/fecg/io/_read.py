@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from datetime import timedelta
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from fecg._base.checks import as_path
 from fecg._base.recording import Leads, Recording, changed
 from fecg._base.typing import Array, FilePath
 from fecg._samples import Opened, Readable, Samples, Watch, is_long
-from fecg.io._files import Format, identify, locate, record_files
+from fecg.io._files import Format, identify, locate
 from fecg.io._request import Request, blocks, naming
 
 # Each module is imported when its format is met, so that a run pays for one alone.
@@ -84,10 +83,12 @@ def read_quietly(path: Path, request: Request, watch: Watch | None = None) -> Re
     # A value too large for float32 becomes infinite, which every method takes as missing.
     with naming(path), np.errstate(all="ignore"):
         file, kind = file_and_format(path, request)
-        watch = watch or Watch(record_files(file))
+        request.watch = watch = watch or request.watch
+        watch.add(file)
         with watch.reading():
             module, reader = _READERS[kind].split(":")
-            found: Opened = getattr(import_module(f"fecg.io.{module}"), reader)(file, request)
+            home = __import__(f"fecg.io.{module}", fromlist=[reader])  # quicker than importlib
+            found: Opened = getattr(home, reader)(file, request)
             labels, samples = found.labels, found.samples
             if request.start and labels.start_time:
                 skipped = round(request.start * labels.fs) / labels.fs

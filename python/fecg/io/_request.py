@@ -16,7 +16,7 @@ from fecg._base.checks import check_text, choice, positive_rate, real_number, so
 from fecg._base.input import MAX_DURATION, MIN_FS
 from fecg._base.recording import MAX_CHANNELS, Leads
 from fecg._base.text import warn
-from fecg._samples import Samples, Store, is_long, scratch_file
+from fecg._samples import Samples, Store, Watch, is_long, scratch_file
 from fecg.io._text.encoding import check_encoding
 
 BLOCK_VALUES = 1 << 18  # values converted at once: 2 MB as float64, so they stay in cache
@@ -69,6 +69,7 @@ class Request:
     channels: int | None = None
     found: Findings = field(default_factory=Findings)
     in_pieces: bool = False  # a long recording may stay in its file
+    watch: Watch = field(default_factory=lambda: Watch([]))  # a reader adds the files that it opens
 
     def __post_init__(self) -> None:
         self.fs = None if self.fs is None else positive_rate(self.fs)

@@ -57,7 +57,7 @@ class Header(NamedTuple):
 
     def beside(self, name: str) -> Path | None:
         """The file that it names, though the name keep its writer's folder or another case."""
-        if _PLAIN_NAME.fullmatch(name) and os.path.isfile(file := _sibling(self.path, name)):
+        if _PLAIN_NAME.fullmatch(name) and os.path.isfile(file := self.path.with_name(name)):
             return file
         *folders, last = re.split(r"[/\\]", name)
         is_relative = re.match(r"[^:.]+$", "".join(folders))
@@ -67,11 +67,6 @@ class Header(NamedTuple):
             if not spelling.startswith("/") and (file := self.path.parent / spelling).is_file():
                 return file
         return None
-
-
-@functools.lru_cache(maxsize=32)  # making a path takes longer than looking for its file
-def _sibling(path: Path, name: str) -> Path:
-    return path.with_name(name)
 
 
 def read_header(path: Path, encoding: str | None = None) -> Header:

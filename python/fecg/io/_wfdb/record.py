@@ -29,7 +29,7 @@ class _Segment(NamedTuple):
 def read_wfdb(path: Path, request: Request) -> Opened:
     """The record that a header describes, with NaN where a segment or a signal is absent."""
     header = read_header(path, request.encoding)
-    channels, segments = _segments(header, request.encoding)
+    channels, segments = _segments(header, request)
     check_channels(len(channels))
     stored = [signal for part in segments for signal in part.header.signals if signal.format]
     # A lead may have several samples a frame; the recording takes the highest rate.
@@ -70,7 +70,7 @@ def read_wfdb(path: Path, request: Request) -> Opened:
     return Opened(changed(labels, start_time=header.start_time), signals)
 
 
-def _segments(header: Header, encoding: str | None) -> tuple[list[Signal], list[_Segment]]:
+def _segments(header: Header, request: Request) -> tuple[list[Signal], list[_Segment]]:
     """The record's channels, and its segments, whose signals know their rows among those."""
     if not header.segments:
         return header.signals, [_Segment(header, 0, header.length)]
@@ -82,7 +82,8 @@ def _segments(header: Header, encoding: str | None) -> tuple[list[Signal], list[
             continue
         if not (file := header.beside(f"{name}.hea")):
             raise FileNotFoundError(f"its segment {name}.hea is missing; put it beside it")
-        part = read_header(file, encoding)
+        request.watch.add(file)
+        part = read_header(file, request.encoding)
         if part.segments or (length and part.fs != header.fs):
             raise ValueError(f"its segment {file.name} has another rate or segments; read it alone")
         # A first segment of no length only lists the signals, and then only names can match them.
@@ -135,7 +136,12 @@ def _files(
     files = []
     for name, signals in named.items():
         try:
-            files.append(DataFile(header, name, signals))
+            if not (path := header.beside(name)):
+                raise FileNotFoundError(
+                    f"its data file {name} is missing; put it beside the header"
+                )
+            request.watch.add(path)
+            files.append(DataFile(path, signals))
         except (OSError, ValueError) as error:
             if len(named) == 1 or any(signal.row in needed for signal in signals):
                 raise

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 
 from fecg._base.typing import Array
 from fecg.io._integers import calibrate, decoded, sample_type
 from fecg.io._request import blocks, parsing
-from fecg.io._wfdb.header import Header, Signal
+from fecg.io._wfdb.header import Signal
 
 DIFFERENCES = 8  # the format that stores each sample's step from the one before
 _TYPES = {8: "i1", 16: "i2", 24: "i3", 32: "i4", 61: ">i2", 80: "u1", 160: "u2"}
@@ -21,9 +23,7 @@ _BITS |= {form: form - 500 for form in _FLAC}
 class DataFile:
     """Frames of the signals that share a file. The first one's format holds for all."""
 
-    def __init__(self, header: Header, name: str, signals: list[Signal]) -> None:
-        if not (path := header.beside(name)):
-            raise FileNotFoundError(f"its data file {name} is missing; put it beside the header")
+    def __init__(self, path: Path, signals: list[Signal]) -> None:
         if (form := signals[0].format) not in _BITS:
             known = ", ".join(map(str, _BITS))
             raise ValueError(f"its header gives the sample format {form}; WFDB has {known}")
