@@ -148,22 +148,24 @@ void packing(int n) {
 
 void precision(int begin, int size) {
   using namespace fecg::stages;
-  constexpr int kLength = 512;
+  constexpr int kLength = 504;                         // ends within a burst cell
   const fecg::Vector<float> hers{10.4f, 119.6f, 330};  // the first two cycles overlap
   const Values x = noise(3 * kLength, 2);
   Residual residual;
-  residual.raw = Rows(3, kLength, kMargin), residual.bursts = Rows(3, kLength / kBurstCell, 8);
+  residual.raw = Rows(3, kLength, kMargin), residual.bursts = Rows(3, kLength / kBurstCell + 1, 8);
   residual.cycle = flat_cycle(3), residual.maternal_times = &hers;
   for (int c = 0; c < 3; ++c) {
     std::copy_n(&x[c * kLength], kLength, residual.raw[c]);
-    for (int k = 0; k < kLength / kBurstCell; ++k) residual.bursts[c][k] = (k + c) % 5 / 4.0f;
+    residual.raw[c][kLength + c] = 1;
+    for (int k = 0; k <= kLength / kBurstCell; ++k) residual.bursts[c][k] = (k + c) % 5 / 4.0f;
     for (int k = 0; k < kCycle; ++k) residual.cycle[c][k] = 1 / (2.0f + k + c);
   }
   const Precision found(residual, {begin, begin + size});
   for (int t = begin; t < begin + size; ++t) {
     int on = 0;
     for (int c = 0; c < 3; ++c) {
-      float wanted = residual.raw[c][t] == 0 ? 0 : residual.bursts[c][t / kBurstCell];
+      float wanted =
+          t >= kLength || residual.raw[c][t] == 0 ? 0 : residual.bursts[c][t / kBurstCell];
       for (const float time : hers) {
         const int k = t - nearest(time) + kCycleBefore;
         if (k >= 0 && k < kCycle) wanted *= residual.cycle[c][k];

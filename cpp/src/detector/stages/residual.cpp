@@ -95,6 +95,13 @@ Precision::Precision(const Residual& residual, Span span) : first_(span.begin & 
       Cell::Map(on_ + k) += dsp::if_positive(own, Cell::Ones(), Cell::Zero());
     }
   }
+  // The last burst cell may overhang the residual, where a beat that was added back leaves its
+  // tail.
+  const int inside = residual.raw.first() + residual.length() - first_;
+  for (int k = std::max(0, inside); k < size; ++k) {
+    on_[k] = 0;
+    for (int c = 0; c < channels; ++c) rows_[c][k] = 0;
+  }
   if (residual.cycle.rows() == 0) return;
   const Vector<float>& times = *residual.maternal_times;
   for (auto time =
