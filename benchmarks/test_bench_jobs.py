@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fecg
-from fecg._cohort.beats import Found
+from fecg._cohort.beats import Found, contents
 from fecg._cohort.beats import write as write_files
 
 FS = 1000
@@ -73,7 +73,9 @@ def test_writing(measure, record, tmp_path, contender):
     stems = (tmp_path / str(copy) for copy in itertools.count())
     if contender == "fecg":
         measure(
-            contender, lambda: write_files(Found(result, recording), next(stems), "a04", ()), 50
+            contender,
+            lambda: write_files(contents(Found(result, recording), "a04", ()), next(stems)),
+            50,
         )
         result = fecg.load(tmp_path / "0.fecg")
     else:

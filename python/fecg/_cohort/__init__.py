@@ -3,8 +3,8 @@
 # What other packages may import, by module. To import it all here would slow every start.
 EXPORTS = {
     "analyze": "index_path",
-    "beats": "FURTHER_EXPORTS REVIEW SIGNATURES STEPS Found analyse commit content extras "
-    "suffixes tabulate write",
+    "beats": "FURTHER_EXPORTS REVIEW SIGNATURES STEPS Found analyse commit content contents "
+    "extras pack tabulate write",
     "job": "Job Settings",
     "names": "is_table named_recordings result_names",
     "pool": "may_fork",

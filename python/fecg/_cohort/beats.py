@@ -88,6 +88,10 @@ def analyse(job: Job, *, keep_corrected: bool = True) -> None:
     job.found = Found(analysis, recording, measured)
 
 
+def pack(job: Job) -> None:
+    job.files = contents(job.found, job.name, job.settings.extras) if job.folder else {}
+
+
 def tabulate(job: Job) -> None:
     job.row = result_row(job.name, job.source, job.found.analysis) | (job.found.intervals or {})
 
@@ -104,7 +108,7 @@ def commit(job: Job) -> None:
     def approve() -> bool:
         return _check_names(job, _earlier(job), corrected)
 
-    outputs = write(job.found, stem := job.output(""), job.name, job.settings.extras, approve)
+    outputs = write(job.files, stem := job.output(""), approve)
     if job.row:
         is_same = job.earlier.outputs.get(stem.name + STORED) == outputs[stem.name + STORED]
         if is_same and job.earlier.row:
@@ -112,7 +116,7 @@ def commit(job: Job) -> None:
         job.vouch(outputs)
 
 
-STEPS = (Job.look, analyse, tabulate, commit)
+STEPS = (Job.look, analyse, pack, tabulate, commit)
 
 
 def suffixes(extras: Iterable[str]) -> list[str]:
@@ -120,30 +124,29 @@ def suffixes(extras: Iterable[str]) -> list[str]:
     return [*EXPORTS, *extras, STORED]
 
 
+def contents(found: Found, title: str, extras: Iterable[str]) -> dict[str, bytes]:
+    return {suffix: content(found, suffix, title) for suffix in suffixes(extras)}
+
+
 def write(
-    found: Found,
-    stem: Path,
-    title: str,
-    extras: Iterable[str],
-    approve: Callable[[], bool] | None = None,
+    files: dict[str, bytes], stem: Path, approve: Callable[[], bool] | None = None
 ) -> dict[str, list[int]]:
     """Commits all the files as one, and gives the `Receipt.outputs`.
 
     `approve` may refuse, and tells whether the other files of an earlier run are still true.
     Without it, the name must be free.
     """
-    contents = {suffix: content(found, suffix, title) for suffix in suffixes(extras)}
     stem.parent.mkdir(parents=True, exist_ok=True)
     stale: list[Path] = []
-    with atomic_paths(*(Path(f"{stem}{suffix}") for suffix in contents), stale=stale) as scratch:
+    with atomic_paths(*(Path(f"{stem}{suffix}") for suffix in files), stale=stale) as scratch:
         if not approve and _present(stem, SIGNATURES):
             raise FileExistsError(f"cannot write {stem}{STORED}: its name is taken")
         if approve and not approve():
-            others = _present(stem, SIGNATURES.keys() - contents)
+            others = _present(stem, SIGNATURES.keys() - files)
             stale += [path for suffix, path in others if is_signed(path, SIGNATURES[suffix])]
-        for file, own in zip(scratch, contents.values(), strict=True):
+        for file, own in zip(scratch, files.values(), strict=True):
             file.write_bytes(own)
-    return {stem.name + end: [len(own), zlib.crc32(own)] for end, own in contents.items()}
+    return {stem.name + end: [len(own), zlib.crc32(own)] for end, own in files.items()}
 
 
 def content(found: Found, suffix: str, title: str) -> bytes:

@@ -49,6 +49,7 @@ class Job:
     consulted: Sequence[Path] = ()  # files that the reading of those depends on
     earlier: Receipt = field(default_factory=Receipt)
     found: Any = None  # what one step leaves for the next
+    files: dict[str, bytes] = field(default_factory=dict)  # to be written, by their endings
     row: Row = field(default_factory=dict)
 
     def output(self, ending: str) -> Path:

@@ -1,5 +1,6 @@
 """An uncompressed zip of one JSON header and NumPy arrays, read without trusting any of it."""
 
+import functools
 import io
 import json
 import math
@@ -21,9 +22,17 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
         archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, allow_nan=False))
         for name, array in arrays.items():
             dtype = np.dtype(np.float64) if array.itemsize > 8 else array.dtype
-            np.save(member := io.BytesIO(), np.asarray(array, dtype.newbyteorder("<"), "C"))
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getvalue())
+            values = np.asarray(array, dtype.newbyteorder("<"))
+            member = _head(values.dtype.str, values.shape) + values.tobytes()
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member)
     return content.getvalue()
+
+
+@functools.lru_cache(maxsize=1024)  # NumPy takes longer over it than over all the rest
+def _head(dtype: str, shape: tuple[int, ...]) -> bytes:
+    fields = {"descr": dtype, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(head := io.BytesIO(), fields)
+    return head.getvalue()
 
 
 class Archive:

@@ -100,10 +100,11 @@ def _one(arguments: Arguments, folder: Path, options: dict[str, Any]) -> int:
     if job.earlier.fingerprint or is_table(folder / NAME):  # a cohort's row must stay true
         beats.tabulate(job)
         job.row["path"] = str(path)
+    beats.pack(job)
     beats.commit(job)
     for warning in job.found.analysis._warnings:
         warn(f"{source}: {warning}")
-    written = ", ".join(name + suffix for suffix in beats.suffixes(extras))
+    written = ", ".join(name + suffix for suffix in job.files)
     arguments.show(name, job.found.analysis, f"Wrote in {folder}: {written}")
     return 0
 

@@ -75,7 +75,7 @@ def run(arguments: Arguments) -> int:
     found = files.Found(noted(analysis, analysis._notes[0]), recording)
     for name in names:
         with suppress(FileExistsError):
-            outputs = files.write(found, folder / name, name, extras)
+            outputs = files.write(files.contents(found, name, extras), folder / name)
             break
     arguments.show(name, analysis, f"Wrote in {folder}: {', '.join(outputs)}")
     return 0
