@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import fecg
 from fecg._core import detector
-from fecg.reference.detector.conditioning import Resampler, condition
+from fecg.reference.detector.conditioning import condition
 from fecg.reference.detector.pipeline import analyze_window
 
 SIMULATED = [
@@ -44,9 +44,9 @@ def assert_stages_agree(recording):
     signals = recording.signals[recording.indices("abdominal")]
     core = detector.stages(signals, recording.fs)
     span = range(core["conditioned"].shape[1])
-    leads = condition(list(signals), len(signals), Resampler(recording.fs), span)
+    leads = condition(list(signals), len(signals), recording.fs, span)
     found = analyze_window(leads)
-    residual, beats = found.separation.residual, found.train.beats
+    residual, beats = found.residual, found.train.beats
     for stage, reference, tolerance in [
         ("conditioned", leads.signal, 0.002),
         ("band", found.band.signal, 0.002),

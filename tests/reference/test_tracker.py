@@ -54,7 +54,7 @@ def test_it_agrees_with_its_reference(name, strength):
     tally = prior.open_mind(PACE)
     for _ in range(LESSONS):
         expected = prior.fetal_prior(strength, tally, other.any())
-        beats, score, tally = track(expected, range(LENGTH), times, evidence, None, other > 0)
+        beats, score, tally = track(expected, LENGTH, times, evidence, is_other=other > 0)
     core, core_score = detector.track(candidates, LENGTH, strength, PACE, LESSONS)
     likely = beats.chance > 0.5
     core = core[core[:, 1] > 0.5]

@@ -9,12 +9,12 @@ from fecg._base.detection import Gap
 from fecg._base.typing import Array, Indices
 
 
-def runs(mask: Array) -> Indices:
-    """(runs, 2): where each run of True starts and stops."""
+def runs(mask: Array, shortest: int = 1) -> Indices:
+    """(runs, 2): where each run of at least `shortest` True values starts and stops."""
     padded = np.zeros(len(mask) + 2, bool)
     padded[1:-1] = mask
-    edges: Indices = (padded[1:] != padded[:-1]).nonzero()[0]
-    return edges.reshape(-1, 2)
+    edges: Indices = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+    return edges if shortest <= 1 else edges[edges[:, 1] - edges[:, 0] >= shortest]
 
 
 def in_gaps(times: Array, gaps: Iterable[Gap]) -> NDArray[np.bool_]:

@@ -25,8 +25,10 @@ def cancel_beats(x: Floats, trust: Floats, times: Floats) -> Floats:
     beats, extents = interpolate(x, times - BEFORE, BEAT), _extents(times)
     inside = (times > HALF_QRS) & (times < len(x) - HALF_QRS)
     weights = inside * at_times(trust, CELL, np.add.outer(times, [-HALF_QRS, HALF_QRS])).min(axis=1)
-    weights = _discount_outliers(beats, extents > 0, weights)
-    mean = _average(beats, extents > 0, weights)
+    own = extents > 0
+    distance = (own * (beats - _average(beats, own, weights)) ** 2).sum(axis=1) + 1e-20
+    weights *= np.minimum(1.0, OUTLIER * quantile(distance[weights > 0.5], 0.5) / distance) ** 2
+    mean = _average(beats, own, weights)
     fits = mean * extents
     fits[:, QRS] += inside[:, None] * _variations(beats - mean, mean, weights)
     return x - superpose(fits, times - BEFORE, len(x))
@@ -46,13 +48,6 @@ def _average(beats: Floats, own: Array, weights: Floats) -> Floats:
     mass = weights @ own
     mean: Floats = weights @ (own * beats) / np.maximum(mass, 0.25 * mass[BEFORE] + 1e-20)
     return mean
-
-
-def _discount_outliers(beats: Floats, own: Array, weights: Floats) -> Floats:
-    distance: Floats = (own * (beats - _average(beats, own, weights)) ** 2).sum(axis=1) + 1e-20
-    limit = OUTLIER * quantile(distance[weights > 0.5], 0.5)
-    discounted: Floats = weights * np.minimum(1.0, limit / distance) ** 2
-    return discounted
 
 
 def _learn_shapes(deviations: Floats, mean: Floats, weights: Floats) -> Floats:

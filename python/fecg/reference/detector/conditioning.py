@@ -1,7 +1,7 @@
 """From any recording to leads at the working rate, in the fetal band and free of mains."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -9,7 +9,7 @@ from scipy import signal
 from fecg._base.stretches import runs
 from fecg._base.typing import Array, Floats, Indices
 from fecg.reference.detector.mains import remove_mains
-from fecg.reference.detector.timebase import CELL, RATE
+from fecg.reference.detector.timebase import CELL, RATE, nearest
 from fecg.reference.detector.vector import cell_power, frames, pad, quantile, sliding
 
 BAND_BOTTOM = 8.0  # Hz
@@ -25,39 +25,7 @@ SPAN = 8  # of the resampler's kernel, in samples of the lower rate; twice that 
 PHASES_AT_ONE = 256
 
 
-class Resampler:
-    """A windowed sinc from any rate to the working rate. Output m lies at input m × step."""
-
-    def __init__(self, fs: float) -> None:
-        self.fs, self.step = fs, fs / RATE
-        span, band = SPAN * (2 if self.step < 1 else self.step), min(BAND_TOP / fs, 0.42)
-        self.width = 8 * math.ceil(span / 8)
-        self.phases = 0 if self.step.is_integer() else math.ceil(PHASES_AT_ONE / self.step)
-        delays = np.linspace(0, 1, self.phases + 1)[:, None]
-        t = np.arange(self.width) - self.width // 2 + 1 - delays
-        taps = (np.abs(t) < span / 2) * (1 + np.cos(2 * np.pi * t / span)) * np.sinc(2 * band * t)
-        self.taps: Floats = taps / taps.sum(axis=1, keepdims=True)
-
-    def inputs(self, outputs: range) -> range:
-        """The input samples that these outputs need, which may reach past the recording."""
-        first, last = (int(m * self.step) - self.width // 2 + 1 for m in (outputs[0], outputs[-1]))
-        return range(first, last + self.width)
-
-    def run(self, x: Floats, outputs: range) -> Floats:
-        """`x` holds the samples that `inputs` names."""
-        stretches = sliding(x, self.width)
-        if self.phases == 0:
-            taps, stretches = self.taps, stretches[:: int(self.step)]
-        else:
-            fraction, whole = np.modf(np.arange(outputs.start, outputs.stop) * self.step)
-            taps = self.taps[(fraction * self.phases + 0.5).astype(np.int64)]
-            stretches = stretches[(whole - whole[0]).astype(np.int64)]
-        resampled: Floats = np.einsum("...k,...k->...", stretches, taps)
-        return resampled
-
-
-@dataclass(frozen=True)
-class Conditioned:
+class Conditioned(NamedTuple):
     """The abdominal leads, spikiest first, and then any chest leads."""
 
     signal: Floats  # (leads, samples), typically of size 1, and zero where missing
@@ -66,27 +34,29 @@ class Conditioned:
     origin: Indices  # where each lead stood among those given
     abdominal: int
 
-    @property
-    def length(self) -> int:
-        return int(self.signal.shape[1])
 
-
-def condition(
-    channels: list[Array], abdominal: int, resampler: Resampler, window: range
-) -> Conditioned:
+def condition(channels: list[Array], abdominal: int, fs: float, window: range) -> Conditioned:
     """Conditions one window of working samples. The first `abdominal` channels are abdominal."""
-    read = [_read_slope(channel, resampler, window) for channel in channels]
+    taps = _resampling_taps(fs)
+    read = [_read_slope(channel, fs, taps, window) for channel in channels]
     missing = np.array([lost for _, lost in read])
-    slopes = np.array([remove_mains(slope, lost, resampler.fs) for slope, lost in read])
+    slopes = np.array([remove_mains(slope, lost, fs) for slope, lost in read])
     x = _high_pass_slopes(slopes * ~missing) * ~missing
     spikiness = np.array([_normalise(*lead) for lead in zip(x, missing, strict=True)])
     order = np.r_[np.argsort(-spikiness[:abdominal], kind="stable"), abdominal : len(x)]
-    return Conditioned(x[order], missing[order], _present(missing[order]), order, abdominal)
+    present = frames(~missing[order], CELL).mean(axis=-1)
+    return Conditioned(x[order], missing[order], present, order, abdominal)
 
 
-def _present(missing: Array) -> Floats:
-    share: Floats = frames(~missing, CELL).mean(axis=-1)
-    return share
+def _resampling_taps(fs: float) -> Floats:
+    """A windowed sinc from `fs` to the working rate, with a row for each fraction of a sample."""
+    step = fs / RATE
+    span, band = SPAN * (2 if step < 1 else step), min(BAND_TOP / fs, 0.42)
+    width, phases = 8 * math.ceil(span / 8), math.ceil(PHASES_AT_ONE / step)
+    delays = np.linspace(0, 1, 1 if step.is_integer() else phases + 1)
+    t = np.arange(width) - width // 2 + 1 - delays[:, None]
+    taps = (np.abs(t) < span / 2) * (1 + np.cos(2 * np.pi * t / span)) * np.sinc(2 * band * t)
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
 
 
 def _to_unit_scale(samples: Array) -> Floats:
@@ -102,28 +72,30 @@ def _to_unit_scale(samples: Array) -> Floats:
     return np.where(np.abs(x) <= LOUDEST, x, np.nan)
 
 
-def _runs(flags: Array, shortest: int) -> Indices:
-    """(runs, 2): the start and the stop of each run of at least `shortest` true values."""
-    found = runs(flags)
-    return found[found[:, 1] - found[:, 0] >= shortest]
-
-
-def _read_slope(channel: Array, resampler: Resampler, window: range) -> tuple[Floats, Array]:
+def _read_slope(channel: Array, fs: float, taps: Floats, window: range) -> tuple[Floats, Array]:
     """One channel's first differences at the working rate, and where it is missing."""
-    needed = resampler.inputs(window)
-    begin, end = max(needed.start, 0), min(needed.stop, len(channel))
+    step, width = fs / RATE, taps.shape[1]
+    first, last = (int(m * step) - width // 2 + 1 for m in (window[0], window[-1]))
+    begin, end = max(first, 0), min(last + width, len(channel))
     x = _to_unit_scale(channel[begin:end])
     bad = np.isnan(x)
     if bad.any():
         x[bad] = 0 if bad.all() else np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), x[~bad])
-    gaps = _runs(bad, int(LONGEST_BRIDGE * resampler.fs) + 1)
-    flats = _runs(np.diff(x, prepend=np.nan) == 0, int(LONGEST_FLAT * resampler.fs) - 1)
+    gaps = runs(bad, int(LONGEST_BRIDGE * fs) + 1)
+    flats = runs(np.diff(x, prepend=np.nan) == 0, int(LONGEST_FLAT * fs) - 1)
     flats[:, 0] -= 1
 
-    x = resampler.run(np.pad(x, (begin - needed.start, needed.stop - end), "edge"), window)
+    stretches = sliding(np.pad(x, (begin - first, last + width - end), "edge"), width)
+    if step.is_integer():
+        stretches = stretches[:: int(step)]
+    else:
+        fraction, whole = np.modf(np.arange(window.start, window.stop) * step)
+        taps = taps[nearest(fraction * (len(taps) - 1))]
+        stretches = stretches[(whole - whole[0]).astype(np.int64)]
+    x = np.einsum("...k,...k->...", stretches, taps)
     missing = np.zeros(len(x), bool)
-    smear = math.ceil(resampler.width / 2 / resampler.step) if resampler.step < 1 else SMEAR
-    for start, stop in ((begin + np.r_[gaps, flats]) / resampler.step - window.start).astype(int):
+    smear = math.ceil(width / 2 / step) if step < 1 else SMEAR
+    for start, stop in ((begin + np.r_[gaps, flats]) / step - window.start).astype(int):
         missing[max(0, start - smear) : max(0, stop + smear)] = True
     return np.diff(x, append=x[-1]) * ~missing, missing
 
@@ -138,7 +110,7 @@ def _high_pass_slopes(slopes: Floats) -> Floats:
 
 def _normalise(x: Floats, missing: Array) -> float:
     """Scales a lead in place to a median cell power of 1, and returns that of a loud cell."""
-    power = cell_power(x, CELL)[_present(missing) == 1]
+    power = cell_power(x, CELL)[frames(~missing, CELL).all(axis=1)]
     loud = quantile(power, 0.9)
     if loud < FAINTEST**2:
         x[:], missing[:] = 0, True

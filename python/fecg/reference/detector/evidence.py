@@ -1,6 +1,6 @@
 """Learns the fetal QRS from some beats, and weighs every place where it might recur."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ PROBE_STEP = 8  # samples; also how far from a beat a probe must be
 MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
-@dataclass(frozen=True)
-class Candidates:
+class Candidates(NamedTuple):
     """The peaks of the matched filter's output."""
 
     time: Floats
@@ -48,7 +47,7 @@ def match_beats(residual: Residual, beats: TrackedBeats, memory: float) -> Candi
     stretches = windows(residual.weighted, blocks * BLOCK - 2 - MATCHED_LEAD, BLOCK + MATCHED + 2)
     output = np.einsum("cbtk,bck->bt", sliding(stretches, MATCHED), taps)
     samples = blocks[:, None] * BLOCK + np.arange(-1, BLOCK)
-    inside = samples < len(residual.span)
+    inside = samples < residual.length
 
     def variance_at(chosen: Array) -> Floats:
         precision = windows(residual.precision, samples[chosen] - MATCHED_LEAD, MATCHED)
@@ -57,7 +56,11 @@ def match_beats(residual: Residual, beats: TrackedBeats, memory: float) -> Candi
 
     probes = inside & (samples % PROBE_STEP == 0)
     probes &= ~np.isin(samples // PROBE_STEP, beats.time[:, None] // PROBE_STEP + [0, 1])
-    excess = _excess(output[:, 1:-1][probes], variance_at(probes))
+    # Whitening cannot flatten a lead that was low-passed or sampled slowly. The output between
+    # beats then varies more than modelled, and heights would come out too large by that excess.
+    between, modelled = output[:, 1:-1][probes], variance_at(probes)
+    on = modelled > LEAST_VARIANCE
+    excess = max(1.0, quantile(between[on] ** 2 / modelled[on], 0.5) / MEDIAN_SQUARE)
 
     peaks = inside & is_peak(output, LEAST_PEAK * (taps**2).sum(axis=(1, 2))[:, None])
     offset, top = vertex(sliding(output, 3)[peaks])
@@ -113,16 +116,6 @@ def weigh(candidates: Candidates, gain: float) -> tuple[Floats, Floats, Floats]:
         is_rival = np.abs(candidates.time - candidates.time[plain]) < RIVALS
         hopeful &= ~is_rival | (evidence >= evidence[plain] - OUTSHONE)
     return candidates.time[hopeful], evidence[hopeful], misfit[hopeful]
-
-
-def _excess(output: Floats, variance: Floats) -> float:
-    """The output's variance between beats over the modelled, and at least 1.
-
-    Whitening cannot flatten a lead that was low-passed or sampled slowly, and heights then come
-    out too large.
-    """
-    on = variance > LEAST_VARIANCE
-    return max(1.0, quantile(output[on] ** 2 / variance[on], 0.5) / MEDIAN_SQUARE)
 
 
 def _templates(residual: Residual, beats: TrackedBeats, blocks: Indices, memory: float) -> Floats:

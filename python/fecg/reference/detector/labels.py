@@ -9,7 +9,7 @@ from fecg._base.typing import Floats, Indices
 from fecg.reference.detector.evidence import calm_at
 from fecg.reference.detector.prior import ANY_INTERVAL, DROPPED, EARLY, IntervalPrior
 from fecg.reference.detector.residual import Residual
-from fecg.reference.detector.timebase import BLOCK, RATE, nearest
+from fecg.reference.detector.timebase import BLOCK, RATE, distance_to, nearest
 from fecg.reference.detector.tracker import SAME_BEAT, TrackedBeats
 from fecg.reference.detector.vector import sliding, windows
 
@@ -70,7 +70,7 @@ def doubt_pauses(
 def _visibility(residual: Residual, times: Floats) -> Floats:
     """The share of its usual energy that a beat at each time shows."""
     precision = windows(residual.precision, nearest(times) - QRS // 2, QRS).mean(axis=(0, 2))
-    to_hers = np.abs(nearest(times)[:, None] - residual.maternal_times).min(axis=1, initial=np.inf)
+    to_hers = distance_to(residual.maternal_times, nearest(times).astype(float))
     most = np.where(to_hers <= SAME_BEAT, SPARED, 1)
     share: Floats = np.minimum(most, precision) * calm_at(residual, nearest(times), 0)
     return share

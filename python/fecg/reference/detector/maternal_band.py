@@ -1,22 +1,14 @@
 """The leads smoothed to favour the mother's wide QRS, and how noisy each is in each cell."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from fecg._base.typing import Floats
 from fecg.reference.detector.conditioning import Conditioned
 from fecg.reference.detector.timebase import CELL, nearest
-from fecg.reference.detector.vector import (
-    cell_power,
-    correlate,
-    frames,
-    pad,
-    quantile,
-    rank_filter,
-    windows,
-)
+from fecg.reference.detector.vector import cell_power, correlate, frames, quantile, windows
 
 SHAPE = 32  # samples of her QRS template
 STRETCH = 12  # cells that are sure to hold one of her beats
@@ -27,8 +19,7 @@ CLEAN_ENOUGH = 0.08  # noise over her QRS under which leads count alike
 HALF_QUALITY = 0.15  # the same ratio, where quality is 0.5
 
 
-@dataclass(frozen=True)
-class MaternalBand:
+class MaternalBand(NamedTuple):
     signal: Floats  # (leads, samples), scaled so that her QRS is 1 tall
     weight: Floats  # (leads, cells): how much each lead counts in finding her
     trust: Floats  # 1 at the lead's usual noise, less above it, 0 where it is off
@@ -55,7 +46,7 @@ def stretch_tops(x: Floats) -> Floats:
 def maternal_band(leads: Conditioned) -> MaternalBand:
     y = smooth(leads.signal, SMOOTHING)
     power = np.where(leads.present < 0.9, OFF, cell_power(y, CELL))
-    noise = rank_filter(pad(power, 3, 3, OFF), 7, 2)
+    noise = ndimage.rank_filter(power, 2, (1, 7), mode="constant", cval=OFF)
     quiet, height = np.array([_levels(*row) for row in zip(y, leads.present, noise, strict=True)]).T
     seen = (height > 1e-6)[:, None]
     gain = 1 / np.where(seen, height[:, None], 1)

@@ -4,25 +4,24 @@ import numpy as np
 
 from fecg._base.typing import Floats
 from fecg.reference.detector.timebase import RATE, at_times
-from fecg.reference.detector.tracker import TrackedBeats
 from fecg.reference.detector.vector import interpolate, ramp, superpose
 
 MEAN_BEAT = 32  # samples, centred on the beat
 FADE = 6  # samples at each end
 
 
-def mean_beat(x: Floats, trust: Floats, step: int, beats: TrackedBeats) -> Floats:
+def mean_beat(x: Floats, trust: Floats, step: int, times: Floats, weight: Floats | int) -> Floats:
     """(rows, MEAN_BEAT). `trust` weighs each row's stretches of `step` samples."""
-    weights = beats.weight * at_times(trust[: len(x)], step, beats.time)
-    total = np.einsum("rb,rbk->rk", weights, interpolate(x, beats.time - MEAN_BEAT / 2, MEAN_BEAT))
+    weights = weight * at_times(trust[: len(x)], step, times)
+    total = np.einsum("rb,rbk->rk", weights, interpolate(x, times - MEAN_BEAT / 2, MEAN_BEAT))
     mean: Floats = total * ramp(MEAN_BEAT, FADE) / (weights.sum(axis=1, keepdims=True) + 0.1)
     return mean
 
 
-def beat_train(mean: Floats, beats: TrackedBeats, length: int) -> Floats:
+def beat_train(mean: Floats, times: Floats, weight: Floats, length: int) -> Floats:
     """(rows, length): the mean beat at every beat, times the beat's weight."""
-    starts = beats.time - MEAN_BEAT / 2
-    return np.array([superpose(np.outer(beats.weight, row), starts, length) for row in mean])
+    starts = times - MEAN_BEAT / 2
+    return np.array([superpose(np.outer(weight, row), starts, length) for row in mean])
 
 
 def centre_of(mean: Floats) -> float:

@@ -1,9 +1,10 @@
 """Finds the mother's beats, by energy and then by a matched filter, and sets her ectopics apart."""
 
 import math
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from fecg._base.typing import Floats
 from fecg._core import detector
@@ -12,14 +13,13 @@ from fecg.reference.detector.maternal_band import MaternalBand, smooth, stretch_
 from fecg.reference.detector.mean_beat import frequency_of, mean_beat
 from fecg.reference.detector.prior import IntervalPrior
 from fecg.reference.detector.timebase import CELL, RATE, at_times, distance_to, nearest
-from fecg.reference.detector.tracker import TrackedBeats, track
+from fecg.reference.detector.tracker import track
 from fecg.reference.detector.vector import (
     cell_power,
     correlate,
     find_peaks,
     pad,
     quantile,
-    rank_filter,
     sliding,
     spread,
     vertex,
@@ -52,10 +52,9 @@ FEWEST = 3  # beats of one kind
 MOST_MODELS = 8
 
 
-@dataclass(frozen=True)
-class Mother:
-    normal: Floats = field(default_factory=lambda: np.empty(0))  # the beats of her usual shape
-    ectopic: Floats = field(default_factory=lambda: np.empty(0))  # those of another
+class Mother(NamedTuple):
+    normal: Floats = np.empty(0)  # the beats of her usual shape
+    ectopic: Floats = np.empty(0)  # those of another
 
     @property
     def times(self) -> Floats:
@@ -68,22 +67,22 @@ def find_mother(leads: Conditioned, band: MaternalBand) -> Mother:
     for _ in range(2):
         shape = _typical_shape(band, normal)
         match = _matched_output(band, shape)
-        noise = 2 * rank_filter(np.pad(cell_power(match, CELL), 7, "reflect"), 15, 4)
+        noise = 2 * ndimage.rank_filter(cell_power(match, CELL), 4, 15, mode="mirror")
         before, normal = normal, _track(match, noise)
         if len(normal) == len(before):
             break
-    usual = frequency_of(mean_qrs(leads.signal, band, normal))
+    usual = frequency_of(mean_beat(leads.signal, band.trust, CELL, normal, 1))
     if usual > detector.NARROWEST:
         return Mother()
-    mother = Mother(*_split_ectopics(band, shape, loud, normal))
-    if frequency_of(mean_qrs(leads.signal, band, mother.ectopic)) >= max(usual, detector.NARROW):
+    mother = _split_ectopics(band, shape, loud, normal)
+    other = frequency_of(mean_beat(leads.signal, band.trust, CELL, mother.ectopic, 1))
+    if other >= max(usual, detector.NARROW):
         mother = Mother(normal)  # a second shape that is narrow is the fetus
+    # Noise has a best rhythm too, but it is either faint or erratic.
     strength = 1 / math.sqrt(quantile(noise, 0.3) + 1e-6)
-    return mother if _is_heart(mother.normal, strength) else Mother()
-
-
-def mean_qrs(x: Floats, band: MaternalBand, times: Floats) -> Floats:
-    return mean_beat(x, band.trust, CELL, TrackedBeats(times, weight=np.ones(len(times))))
+    is_erratic = quantile(np.abs(np.diff(np.log(np.diff(mother.normal)))), 0.5) >= ERRATIC
+    is_heart = len(mother.normal) >= 4 and strength > (UNMISTAKABLE if is_erratic else VISIBLE)
+    return mother if is_heart else Mother()
 
 
 def _track(x: Floats, noise: Floats, bonus: float = 0) -> Floats:
@@ -93,8 +92,7 @@ def _track(x: Floats, noise: Floats, bonus: float = 0) -> Floats:
     kept = ~(pad(near & (rise > 0), 0, 1) | pad(near & (rise < 0), 1, 0))[: len(peaks)]
     size = np.minimum(heights + bonus, 1.1) + 0.05 * np.minimum(heights + bonus, 2)
     evidence = (size - 0.5) / (at_times(noise, CELL, peaks.astype(np.float64)) + 1 / MOST_GAIN)
-    beats = track(PRIOR, range(len(x)), times[kept], evidence[kept]).beats
-    return beats.time[beats.chance >= 0.5]
+    return track(PRIOR, len(x), times[kept], evidence[kept])[0].likely
 
 
 def _band_energy(band: MaternalBand) -> Floats:
@@ -126,19 +124,11 @@ def _matched_output(band: MaternalBand, shape: Floats) -> Floats:
     return size
 
 
-def _is_heart(times: Floats, strength: float) -> bool:
-    """Noise has a best rhythm too, but it is either faint or erratic."""
-    change = quantile(np.abs(np.diff(np.log(np.diff(times)))), 0.5)
-    return len(times) >= 4 and strength > VISIBLE and (change < ERRATIC or strength > UNMISTAKABLE)
-
-
-def _split_ectopics(
-    band: MaternalBand, shape: Floats, loud: Floats, normal: Floats
-) -> tuple[Floats, Floats]:
+def _split_ectopics(band: MaternalBand, shape: Floats, loud: Floats, normal: Floats) -> Mother:
     """Her normal and her ectopic beats. `loud` is all that is as energetic as her `shape`."""
     usual = normal[_misfit(band, shape, normal) < UNLIKE]
     if len(usual) < FEWEST:
-        return normal, np.empty(0)
+        return Mother(normal)
     # An ectopic takes the place of a beat, where an artefact or a fetal beat comes in between.
     pause = min(1.5 * quantile(np.diff(usual), 0.2), 1.1 * RATE)
     in_pause = np.r_[np.inf, np.diff(usual), np.inf][np.searchsorted(usual, loud)] > pause
@@ -146,7 +136,7 @@ def _split_ectopics(
     models = band.around(odd[:: len(odd) // MOST_MODELS + 1]).swapaxes(0, 1)
     kinds = (_kin_of(band, odd, model) for model in models)
     ectopic = max((kin for kin in kinds if len(kin) >= FEWEST), key=len, default=np.empty(0))
-    return normal[distance_to(ectopic, normal) >= 2 * SAME_QRS], ectopic
+    return Mother(normal[distance_to(ectopic, normal) >= 2 * SAME_QRS], ectopic)
 
 
 def _misfit(band: MaternalBand, shape: Floats, times: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """From a recording, window by window, to its beats, on the path of one plain fetus."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,72 +11,54 @@ from fecg._base.checks import number
 from fecg._base.detection import LONGEST_FETAL_INTERVAL, Gap
 from fecg._base.input import usable_recording
 from fecg._base.recording import Leads, Recording
-from fecg._base.typing import Floats
+from fecg._base.typing import Array, Floats
 from fecg._core import detector
 from fecg._results.analysis import Analysis
-from fecg.reference.detector import conditioning
+from fecg.reference.detector.conditioning import Conditioned, condition
 from fecg.reference.detector.maternal_band import MaternalBand, maternal_band
-from fecg.reference.detector.mother import Mother, find_mother, mean_qrs
+from fecg.reference.detector.mean_beat import beat_train, mean_beat
+from fecg.reference.detector.mother import Mother, find_mother
+from fecg.reference.detector.residual import Residual
 from fecg.reference.detector.search import Train, follow, search
-from fecg.reference.detector.separation import Separation
+from fecg.reference.detector.separation import separate
 from fecg.reference.detector.timebase import CELL, RATE
 
 CORE = 60 * RATE  # samples of a window that are its own
 OVERLAP = 4 * RATE  # samples on each side of them
 MOST_CHEST = 4  # leads
-DEFAULT_MIN_CONFIDENCE = detector.DEFAULT_MIN_CONFIDENCE
 SEAM = 0.1 * RATE  # samples within which two windows mean the same beat
 CLEARANCE = 0.1  # s between a gap and the beats beside it, or a quarter of their interval
 WORTH_REFIT = 40.0  # support under which no refit brings a rhythm up
 
 
-class JudgedBeat(NamedTuple):
-    time: float
-    confidence: float
-    follows: bool  # whether it is sure to be the next beat after the one listed before it
-    is_fetal: bool
-
-
-@dataclass(frozen=True)
-class Stages:
+class Stages(NamedTuple):
     """What each stage gave. Times are working samples from the start of the window."""
 
     band: MaternalBand
     mother: Mother
-    separation: Separation
+    residual: Residual
     train: Train
-    beats: list[JudgedBeat]
-    is_mother: bool  # whether the train is the mother's own
+    beats: Floats  # each one's time and confidence, if it surely follows the last, and if fetal
     reason: str  # why a beat of the train may go unreported
 
 
-def analyze_window(leads: conditioning.Conditioned) -> Stages:
+def analyze_window(leads: Conditioned, swapped: Stages | None = None) -> Stages:
     """Reads the window, and reads it again if the two hearts were taken for each other."""
-    band = maternal_band(leads)
-    found = _read(leads, band, find_mother(leads, band))
-    if not found.is_mother:
-        return found
-    beats = found.train.beats
-    return _read(leads, band, Mother(beats.time[beats.chance >= 0.5]))
-
-
-def _read(leads: conditioning.Conditioned, band: MaternalBand, mother: Mother) -> Stages:
-    separation = Separation(leads, band, mother)
-    train = search(separation.residual)
-    if train.merit(separation.residual) > WORTH_REFIT:
-        separation.refit(train.beats)
-    train = follow(separation.residual, train)
-    beats, is_mother, reason = detector.judge(
-        *train.for_core(),
-        mother.times,
-        separation.residual.raw,
-        separation.residual.weighted,
-        separation.mean_of(train.beats),
-        mean_qrs(leads.signal[: leads.abdominal], band, mother.normal),
-        band.chest_is_sound,
-    )
-    judged = list(map(JudgedBeat._make, beats))
-    return Stages(band, mother, separation, train, judged, is_mother, reason)
+    band = swapped.band if swapped else maternal_band(leads)
+    mother = Mother(swapped.train.beats.likely) if swapped else find_mother(leads, band)
+    unmixed, weights, residual = separate(leads, band.trust, mother, 0, None)
+    train = search(residual)
+    if train.merit(residual) > WORTH_REFIT:
+        mean = mean_beat(unmixed, band.trust, CELL, train.beats.time, train.beats.weight)
+        fetus = beat_train(mean, train.beats.time, train.beats.weight, residual.length)
+        unmixed, _, residual = separate(leads, band.trust, mother, fetus, weights)
+    train = follow(residual, train)
+    mean = mean_beat(unmixed, band.trust, CELL, train.beats.time, train.beats.weight)
+    hers = mean_beat(leads.signal[: leads.abdominal], band.trust, CELL, mother.normal, 1)
+    evidence = mother.times, residual.raw, residual.weighted, mean, hers, band.chest_is_sound
+    beats, is_mother, reason = detector.judge(*(train.for_core() + evidence))
+    found = Stages(band, mother, residual, train, np.reshape(beats, (-1, 4)), reason)
+    return analyze_window(leads, found) if is_mother and not swapped else found
 
 
 def analyze(
@@ -85,7 +66,7 @@ def analyze(
     fs: float | None = None,
     *,
     leads: Leads | None = None,
-    min_confidence: float = DEFAULT_MIN_CONFIDENCE,
+    min_confidence: float = detector.DEFAULT_MIN_CONFIDENCE,
 ) -> Analysis:
     """The reference of `fecg.analyze` with its default method, in float64 and on one thread.
 
@@ -97,48 +78,43 @@ def analyze(
     abdominal = recording.indices("abdominal")
     rows = abdominal + recording.indices("chest")[:MOST_CHEST]
     channels = [recording.signals[row] for row in rows]
-    resampler = conditioning.Resampler(recording.fs)
-    length = math.ceil(len(channels[0]) / resampler.step - 1e-6)
+    length = math.ceil(len(channels[0]) / (recording.fs / RATE) - 1e-6)
 
-    beats: list[JudgedBeat] = []
-    maternal: list[float] = []
+    fetal, maternal = np.empty((0, 4)), np.empty(0)
     quality, reasons, cores = [], [], _plan_cores(length)
     for core in cores:
         span = range(max(0, core.start - OVERLAP), min(length, core.stop + OVERLAP))
-        conditioned = conditioning.condition(channels, len(abdominal), resampler, span)
+        conditioned = condition(channels, len(abdominal), recording.fs, span)
         found = analyze_window(conditioned)
-        first = beats[-1].time + SEAM if beats else 0
-        fetal = [beat._replace(time=beat.time + span.start) for beat in found.beats]
-        beats += [b for b in fetal if max(first, core.start - SEAM) <= b.time < core.stop]
-        first = max(maternal[-1] + SEAM if maternal else 0, core.start - SEAM)
-        maternal += [t for t in found.mother.times + span.start if first <= t < core.stop]
+        found.beats[:, 0] += span.start
+        fetal = np.r_[fetal, found.beats[_are_new(found.beats[:, 0], fetal[:, 0], core)]]
+        hers = found.mother.times + span.start
+        maternal = np.r_[maternal, hers[_are_new(hers, maternal, core)]]
         in_order = np.argsort(conditioned.origin[: len(abdominal)])
         quality.append(_each_second(found.band.quality[in_order], core, span))
         reasons.append(found.reason)
 
-    times, confidence, follows, is_fetal = np.reshape(beats, (-1, 4)).T
-    kept = np.flatnonzero(
-        is_fetal * (confidence >= min_confidence) * (times / RATE < recording.duration)
-    )
+    times, confidence, follows, is_fetal = fetal.T
+    is_inside = times / RATE < recording.duration
+    kept = np.flatnonzero(is_fetal * (confidence >= min_confidence) * is_inside)
     edges = np.r_[-CLEARANCE, times[kept] / RATE, recording.duration + CLEARANCE]
     broken = np.diff(edges) > (LONGEST_FETAL_INTERVAL if len(kept) else 0)
     broken[1:-1] |= (np.diff(kept) > 1) | (follows[kept[1:]] == 0)
     clear = np.minimum(CLEARANCE, np.diff(edges)[broken] / 4)
     starts, stops = edges[:-1][broken] + clear, edges[1:][broken] - clear
     windows = np.searchsorted([core.stop for core in cores], (starts + stops) / 2 * RATE)
+    is_default = min_confidence == detector.DEFAULT_MIN_CONFIDENCE
     return Analysis(
         fetal_times=edges[1:-1],
         confidence=confidence[kept],
-        maternal_times=np.array([t / RATE for t in maternal if t / RATE < recording.duration]),
+        maternal_times=maternal[maternal / RATE < recording.duration] / RATE,
         gaps=tuple(map(Gap, starts.tolist(), stops.tolist(), [reasons[w] for w in windows])),
         lead_quality=np.hstack(quality),
         leads_used=tuple(recording.names[row] for row in abdominal),
         fs=recording.fs,
         samples=len(channels[0]),
         method="auto",
-        options={}
-        if min_confidence == DEFAULT_MIN_CONFIDENCE
-        else {"min_confidence": min_confidence},
+        options={} if is_default else {"min_confidence": min_confidence},
     )
 
 
@@ -147,6 +123,12 @@ def _plan_cores(length: int) -> list[range]:
     count = max(1, (length + CORE * 3 // 4) // CORE)
     borders = [length * i // count // RATE * RATE for i in range(count)]
     return [range(*ends) for ends in pairwise([*borders, length])]
+
+
+def _are_new(times: Floats, known: Floats, core: range) -> Array:
+    """Whether each beat lies in the window's core, and is not one that the last window gave."""
+    first = max(known[-1] + SEAM if len(known) else 0, core.start - SEAM)
+    return (first <= times) & (times < core.stop)
 
 
 def _each_second(quality: Floats, core: range, span: range) -> Floats:

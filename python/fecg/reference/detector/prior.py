@@ -5,7 +5,8 @@ leave the pace as it was, or is a leap to a new pace.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,18 +35,13 @@ PATTERNED = 0.2  # share of odd steps that makes a pattern
 MOST_REPEAT = 0.1  # of one odd kind: a long run of them is a new pace
 
 
-@dataclass(frozen=True, eq=False)
-class Succession:
+class Succession(NamedTuple):
     odd: Floats  # (STEPS, ODD_KINDS): after each step, the chance of each odd kind
+    on_time: Floats  # what that leaves
     ratio: Floats  # of each odd kind's length to the pace
     spread: Floats  # the scale of that ratio
     pace: float  # of a pattern, or 0 if odd steps are too few to make one
     other: Floats  # the chance that each odd kind, and then any other step, ends on a second shape
-
-    @property
-    def on_time(self) -> Floats:
-        rest: Floats = 1 - self.odd.sum(axis=1)
-        return rest
 
 
 def student(change: Floats, scale: Floats | float) -> Floats:
@@ -88,16 +84,15 @@ class IntervalPrior:
         return total
 
 
-@dataclass(frozen=True, eq=False)
-class Tally:
+class Tally(NamedTuple):
     """The steps of a rhythm, each counted by its posterior. The last kind is that on time."""
 
-    next: Floats = field(default_factory=lambda: np.zeros((STEPS, ODD_KINDS + 1)))
+    next: Floats = np.zeros((STEPS, ODD_KINDS + 1))
     # For each kind: its count, and three moments of its ratio less the default one.
-    lengths: Floats = field(default_factory=lambda: np.zeros((4, ODD_KINDS + 1)))
+    lengths: Floats = np.zeros((4, ODD_KINDS + 1))
     leaps: float = 0
     paces: float = 0  # the sum of those at which odd steps were taken
-    other: Floats = field(default_factory=lambda: np.zeros(ODD_KINDS + 1))  # of the second shape
+    other: Floats = np.zeros(ODD_KINDS + 1)  # of the second shape
 
     @property
     def steps(self) -> float:
@@ -140,18 +135,18 @@ def fetal_prior(strength: float, tally: Tally, has_two_shapes: bool = False) -> 
         spread=spread,
         irregular=leaps / (tally.steps + TRUST_STEADY),
         lapse=0.011 * (1 + 4 * plainness),
-        succession=Succession(_order(tally.next), *_lengths(tally.lengths, spread), pace, other),
+        succession=Succession(*_order(tally.next), *_lengths(tally.lengths, spread), pace, other),
     )
 
 
-def _order(counts: Floats) -> Floats:
+def _order(counts: Floats) -> tuple[Floats, Floats]:
     pooled = counts[ON_TIME:].sum(axis=0)
     steady = (pooled[:ODD_KINDS] + TRUST_STEADY * AFTER_ON_TIME) / (pooled.sum() + TRUST_STEADY)
     usual = np.vstack([AFTER_ODD, *[steady] * (STEPS - ON_TIME)])
     odd = (counts[:, :ODD_KINDS] + TRUST_ODD * usual) / (counts.sum(axis=1)[:, None] + TRUST_ODD)
     np.fill_diagonal(odd, np.minimum(odd.diagonal(), MOST_REPEAT))
-    chances: Floats = odd * MOST_ODD / np.maximum(odd.sum(axis=1, keepdims=True), MOST_ODD)
-    return chances
+    odd = odd * MOST_ODD / np.maximum(odd.sum(axis=1, keepdims=True), MOST_ODD)
+    return odd, 1 - odd.sum(axis=1)
 
 
 def _lengths(lengths: Floats, least_spread: float) -> tuple[Floats, Floats]:

@@ -1,19 +1,18 @@
 """What is left without the mother, whitened block by block as a vector autoregression."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from fecg._base.typing import Floats
 from fecg.reference.detector.timebase import BLOCK, CELL, nearest
 from fecg.reference.detector.vector import (
     cell_power,
     frames,
-    pad,
     quantile,
     ramp,
-    rank_filter,
     sliding,
     spread,
     windows,
@@ -33,8 +32,7 @@ ALIKE = 2.0  # ratio of powers that chance and the beats themselves give
 POOL_REACH = 8  # blocks on each side that lend to a block's noise model
 
 
-@dataclass(frozen=True)
-class Residual:
+class Residual(NamedTuple):
     raw: Floats  # (channels, samples)
     filters: Floats  # each block's whitening filter
     trust: Floats  # (channels, blocks): 1 at the channel's usual noise, 0 where it is off
@@ -42,10 +40,7 @@ class Residual:
     weighted: Floats  # the whitened signal times its precision
     energy: Floats  # two rows: the weighted energy of all channels, and how many are on
     maternal_times: Floats  # of the beats that were taken out
-
-    @property
-    def span(self) -> range:
-        return range(self.raw.shape[1])
+    length: int  # samples
 
 
 def model_noise(raw: Floats, noise: Floats, present: Floats, maternal_times: Floats) -> Residual:
@@ -54,26 +49,19 @@ def model_noise(raw: Floats, noise: Floats, present: Floats, maternal_times: Flo
     products = lag_products(noise, present)
     power = np.einsum("bii->bi", products[..., 0])
     filters = whitening_filters(pool(products, power))
-    trust = np.array([_trust(channel) for channel in power.T])
+    usual = np.array([[quantile(channel[channel > 0], 0.4)] for channel in power.T])
+    trust = np.minimum(1.0, TRUSTED * usual / np.where(power > 0, power, np.inf).T)
 
     white = whiten(raw, filters)
     on = (raw != 0) & spread(trust > 0, BLOCK, length)  # a blanked sample is exactly zero
-    precision = on * _burst_precision(white)
+    cells = cell_power(white, BURST_CELL)
+    bursts = ndimage.median_filter(cells, (1, BURST_CELLS), mode="constant", cval=1)
+    precision = on * spread(1 / np.maximum(1.05 * bursts, 0.5), BURST_CELL, length)
     for channel in zip(white, precision, strict=True):
         _discount_maternal_cycle(*channel, maternal_times)
+    weighted = white * precision
     energy = np.array([(white**2 * precision).sum(axis=0), on.sum(axis=0)])
-    return Residual(raw, filters, trust, precision, white * precision, energy, maternal_times)
-
-
-def _trust(power: Floats) -> Floats:
-    limit = TRUSTED * quantile(power[power > 0], 0.4)
-    return np.minimum(1.0, limit / np.where(power > 0, power, np.inf))
-
-
-def _burst_precision(white: Floats) -> Floats:
-    half = BURST_CELLS // 2
-    power = rank_filter(pad(cell_power(white, BURST_CELL), half, half, 1), BURST_CELLS, half)
-    return spread(1 / np.maximum(1.05 * power, 0.5), BURST_CELL, white.shape[1])
+    return Residual(raw, filters, trust, precision, weighted, energy, maternal_times, length)
 
 
 def _discount_maternal_cycle(white: Floats, precision: Floats, times: Floats) -> None:
@@ -138,5 +126,5 @@ def apply_filters(filters: Floats, stretches: Floats) -> Floats:
 
 def whiten(x: Floats, filters: Floats) -> Floats:
     """(channels, samples), each block through its own filter."""
-    stretches = sliding(pad(x, ORDER, -x.shape[1] % BLOCK), ORDER + BLOCK)[:, ::BLOCK]
+    stretches = windows(x, np.arange(0, x.shape[1], BLOCK) - ORDER, ORDER + BLOCK)
     return np.hstack(list(apply_filters(filters, stretches.swapaxes(0, 1))))[:, : x.shape[1]]

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,8 @@ from fecg.reference.detector.prior import (
     open_mind,
 )
 from fecg.reference.detector.residual import Residual
-from fecg.reference.detector.timebase import BLOCK, RATE
-from fecg.reference.detector.tracker import SAME_BEAT, TrackedBeats, track
+from fecg.reference.detector.timebase import BLOCK, RATE, distance_to
+from fecg.reference.detector.tracker import NO_BEATS, SAME_BEAT, TrackedBeats, track
 from fecg.reference.detector.vector import correlate, find_peaks, principal_axes, quantile
 
 PLAIN_SUPPORT = 4.5 / RATE  # a sample: past it, no other start is tried
@@ -48,21 +49,18 @@ SURE_OF_BEAT = 384  # samples (1.5 s) that hold a beat at any rate
 TALL = 5.0  # standard deviations to which taller beats are scaled down
 
 
-@dataclass(frozen=True)
-class Train:
-    beats: TrackedBeats = field(default_factory=TrackedBeats)
+class Train(NamedTuple):
+    beats: TrackedBeats = NO_BEATS
     strength: float = 0.0  # the beats' typical height, in standard deviations of the noise
-    tally: Tally = field(default_factory=Tally)
-    prior: IntervalPrior = field(default_factory=lambda: fetal_prior(0, Tally()))
+    tally: Tally = Tally()
+    prior: IntervalPrior = fetal_prior(0, Tally())
     score: float = 0.0  # the log-likelihood ratio of this rhythm against none
 
     def for_core(self) -> tuple[Floats, float, float]:
         """The train as the core's verdict takes it."""
         columns = [*vars(self.beats).values()][:6]
-        table = np.column_stack(
-            [*columns, timing_of(self.beats, self.prior), labels_of(self.beats)]
-        )
-        return table, self.strength, self.prior.spread
+        columns += [timing_of(self.beats, self.prior), labels_of(self.beats)]
+        return np.column_stack(columns), self.strength, self.prior.spread
 
     def merit(self, residual: Residual) -> float:
         return detector.merit(*self.for_core(), residual.maternal_times)
@@ -71,38 +69,32 @@ class Train:
 def search(residual: Residual) -> Train:
     """Finds a rhythm from nothing."""
     found: list[Train] = []
-    best, channels, span = -math.inf, len(residual.raw), residual.span
+    best, channels = -math.inf, len(residual.raw)
+    merit = partial(Train.merit, residual=residual)
 
-    def is_slight(train: Train) -> bool:
-        return channels > 1 and train.merit(residual) < SOMETHING
+    def is_slight(*trains: Train) -> bool:
+        return channels > 1 and all(merit(train) < SOMETHING for train in trains)
 
     for index, candidates in enumerate(starts(residual)):
-        is_rough = all(map(is_slight, found)) and channels > 1
-        rough = _roughly(BLIND_PRIOR, index == 0)
-        guess, score, _ = track(rough if is_rough else BLIND_PRIOR, span, *candidates)
+        is_rough = is_slight(*found)
+        prior = _roughly(BLIND_PRIOR, index == 0) if is_rough else BLIND_PRIOR
+        guess, score, _ = track(prior, residual.length, *candidates)
         if is_rough and index > channels:  # the coherent guesses, whose scores can be compared
             best = max(best, score)
-            guess = TrackedBeats() if score < best - OUTSCORED else guess
+            guess = NO_BEATS if score < best - OUTSCORED else guess
         train = _refine(residual, Train(guess), is_rough=is_rough)
-        if train.merit(residual) > PLAIN_SUPPORT * len(span):
+        if merit(train) > PLAIN_SUPPORT * residual.length:
             return train
         found.append(train)
-    finalists = sorted(found, key=lambda train: -train.merit(residual))[:FINALISTS]
+    finalists = sorted(found, key=merit, reverse=True)[:FINALISTS]
     for count in range(FINAL_ROUNDS):
-        finalists = [
-            _refine(residual, t, is_rough=is_slight(t), seeks_odd=count == ODD_ROUND)
-            for t in finalists
-        ]
-    return _grow(residual, max(finalists, key=lambda t: t.merit(residual)))
-
-
-def _grow(residual: Residual, train: Train) -> Train:
-    """A faint rhythm spreads from where it was first seen, as its template clears."""
-    for _ in range(MORE_ROUNDS):
-        if (before := train.merit(residual)) < TRACE:
-            break
-        train = max(train, _refine(residual, train), key=lambda t: t.merit(residual))
-        if train.merit(residual) <= GROWING * before:
+        seeks_odd = count == ODD_ROUND
+        finalists = [_refine(residual, t, is_slight(t), seeks_odd) for t in finalists]
+    # A faint rhythm spreads from where it was first seen, as its template clears.
+    train = max(finalists, key=merit)
+    for _ in range(MORE_ROUNDS if merit(train) >= TRACE else 0):
+        last, train = train, max(train, _refine(residual, train), key=merit)
+        if merit(train) <= GROWING * merit(last):
             break
     return train
 
@@ -121,13 +113,12 @@ def follow(residual: Residual, guess: Train) -> Train:
     memory = RATE * max(2, 120 * len(residual.raw) / (guess.strength + 0.1) ** 2)
     train = _refine(residual, guess, seeks_odd=True, memory=memory)
     beats = doubt_pauses(residual, train.beats, train.strength, train.prior)
-    return replace(train, beats=_centre(residual, beats, 0))
+    return train._replace(beats=_centre(residual, beats, 0))
 
 
 def _refine(
     residual: Residual,
     last: Train,
-    *,
     is_rough: bool = False,
     seeks_odd: bool = False,
     memory: float = math.inf,
@@ -135,35 +126,35 @@ def _refine(
     """One round of learning the QRS from the beats and the beats from the QRS."""
     if len(last.beats) < 4:
         return Train()
-    beats, span = _centre(residual, last.beats, 1), residual.span
+    beats = _centre(residual, last.beats, 1)
     candidates = match_beats(residual, beats, memory)
     gain, strength = measure_gain(candidates, beats)
     if math.isinf(memory) and strength < (ROUGH_NO_SHAPE if is_rough else NO_SHAPE):
         return Train()
-    weighed = weigh(candidates, gain)
+    weighed = residual.length, *weigh(candidates, gain)
     if is_rough and strength < FAINT:
         prior = fetal_prior(strength, last.tally)
-        return Train(track(_roughly(prior), span, *weighed).beats, strength, last.tally, prior)
-    train = _learn_steps(weighed, span, strength, last.tally, MOST_LESSONS if seeks_odd else 1)
+        return Train(track(_roughly(prior), *weighed)[0], strength, last.tally, prior)
+
+    def learnt(tally: Tally) -> Train:
+        """Tracks under what the steps teach, until they teach no more."""
+        for _ in range(MOST_LESSONS if seeks_odd else 1):
+            prior = fetal_prior(strength, tally)
+            beats, score, tally = track(prior, *weighed)
+            if gain_of(fetal_prior(strength, tally), prior, tally) < LEARNT:
+                break
+        return Train(beats, strength, tally, prior, score)
+
+    train = learnt(last.tally)
     if not seeks_odd or strength <= ODD_SHOWS:
         return train
-    if _is_forced(matches := list_matches(candidates, gain), train.beats):
-        rival = _learn_steps(weighed, span, strength, _open_mind_on(matches), MOST_LESSONS)
-        if rival.score > train.score + ODD_LUCK:
-            return rival
-    return train
-
-
-def _learn_steps(
-    weighed: tuple[Floats, Floats, Floats], span: range, strength: float, tally: Tally, lessons: int
-) -> Train:
-    """Tracks under what the steps teach, until they teach no more."""
-    for _ in range(lessons):
-        prior = fetal_prior(strength, tally)
-        beats, score, tally = track(prior, span, *weighed)
-        if gain_of(fetal_prior(strength, tally), prior, tally) < LEARNT:
-            break
-    return Train(beats, strength, tally, prior, score)
+    # A regular rhythm that is forced on an odd one leaves beats out, or makes some up.
+    matches, beats = list_matches(candidates, gain), train.beats
+    misplaced = (distance_to(beats.time, matches) > SAME_BEAT).sum() + (beats.evidence < 0).sum()
+    if misplaced <= MISPLACED * len(beats):
+        return train
+    rival = learnt(_open_mind_on(matches))
+    return rival if rival.score > train.score + ODD_LUCK else train
 
 
 def _open_mind_on(matches: Floats) -> Tally:
@@ -175,16 +166,9 @@ def _open_mind_on(matches: Floats) -> Tally:
     return open_mind(quantile(np.diff(times), 0.5))
 
 
-def _is_forced(matches: Floats, beats: TrackedBeats) -> bool:
-    """A regular rhythm that is forced on an odd one leaves beats out, or makes some up."""
-    distances = np.abs(matches[:, None] - beats.time)
-    left_out = (distances.min(axis=1, initial=np.inf) > SAME_BEAT).sum()
-    return bool(left_out + (beats.evidence < 0).sum() > MISPLACED * len(beats))
-
-
 def _centre(residual: Residual, beats: TrackedBeats, tolerance: float) -> TrackedBeats:
     """Moves the beats to the centre of the QRS that they share, if over `tolerance` away."""
-    offset = centre_of(mean_beat(residual.raw, residual.trust, BLOCK, beats))
+    offset = centre_of(mean_beat(residual.raw, residual.trust, BLOCK, beats.time, beats.weight))
     return replace(beats, time=beats.time + offset) if abs(offset) > tolerance else beats
 
 

@@ -1,16 +1,15 @@
 """Takes the mother out of the abdominal leads, mixes many leads down, and models the noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fecg._base.typing import Floats
 from fecg.reference.detector.cancellation import cancel_beats
 from fecg.reference.detector.conditioning import Conditioned
-from fecg.reference.detector.maternal_band import MaternalBand
-from fecg.reference.detector.mean_beat import beat_train, mean_beat
 from fecg.reference.detector.mother import Mother
 from fecg.reference.detector.residual import Residual, model_noise
 from fecg.reference.detector.timebase import CELL, nearest
-from fecg.reference.detector.tracker import TrackedBeats
 from fecg.reference.detector.vector import (
     cell_power,
     correlate,
@@ -30,44 +29,35 @@ QRS_REACH = 14  # samples on each side of a maternal beat that are left out
 WEAKEST = 1e-6  # variance, over the largest, of a direction worth keeping
 
 
-class Separation:
+class Separation(NamedTuple):
+    unmixed: Floats  # the abdominal leads without her
+    weights: Floats | None  # that mix them down, if they are many
     residual: Residual
 
-    def __init__(self, leads: Conditioned, band: MaternalBand, mother: Mother) -> None:
-        self.maternal_times = mother.times
-        self._leads, self._mother, self._trust = leads, mother, band.trust[: leads.abdominal]
-        self._weights: Floats | None = None
-        self._fit(np.zeros((leads.abdominal, leads.length)))
 
-    def refit(self, fetal: TrackedBeats) -> None:
-        """Fits her again with these beats kept out of her model, so that those on hers survive."""
-        self._fit(beat_train(self.mean_of(fetal), fetal, self._leads.length))
-
-    def mean_of(self, beats: TrackedBeats) -> Floats:
-        """The mean of these beats in each abdominal lead, without the mother."""
-        return mean_beat(self._unmixed, self._trust, CELL, beats)
-
-    def _fit(self, fetus: Floats) -> None:
-        leads, count = self._leads, self._leads.abdominal
-        noise = leads.signal[:count] - fetus
-        for x, trust in zip(noise, self._trust, strict=True):
-            for times in (self._mother.normal, self._mother.ectopic):
-                x[:] = cancel_beats(x, trust, times)
-        gain, present = 1.0 - leads.missing[:count], leads.present[:count]
-        if count > MOST_CHANNELS:  # mixing would spread one bad lead over every channel
-            gain *= spread(np.minimum(1, 4 * self._trust), CELL, leads.length)
-        raw, noise = gain * (noise + fetus), gain * noise
-        self._unmixed: Floats = raw
-        if count > MOST_CHANNELS:
-            if self._weights is None:
-                self._weights = _spikiest_mixtures(raw, MIXTURES, self.maternal_times)
-            raw, noise = self._weights @ raw, self._weights @ noise
-            present = np.tile(present.max(axis=0), (len(raw), 1))
-        self.residual = model_noise(raw, noise, present, self.maternal_times)
+def separate(
+    leads: Conditioned, trust: Floats, mother: Mother, fetus: Floats | int, weights: Floats | None
+) -> Separation:
+    """A known `fetus` is kept out of her model, so that its beats that fall on hers survive."""
+    count = leads.abdominal
+    noise, trust = leads.signal[:count] - fetus, trust[:count]
+    for x, own in zip(noise, trust, strict=True):
+        for times in (mother.normal, mother.ectopic):
+            x[:] = cancel_beats(x, own, times)
+    gain, present = 1.0 - leads.missing[:count], leads.present[:count]
+    if count > MOST_CHANNELS:  # mixing would spread one bad lead over every channel
+        gain *= spread(np.minimum(1, 4 * trust), CELL, gain.shape[1])
+    raw = unmixed = gain * (noise + fetus)
+    noise *= gain
+    if count > MOST_CHANNELS:
+        weights = _spikiest_mixtures(raw, mother.times) if weights is None else weights
+        raw, noise = weights @ raw, weights @ noise
+        present = np.tile(present.max(axis=0), (len(raw), 1))
+    return Separation(unmixed, weights, model_noise(raw, noise, present, mother.times))
 
 
-def _spikiest_mixtures(leads: Floats, count: int, maternal_times: Floats) -> Floats:
-    """(mixtures, leads): up to `count` mixtures that are spikiest between her beats."""
+def _spikiest_mixtures(leads: Floats, maternal_times: Floats) -> Floats:
+    """(mixtures, leads): the mixtures that are spikiest between her beats."""
     training = _training_samples(leads, maternal_times)
     variances, axes = principal_axes(training, np.array(1 / max(training.shape[1], 1)))
     kept = variances > WEAKEST * variances[0]
@@ -76,9 +66,14 @@ def _spikiest_mixtures(leads: Floats, count: int, maternal_times: Floats) -> Flo
         return np.zeros((1, len(leads)))
     whitener: Floats = axes[kept] / np.sqrt(variances[kept, None])
     white = whitener @ training
-    directions = principal_axes(white, np.minimum((white**2).mean(axis=0), 3))[1][:count]
-    for _ in range(ROUNDS):
-        directions = _sharpen(white, directions)
+    directions = principal_axes(white, np.minimum((white**2).mean(axis=0), 3))[1][:MIXTURES]
+    for _ in range(ROUNDS):  # of deflationary FastICA, with a contrast that rewards moderate peaks
+        y = directions @ white
+        square = y**2
+        slope = (square * (27 + square) / (9 + square) ** 2).mean(axis=1, keepdims=True)
+        directions = (y * square / (9 + square)) @ white.T / white.shape[1] - slope * directions
+        for row in range(len(directions)):
+            directions[row] = orthonormal(directions[row], directions[:row])
     return directions @ whitener
 
 
@@ -93,14 +88,3 @@ def _training_samples(leads: Floats, maternal_times: Floats) -> Floats:
     chosen = np.arange(0, length, length // MOST_SAMPLES + 1)
     chosen = chosen[gain[chosen] > 0]
     return (gain * correlate(leads, np.array([-1.0, -1, 1, 1])))[:, chosen]
-
-
-def _sharpen(white: Floats, directions: Floats) -> Floats:
-    """One step of deflationary FastICA, with a contrast that rewards moderate peaks."""
-    y = directions @ white
-    square = y**2
-    slope = (square * (27 + square) / (9 + square) ** 2).mean(axis=1, keepdims=True)
-    moved: Floats = (y * square / (9 + square)) @ white.T / white.shape[1] - slope * directions
-    for row in range(len(moved)):
-        moved[row] = orthonormal(moved[row], moved[:row])
-    return moved

@@ -8,13 +8,11 @@ candidate for weighing little.
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fecg._base.typing import Floats, Indices
+from fecg._base.typing import Array, Floats, Indices
 from fecg.reference.detector.prior import (
     ANY_INTERVAL,
     ODD_KINDS,
@@ -40,50 +38,49 @@ WORTH_COUNTING = 1e-3  # posterior of a step
 TINY = 1e-300
 
 
-def _none() -> Floats:
-    return np.empty(0)
-
-
 @dataclass(frozen=True)
 class TrackedBeats:
     """One entry a beat in every field."""
 
-    time: Floats = field(default_factory=_none)
-    evidence: Floats = field(default_factory=_none)  # log-likelihood ratio of its own waveform
-    weight: Floats = field(default_factory=_none)  # posterior of this very candidate
-    chance: Floats = field(default_factory=_none)  # posterior of a beat within SAME_BEAT
-    unseen: Floats = field(default_factory=_none)  # chance of a lapse or a beat since the last
-    misfit: Floats = field(default_factory=_none)  # squared deviations from the expected height
-    pace: Floats = field(default_factory=_none)  # the underlying interval; 0 after a lapse
-    step: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # that led to it
+    time: Floats
+    evidence: Floats  # log-likelihood ratio of its own waveform
+    weight: Floats  # posterior of this very candidate
+    chance: Floats  # posterior of a beat within SAME_BEAT
+    unseen: Floats  # chance of a lapse or a beat since the last
+    misfit: Floats  # squared deviations from the expected height
+    pace: Floats  # the underlying interval; 0 after a lapse
+    step: Indices  # that led to it
 
     def __len__(self) -> int:
         return len(self.time)
 
+    @property
+    def likely(self) -> Floats:
+        """The times of those that are more likely there than not."""
+        return self.time[self.chance >= 0.5]
 
-class Tracked(NamedTuple):
-    beats: TrackedBeats
-    score: float  # the log-odds of there being such a rhythm at all
-    tally: Tally  # empty under a prior without kinds
+
+NO_BEATS = replace(TrackedBeats(*np.empty((8, 0))), step=np.empty(0, np.int64))
 
 
 def track(
     rhythm: IntervalPrior,
-    span: range,
+    length: int,
     times: Floats,
     evidence: Floats,
-    misfit: Floats | None = None,
-    is_other: NDArray[np.bool_] | None = None,
-) -> Tracked:
-    """The likely beats among candidates, in order, that were sought within `span`."""
-    kept = evidence >= rhythm.least_evidence
-    misfit = np.zeros(len(times)) if misfit is None else misfit
-    is_other = (np.zeros(len(times), bool) if is_other is None else is_other)[kept]
-    times, evidence, misfit = times[kept], evidence[kept], misfit[kept]
-    if not len(times):
-        return Tracked(TrackedBeats(), 0.0, Tally())
+    misfit: Floats | float = 0.0,
+    is_other: Array | bool = False,
+) -> tuple[TrackedBeats, float, Tally]:
+    """The likely beats among candidates, in order, that were sought in `length` samples.
+
+    With them come the log-odds of there being such a rhythm at all, and its steps if it has kinds.
+    """
+    if not (kept := evidence >= rhythm.least_evidence).any():
+        return NO_BEATS, 0.0, Tally()
+    misfit, is_other = (np.broadcast_to(each, kept.shape)[kept] for each in (misfit, is_other))
+    times, evidence = times[kept], evidence[kept]
     trusted = np.minimum(evidence, (evidence + FREAK) / 2) if rhythm.succession else evidence
-    lattice = _Lattice(rhythm, span, times, is_other)
+    lattice = _Lattice(rhythm, length, times, is_other)
     lattice.forward(np.exp(np.clip(trusted, -MOST_EVIDENCE, MOST_EVIDENCE)))
     flow, lapsed = lattice.backward()
     posterior = flow.sum(axis=1)
@@ -100,16 +97,14 @@ def track(
         np.where(state < STATES, lattice.pace[:, 0][own], 0),
         np.where(state < STATES, lattice.step[own], STEADY),
     )
-    return Tracked(beats, lattice.score, lattice.tally(flow) if rhythm.succession else Tally())
+    return beats, lattice.score, lattice.tally(flow) if rhythm.succession else Tally()
 
 
 class _Lattice:
     """A candidate has two rows of four ways on: on time from each state, and each odd kind."""
 
-    def __init__(
-        self, rhythm: IntervalPrior, span: range, times: Floats, is_other: NDArray[np.bool_]
-    ) -> None:
-        self.rhythm, self.span, self.times, self.is_other = rhythm, span, times, is_other
+    def __init__(self, rhythm: IntervalPrior, length: int, times: Floats, is_other: Array) -> None:
+        self.rhythm, self.length, self.times, self.is_other = rhythm, length, times, is_other
         count, self.score = len(times), 0.0
         # Candidates [oldest, newest) may come just before each one.
         self.oldest = np.searchsorted(times, times - rhythm.longest)
@@ -118,12 +113,12 @@ class _Lattice:
         while (start := self.batches[-1].stop) < count:
             self.batches.append(slice(start, int(np.searchsorted(self.newest, start, "right"))))
 
-        kinds = rhythm.succession
-        self.ratio = np.vstack([np.ones(STATES), *([kinds.ratio] if kinds else [])])
-        self.spread = np.vstack([[rhythm.spread] * STATES, *([kinds.spread] if kinds else [])])
-        other = (
-            np.vstack([[kinds.other[-1]] * STATES, kinds.other[:-1]]) if kinds else 0 * self.ratio
-        )
+        # Of each way: its length over the pace, the scale of that, and a second shape's chance.
+        ways = np.array([1, rhythm.spread, 0])[:, None, None].repeat(STATES, axis=2)
+        if kinds := rhythm.succession:
+            ways[2] = kinds.other[-1]
+            ways = np.hstack([ways, [[kinds.ratio], [kinds.spread], [kinds.other[:-1]]]])
+        self.ratio, self.spread, other = ways
         self.shape = np.where(is_other[:, None, None], other, 1 - other)  # its chance, by each way
         self.weight = np.zeros((count, STATES + 1))
         self.lapsed = np.ones(count + 1)  # the weight of a lapse just before each candidate
@@ -148,7 +143,7 @@ class _Lattice:
         intervals = np.where(possible, times[:, None] - times[before], rhythm.longest)
         gains = np.dstack([possible * rhythm.width * likelihood[:, None]] * len(self.ratio))
         gains[..., 0] *= rhythm.usualness(intervals)
-        is_early = times < self.span.start + rhythm.usual_high
+        is_early = times < rhythm.usual_high
         for batch in self.batches:
             self._continue_rhythms(batch, before[batch], intervals[batch], gains[batch])
             self._open_ways(batch)
@@ -231,7 +226,7 @@ class _Lattice:
 
     def _close(self) -> tuple[Floats, Floats]:
         """Shares the final weight among the states that can still be waiting for a beat."""
-        rhythm, waited = self.rhythm, self.span.stop - self.times[:, None]
+        rhythm, waited = self.rhythm, self.length - self.times[:, None]
         irregular = rhythm.irregular * np.minimum(1, (rhythm.longest - waited) / ANY_INTERVAL)
         late = np.maximum(0, waited[..., None] / self.pace - self.ratio)
         still_due = 1 / (1 + (late / (math.sqrt(3) * self.spread)) ** 3)
@@ -262,31 +257,24 @@ class _Lattice:
 
     def tally(self, flow: Floats) -> Tally:
         """Counts the steps by their posteriors."""
-        counts, lengths = Tally().next, Tally().lengths
+        counts, lengths = np.zeros_like(Tally().next), np.zeros_like(Tally().lengths)
         is_counted, is_odd = flow[:, :STATES] > WORTH_COUNTING, self.step < ODD_KINDS
         passed = flow[:, :STATES, None] * self.by_way
         steady, odd = is_counted & ~is_odd, is_counted & is_odd
         np.add.at(counts[:, ON_TIME], self.step[self.previous[steady]], passed[steady])
         by_state = self.odd_from[self.previous[odd]] * passed[odd][:, None]
         np.add.at(counts[:, :ODD_KINDS], self.step[self.previous[odd]], by_state)
-
-        def inliers(chosen: NDArray[np.bool_], row: int) -> Floats:
-            weights: Floats = (
-                4 * passed[chosen] / (3 + (self.change[chosen] / self.spread[row]) ** 2)
-            )
-            return weights
-
+        inliers = 4 * passed / (3 + (self.change / self.spread[is_odd.astype(int)]) ** 2)
         lengths[0] = counts.sum(axis=0)
-        lengths[3, ON_TIME] = (inliers(steady, 0) * self.change[steady] ** 2).sum()
+        lengths[3, ON_TIME] = (inliers[steady] * self.change[steady] ** 2).sum()
         offsets = self.change[odd] + self.ratio[1] - RATIOS
-        lengths[1:, :ODD_KINDS] = [(inliers(odd, 1) * offsets**n).sum(axis=0) for n in range(3)]
+        lengths[1:, :ODD_KINDS] = [(inliers[odd] * offsets**n).sum(axis=0) for n in range(3)]
         bound = flow[:, :STATES] * self.from_previous[..., :STATES].sum(axis=2)
         leaps = float(bound[steady].sum() - passed[steady].sum())
         paces = float((passed[odd] * self.pace[self.previous[odd], 1]).sum())
         other = passed * self.is_other[:, None, None]
-        return Tally(
-            counts, lengths, leaps, paces, np.r_[other[odd].sum(axis=0), other[steady].sum()]
-        )
+        by_kind = np.r_[other[odd].sum(axis=0), other[steady].sum()]
+        return Tally(counts, lengths, leaps, paces, by_kind)
 
 
 def _pick(

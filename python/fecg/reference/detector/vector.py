@@ -1,4 +1,4 @@
-"""Windows, ranks, peaks and fractional delays, all along the last axis."""
+"""Windows, quantiles, peaks and fractional delays, all along the last axis."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,8 +12,8 @@ _LANCZOS = np.sinc(_DISTANCES) * np.sinc(_DISTANCES / 4)
 _LANCZOS /= _LANCZOS.sum(axis=1, keepdims=True)
 
 
-def pad(x: Array, before: int, after: int, value: float = 0) -> Array:
-    padded = np.full((*x.shape[:-1], before + x.shape[-1] + after), value, x.dtype)
+def pad(x: Array, before: int, after: int) -> Array:
+    padded = np.zeros((*x.shape[:-1], before + x.shape[-1] + after), x.dtype)
     padded[..., before : before + x.shape[-1]] = x
     return padded
 
@@ -48,11 +48,6 @@ def correlate(x: Floats, taps: Floats) -> Floats:
     """Tap len(taps) // 2 falls on the sample itself."""
     filtered: Floats = ndimage.correlate1d(x, taps, mode="constant")
     return filtered
-
-
-def rank_filter(padded: Floats, width: int, rank: int) -> Floats:
-    """The value of this rank, 0 being the least, in each whole window."""
-    return np.sort(sliding(padded, width))[..., rank]
 
 
 def quantile(values: Floats, share: float) -> float:
