@@ -8,7 +8,7 @@ import threading
 import time
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _NO_FOLDER = (errno.ENOENT, errno.ENOTDIR)
@@ -96,15 +96,11 @@ def unwinding() -> Iterator[None]:
         sys.exit(128 + number)
 
     names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    stops = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    stops = [number for number in stops if signal.getsignal(number) == signal.SIG_DFL]
-    for number in stops:
-        signal.signal(number, stop)
-    try:
+    with ExitStack() as undo:
+        for number in (getattr(signal, name) for name in names if hasattr(signal, name)):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                undo.callback(signal.signal, number, signal.signal(number, stop))
         yield
-    finally:
-        for number in stops:
-            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
@@ -155,22 +151,17 @@ else:
         """Holds a file that exists only meanwhile. Gives whether it was there before."""
         while True:
             existed = os.access(path, os.F_OK)
-            descriptor = os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o666)
-            try:
+            with open(os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o666), "rb") as file:
                 with suppress(OSError):  # some network file systems have no locks
-                    fcntl.flock(descriptor, fcntl.LOCK_EX)
-                if _is_at(descriptor, path):  # or else its last holder has just removed it
+                    fcntl.flock(file, fcntl.LOCK_EX)
+                if _is_at(file.fileno(), path):  # or else its last holder has just removed it
                     try:
                         yield existed
                     finally:
-                        with suppress(FileNotFoundError):
-                            os.unlink(path)
+                        Path(path).unlink(missing_ok=True)
                     return
-            finally:
-                os.close(descriptor)
 
     def _is_at(descriptor: int, path: str) -> bool:
-        try:
+        with suppress(FileNotFoundError):
             return os.path.samestat(os.fstat(descriptor), os.stat(path))
-        except FileNotFoundError:
-            return False
+        return False

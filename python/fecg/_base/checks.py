@@ -35,9 +35,7 @@ def number(name: str, value: object, low: float, high: float, unit: str = "") ->
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
-    if type(value) is int and low <= value <= high:
-        return value
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)):
         raise TypeError(f"{name} is {value!r}; it must be a whole number from {low} to {high}")
     if not low <= int(value) <= high:
         raise ValueError(f"{name} is {value}; it must be from {low} to {high}")
@@ -65,17 +63,14 @@ def checked_span(
     start: object, stop: object, begin: float, end: float, shortest: float = 0.0
 ) -> tuple[float, float]:
     """A part of the seconds from `begin` to `end`, for which None stands. `stop` may overshoot."""
-    first = (
-        begin if start is None else number("start", start, begin, max(end - shortest, begin), "s")
-    )
+    latest = max(end - shortest, begin)
+    first = begin if start is None else number("start", start, begin, latest, "s")
     last = end if stop is None else number("stop", stop, first + shortest, math.inf, "s")
     return first, min(last, end)
 
 
 def listed(name: str, values: object, most: int) -> list[Any]:
     """The entries of any iterable that has at most `most`."""
-    if isinstance(values, list | tuple) and len(values) <= most:
-        return list(values)
     if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         raise TypeError(f"{name} is {values!r}; it must be a list")
     entries = list(itertools.islice(values, most + 1))

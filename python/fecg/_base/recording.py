@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fecg._base.checks import (
-    check_type,
-    checked_span,
-    choice,
-    listed,
-    positive_rate,
-    real_array,
-    some,
-)
+from fecg._base import checks
 from fecg._base.typing import Array
 
 if TYPE_CHECKING:
@@ -77,8 +69,8 @@ class Recording:
             roles = own.roles if roles is None else roles
             units = own.units if units is None else units
         if start_time is not None:
-            check_type("start_time", start_time, datetime, "datetime.datetime")
-        array = real_array(signals)
+            checks.check_type("start_time", start_time, datetime, "datetime.datetime")
+        array = checks.real_array(signals)
         if array.ndim != 2 or len(array) > MAX_CHANNELS:
             hint = ", so pass signals.T" if array.ndim == 2 and len(array.T) <= MAX_CHANNELS else ""
             raise ValueError(
@@ -93,14 +85,14 @@ class Recording:
         }
         for field, given in labels.items():
             for_all = isinstance(given, str) and field != "names"
-            values = [given] * count if for_all else listed(field, given, MAX_CHANNELS)
+            values = [given] * count if for_all else checks.listed(field, given, MAX_CHANNELS)
             if len(values) != count:
                 raise ValueError(f"{field} has {len(values)} entries; signals has {count} leads")
             vars(self)[field] = tuple(map(str, values))
         for role in self.roles:
             if role not in ROLES:
                 raise ValueError(f"roles holds {role!r}; a role is one of {ROLES}")
-        vars(self).update(signals=array, fs=positive_rate(fs), start_time=start_time)
+        vars(self).update(signals=array, fs=checks.positive_rate(fs), start_time=start_time)
 
     @property
     def duration(self) -> float:
@@ -109,7 +101,7 @@ class Recording:
 
     def indices(self, role: Role) -> list[int]:
         """The rows of `signals` that have this role."""
-        choice("role", role, ROLES)
+        checks.choice("role", role, ROLES)
         return [i for i, own in enumerate(self.roles) if own == role]
 
     def channels(self, role: Role) -> Array:
@@ -121,17 +113,16 @@ class Recording:
 
     def with_leads(self, leads: Leads) -> Recording:
         """The same signals, with exactly these names or zero-based indices as abdominal leads."""
-        chosen = {self._row(lead) for lead in some("leads", leads, MAX_CHANNELS)}
+        chosen = {self._row(lead) for lead in checks.some("leads", leads, MAX_CHANNELS)}
         if not chosen:
             raise ValueError("leads is empty; name at least one channel")
-        roles: list[Role] = ["other" if role == "abdominal" else role for role in self.roles]
-        for row in chosen:
-            roles[row] = "abdominal"
-        return replace(self, roles=tuple(roles))
+        others = ["other" if role == "abdominal" else role for role in self.roles]
+        roles = ("abdominal" if row in chosen else role for row, role in enumerate(others))
+        return changed(self, roles=tuple(roles))
 
     def between(self, start: float | None = None, stop: float | None = None) -> Recording:
         """The part from `start` up to `stop`, in seconds, as a view. `start` becomes time zero."""
-        begin, end = checked_span(start, stop, 0.0, self.duration)
+        begin, end = checks.checked_span(start, stop, 0.0, self.duration)
         first, last = round(begin * self.fs), round(end * self.fs)
         if first == last:
             end = end if stop is None else stop

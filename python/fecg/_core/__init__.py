@@ -1,6 +1,5 @@
 """Loads the build of the compiled core that suits this processor."""
 
-import functools
 import importlib
 import importlib.util
 import os
@@ -8,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
-from typing import TYPE_CHECKING, ParamSpec, TypeVar
+from typing import TYPE_CHECKING
 
 from fecg._core._probe import builds
 
