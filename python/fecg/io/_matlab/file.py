@@ -16,14 +16,14 @@ from fecg.io._arrays import from_variables
 from fecg.io._matlab import labchart
 from fecg.io._matlab.level5 import level_5
 from fecg.io._matlab.octave import octave_text
-from fecg.io._matlab.tree import DEEPEST, Cell, flattened, strings
+from fecg.io._matlab.tree import DEEPEST, Cell, flattened, strings, struct_array
 from fecg.io._request import Request, parsing
 from fecg.io._text.encoding import head_text
 from fecg.io._text.table import read_text
 from fecg.io._unpacked import MAX_COMPRESSION, Unpacker, array_in, time_axis
 
 _HEADER_BYTES = 128
-_HDF5_VERSION = 0x0200
+_HDF5_ENDINGS = (b"\0\2IM", b"\2\0MI")  # of a header: its version, in either byte order
 _VERSION_4_TYPES, _TEXT, _SPARSE = ("f8", "f4", "i4", "i2", "u2", "u1"), 1, 2
 _LONGEST_TEXT = 1 << 16  # letters in a line
 _MOST_ITEMS = 20_000  # of an HDF5 file that are looked at; its references may run in circles
@@ -32,21 +32,18 @@ _MOST_ITEMS = 20_000  # of an HDF5 file that are looked at; its references may r
 def read_matlab(path: Path, request: Request) -> Opened:
     """The signal in a file of version 4 to 7.3, of `save -ascii`, or of Octave's own text."""
     header = (content := content_of(path)).read(0, _HEADER_BYTES).tobytes()
-    order = {b"IM": "<", b"MI": ">"}.get(header[-2:]) if all(header[:4]) else None
-    unpacker = Unpacker(on_disk=request.in_pieces)
+    order = {b"IM": "<", b"MI": ">"}.get(header[_HEADER_BYTES - 2 :]) if all(header[:4]) else None
     if re.match(rb"# (?:Created by Octave|name: )", header):
         with parsing("an Octave file"):
             tree = octave_text(path.read_text(encoding="utf-8", errors="replace"))
-    elif order is None or len(header) < _HEADER_BYTES:
-        if head_text(path) is not None and not header.startswith(b"MATLAB"):
-            return read_text(path, request)
-        with parsing("a MATLAB file"):
-            tree = _version_4(content)
-    elif struct.unpack(f"{order}H", header[-4:-2])[0] == _HDF5_VERSION:
+        return _recording(tree, request)
+    if order and header.endswith(_HDF5_ENDINGS):
         return _read_hdf5(path, request)
-    else:
-        with parsing("a MATLAB file"):
-            tree = level_5(content.part(_HEADER_BYTES), order, unpacker)
+    if not (order or header.startswith(b"MATLAB")) and head_text(path) is not None:
+        return read_text(path, request)
+    unpacker, body = Unpacker(on_disk=request.in_pieces), content.part(_HEADER_BYTES)
+    with parsing("a MATLAB file"):
+        tree = level_5(body, order, unpacker) if order else _version_4(content)
     return unpacker.finished(_recording(tree, request), "a MATLAB file")
 
 
@@ -100,14 +97,9 @@ def _read_hdf5(path: Path, request: Request) -> Opened:
             links = {name: item.get(name, getlink=True) for name in item if name[0] != "#"}
             own = [name for name, link in links.items() if isinstance(link, h5py.HardLink)]
             fields = {name: value(item[name], depth + 1) for name in own}
-            cells = [field for field in fields.values() if isinstance(field, Cell)]
-            all_cells = cells and len(cells) == len(fields)
-            if all_cells and not any("MATLAB_class" in item[name].attrs for name in own):
-                rows = zip(*(cell.items for cell in cells), strict=False)  # an array of structs
-                return Cell(
-                    [dict(zip(own, row, strict=True)) for row in rows], cells[0].shape, "()"
-                )
-            return fields
+            cells = all(isinstance(field, Cell) for field in fields.values())
+            classed = any("MATLAB_class" in item[name].attrs for name in own)
+            return struct_array(fields) if own and cells and not classed else fields
         if not isinstance(item, h5py.Dataset) or not item.size or item.external or item.is_virtual:
             return None
         if item.nbytes > MAX_COMPRESSION * path.stat().st_size:
@@ -122,7 +114,7 @@ def _read_hdf5(path: Path, request: Request) -> Opened:
             return strings(item[...].T)
         if h5py.check_dtype(ref=item.dtype):
             references = item[...].ravel() if item.size <= 4 * MAX_CHANNELS else []
-            return Cell([value(item.file[one], depth + 1) for one in references], item.shape[::-1])
+            return Cell([value(item.file[one], depth + 1) for one in references])
         return np.asarray(item[...]).T if item.size <= 4 * MAX_CHANNELS else _in_dataset(item)
 
     with ExitStack() as opened:

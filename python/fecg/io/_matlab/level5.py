@@ -93,10 +93,10 @@ def _matrix(body: Samples, order: str, depth: int) -> tuple[str, Any]:
         whole = codes.size == math.prod(shape)
         return name, strings(codes.reshape(shape[0], -1, order="F")) if whole else None
     if kind == _CELL:
-        return name, Cell([_matrix(cell, order, depth + 1)[1] for _, cell in parts], shape)
+        return name, Cell([_matrix(cell, order, depth + 1)[1] for _, cell in parts])
     width, packed = int(numbers()[0]), numbers().tobytes().decode("latin-1")
     fields = [packed[at : at + width].split("\0")[0] for at in range(0, len(packed), width or 1)]
     values = [_matrix(value, order, depth + 1)[1] for _, value in parts]
     starts = range(0, len(values), len(fields) or 1)
     structs = [dict(zip(fields, values[at : at + len(fields)], strict=False)) for at in starts]
-    return name, Cell(structs, shape, "()")
+    return name, Cell(structs, "()")

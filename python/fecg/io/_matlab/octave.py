@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fecg.io._matlab.tree import DEEPEST, Cell
+from fecg.io._matlab.tree import DEEPEST, Cell, struct_array
 
 _SETTING = re.compile(r"\s*[#%] (\w+): *(.*)\n")
 
@@ -39,11 +39,8 @@ def _variable(entry: str, following: Iterator[str], depth: int) -> tuple[str, An
         count = math.prod(shape) if kind == "cell" else int(settings["length"])
         members = [_variable(next(following, ""), following, depth + 1) for _ in range(count)]
         if kind == "cell":
-            return name, Cell([value for _, value in members], shape)
-        if kind == "scalar struct":
-            return name, dict(members)
-        rows = zip(*(cell.items for _, cell in members), strict=True)
-        return name, Cell([dict(zip(dict(members), row, strict=True)) for row in rows], shape, "()")
+            return name, Cell([value for _, value in members])
+        return name, struct_array(dict(members)) if kind == "struct" else dict(members)
     if kind.endswith("string"):
         return name, [line.strip() for line in body.splitlines() if line and line[0] != "#"]
     if kind.endswith("range"):

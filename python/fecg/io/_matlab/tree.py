@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -17,8 +16,13 @@ class Cell(NamedTuple):
     """Items in MATLAB's order, column by column. A struct is a dict, and text a list of lines."""
 
     items: list[Any]
-    shape: tuple[int, ...]
     brackets: str = "{}"  # an array of structs has round ones
+
+
+def struct_array(fields: dict[str, Cell]) -> Cell:
+    """From a cell for each field, which holds that field of every struct."""
+    rows = zip(*(cell.items for cell in fields.values()), strict=True)
+    return Cell([dict(zip(fields, row, strict=True)) for row in rows], "()")
 
 
 def flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -32,7 +36,7 @@ def flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield from [] if value is None else [(name, value)]
     elif all(isinstance(item, list) for item in value.items):
         yield name, ["".join(item) if len(item) < 2 else item[0] for item in value.items]
-    elif fields := _pairs(value):
+    elif fields := _pairs(value.items):
         yield from flattened(name, fields)
     elif value.brackets == "()" and len(value.items) == 1:
         yield from flattened(name, value.items[0])
@@ -46,13 +50,10 @@ def strings(codes: Any) -> list[str]:
     return ["".join(map(chr, row)).strip("\0 ") for row in np.atleast_2d(codes).tolist()]
 
 
-def _pairs(cell: Cell) -> dict[str, Any] | None:
+def _pairs(items: list[Any]) -> dict[str, Any] | None:
     """A cell such as {'fs', 1000; 'ecg', x} as a struct."""
-    half = math.prod(cell.shape) // 2
-    for keys, values in (
-        (cell.items[::2], cell.items[1::2]),
-        (cell.items[:half], cell.items[half:]),
-    ):
+    half = len(items) // 2
+    for keys, values in ((items[::2], items[1::2]), (items[:half], items[half:])):
         named = all(isinstance(key, list) and len(key) == 1 for key in keys)
         if named and len(keys) == len(values) == len({key[0] for key in keys}):
             return {key[0]: value for key, value in zip(keys, values, strict=True)}
