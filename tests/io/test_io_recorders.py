@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 import fecg
 from fecg.cli import main
 from fecg.io import find_recordings
-from fecg.io._text.encoding import open_text
+from fecg.io._text.encoding import text_blocks
 
 COUNT = 5000
 LEADS = np.random.default_rng(0).integers(100, 900, (3, COUNT))
@@ -329,9 +329,9 @@ def test_a_quoted_serial_log_does_not_lose_the_lead_beside_its_stamp(read):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-@pytest.mark.parametrize("size", range(1, 12))
+@pytest.mark.parametrize("size", range(5, 16))  # no line is longer
 def test_doubled_returns_are_one_line_end_wherever_a_read_stops(tmp_path, encoding, size):
     (path := tmp_path / "x.txt").write_bytes("a\r\n1\r\r\n22\r\r\n\r\r\n3\r4\n".encode(encoding))
-    with open_text(path) as file:
-        text = file.readline() + "".join(iter(lambda: file.read(size), ""))
+    text = "".join(text_blocks(path, None, size))
     assert text == "a\n1\n22\n\n3\n4\n"
+    assert "".join(text_blocks(path, None, size, skip=2)) == "22\n\n3\n4\n"

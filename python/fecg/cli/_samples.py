@@ -103,10 +103,9 @@ def _row(cells: list[str], channels: int, decimal: str) -> list[float]:
 
 
 def _value(field: str, decimal: str) -> float:
-    try:
-        return number(field.replace(decimal, "."), ".", grouped=False)
-    except ValueError:
+    if (value := number(field.replace(decimal, "."), ".", grouped=False)) is None:
         raise ValueError(
             f"holds {field[:20]!r}; a value is a number, or empty or nan if missing "
             "(start a heading with #; give --decimal for commas, or --dtype for binary samples)"
-        ) from None
+        )
+    return value

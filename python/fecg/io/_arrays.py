@@ -16,18 +16,10 @@ from fecg._samples import Opened, Samples
 from fecg.io._request import RATE_TOLERANCE, Request, check_channels, parsing
 from fecg.io._roles import roles_note
 from fecg.io._table.assemble import from_rows
-from fecg.io._table.columns import (
-    PROBE_ROWS,
-    STEP_IN_SECONDS,
-    About,
-    TimeColumn,
-    doubt,
-    may_be_initials,
-    names_time,
-    stated_seconds,
-)
+from fecg.io._table.columns import PROBE_ROWS, STEP_IN_SECONDS, About, TimeColumn, doubt
 from fecg.io._table.shapes import swings
 from fecg.io._table.timeline import plainest_rate
+from fecg.io._table.titles import may_be_initials, names_time, stated_seconds
 from fecg.io._unpacked import time_axis
 
 # A list of strings, or `Samples`, whose last axis need not be time unless they are many.

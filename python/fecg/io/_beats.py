@@ -4,39 +4,26 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fecg._base.checks import SHORTEST_INTERVAL, as_path, check_text
-from fecg._base.detection import ASSUMED_ERROR
 from fecg._base.text import counted
 from fecg._base.typing import FilePath, Floats
 from fecg.io._edf_file import EdfFile
 from fecg.io._files import identify, locate
-from fecg.io._hearts import (
-    EDF_BEATS,
-    EDF_LABELS,
-    EDF_NOTE,
-    HEARTS,
-    WFDB_NOTE,
-    Marked,
-    named_owner,
-    owner,
-)
+from fecg.io._hearts import EDF_BEATS, EDF_LABELS, EDF_NOTE, HEARTS, Marked, named_owner, owner
 from fecg.io._request import UNFINISHED, Request, naming
 from fecg.io._text.beats import text_beats
 from fecg.io._text.encoding import HEAD_SIZE, head_text, whole_text
 from fecg.io._text.json_beats import json_beats
-from fecg.io._wfdb.annotations import BEAT_TEXT, chosen_marks, read_marks
+from fecg.io._wfdb.annotations import BEAT_TEXT, wfdb_beats
 from fecg.io._wfdb.header import read_header
 
 _MARKED_TWICE = 0.02  # of a file's marks may repeat a beat; more are of another lead or heart
 _LINES_SUFFIXES = (".jsonl", ".ndjson")
-_NOTES_BYTES = 128  # hold the notes that fecg puts before its WFDB annotations
 
 
 def read_beats(
@@ -130,24 +117,11 @@ def _read(file: Path, label: str | None, heart: str | None, request: Request) ->
     if kind != "text":
         raise ValueError("it is not WFDB, EDF+ or text annotations; save the beats as text")
     rate = partial(_record_rate, file, request)
-    if head is not None:
-        if label is None and len(head) > HEAD_SIZE / 2:  # a whole recording would take minutes
-            text_beats(head, label, heart, request.decimal, rate)
-        return text_beats(whole_text(file), label, heart, request.decimal, rate)
-    marks, stated = read_marks(file, request)
-    if not (marks := chosen_marks(marks, label, heart or "fetal", request)):
-        return Marked.at(()), ""
-    times = np.array([mark.sample for mark in marks]) / (request.rate(stated) if stated else rate())
-    own = WFDB_NOTE.encode() in file.read_bytes()[:_NOTES_BYTES]
-    return _annotated(times, ("" if m.meaning else m.symbol for m in marks), own), marks[0].meaning
-
-
-def _annotated(times: ArrayLike, symbols: Iterable[str], by_fecg: bool) -> Marked:
-    """Annotations call a beat normal by default, so those that do so throughout say nothing."""
-    marks = Marked.at(times, symbols, errors=ASSUMED_ERROR if by_fecg else np.nan)
-    if np.isin(marks.labels, ("N", "")).all():
-        marks.labels.fill("")
-    return marks
+    if head is None:
+        return wfdb_beats(file, label, heart or "fetal", request, rate)
+    if label is None and len(head) > HEAD_SIZE / 2:  # a whole recording would take minutes
+        text_beats(head, label, heart, request.decimal, rate)
+    return text_beats(whole_text(file), label, heart, request.decimal, rate)
 
 
 def record_of(path: Path) -> Path | None:
@@ -197,4 +171,4 @@ def _edf_beats(
     meanings = {text: label for label, text in EDF_LABELS.get(owner(chosen[0]) or "", {}).items()}
     odd = {time: meanings[text] for time, text in annotations if text in meanings}
     symbols = (odd.get(time, "N") for time in times)
-    return _annotated(times, symbols, EDF_NOTE in file.description), chosen[0]
+    return Marked.annotated(times, symbols, EDF_NOTE in file.description), chosen[0]

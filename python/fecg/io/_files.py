@@ -144,21 +144,18 @@ def _recordings(files: list[Path]) -> Iterator[Path]:
     records = {header.stem for header in headers}
     for file in files:
         suffix = file.suffix.lower()
-        kind = _FORMATS.get(suffix, "text" if suffix in _SOMETIMES_TABLES else None)
-        if kind is None or file in parts:
+        is_text = _FORMATS.get(suffix, "text") == "text"
+        is_companion = is_text and (file.stem in records or _BEAT_LIST.fullmatch(file.stem))
+        if file in parts or is_companion or file.stem.endswith(".beats"):  # as fecg's exports do
             continue
-        if kind == "text" and (file.stem in records or _BEAT_LIST.fullmatch(file.stem)):
-            continue
-        if file.stem.endswith(".beats"):  # as `fecg analyze` names what it exports
-            continue
-        if suffix in _FORMATS or (file.is_file() and _is_table(file)):
+        if suffix in _FORMATS or (suffix in _SOMETIMES_TABLES and _is_table(file)):
             yield file
 
 
 def _is_table(file: Path) -> bool:
-    try:
-        lines = [line for line in (head_text(file) or "").splitlines() if line.strip()]
-    except (OSError, ValueError):
-        return False
+    lines = []
+    with suppress(OSError, ValueError):
+        if file.is_file():
+            lines = [line for line in (head_text(file) or "").splitlines() if line.strip()]
     rows = [line for line in lines if _ROW_OF_NUMBERS.fullmatch(_LABEL.sub("", line))]
     return 2 * len(rows) > len(lines)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fecg._base.detection import ASSUMED_ERROR
 from fecg._base.typing import Array, Floats, Labels
 from fecg.io._roles import words
 
@@ -52,6 +53,14 @@ class Marked(NamedTuple):
         labels = np.full(count, [_LABELS.get(symbol, "") for symbol in symbols] or "", "U1")
         sure = np.nan_to_num(np.full(count, confidence, np.float64), nan=1)
         return cls(times, labels, sure, np.full(count, errors, np.float64))
+
+    @classmethod
+    def annotated(cls, times: ArrayLike, symbols: Iterable[str], by_fecg: bool) -> Marked:
+        """Annotations call a beat normal by default, so to do so throughout says nothing."""
+        marks = cls.at(times, symbols, errors=ASSUMED_ERROR if by_fecg else np.nan)
+        if np.isin(marks.labels, ("N", "")).all():
+            marks.labels.fill("")
+        return marks
 
     def only(self, chosen: Array) -> Marked:
         return Marked._make(each[chosen] for each in self)

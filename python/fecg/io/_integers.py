@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,19 +20,14 @@ class SampleType(NamedTuple):
 
 
 def sample_type(name: str) -> SampleType:
-    order, bare = (name[0], name[1:]) if name.startswith(("<", ">")) else ("<", name)
-    short = bare in ("int24", "i3")
-    try:
-        dtype: np.dtype[Any] = np.dtype("int32" if short else bare)
-    except (TypeError, ValueError, SyntaxError):
-        dtype = np.dtype(object)
-    if dtype.kind not in "iuf":
-        raise ValueError(
-            f"dtype is {name!r}; it must be a type such as 'int16', 'uint16', 'int24' or "
-            "'float32', after '>' if it is big-endian"
-        )
-    return SampleType(
-        dtype.newbyteorder(">" if order == ">" else "<"), 3 if short else dtype.itemsize
+    order: Literal["<", ">"] = ">" if name.startswith(">") else "<"
+    short = (bare := name.removeprefix(order)) in ("int24", "i3")
+    with suppress(TypeError, ValueError, SyntaxError):
+        if (dtype := np.dtype("int32" if short else bare)).kind in "iuf":
+            return SampleType(dtype.newbyteorder(order), 3 if short else dtype.itemsize)
+    raise ValueError(
+        f"dtype is {name!r}; it must be a type such as 'int16', 'uint16', 'int24' or 'float32', "
+        "after '>' if it is big-endian"
     )
 
 

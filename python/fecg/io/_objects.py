@@ -15,14 +15,8 @@ from fecg.io._request import Request, check_channels
 from fecg.io._roles import labelled
 from fecg.io._table import shapes
 from fecg.io._table.assemble import from_rows
-from fecg.io._table.columns import (
-    PROBE_ROWS,
-    About,
-    TimeColumn,
-    name_and_unit,
-    names_key,
-    stated_seconds,
-)
+from fecg.io._table.columns import PROBE_ROWS, About, TimeColumn
+from fecg.io._table.titles import name_and_unit, names_key, stated_seconds
 from fecg.io._text.cells import is_number
 
 _MNE_VOLTAGES = ("ecg", "eeg", "emg", "bio", "seeg", "ecog", "dbs")
@@ -135,15 +129,13 @@ def _numbers(series: Any) -> Any:
 
 
 def _seconds(times: Any) -> Floats:
-    seconds: Floats = (times - times[:1]) / np.timedelta64(1, "s")
-    return seconds
+    return np.asarray((times - times[:1]) / np.timedelta64(1, "s"))
 
 
 def _index_times(index: Any) -> tuple[TimeColumn, Samples] | None:
     """The times in a frame's index. Row numbers show the rows that were dropped."""
-    if index is None or hasattr(index, "step") or index.nlevels > 1:
-        return None
-    if (values := _numbers(index)) is None:
+    plain = index is None or hasattr(index, "step") or index.nlevels > 1
+    if plain or (values := _numbers(index)) is None:
         return None
     if values.dtype.kind in "mM":
         return TimeColumn(-1, 1.0), Samples.of(_seconds(values))

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from numpy.typing import DTypeLike
@@ -47,11 +48,9 @@ class Findings:
 
     def announce(self, source: object, told: list[str] | None = None) -> None:
         """Raises the warnings at the caller's own line. A worker has none, so keeps them `told`."""
+        tell = partial(warn, category=ReadWarning) if told is None else told.append
         for warning in self.warnings:
-            if told is None:
-                warn(f"{source}: {warning}", ReadWarning)
-            else:
-                told.append(f"{source}: {warning}")
+            tell(f"{source}: {warning}")
 
 
 @dataclass

@@ -60,17 +60,11 @@ def infer_roles(names: Sequence[str], units: Sequence[str]) -> list[Role]:
     """A role for each channel. A name that says little is judged by the company it keeps."""
     # R calls the columns of any unnamed table V1, V2 and so on.
     placeholders = all(name == f"V{i + 1}" for i, name in enumerate(names))
-    certain = [
-        certain_role("" if placeholders else name, unit)
-        for name, unit in zip(names, units, strict=True)
-    ]
-    if "abdominal" not in certain:
-        certain = [
-            "abdominal" if role is None and _FETAL.search(words(name)) else role
-            for name, role in zip(names, certain, strict=True)
-        ]
-    if "abdominal" not in certain:
-        return [role or "abdominal" for role in certain]
+    certain = list(map(certain_role, [""] * len(names) if placeholders else names, units))
+    if "abdominal" not in certain:  # so those named fetal are, or else all of which nothing tells
+        unsure = [row for row, role in enumerate(certain) if role is None]
+        for row in [row for row in unsure if _FETAL.search(words(names[row]))] or unsure:
+            certain[row] = "abdominal"
     return [role or _bystander(name) for name, role in zip(names, certain, strict=True)]
 
 
@@ -127,9 +121,7 @@ def roles_note(roles: Sequence[str]) -> str:
 
 def stated_roles(notes: Sequence[str], count: int) -> tuple[Role, ...]:
     """The roles in a file's comments, if they give one for each channel."""
-    stated: list[Any] = [
-        role for note in notes if (m := _STATED.match(note)) for role in m[1].split()
-    ]
+    stated: list[Any] = [role for m in map(_STATED.match, notes) if m for role in m[1].split()]
     return tuple(stated) if len(stated) == count and set(stated) <= set(ROLES) else ()
 
 

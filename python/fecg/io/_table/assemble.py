@@ -10,17 +10,9 @@ from fecg._samples import Opened, Samples
 from fecg.io._request import Request, blocks, check_channels
 from fecg.io._roles import certain_role, labelled, stated_roles
 from fecg.io._table import shapes
-from fecg.io._table.columns import (
-    PROBE_ROWS,
-    About,
-    Columns,
-    TimeColumn,
-    doubt,
-    names_key,
-    names_lead,
-    split_columns,
-)
+from fecg.io._table.columns import PROBE_ROWS, About, Columns, TimeColumn, doubt, split_columns
 from fecg.io._table.timeline import Times, on_time_axis, pace
+from fecg.io._table.titles import names_key, names_lead
 
 MARGIN = 0.02  # share by which the rate of a table's first rows may differ from that of all
 

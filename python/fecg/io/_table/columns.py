@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -10,32 +9,9 @@ import numpy as np
 
 from fecg._base.typing import Floats
 from fecg._samples import Samples
-from fecg.io._roles import certain_role, words
-from fecg.io._table import shapes
+from fecg.io._roles import certain_role
+from fecg.io._table import shapes, titles
 
-_SECONDS_IN = {
-    1.0: r"s|secs?|seconds?|secondes|sekunden|segundos",
-    1e-3: r"ms|msecs?|millis|milliseconds?|millisekunden",
-    1e-6: r"[uµμ]s|[uµμ]secs?|micros|microseconds?",
-    1e-9: r"ns|nanoseconds?",
-    60.0: r"mins?|minutes?",
-    3600.0: r"h|hours?",
-}
-_UNIT = re.compile(
-    r"[numµμ]?v|(?:micro|milli)?volts?|adu|adc|lsb|counts?|a\.? ?u\.?|nu|raw|bpm|mmhg|%|g|hz|pa|"
-    rf"°c|samples|sample interval|(?:hh?:)?mm?:ss\S*(?: \S+)?|{'|'.join(_SECONDS_IN.values())}",
-    re.I,
-)
-_TIME = re.compile(
-    r"^t\b|^x value$|\b(?:(?:date)?time(?:stamps?)?|elapsed|clock|\w*zeit|temps|tie?mpo|czas)\b"
-)
-_COUNTER = re.compile(
-    r"Unnamed: 0|(?:(?:samples?|index|idx|counter|row|frame|number|num|n[or]?|i|id|k)\b|[\W_])+"
-)
-_KEY = re.compile(
-    r"(?:ch|chan|channel|lead|electrode|sensor|signal|variable)[ _]?(?:name|label|id|no|number)?",
-    re.I,
-)
 PROBE_ROWS = 4096  # in which a column without a telling name must look like time
 _UNIX_TIME = (1e9, 4e9)  # s: the years 2001 to 2096
 # A column with no unit is in seconds if its step lies here: milliseconds would be over 20 kHz.
@@ -73,52 +49,6 @@ class Columns:
     key: int | None = None  # in a long table, the channel that says which lead a row is of
 
 
-def is_unit(text: str) -> bool:
-    return bool(_UNIT.fullmatch(text))
-
-
-def name_and_unit(title: str) -> tuple[str, str]:
-    """Splits "AECG1 [uV]" or "time (ms)"; the bracket of "ECG (chest)" or "x[0]" is no unit."""
-    title = re.sub(r"^'(?=[-=+@'])", "", title)  # shields a name from a spreadsheet
-    if match := re.fullmatch(r"(.*)[(\[\uff08]([^()\[\]]{0,40})[)\]\uff09]", title):
-        name, unit = match.groups()
-        if is_unit(unit) or (name.endswith(" ") and title.endswith("]") and not unit.isdigit()):
-            return name.strip(), unit
-    return title, ""
-
-
-def names_time(name: str) -> bool:
-    spoken = words(name)
-    bare_unit = len(spoken) > 1 and name != "US" and _unit_seconds(spoken)
-    return bool(bare_unit or _TIME.search(spoken)) and not re.search(r"\d", name)
-
-
-def may_be_initials(name: str) -> bool:
-    """Whether a name of time may as well be an electrode's, as "T" and "MS" may."""
-    return len(name) <= 3 and name.isupper()
-
-
-def names_counter(name: str) -> bool:
-    """Whether a name is that of a column of sample numbers. "I" is a lead."""
-    spoken = words(name) if name.isascii() and not re.search(r"\d", name) else name
-    return name == "#" or (name != "I" and bool(_COUNTER.fullmatch(spoken)))
-
-
-def names_key(name: str) -> bool:
-    """Whether a name is that of a column that says which lead each row belongs to."""
-    return bool(_KEY.fullmatch(name))
-
-
-def names_lead(name: str) -> bool:
-    """Whether a name says that its column is a lead, whatever the values look like."""
-    return bool(re.search(r"e[ckx]g|abd|lead|^ch(?:an\w*)?[\W_]*\d", name, re.I))
-
-
-def stated_seconds(name: str, unit: str) -> float | None:
-    """Seconds in one unit of a column, if its unit or its name ("time_ms") says."""
-    return next(filter(None, map(_unit_seconds, [unit, *words(name).split()])), None)
-
-
 def split_columns(about: About, head: Floats) -> Columns:
     """Judges a table by `head`: (columns, first rows)."""
     head, names, label = head[:, :PROBE_ROWS], about.names, about.label
@@ -127,22 +57,22 @@ def split_columns(about: About, head: Floats) -> Columns:
     # Where every column is a ramp, none stands out as time.
     ramps_tell = not all(shapes.is_ramp(column) for column in head)
     for index, (name, unit, values) in enumerate(zip(names, about.units, head, strict=True)):
-        seconds = stated_seconds(name, unit)
-        unnamed = ramps_tell and not names_lead(name)
-        is_time = names_time(name) and not (may_be_initials(name) and shapes.swings(values))
         if index == label:
             continue
+        seconds, is_lead = titles.stated_seconds(name, unit), titles.names_lead(name)
+        is_electrode = titles.may_be_initials(name) and shapes.swings(values)
+        is_time = titles.names_time(name) and not is_electrode
         if index in about.clocks:
             times.append(TimeColumn(index, 1.0, clock=True))
-        elif is_time or (not channels and _unit_seconds(unit)):
+        elif is_time or (not channels and titles.unit_seconds(unit)):
             times.append(_time(index, values, seconds, counts=unit == "samples"))
-        elif names_counter(name) and shapes.is_ramp(values):
+        elif titles.names_counter(name) and shapes.is_ramp(values):
             times.append(TimeColumn(index, None, counts=True))
-        elif not channels and unnamed and shapes.is_ramp(values):
+        elif not (channels or is_lead) and ramps_tell and shapes.is_ramp(values):
             times.append(_time(index, values, seconds))
         else:
             channels.append(index)
-            no_lead = not names_lead(name) and certain_role(name, unit) in (None, "other")
+            no_lead = not is_lead and certain_role(name, unit) in (None, "other")
             if no_lead and shapes.keeps_time(values):
                 times.append(replace(_time(index, values, seconds), guessed=True))
     if not channels:
@@ -168,10 +98,8 @@ def _time(index: int, values: Floats, seconds: float | None, *, counts: bool = F
             since_1970 = _UNIX_TIME[0] < values[0] * unit < _UNIX_TIME[1]
             if since_1970 and STEP_IN_SECONDS[0] <= step * unit < STEP_IN_SECONDS[1]:
                 seconds = unit
-    counts = counts or (
-        seconds is None and shapes.counts(values) and bool((np.diff(values) < 0).any())
-    )
-    return TimeColumn(index, seconds, counts)
+    wraps = seconds is None and shapes.counts(values) and bool((np.diff(values) < 0).any())
+    return TimeColumn(index, seconds, counts or wraps)
 
 
 def doubt(time: TimeColumn, values: Samples) -> tuple[bool, bool, bool]:
@@ -184,20 +112,16 @@ def _best(times: list[TimeColumn], head: Floats) -> list[TimeColumn]:
     """The clock that tells most, and a counter, which shows lost rows where a clock is uneven."""
     clocks = (time for time in times if not time.counts)
     clock = min(clocks, key=lambda time: doubt(time, Samples.of(head[time.index])), default=None)
-    counters = [
-        replace(time, counts=True)
-        for time in times
-        if time is not clock
-        and (time.counts or (not time.seconds and shapes.counts(head[time.index])))
-    ]
+    others = [time for time in times if time is not clock]
+    counters = [t for t in others if t.counts or (not t.seconds and shapes.counts(head[t.index]))]
     # A row number added later has no gaps; the recorder's own counter wraps round or skips.
     counters.sort(key=lambda time: bool(np.all(np.diff(head[time.index]) == 1)))
-    return [*([clock] if clock else []), *counters[:1]]
+    return ([clock] if clock else []) + [replace(time, counts=True) for time in counters[:1]]
 
 
 def _is_key(index: int, name: str, head: Floats, times: list[TimeColumn], text: bool) -> bool:
     """Whether a column takes the leads in turn, or is named for that and could list them."""
-    values, named = head[index], names_key(name)
+    values, named = head[index], titles.names_key(name)
     clocks = [head[time.index] for time in times if time.index != index and not time.guessed]
     if named and text:
         return True
@@ -209,8 +133,3 @@ def _is_key(index: int, name: str, head: Floats, times: list[TimeColumn], text: 
         return named or text or any(shapes.ticks_each_round(values, clock) for clock in clocks)
     lead_by_lead = np.all(values == np.round(values)) and np.all(np.diff(values) >= 0)
     return named and name.lower() != "signal" and bool(clocks) and bool(lead_by_lead)
-
-
-def _unit_seconds(unit: str) -> float | None:
-    spelled = (size for size, names in _SECONDS_IN.items() if re.fullmatch(names, unit, re.I))
-    return next(spelled, None)

@@ -14,8 +14,8 @@ from fecg._base.detection import ASSUMED_ERROR
 from fecg._base.typing import Floats
 from fecg.io._hearts import Marked, owner
 from fecg.io._roles import words
-from fecg.io._table.columns import names_counter, names_time, stated_seconds
-from fecg.io._text.cells import SPREADSHEET_ERROR, is_number, is_remark, kind, number, split
+from fecg.io._table.titles import names_counter, names_time, stated_seconds
+from fecg.io._text.cells import SPREADSHEET_ERROR, is_remark, kind, number, split
 from fecg.io._text.encoding import UNWRITTEN, head_of
 from fecg.io._text.layout import NoRowsError, TextLayout, find_layout
 from fecg.io._text.rows import cell_value, row_cells
@@ -85,9 +85,9 @@ def _doubts(beats: list[list[str]], layout: TextLayout, name: str) -> list[float
     """The confidence or the timing errors in fecg's export. A beat added to it may lack them."""
     if name not in layout.names:
         return ASSUMED_ERROR  # an earlier release wrote none
-    column, mark = layout.names.index(name), layout.decimal
-    cells = (row[column] if is_number(row[column], mark) else "nan" for row in beats)
-    return [number(cell, mark, grouped=layout.grouped) for cell in cells]
+    column = layout.names.index(name)
+    values = (number(row[column], layout.decimal, grouped=layout.grouped) for row in beats)
+    return [math.nan if value is None else value for value in values]
 
 
 def _rows(lines: list[str], layout: TextLayout) -> _Rows:
@@ -104,14 +104,13 @@ def _is_spoilt_beat(cell: str, values: Floats, decimal: str, *, above: bool) -> 
     if SPREADSHEET_ERROR.fullmatch(cell):
         return True
     match = _WORD_AND_NUMBER.fullmatch(cell)
-    if not match or not len(values) or not is_number(match["number"], decimal):
+    if not match or not len(values) or (value := number(match["number"], decimal)) is None:
         return False
     if len(match["word"]) > 1 and _NOT_A_BEAT.fullmatch(match["word"]):
         return False
-    value, reach = number(match["number"], decimal, grouped=True), _NEIGHBOURHOOD * _spacing(values)
     beyond = values.min() - value if above else value - values.max()
     is_name = match["number"].isdigit() and (match["number"][0] == "0" or np.any(values % 1))
-    return not is_name and bool(0 < beyond <= reach)
+    return not is_name and bool(0 < beyond <= _NEIGHBOURHOOD * _spacing(values))
 
 
 def _spoilt(line: int, cell: str) -> ValueError:
@@ -135,7 +134,7 @@ def _beat_column(layout: TextLayout, label: str | None, heart: str) -> int:
     tests: list[Callable[[int], object]] = [
         lambda column: owner(spoken[column]) == heart,
         lambda column: owner(spoken[column]) != "maternal",
-        lambda column: layout.kinds[column] == "clock" or _seconds(layout, column),
+        lambda column: _seconds(layout, column),
         lambda column: names_time(layout.names[column]),
         lambda column: _SAMPLE.search(spoken[column]),
         lambda column: spoken[column] and not names_counter(layout.names[column]),
@@ -177,15 +176,15 @@ def _beat_rows(
 
 
 def _seconds(layout: TextLayout, column: int) -> float | None:
-    return stated_seconds(layout.names[column], layout.units[column])
+    """In one unit of a column, if its title says or it holds clock times."""
+    is_clock = layout.kinds[column] == "clock"
+    return 1.0 if is_clock else stated_seconds(layout.names[column], layout.units[column])
 
 
 def _in_seconds(
     values: Floats, layout: TextLayout, column: int, rate: Callable[[], float]
 ) -> Floats:
     name = layout.names[column]
-    if layout.kinds[column] == "clock":
-        return values
     if seconds := _seconds(layout, column):
         return values / (1 / seconds)
     whole = bool(np.all(values == np.round(values)))

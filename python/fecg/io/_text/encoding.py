@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import math
 import re
+from collections.abc import Generator
 from pathlib import Path
-from typing import TextIO
 
 HEAD_SIZE = 1 << 18  # characters or bytes in which a file must show its layout
 UNWRITTEN = "\0" * 64  # what a copy that never finished, or a loss of power, leaves in a file
@@ -19,45 +18,40 @@ _MOST_CONTROLS = 0.02  # share of characters; random bytes have 0.1
 _LEAST_ASCII = 0.25  # share of them; WFDB annotations that pass for UTF-16 have next to none
 
 
-class _DoubledReturns(io.TextIOWrapper):
-    """For lines that end in CR CR LF, as when a Windows program writes CR LF in text mode."""
+def text_blocks(
+    path: Path, encoding: str | None, size: int, skip: int = 0
+) -> Generator[str, None, None]:
+    """The text after `skip` lines, in blocks of `size` characters and the rest of their last line.
 
-    def read(self, size: int | None = -1, /) -> str:
-        return self._plain(super().read(size))
-
-    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
-        return self._plain(super().readline(size))
-
-    def _plain(self, text: str) -> str:
-        text += super().readline(2) if text.endswith("\r") else ""
-        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def open_text(path: Path, encoding: str | None = None) -> TextIO:
-    """Opens text in any common encoding, with every kind of line end read as a newline."""
-    with path.open("rb") as file:
-        head = file.read(HEAD_SIZE)
-    text = path.open(encoding=encoding or encoding_of(head), errors="replace")
-    if b"\r\r\n" in head.replace(b"\0", b""):
-        return _DoubledReturns(text.detach(), text.encoding, "replace", newline="\n")
-    return text
+    That rest is cut at `size` too. Every kind of line end is read as a newline.
+    """
+    with path.open("rb") as raw:
+        head = raw.read(HEAD_SIZE)
+    # Lines end in CR CR LF when a Windows program writes CR LF in text mode.
+    newline = "\n" if b"\r\r\n" in head.replace(b"\0", b"") else None
+    encoding = encoding or encoding_of(head)
+    with path.open(encoding=encoding, errors="replace", newline=newline) as file:
+        for _ in range(skip):
+            file.readline()
+        while text := file.read(size) + file.readline(size):
+            if newline:
+                text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            yield text.lstrip("\ufeff")
 
 
 def whole_text(path: Path) -> str:
-    with open_text(path) as file:
-        return file.read().lstrip("\ufeff")
+    return "".join(text_blocks(path, None, HEAD_SIZE))
 
 
 def head_text(path: Path, encoding: str | None = None) -> str | None:
     """The whole lines at the start of a text file; None if it is binary."""
-    with open_text(path, encoding) as file:
-        try:
-            text = head_of(file.read(HEAD_SIZE + 1))
-        except UnicodeError:
-            raise ValueError(f"it is not {encoding} text; leave encoding out") from None
+    try:
+        text = head_of(next(text_blocks(path, encoding, HEAD_SIZE + 1), ""))
+    except UnicodeError:
+        raise ValueError(f"it is not {encoding} text; leave encoding out") from None
     controls, plain = len(_CONTROL.findall(text)), len(text.encode("ascii", "ignore"))
     binary = controls > _MOST_CONTROLS * len(text) or plain < _LEAST_ASCII * len(text)
-    return None if binary else text.lstrip("\ufeff")
+    return None if binary else text
 
 
 def head_of(text: str) -> str:

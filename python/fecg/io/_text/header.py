@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from fecg.io._table.columns import STEP_IN_SECONDS, is_unit, stated_seconds
+from fecg.io._table.columns import STEP_IN_SECONDS
 from fecg.io._table.timeline import plainest_rate
+from fecg.io._table.titles import is_unit, stated_seconds
 from fecg.io._text.cells import kind, split
 
 _PLAUSIBLE = (50.0, 1e6)  # Hz; any other number is not the rate of the rows

@@ -8,17 +8,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from fecg._base.recording import MAX_CHANNELS
-from fecg.io._table.columns import is_unit, name_and_unit, names_time
-from fecg.io._text.cells import (
-    MARK,
-    WHITESPACE,
-    Kind,
-    is_mistyped,
-    is_number,
-    is_remark,
-    kind,
-    split,
-)
+from fecg.io._table.titles import is_unit, name_and_unit, names_time
+from fecg.io._text.cells import MARK, WHITESPACE, Kind, is_number, is_remark, kind, split
 from fecg.io._text.header import keyed_titles, listed_channels
 
 Cells: TypeAlias = list[str]
@@ -28,6 +19,11 @@ _SAMPLE_CELLS = 1000  # looked at to choose the delimiter, the decimal mark and 
 _QUANTITY = re.compile(r"[-+(]?\d[\d.,]{0,30} ?[^\d]{0,8}")
 _REMARKS_COLUMN = re.compile(r"event|mark|annot|label|comment|note|remark", re.I)
 _SETTING = re.compile(r"\w+=\s")  # as in "Range=", which begins a line with a cell for each column
+# A doubled or full-width mark, a stray unit, or a letter that looks like a digit: 0..5, 5.0s, O.5.
+_MISTYPED = re.compile(
+    r"(?=.*\d)(?!.{401})[-+−\uff0d]?(?:[\dOolI]+[.,\uff0e\uff0c]+[\dOolI]+ ?(?:m?s)?|\d[\dOolI]+)"
+)
+_SAY_DECIMAL = "pass decimal=',' or decimal='.'"
 _NO_ROWS = "it holds no rows of numbers; export the samples as a table, or as EDF"
 
 
@@ -50,15 +46,13 @@ class TextLayout:
 
     @property
     def numeric(self) -> list[int]:
-        return [
-            column for column, own in enumerate(self.kinds) if own != "text" or column == self.label
-        ]
+        return [i for i, own in enumerate(self.kinds) if own != "text" or i == self.label]
 
 
 def find_layout(head: str, decimal: str | None) -> TextLayout:
     lines = head.split("\n")
     sample = _sample(lines)
-    delimiter = max(_candidates(sample), key=lambda mark: _fit(sample, mark, decimal))
+    delimiter = _delimiter(sample, decimal)
     rows = [row for line in sample if _holds_values(row := split(line, delimiter))]
     if not rows or (len(sample) == 1 and kind(rows[0][0]) == "text" and delimiter == WHITESPACE):
         raise NoRowsError(_NO_ROWS)
@@ -75,9 +69,7 @@ def find_layout(head: str, decimal: str | None) -> TextLayout:
     if decimal is None and delimiter == "," and not any(names) and _may_be_decimals(rows):
         if first and len(lines[first - 1].split()) in (1, 2) and not is_remark(lines[first - 1]):
             return find_layout(head, ",")  # one name, so one column
-        raise ValueError(
-            f"{','.join(rows[0])!r} may be one number or two; pass decimal=',' or decimal='.'"
-        )
+        raise ValueError(f"{','.join(rows[0])!r} may be one number or two; {_SAY_DECIMAL}")
     kinds = [_settled(own, name, any(names)) for own, name in zip(kinds, names, strict=True)]
     if closing and not any(names):
         kinds[-1] = "text"
@@ -104,22 +96,19 @@ def _sample(lines: list[str]) -> list[str]:
     return filled[:: -max(1, len(filled) // max(_SAMPLE_CELLS // width, 8))]
 
 
-def _candidates(sample: list[str]) -> tuple[str, ...]:
-    """The delimiters to weigh: tabs alone, where they part most lines into as many whole cells.
+def _delimiter(sample: list[str], decimal: str | None) -> str:
+    """Tabs, where they part most lines into as many whole cells, or else the best fit.
 
     A header can tip a count of cells, as when blanks make a number of "Abdomen 1".
     """
-    counts = Counter(line.count("\t") for line in sample if _is_tabbed(line))
-    tabs, lines = counts.most_common(1)[0] if counts else (0, 0)
-    return ("\t",) if tabs and 3 * lines >= 2 * len(sample) else _DELIMITERS
-
-
-def _is_tabbed(line: str) -> bool:
-    """Whether tabs leave a value, and no cell of text that holds further numbers."""
-    row = split(line, "\t")
-    return _holds_values(row) and not any(
-        kind(cell) == "text" and re.search(r"\d", cell) for cell in row
-    )
+    tabbed: Counter[int] = Counter()
+    for line in sample:
+        row, tabs = split(line, "\t"), line.count("\t")
+        hides_numbers = any(kind(cell) == "text" and re.search(r"\d", cell) for cell in row)
+        tabbed[tabs] += tabs > 0 and _holds_values(row) and not hides_numbers
+    if 3 * max(tabbed.values()) >= 2 * len(sample):
+        return "\t"
+    return max(_DELIMITERS, key=lambda mark: _fit(sample, mark, decimal))
 
 
 def _fit(sample: list[str], delimiter: str, decimal: str | None) -> tuple[float, int]:
@@ -138,10 +127,10 @@ def _holds_values(row: Cells) -> bool:
 def _column_kind(cells: tuple[str, ...]) -> Kind:
     # "3.3 uV" is a spoilt sample that must be reported, not a remark to pass over.
     kinds = Counter("number" if _QUANTITY.fullmatch(cell) else kind(cell) for cell in cells)
-    if kinds["missing"] + 1 >= len(cells) > 2 and not kinds["number"]:
-        return "missing"
+    all_but_one = kinds["missing"] + 1 >= len(cells) > 2 and not kinds["number"]
     order: tuple[Kind, ...] = ("number", "clock", "text")
-    return max(order, key=kinds.__getitem__) if kinds["missing"] < len(cells) else "missing"
+    empty = all_but_one or kinds["missing"] == len(cells)
+    return "missing" if empty else max(order, key=kinds.__getitem__)
 
 
 def _settled(own: Kind, name: str, has_header: bool) -> Kind:
@@ -282,7 +271,7 @@ def _rejoined(tokens: Cells) -> Cells:
 def _is_spoilt_row(titles: Cells, kinds: list[Kind]) -> bool:
     """Whether the would-be names of values are mostly numbers, other than those of channels."""
     titles = [cell for cell, own in zip(titles, kinds, strict=True) if own != "text"] or titles
-    numbers = [cell for cell in titles if kind(cell) in ("number", "clock") or is_mistyped(cell)]
+    numbers = [cell for cell in titles if _holds_values([cell]) or _MISTYPED.fullmatch(cell)]
     return 2 * len(numbers) >= len(titles) and not _counts_up(numbers)
 
 
@@ -308,15 +297,12 @@ def _decimal_mark(columns: list[Cells], delimiter: str) -> tuple[str, bool]:
     marked = [cell for column in columns for cell in column if not cell.lstrip("-+").isdigit()]
     point, comma = (sum(is_number(cell, mark) for cell in marked) for mark in ".,")
     usual = "," if delimiter == ";" and "," in "".join(marked) else "."
-    if point == comma:  # every mark has three digits after it
-        for column in columns:
-            # Beside 987, 1.234 may well be a thousand.
-            whole = any(cell.lstrip("-+").isdigit() for cell in column)
-            for cell in column:
-                if re.search(r"[.,]\d{3}$", cell) and (whole or usual not in cell):
-                    raise ValueError(
-                        f"{cell[:40]!r} can be read two ways; pass decimal=',' or decimal='.'"
-                    )
+    for column in columns if point == comma else ():  # every mark has three digits after it
+        # Beside 987, 1.234 may well be a thousand.
+        whole = any(cell.lstrip("-+").isdigit() for cell in column)
+        for cell in column:
+            if re.search(r"[.,]\d{3}$", cell) and (whole or usual not in cell):
+                raise ValueError(f"{cell[:40]!r} can be read two ways; {_SAY_DECIMAL}")
     mark = usual if point == comma else "," if comma > point else "."
     other = "." if mark == "," else ","
     # A cell that only the other mark explains shows mixed marks, not thousands.

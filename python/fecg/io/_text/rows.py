@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Generator, Iterator
+from contextlib import closing
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,7 @@ from fecg._base.typing import Floats
 from fecg._core import text as core
 from fecg.io._request import Request
 from fecg.io._text.cells import MARK, clock, is_number, is_remark, kind, number, split
-from fecg.io._text.encoding import UNWRITTEN, open_text
+from fecg.io._text.encoding import UNWRITTEN, text_blocks
 from fecg.io._text.header import stated_rate
 from fecg.io._text.layout import TextLayout
 from fecg.io._text.log import Log
@@ -45,16 +47,12 @@ class Rows:
 
     def blocks(self, path: Path, log: Log) -> Generator[Floats, None, None]:
         """The numeric columns as (columns, rows), block by block."""
-        with open_text(path, self.request.encoding) as file:
-            for _ in self._layout.preamble:
-                file.readline()
-            following = file.read(_BLOCK_CHARACTERS)
-            while text := following:
-                rest = file.readline(_BLOCK_CHARACTERS)
-                if len(rest) == _BLOCK_CHARACTERS:
+        encoding, skip = self.request.encoding, len(self._layout.preamble)
+        with closing(text_blocks(path, encoding, _BLOCK_CHARACTERS, skip)) as texts:
+            for text, following in pairwise(chain(texts, [""])):
+                if following and not text.endswith("\n"):
                     raise ValueError("a line of it never ends; it is damaged, so export it again")
-                following = file.read(_BLOCK_CHARACTERS)
-                yield from self.parse(log.rows((text + rest).lstrip("\ufeff")), not following)
+                yield from self.parse(log.rows(text), not following)
 
     def parse(self, text: str, final: bool) -> Iterator[Floats]:
         """The rows in whole lines of text, which are `final` if the file ends with them."""
@@ -97,7 +95,11 @@ class Rows:
             cells = split(content, self._layout.delimiter)
             stamped = self._layout.kinds[0] == "clock" and kind(cells[0]) == "clock"
             if (key := _key(cells[stamped:])) in self._header and kind(cells[stamped]) == "text":
-                self._check_header(self._header[key], content, line)
+                if self._said(self._header[key]) != self._said(content):
+                    raise ValueError(
+                        f"the header of the block at line {line} gives another rate, other names "
+                        "or other units than the first; export each block to a file of its own"
+                    ) from None
                 if self.restarts[-1:] != [row]:
                     self.restarts.append(row)
                 return None
@@ -144,20 +146,11 @@ class Rows:
         self._first_mark = self._first_mark or f"{cells[marked.index(True)][:40]!r} on line {line}"
         return values
 
-    def _check_header(self, first: str, again: str, line: int) -> None:
+    def _said(self, header: str) -> tuple[list[str], float | None]:
+        """The names and units that a line of a header repeats, and its rate."""
         known = sorted(filter(None, {*self._layout.names, *self._layout.units}))
-        words = re.compile(
-            rf"(?<!\w)(?:{'|'.join(map(re.escape, known))})(?!\w)" if known else "$^"
-        )
-        said = [
-            (words.findall(text), stated_rate([text], self._layout.decimal))
-            for text in (first, again)
-        ]
-        if said[0] != said[1]:
-            raise ValueError(
-                f"the header of the block at line {line} gives another rate, other names or other "
-                "units than the first; export each block to a file of its own"
-            )
+        words = rf"(?<!\w)(?:{'|'.join(map(re.escape, known))})(?!\w)" if known else "$^"
+        return re.findall(words, header), stated_rate([header], self._layout.decimal)
 
 
 def row_cells(content: str, layout: TextLayout, line: int) -> list[str] | None:
@@ -180,18 +173,14 @@ def row_cells(content: str, layout: TextLayout, line: int) -> list[str] | None:
 
 def cell_value(cell: str, column: int, layout: TextLayout, line: int) -> float:
     """The number or the seconds in a cell."""
-    try:
-        if layout.kinds[column] == "clock":
-            return clock(cell)
-        return number(cell, layout.decimal, grouped=layout.grouped)
-    except ValueError:
-        wanted = "a time" if layout.kinds[column] == "clock" else "a number"
-        other = "." if layout.decimal == "," else ","
-        way = f"use one decimal mark, or pass decimal={other!r}"
-        way = way if other in cell and is_number(cell, other) else "mend it, or write - if missing"
-        raise ValueError(
-            f"line {line} has {cell[:40]!r} in column {column + 1}, not {wanted}; {way}"
-        ) from None
+    is_clock = layout.kinds[column] == "clock"
+    value = clock(cell) if is_clock else number(cell, layout.decimal, grouped=layout.grouped)
+    if value is not None:
+        return value
+    wanted, other = "a time" if is_clock else "a number", "." if layout.decimal == "," else ","
+    way = f"use one decimal mark, or pass decimal={other!r}"
+    way = way if other in cell and is_number(cell, other) else "mend it, or write - if missing"
+    raise ValueError(f"line {line} has {cell[:40]!r} in column {column + 1}, not {wanted}; {way}")
 
 
 def _key(cells: list[str]) -> str:

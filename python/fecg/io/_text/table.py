@@ -17,16 +17,9 @@ from fecg.io._request import MAX_GROWTH, Request, check_channels
 from fecg.io._roles import certain_role, stated_roles
 from fecg.io._table import shapes
 from fecg.io._table.assemble import MARGIN, assemble
-from fecg.io._table.columns import (
-    About,
-    Columns,
-    TimeColumn,
-    names_key,
-    names_time,
-    split_columns,
-    stated_seconds,
-)
+from fecg.io._table.columns import About, Columns, TimeColumn, split_columns
 from fecg.io._table.timeline import Times, pace
+from fecg.io._table.titles import names_key, names_time, stated_seconds
 from fecg.io._text.cells import split
 from fecg.io._text.encoding import head_text
 from fecg.io._text.header import stated_rate
@@ -81,9 +74,8 @@ def find_table(head: str, decimal: str | None) -> tuple[TextLayout, Log]:
     lines = head.split("\n", len(layout.preamble) + _LABELLED_LINES)[len(layout.preamble) : -1]
     rows = [split(line, layout.delimiter) for line in lines] if texts else []
     for column in texts:
-        cells = [row[column] for row in rows if column < len(row)]
-        codes = np.unique(cells, return_inverse=True)[1].astype(np.float64)
-        if names_key(layout.names[column]) or shapes.takes_turns(codes):
+        cells = np.array([row[column] for row in rows if column < len(row)])
+        if names_key(layout.names[column]) or shapes.takes_turns(cells):
             return replace(layout, label=column), log
     return layout, log
 

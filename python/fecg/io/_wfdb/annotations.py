@@ -1,12 +1,13 @@
 """Parses WFDB annotations. wfdb.rdann never returns from some notes, and accepts any bytes."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fecg.io._hearts import owner
+from fecg.io._hearts import WFDB_NOTE, Marked, owner
 from fecg.io._request import UNFINISHED, Request
 from fecg.io._text.encoding import decoded_text
 
@@ -14,6 +15,7 @@ from fecg.io._text.encoding import decoded_text
 _BEAT_SYMBOLS = dict(enumerate("NLRaVFJASEj/Q", 1))
 _BEAT_SYMBOLS |= {25: "B", 30: "?", 34: "e", 35: "n", 38: "f", 41: "r"}
 _MOST_BYTES = 1 << 25  # 72 h of two hearts take a tenth of that
+_NOTES_BYTES = 128  # hold the notes that fecg puts before its annotations
 _ENDING_WORDS, _BLOCK = 4, 512  # zeros end a file, and old ones are padded to blocks of bytes
 _NOTE, _USERS_CODES = 22, range(42, 50)
 _SKIP, _CHANNEL, _AUX = 59, 62, 63  # codes from 59 up are not annotations
@@ -31,11 +33,23 @@ class Annotation(NamedTuple):
     channel: int
 
 
-def read_marks(path: Path, request: Request) -> tuple[list[Annotation], float | None]:
-    """The beats and the marks of the user's own codes, and the rate that the file states."""
+def wfdb_beats(
+    path: Path, label: str | None, heart: str, request: Request, rate: Callable[[], float]
+) -> tuple[Marked, str]:
+    """The beats, and words that say whose they are. `rate` is called if the file states none."""
     if path.stat().st_size > _MOST_BYTES:
         raise ValueError("it is binary, and too large for WFDB annotations; name the file of beats")
-    raw = path.read_bytes()
+    marks, stated = _parsed(raw := path.read_bytes(), request)
+    if not (marks := _chosen(marks, label, heart, request)):
+        return Marked.at(()), ""
+    times = np.array([mark.sample for mark in marks]) / (request.rate(stated) if stated else rate())
+    symbols = ("" if mark.meaning else mark.symbol for mark in marks)
+    own = WFDB_NOTE.encode() in raw[:_NOTES_BYTES]
+    return Marked.annotated(times, symbols, own), marks[0].meaning
+
+
+def _parsed(raw: bytes, request: Request) -> tuple[list[Annotation], float | None]:
+    """The beats and the marks of the user's own codes, and the rate that the file states."""
     words = np.frombuffer(raw, "<u2", len(raw) // 2).tolist()
     known = {code: (symbol, "") for code, symbol in _BEAT_SYMBOLS.items()}
     known |= {code: (f"[{code}]", "undefined") for code in _USERS_CODES}
@@ -69,7 +83,7 @@ def read_marks(path: Path, request: Request) -> tuple[list[Annotation], float | 
     return marks, stated
 
 
-def chosen_marks(
+def _chosen(
     marks: list[Annotation], label: str | None, heart: str, request: Request
 ) -> list[Annotation]:
     """Those with this symbol, meaning or channel, or by default the beats of this heart."""

@@ -15,7 +15,6 @@ from fecg.io._write.parts import converted, plain_ascii, quantize, ranges
 
 _EDF_NUMBER_WIDTH, _LABEL_WIDTH = 8, 16  # characters
 _RECORD_BYTES = 61_440  # the most that the standard recommends
-_MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"  # in no locale's spelling
 
 
 def write_edf(
@@ -85,12 +84,10 @@ def _edf_record(fs: float, length: int, frame_bytes: int) -> tuple[int, str]:
 
 def _edf_number(value: float, rounding: str) -> str:
     """The nearest number on one side of `value` that fits a header field."""
-    fitting = []
-    for digits in range(1, _EDF_NUMBER_WIDTH + 1):
-        rounded = decimal.Context(digits, rounding).create_decimal(float(value)).normalize()
-        texts = [f"{rounded:f}", f"{rounded:E}"]
-        fitting += [text for text in texts if len(text) <= _EDF_NUMBER_WIDTH][:1]
-    return fitting[-1]
+    contexts = (decimal.Context(digits, rounding) for digits in range(_EDF_NUMBER_WIDTH, 0, -1))
+    numbers = (context.create_decimal(float(value)).normalize() for context in contexts)
+    texts = (format(number, form) for number in numbers for form in "fE")
+    return next(text for text in texts if len(text) <= _EDF_NUMBER_WIDTH)
 
 
 def _start_fields(start: datetime | None, seconds: float) -> tuple[str, str, str]:
@@ -98,8 +95,8 @@ def _start_fields(start: datetime | None, seconds: float) -> tuple[str, str, str
     when = start or NO_DATE + timedelta(0, seconds)
     if when.year not in YEARS:  # other programs would read it in another century
         start, when = None, datetime.combine(NO_DATE, when.time())
-    spelt = f"{when.day:02}-{_MONTHS[3 * when.month - 3 :][:3]}-{when.year:04}" if start else "X"
-    return spelt, f"{when:%d.%m}.{when.year % 100:02}", f"{when:%H.%M.%S}"
+    month = when.ctime()[4:7].upper()  # in no locale's spelling
+    return f"{when:%d}-{month}-{when:%Y}" if start else "X", f"{when:%d.%m.%y}", f"{when:%H.%M.%S}"
 
 
 def _labels(names: tuple[str, ...]) -> list[str]:

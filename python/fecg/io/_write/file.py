@@ -17,7 +17,7 @@ from fecg._base.typing import Array, FilePath, Floats
 from fecg._samples import Opened, opened
 from fecg.io._request import blocks
 from fecg.io._roles import infer_roles, roles_note
-from fecg.io._table.columns import is_unit, names_time
+from fecg.io._table.titles import is_unit, names_time
 from fecg.io._text.cells import kind
 from fecg.io._write.edf import write_edf
 from fecg.io._write.parts import converted, mat_file, plain_ascii, quantize, ranges
@@ -168,10 +168,9 @@ def _write_table(recording: Opened, path: Path, start: float, delimiter: str) ->
         exact = (n for n in range(9) if (10**n / recording.fs).is_integer())
         places = next((n for n in exact if round(start, n) == round(start, 9)), 9)
         for first, last in blocks(0, recording.samples.length, len(names)):
-            block = recording.samples.read(first, last)
-            times = start + (first + np.arange(block.shape[1])) / recording.fs
+            times = start + np.arange(first, last) / recording.fs
             columns = [[f"{time:.{places}f}" for time in times.tolist()]]
-            columns += block.astype(np.float32).astype(str).tolist()
+            columns += recording.samples.read(first, last).astype(np.float32).astype(str).tolist()
             file.write("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n")
 
 
