@@ -133,3 +133,21 @@ def test_threads_do_not_change_a_written_file(tmp_path, suffix):
         contents.append([file.read_bytes() for file in sorted(folder.iterdir())])
     assert contents[0] == contents[1]
     np.testing.assert_allclose(fecg.read(path).signals, signals, atol=0.05)
+
+
+def test_the_padding_of_an_early_edf_is_no_part_of_it_wherever_a_read_stops(tmp_path):
+    signals = np.random.default_rng(0).standard_normal((2, 1250))
+    signals[:, 1009:] = np.nan
+    path = write(fecg.Recording(signals, 250), tmp_path / "a.edf")
+    path.write_bytes(path.read_bytes().replace(b"fecg samples=1250", b" " * 17))
+    for stop, length in [(None, 1009), (4.5, 1009), (4.02, 1005)]:
+        assert fecg.read(path, stop=stop).signals.shape == (2, length)
+
+
+def test_an_infinite_range_does_not_pass_stored_integers_for_microvolts(tmp_path):
+    signals = np.random.default_rng(0).standard_normal((2, 1000))
+    path = write(fecg.Recording(signals, 250, units="uV"), tmp_path / "a.edf")
+    content, at = path.read_bytes(), 256 + 2 * 104  # the first lead's least physical value
+    path.write_bytes(content[:at] + b"-inf    " + content[at + 8 :])
+    with pytest.warns(fecg.io.ReadWarning, match="range of 'lead 1' cannot be read"):
+        assert fecg.read(path).units == ("", "uV")

@@ -68,6 +68,8 @@ def _variables(name: str, head: IO[bytes], content: Samples) -> dict[str, Any]:
     if dtype.names:
         encoding = "utf-8" if version == (3, 0) else "latin-1"
         spelt = {field: field.encode("latin-1").decode(encoding) for field in dtype.names}
+        if size <= FEW_BYTES:  # a square field then has time last, as any square matrix has
+            return {spelt[field]: Samples.of(array.read()[field]) for field in spelt}
         return {spelt[field]: array.map(partial(_field, field)) for field in spelt}
     if dtype.kind in "SU" and array.size <= _LONGEST_LIST:
         return {name: array.read().astype(str).ravel().tolist()}
