@@ -21,7 +21,7 @@ import fecg
 from fecg._samples import samples
 from fecg._samples.opened import Opened
 from fecg._samples.opened import opened as as_opened
-from fecg.io import _request
+from fecg.io import _binary, _request
 from fecg.io._read import read_quietly
 from fecg.io._request import Request
 
@@ -252,6 +252,36 @@ def test_a_file_may_grow_and_have_its_attributes_changed(tmp_path):
     with path.open("ab") as file:
         file.write(bytes(120_000))
     assert_array_equal(recording.samples.read(), STORED)
+
+
+@pytest.mark.parametrize("how", ["grows", "is replaced once", "is replaced again and again"])
+def test_a_whole_read_never_splices_a_file_that_changes(tmp_path, monkeypatch, how):
+    STORED.T.tofile(path := tmp_path / "a.bin")
+    decoded, versions = _binary.decoded, [STORED]
+
+    def meanwhile(raw, kind):
+        if how == "grows":
+            with path.open("ab") as file:
+                file.write(bytes(12))
+        elif len(versions) == 1 or how.endswith("again"):
+            versions.append(np.hstack([versions[-1] + 1, STORED[:, :1]]))
+            path.write_bytes(versions[-1].T.tobytes())
+        return decoded(raw, kind)
+
+    monkeypatch.setattr(_binary, "decoded", meanwhile)
+    options = {"fs": FS, "dtype": "float32", "channels": 3}
+    if how.endswith("again"):
+        with pytest.raises(ValueError, match="it changed while it was read"):
+            fecg.read(path, **options)
+    else:
+        assert_array_equal(fecg.read(path, **options).signals[:, :ROWS], versions[-1][:, :ROWS])
+
+
+def test_a_small_square_field_has_time_last_as_a_square_matrix_has(tmp_path):
+    leads = np.zeros(8, [("ecg", "f4", (8,))])
+    leads["ecg"] = square = np.random.default_rng(0).standard_normal((8, 8), np.float32)
+    np.save(tmp_path / "a.npy", leads)
+    assert_array_equal(fecg.read(tmp_path / "a.npy", fs=FS).signals, square)
 
 
 def begun_npz(path, rows):

@@ -10,16 +10,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 PIECES, PIECE_BYTES = 8, 4096  # of each file, spread evenly: enough to tell recordings apart
+_STATE_PROVES = os.name != "nt"  # that a file is unchanged; on Windows, ctime is when it was made
 _State = tuple[int, int, int, int]
 
 
 class Watch:
-    """The state of some files, and a checksum of parts of them that begins with `seed`."""
+    """The state of some files, and a checksum of parts of them that begins with `seed`.
 
-    def __init__(self, files: Sequence[Path], seed: int = 0) -> None:
+    Unless they are `summed`, it cannot tell a harmless change from another, so it refuses any.
+    """
+
+    def __init__(self, files: Sequence[Path], seed: int = 0, *, summed: bool = True) -> None:
         self.states: dict[Path, _State] = {}
         self._approved: list[_State] = []
         self.checksum = self._seed = seed
+        self._summed = summed or not _STATE_PROVES
         for file in files:
             self.add(file)
 
@@ -28,7 +33,12 @@ class Watch:
         if file not in self.states and os.access(file, os.R_OK):
             self.states[file] = state = _state(file)
             self._approved.append(state)
-            self.checksum = _checksum(self.checksum, (file, state))
+            if self._summed:
+                self.checksum = _checksum(self.checksum, (file, state))
+
+    def is_still(self) -> bool:
+        """Whether no file has been touched in any way."""
+        return list(map(_state, self.states)) == self._approved
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -44,12 +54,12 @@ class Watch:
         self._check()
 
     def _check(self) -> None:
-        # On Windows, ctime is when a file was made, so the same state does not prove it unchanged.
-        if (states := list(map(_state, self.states))) == self._approved and os.name != "nt":
+        if (states := list(map(_state, self.states))) == self._approved and _STATE_PROVES:
             return
         pairs = zip(states, self.states.values(), strict=True)
         rewritten = any(new[0] <= old[0] and new[:2] != old[:2] for new, old in pairs)
-        if rewritten or reduce(_checksum, self.states.items(), self._seed) != self.checksum:
+        may_be_same = self._summed and not rewritten
+        if not may_be_same or reduce(_checksum, self.states.items(), self._seed) != self.checksum:
             raise ValueError("it changed while it was read; run again once it is complete")
         self._approved = states
 

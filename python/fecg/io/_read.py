@@ -13,7 +13,7 @@ from fecg._base.recording import Leads, Recording, changed
 from fecg._base.typing import Array, FilePath
 from fecg._samples import Opened, Readable, Samples, Watch, is_long
 from fecg.io._files import Format, identify, locate
-from fecg.io._request import Request, blocks, naming
+from fecg.io._request import Findings, Request, blocks, naming
 
 # Each module is imported when its format is met, so that a run pays for one alone.
 _READERS: dict[Format, str] = {
@@ -69,7 +69,14 @@ def read(
     """
     given = as_path(path)
     request = Request(fs, leads, start, stop, variable, encoding, decimal, dtype, channels)
-    recording = read_quietly(given, request)
+    # Files seldom change meanwhile, so their checksums are taken only for a second try.
+    try:
+        recording = read_quietly(given, request, glance := Watch([], summed=False))
+    except ValueError:
+        if glance.is_still():
+            raise
+        request.found = Findings()
+        recording = read_quietly(given, request, Watch([]))
     request.found.announce(given)
     assert isinstance(recording, Recording)
     return recording
