@@ -3,6 +3,7 @@
 import contextvars
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
+from itertools import islice
 from typing import TypeVar
 
 VALUES_IN_FLIGHT = 1 << 24  # bounds memory, whatever the thread count
@@ -33,18 +34,14 @@ def in_order(
     if workers <= 1:
         yield from (work(part, threads) for part in parts)
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from concurrent.futures import ThreadPoolExecutor
 
-    waiting: deque[Future[Result]] = deque()
-    pool = ThreadPoolExecutor(workers)
+    pool, each = ThreadPoolExecutor(workers), -(-threads // workers)
+    futures = (pool.submit(contextvars.copy_context().run, work, part, each) for part in parts)
     try:
-        for part in parts:
-            waiting.append(
-                pool.submit(contextvars.copy_context().run, work, part, -(-threads // workers))
-            )
-            if len(waiting) > workers:
-                yield waiting.popleft().result()
+        waiting = deque(islice(futures, workers))
         while waiting:
+            waiting.extend(islice(futures, 1))
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)

@@ -10,7 +10,6 @@ from fecg._samples import Opened, Samples
 from fecg.io._arrays import Variables, samples_of
 from fecg.io._request import Request, check_channels, check_growth, parsing
 from fecg.io._roles import labelled, unit_ratio
-from fecg.io._table.timeline import Timeline
 
 VARIABLES = {"data", "datastart", "dataend", "samplerate"}
 _DAY = 86_400  # s; blocks are timed in MATLAB's days
@@ -45,15 +44,22 @@ def from_spans(variables: Variables, request: Request) -> Opened:
     if not rates[sizes > 0].min() > 0:
         raise ValueError("its samplerate gives a channel no rate; export it again")
     lengths = np.round(np.where(sizes > 0, sizes * fs / rates, 0).max(axis=0))
-    check_growth(len(starts) * lengths.sum(), held, lengths.sum() / fs)
-    rows = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+    check_growth(filled := len(starts) * lengths.sum(), held, lengths.sum() / fs)
+    pauses = np.zeros(len(lengths) - 1)
+    if len(began) == len(lengths) and np.isfinite(began).all():
+        pauses = np.maximum(np.round(np.diff(began) * fs) - lengths[:-1], 0)
+    if len(pauses):
+        marked = "the pauses between them are marked as missing"
+        how = marked if pauses.any() else "they are joined end to end"
+        request.warn(f"it holds {len(lengths)} blocks, the first of {lengths[0] / fs:g} s; {how}")
+    rows = np.r_[0, np.cumsum(lengths[:-1] + pauses)]  # the sample at which each block begins
     kept = [next(filter(None, own), "") for own in units]
     dtype = np.result_type(data.dtype, np.float32)
 
     def read(first: int, last: int) -> Array:
         out = np.full((len(starts), last - first), np.nan, dtype)
-        for channel, block in np.argwhere((sizes > 0) & (rows[:-1] < last) & (rows[1:] > first)):
-            at, size, row = (channel, block), sizes[channel, block], rows[block]
+        for channel, block in np.argwhere((rows < last) & (rows + lengths > first) & (sizes > 0)):
+            at, size, row = (channel, block), sizes[channel, block], int(rows[block])
             begin, end = max(first - row, 0), min(last - row, round(size * fs / rates[at]))
             if begin >= end:
                 continue
@@ -68,18 +74,8 @@ def from_spans(variables: Variables, request: Request) -> Opened:
             )
         return out
 
-    table = Samples((len(starts), int(rows[-1])), dtype, read)
-    pauses = np.zeros(len(lengths) - 1)
-    if len(began) == len(lengths) and np.isfinite(began).all():
-        pauses = np.maximum(np.round(np.diff(began) * fs) - lengths[:-1], 0)
-    if len(pauses):
-        marked = "the pauses between them are marked as missing"
-        how = marked if pauses.any() else "they are joined end to end"
-        request.warn(f"it holds {len(lengths)} blocks, the first of {rows[1] / fs:g} s; {how}")
-    timeline = Timeline(table.length, rows[1:-1], pauses)
-    titles = variables.get("titles")
+    titles, empty = variables.get("titles"), np.flatnonzero(~sizes.any(axis=1)).tolist()
     names = titles if isinstance(titles, list) and len(titles) == len(kept) else [""] * len(kept)
-    labels = labelled(
-        fs, names, kept, no_leads=np.flatnonzero(~sizes.any(axis=1)).tolist(), request=request
-    )
-    return Opened(labels, timeline.place(table, fs, request))
+    labels = labelled(fs, names, kept, no_leads=empty, request=request)
+    table = Samples((len(starts), rows[-1] + lengths[-1]), dtype, read)
+    return Opened(labels, request.window(table, fs, filled))
