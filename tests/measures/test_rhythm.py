@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fecg
-from fecg.measures._rhythm import rhythm
+from fecg.measures._rhythm import Patterns
 from fecg.measures._timing import label_beats
 
 # Each interval as a share of the sinus interval, the name, and the early and dropped beats of one.
@@ -30,7 +30,7 @@ def sinus(shares, bpm=140, seed=0):
 
 def of(intervals):
     times = np.r_[0, np.cumsum(np.nan_to_num(intervals, nan=20))]
-    return rhythm(times, intervals, label_beats(times, intervals))
+    return Patterns(times, intervals, label_beats(times, intervals)).rhythm()
 
 
 def kinds(found):

@@ -9,7 +9,7 @@ EXPORTS = {
     "positive_rate real_array real_number some sorted_times whole_number",
     "detection": "ASSUMED_ERROR LABELS LONGEST_FETAL_INTERVAL LONGEST_MATERNAL_INTERVAL "
     "LONGEST_PAUSE SOURCE_KINDS Detection Gap Source fetal_intervals letter_codes "
-    "maternal_intervals",
+    "locking maternal_intervals",
     "heart_rate": "LARGEST RATE_FS on_grid rate_trace read_on_grid",
     "input": "MAX_DURATION MAX_FS MAX_LEADS MIN_FS check_usable thread_count usable_recording",
     "lazy": "on_first_use",

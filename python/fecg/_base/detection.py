@@ -89,3 +89,11 @@ def fetal_intervals(times: Floats, gaps: Iterable[Gap]) -> Floats:
 def maternal_intervals(times: Floats, gaps: Iterable[Gap] = ()) -> Floats:
     """Seconds from each of her beats to the next; NaN where beats between them are not seen."""
     return seen_intervals(times, LONGEST_MATERNAL_INTERVAL, gaps)
+
+
+def locking(times: Array, beats: Array, places: int) -> float:
+    """From 0 to 1: how closely the times keep up to so many places in the cycle of the beats."""
+    if len(times) < 2 or len(beats) < 2:
+        return 0.0
+    turns = np.outer(1 + np.arange(places), np.interp(times, beats, np.arange(len(beats))))
+    return float(np.abs(np.exp(2j * np.pi * turns).mean(axis=1)).max())

@@ -18,7 +18,7 @@ from fecg._results.analysis import Analysis, coinciding
 from fecg._results.output import check_replaceable
 from fecg._results.summary import by_kind, lead_ratios, not_measured, rhythm_name, source_text
 from fecg.io import origin_in, source_files, watched
-from fecg.measures import cell, mean, reading_of, rhythm_of
+from fecg.measures import cell, mean, reading_of
 
 NAME = "summary.csv"
 COLUMNS = (
@@ -111,7 +111,7 @@ def _fetus_row(name: str, source: Path, analysis: Analysis) -> Row:
     cells = dict(cell(measures, field.name) for field in dataclasses.fields(measures))
     assert reading.fetal
     assert reading.maternal
-    rhythm = rhythm_of(reading.fetal.patterns, analysis.labels)
+    rhythm = reading.fetal.patterns.rhythm()
     close = coinciding(reading.rate, reading.maternal.rate, analysis.duration)
     reasons = dict.fromkeys(f"fetus not seen: {gap.reason}" for gap in analysis.gaps)
     wanting = not_measured(measures) if len(analysis.fetal_times) else []

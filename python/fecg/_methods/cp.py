@@ -9,7 +9,7 @@ import numpy as np
 
 from fecg import _core
 from fecg._base.checks import whole_number
-from fecg._base.detection import Detection
+from fecg._base.detection import Detection, locking
 from fecg._base.notes import RESIDUE, TOO_FEW, Note
 from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction, extraction_of
@@ -41,7 +41,7 @@ ENERGY_REACH, KNEE = 2, 0.5  # steps each side, a fetal QRS; and typical peaks s
 LOST_LEAD = 2.0  # s; over a longer hole in the chosen lead, another stands in
 SAME_BEAT = 0.05  # s; the peaks of one QRS in two leads are closer
 STEADY_CHANGE = 0.02  # s; an interval this near the last one is part of a rhythm
-MOST_LOCK = 0.8  # mean resultant length of the beats' phases in her cycle
+MOST_LOCK = 0.8  # of peaks that come once or twice in every one of her cycles, at one phase
 
 Decomposition = tuple[Floats, list[Floats]]  # the weights and the three factors
 
@@ -84,7 +84,7 @@ def _beats(
         remove_mains(block.signals, FS)
         residue = band_pass(block.signals, FS, *FETAL_BAND, out=block.scratch)
         level(block.blank(residue), FS)
-        estimate = _maternal_ecg(residue, block.holes, maternal, FS, rank, steps)
+        estimate = _maternal_ecg(residue, block, maternal, FS, rank, steps)
         for lead, own in zip(residue, estimate, strict=True):
             lead -= own
         level(residue, FS)
@@ -107,7 +107,7 @@ def extract(call: Call, *, rank: int = RANK) -> Extraction:
         leads = band_pass(block.signals, fs, BASELINE_CUTOFF, math.inf, out=block.signals)
         peaks, marks = level(block.blank(leads), fs), _marks_within(block.span, hers, fs)
         own, first = block.span.own(fs), block.span.samples(fs).start
-        for lead, estimate in enumerate(_maternal_ecg(leads, block.holes, marks, fs, rank, steps)):
+        for lead, estimate in enumerate(_maternal_ecg(leads, block, marks, fs, rank, steps)):
             with np.errstate(over="ignore", invalid="ignore"):
                 mixture = recording.signals[rows[lead], own].astype(np.float64, copy=False)
                 out = maternal[lead, own]
@@ -127,14 +127,9 @@ def _marks_within(span: Span, times: Floats, fs: float) -> Indices:
 
 
 def _maternal_ecg(
-    leads: Floats,
-    holes: list[tuple[int, slice]],
-    marks: Indices,
-    fs: float,
-    rank: int,
-    steps: Steps,
+    leads: Floats, block: Minute, marks: Indices, fs: float, rank: int, steps: Steps
 ) -> Iterator[Floats]:
-    """Stack, decompose and reconstruct, a lead at a time. The `holes` are zero, in and out."""
+    """Stack, decompose and reconstruct, a lead at a time. The holes are zero, in and out."""
     count, samples = leads.shape
     if len(marks) < BEATS_PER_COMPONENT:
         return (np.zeros(samples) for _ in range(count))
@@ -157,7 +152,7 @@ def _maternal_ecg(
     def patched(signals: Iterable[Floats], others: Iterable[Floats]) -> Iterator[Floats]:
         """With the others in the holes."""
         for row, (lead, other) in enumerate(zip(signals, others, strict=True)):
-            if spans := [at for own, at in holes if own == row]:
+            if spans := [at for own, at in block.holes if own == row]:
                 lead = lead.copy()
             for at in spans:
                 lead[at] = other[at]
@@ -165,7 +160,7 @@ def _maternal_ecg(
 
     model = fitted(leads, factors, svd=True)
     # A beat's amplitudes are shared by all leads, so zeros in one would shrink it in the others.
-    partial = any(length < at.stop - at.start < samples for _, at in holes)
+    partial = any(length < at.stop - at.start < samples for _, at in block.holes)
     for _ in range(2 if partial and steps.mend_leads else 0):
         model = fitted(patched(leads, estimates(model)), model[1], svd=False)
     return patched(estimates(model), np.broadcast_to(0.0, (count, samples)))
@@ -180,7 +175,8 @@ def _fetal_peaks(residue: Floats, block: Minute, maternal: Indices, steps: Steps
         reach = round(steps.search_reach * STEP * _core.tensor.period(energy, shortest, longest))
         trains += [(row, _core.tensor.peak_search(lead, reach, sign)) for sign in (1.0, -1.0)]
     trains.sort(key=lambda train: -_steadiness(train[1]))
-    free = (train for train in trains if not (steps.avoid_mother and _locked(train[1], maternal)))
+    most = MOST_LOCK if steps.avoid_mother else math.inf
+    free = (train for train in trains if locking(train[1], maternal, 2) <= most)
     row, peaks = next(free, trains[0])
     positions = _tall_vertices(residue[row], peaks, steps.least_peak)
 
@@ -188,7 +184,11 @@ def _fetal_peaks(residue: Floats, block: Minute, maternal: Indices, steps: Steps
     others = (train for train in free if train[0] != row)
     if steps.mend_leads and lost and (other := next(others, None)):
         spare = _tall_vertices(residue[other[0]], other[1], steps.least_peak)
-        positions = _patched(positions, spare, lost)
+        offsets = (positions[:, None] - spare).ravel()
+        if len(offsets := offsets[np.abs(offsets) < SAME_BEAT * FS]):
+            spare += np.median(offsets)  # to the same point of the QRS
+        patches = [spare[(spare >= hole.start) & (spare < hole.stop)] for hole in lost]
+        positions = np.sort(np.concatenate([positions, *patches]))
     return np.asarray(positions[distinct(positions / FS)])
 
 
@@ -198,24 +198,7 @@ def _tall_vertices(lead: Floats, peaks: Indices, least: float) -> Floats:
     return vertices(lead, peaks[heights > least * typical])
 
 
-def _patched(positions: Floats, spare: Floats, holes: list[slice]) -> Floats:
-    """With the spare beats that lie in the holes, moved to the same point of the QRS."""
-    offsets = (positions[:, None] - spare).ravel()
-    offsets = offsets[np.abs(offsets) < SAME_BEAT * FS]
-    spare = spare + (np.median(offsets) if len(offsets) else 0)
-    patches = [spare[(spare >= hole.start) & (spare < hole.stop)] for hole in holes]
-    return np.sort(np.concatenate([positions, *patches]))
-
-
 def _steadiness(peaks: Indices) -> float:
     """How many intervals match the one before, each counting for more the closer it does."""
     changes = np.abs(peaks[2:] - 2 * peaks[1:-1] + peaks[:-2])
     return float(np.maximum(2 * STEADY_CHANGE * FS - changes, 0).sum())
-
-
-def _locked(peaks: Indices, maternal: Indices) -> bool:
-    """Whether the peaks come once or twice in every one of her cycles, at one phase."""
-    if len(peaks) < 2 or len(maternal) < 2:
-        return False
-    turns = np.exp(2j * np.pi * np.interp(peaks, maternal, np.arange(len(maternal))))
-    return bool(max(abs(turns.mean()), abs((turns * turns).mean())) > MOST_LOCK)

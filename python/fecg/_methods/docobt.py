@@ -12,16 +12,7 @@ from fecg._methods.pica import known_beats
 from fecg._results.extraction import Extraction
 from fecg._signal import Call
 from fecg._unmixing import Sources, unmix
-from fecg.separation import (
-    FETAL_WEIGHT,
-    ITERATIONS,
-    MATERNAL_WEIGHT,
-    TOLERANCE,
-    descent_options,
-    docobt,
-    observation_tensor,
-    pitucker,
-)
+from fecg.separation import USUAL, Descent, docobt, observation_tensor, pitucker
 
 # The paper's weights of N² and (100 N)² are 10⁴ apart, on a scale that it does not state. This one
 # is the best on simulations. From 0.3 up, a few mistimed beats often empty DoCoBT's fetal block.
@@ -42,19 +33,18 @@ def extract(
     call: Call,
     *,
     init: str = "pica",
-    fetal_weight: float = FETAL_WEIGHT,
-    maternal_weight: float = MATERNAL_WEIGHT,
+    fetal_weight: float = USUAL.fetal_weight,
+    maternal_weight: float = USUAL.maternal_weight,
     step: float | None = None,
-    max_iterations: int = ITERATIONS,
+    max_iterations: int = USUAL.max_iterations,
     tolerance: float | None = None,
 ) -> Extraction:
     """`init` is "pica" or "ica"; the other options are those of `fecg.separation.docobt`."""
     if tolerance is None:
-        tolerance = SETTLED if step is None else TOLERANCE
-    descent = descent_options((fetal_weight, maternal_weight), step, max_iterations, tolerance)
+        tolerance = SETTLED if step is None else USUAL.tolerance
+    descent = Descent(fetal_weight, maternal_weight, step, max_iterations, tolerance)
+    checked, options = descent.checked(), descent._asdict()
     choice("init", init, STARTS)
-    options: Any = {"fetal_weight": fetal_weight, "maternal_weight": maternal_weight}
-    options |= {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
 
     def as_published(sources: Sources) -> tuple[Floats, Floats]:
         _, fs, own, hers = sources.band
@@ -68,8 +58,8 @@ def extract(
         ranks, energy = (len(sources.fetal), len(sources.maternal)), white.shape[1]  # of a source
         _, fs, *beats = sources.band
         own, hers = (np.rint(times * fs).astype(int) for times in beats)
-        weights = float(fetal_weight) / energy, float(maternal_weight) / energy
-        _core.separation.docobt(white[None], a, b, c, *ranks, own, hers, *(weights + descent))
+        weights = checked[0] / energy, checked[1] / energy
+        _core.separation.docobt(white[None], a, b, c, *ranks, own, hers, *(weights + checked[2:]))
         fetal, maternal = slice(ranks[0]), slice(ranks[0], sum(ranks))
         patterns = sources.components.mixing @ a
         # Over a single source, `@` leaves the BLAS for a slow loop, and `dot` does not.
@@ -82,16 +72,16 @@ def extract_pitucker(
     call: Call,
     *,
     init: str = "pica",
-    fetal_weight: float = FETAL_WEIGHT,
+    fetal_weight: float = USUAL.fetal_weight,
     step: float | None = None,
-    max_iterations: int = ITERATIONS,
-    tolerance: float = TOLERANCE,
+    max_iterations: int = USUAL.max_iterations,
+    tolerance: float = USUAL.tolerance,
 ) -> Extraction:
     """The model has no maternal block, so the mother is that of the starting sources."""
-    descent_options((fetal_weight, 0), step, max_iterations, tolerance)
-    choice("init", init, STARTS)
     options: Any = {"fetal_weight": fetal_weight}
     options |= {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
+    Descent(**options).checked()
+    choice("init", init, STARTS)
 
     def model(sources: Sources) -> tuple[Floats, Floats]:
         parts, (_, fs, own, _) = sources.components, sources.band

@@ -2,11 +2,10 @@
 
 from fecg._base.detection import Detection
 from fecg._samples import Readable
-from fecg.matched_filter import chosen_steps, detection, outcomes
+from fecg.matched_filter import detection
 
 
 def detect(
     recording: Readable, *, threads: int, adaptive: bool = True, published: bool = False
 ) -> Detection:
-    steps = chosen_steps(adaptive, published)
-    return detection(recording, outcomes(recording, steps, threads), steps, threads)
+    return detection(recording, threads, adaptive, published)

@@ -14,12 +14,11 @@ from fecg._base.checks import checked_times, number
 from fecg._base.detection import Detection
 from fecg._base.typing import Floats, Indices
 from fecg._results.extraction import Extraction
-from fecg._samples import Readable, Span, join, joined_beats
+from fecg._samples import Readable, joined_beats
 from fecg._signal import (
     FS,
     Call,
     KnownBeats,
-    Minute,
     judged,
     map_minutes,
     maternal_marks,
@@ -95,8 +94,9 @@ def detect(
         maternal = checked_times(maternal_times, "maternal_times", recording.duration)
     elif steps.default_mother:
         maternal = run(recording, threads).maternal_times
-    else:
-        maternal = join(map_minutes(_plain_maternal_beats, recording, 1)).maternal_times
+    else:  # by a threshold on the energy of her QRS; the paper asks only for a common peak detector
+        found = map_minutes(lambda block, _: (block.span, maternal_marks(block) / FS), recording, 1)
+        maternal = joined_beats((span, times + span.origin) for span, times in found)
     step = max(1, int(recording.fs // SEARCH_FS))
     fs = recording.fs / step
 
@@ -107,14 +107,9 @@ def detect(
         hers = hers[(hers >= 0) & (hers <= signals.shape[1] / fs)]
         return _fetal_beats(signals, fs, hers, longest, steps) + (block.first + skipped) / block.fs
 
-    times = joined_beats(map_blocks(search, recording, unmixing.block_length(published), threads))
+    times = joined_beats(map_blocks(search, recording, unmixing.BLOCK_LENGTH[published], threads))
     beats = Detection(times, np.ones(len(times)), maternal)
     return judged(recording, beats, threads) if steps.verdict else unjudged(recording, beats)
-
-
-def _plain_maternal_beats(block: Minute, _: int) -> tuple[Span, Floats, Floats]:
-    """By a threshold on the energy of her QRS; the paper asks only for a common peak detector."""
-    return block.span, np.empty(0), maternal_marks(block) / FS
 
 
 def _fetal_beats(
@@ -126,7 +121,8 @@ def _fetal_beats(
         return np.empty(0)
     if steps.subtract_mother:  # four leads cannot hold both hearts apart
         sources -= separate_by_beats(sources, fs, fetal_times=(), maternal_times=maternal)[1]
-    guesses = [_peaks(_energy(source, fs), fs) for source in sources[::-1]]
+    window = np.hanning(2 * round(QRS_REACH * fs) + 1)
+    guesses = [_peaks(np.sqrt(np.convolve(own**2, window, "same")), fs) for own in sources[::-1]]
     scores = np.array([_steadiness(times, longest) for times in guesses])
     scores = scores if steps.steadiest else scores >= SEMI_PERIODIC
     if not scores.any():
@@ -139,10 +135,6 @@ def _fetal_beats(
         qrs = source[_around(source, times, fs)].sum(0) / max(len(times), 1)
         times = _peaks(np.correlate(source, qrs, "same"), fs)
     return times if _steadiness(times, longest) else np.empty(0)
-
-
-def _energy(source: Floats, fs: float) -> Floats:
-    return np.sqrt(np.convolve(source**2, np.hanning(2 * round(QRS_REACH * fs) + 1), "same"))
 
 
 def _r_peaks(source: Floats, times: Floats, fs: float) -> Floats:

@@ -177,18 +177,19 @@ class Analysis:
     def measures(self) -> Measures:
         """Baseline, accelerations, decelerations, variability and signal loss."""
         from fecg._results.editing import likely_errors
-        from fecg.measures import FetalBeats, SeenBeats, from_beats
+        from fecg.measures import FetalBeats, Reading, SeenBeats, measured
 
         doubts = self.labels, self.confidence, likely_errors(self)
         fetal = FetalBeats(self.fetal_times, self.fetal_intervals(), self.duration, *doubts)
         maternal = SeenBeats(self.maternal_times, self.maternal_intervals(), self.duration)
-        return from_beats(fetal, maternal, self.toco)
+        reading = Reading(fetal.rate, self.duration, self.toco, fetal, maternal)
+        return measured(reading, 0.0, self.duration)
 
     def rhythm(self) -> Rhythm:
         """Early and dropped beats, and episodes such as a bigeminy or a pause."""
-        from fecg.measures import rhythm
+        from fecg.measures import Patterns
 
-        return rhythm(self.fetal_times, self.fetal_intervals(), self.labels)
+        return Patterns(self.fetal_times, self.fetal_intervals(), self.labels).rhythm()
 
     def atria(self, recording: Recording, *, start: float | None = None) -> Atria:
         """The rate of the fetal P waves and their relation to the QRS, where they can be seen.

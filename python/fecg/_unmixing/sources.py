@@ -14,8 +14,8 @@ from fecg._signal import Call, KnownBeats, band_pass, bridge, remove_mains_outsi
 from fecg._unmixing.blocks import Block, EachLead, Parts, extract_by_blocks
 from fecg.separation import PERIODIC, Components, group_by_beats, jade, periodic_components
 
-BLOCK = 20.0  # s; the mixing of the sources is taken as fixed for this long
-PAPER_BLOCK = 10.0  # s, the length of the recordings in both papers
+# By `published`: the seconds for which the mixing is taken as fixed. Both papers' records last 10.
+BLOCK_LENGTH = {False: 20.0, True: 10.0}
 WANDER = 0.5  # Hz; baseline wander would take up sources of its own
 SPLIT = 10.0  # Hz; the fetal QRS lies above, and most of the power of real leads below
 WORKING_FS, SLOW_FS = 500, 125  # Hz; the least that the leads, and their slow band, are thinned to
@@ -61,38 +61,35 @@ Split = tuple[Floats | str, Floats]  # `Parts` as arrays
 Unmixer = Callable[[Sources], tuple[Floats, Floats]]
 
 
-def require_leads(recording: Readable, method: str) -> None:
+def require_leads(recording: Readable, method: str, or_else: str = "") -> None:
     if len(recording.indices("abdominal")) < 2:
         raise ValueError(
-            f"method {method!r} needs at least 2 abdominal leads, and there is 1; "
+            f"method {method!r} needs {or_else}at least 2 abdominal leads, and there is 1; "
             "the default method works on one"
         )
-
-
-def block_length(published: bool) -> float:
-    """For how many seconds one unmixing serves."""
-    return PAPER_BLOCK if published else BLOCK
 
 
 def unmix(model: Unmixer, call: Call, beats: KnownBeats, init: str) -> Extraction:
     """Sorts the sources of "ica" or "pica" by the beats, and lets `model` make the waveforms."""
 
-    def in_band(band: Band) -> Split:
-        sources = (_sorted_as_published if call.published else _sorted_by_shares)(band, init)
-        if len(sources.components.sources) < 2:
-            return ONE_SOURCE, sources.mother()
-        return model(sources) if sources.fetal else (NOT_PERIODIC, sources.mother())
-
     def separate(block: Block) -> Parts:
         times = block.local(beats.fetal_times), block.local(beats.maternal_times)
         if call.published:
-            return in_band(Band(cleaned(block), block.fs, *times))
+            band = Band(cleaned(block), block.fs, *times)
+            return _modelled(model, _sorted_as_published(band, init))
         step = max(1, int(block.fs // WORKING_FS))
-        fetal, maternal = _by_bands(in_band, Band(_bridged(block, step), block.fs / step, *times))
+        band = Band(_bridged(block, step), block.fs / step, *times)
+        fetal, maternal = _by_bands(model, band, init)
         restored = functools.partial(_restored, step=step, samples=len(block.given[0]))
         return fetal if isinstance(fetal, str) else restored(fetal), restored(maternal)
 
-    return extract_by_blocks(separate, call, beats, block_length(call.published))
+    return extract_by_blocks(separate, call, beats, BLOCK_LENGTH[call.published])
+
+
+def _modelled(model: Unmixer, sources: Sources) -> Split:
+    if len(sources.components.sources) < 2:
+        return ONE_SOURCE, sources.mother()
+    return model(sources) if sources.fetal else (NOT_PERIODIC, sources.mother())
 
 
 def cleaned(block: Block, band: tuple[float, float] | None = None) -> Floats:
@@ -139,7 +136,7 @@ def _restored(leads: Floats, step: int, samples: int) -> EachLead:
     return (lead if step == 1 else resample(lead, 1, step, range(samples)) for lead in leads)
 
 
-def _by_bands(separate: Callable[[Band], Split], whole: Band) -> Split:
+def _by_bands(model: Unmixer, whole: Band, init: str) -> Split:
     """Unmixes each side of `SPLIT` apart, unless the fetus is clear under it too.
 
     One filter for both would be chosen by the slow noise, and miss the fetal QRS. The signals
@@ -154,14 +151,14 @@ def _by_bands(separate: Callable[[Band], Split], whole: Band) -> Split:
 
     low, fs = band_pass(whole.signals, whole.fs, 0, SPLIT)[:, ::step].copy(), whole.fs / step
     slow = whole._replace(signals=_filtered(low.copy(), fs, None), fs=fs)
-    white = _whitened(slow.signals).sources
-    shares = np.linalg.eigvalsh(_repeating_covariance(white, fs, slow.fetal_times))
-    one_band = shares.max(initial=0) > ONE_BAND_SHARE
+    periodic = _sorted_by_shares(slow, "pica")
+    one_band = periodic.gains.max(initial=0) > ONE_BAND_SHARE
     add(whole.signals, low - slow.signals if one_band else low, np.subtract)
-    fetal, maternal = separate(whole)
+    fetal, maternal = _modelled(model, _sorted_by_shares(whole, init))
     if one_band:
         return fetal, maternal
-    slow_fetal, slow_maternal = separate(slow)
+    sources = periodic if init == "pica" else _sorted_by_shares(slow, init)
+    slow_fetal, slow_maternal = _modelled(model, sources)
     if not isinstance(fetal, str) and not isinstance(slow_fetal, str):
         add(fetal, slow_fetal)
     return fetal, add(maternal, slow_maternal)
@@ -186,16 +183,25 @@ def _sorted_as_published(band: Band, init: str) -> Sources:
 
 
 def _sorted_by_shares(band: Band, init: str) -> Sources:
-    """By the share of each source that repeats with a heart, which is also its Wiener gain."""
+    """By the share of each source that repeats with a heart, which is also its Wiener gain.
+
+    That is the mean product of samples at the same offset from any two different beats. Equation 5
+    pairs each beat with the next alone, and its chance error hides a faint fetus.
+    """
     signals, fs, fetal_times, maternal_times = band
-    parts = jade(signals, rank=MOST_SOURCES) if init == "ica" else _whitened(signals)
+    if init == "ica":
+        parts = jade(signals, rank=MOST_SOURCES)
+    else:  # πCA without any beats whitens, and turns nothing
+        none = np.empty(0, np.int64)
+        parts = Components(*_core.separation.periodic_components(signals, MOST_SOURCES, none))
 
     def shares(rows: Indices, times: Floats) -> Floats:
-        repeating = turn[rows] @ _repeating_covariance(parts.sources, fs, times) @ turn[rows].T
+        marks, own = np.rint(times * fs).astype(np.int64), turn[rows]
+        repeating = own @ _core.separation.repeating_covariance(parts.sources, marks) @ own.T
         if init == "ica":
             return repeating.diagonal()
         values, axes = np.linalg.eigh(repeating)
-        turn[rows] = axes.T @ turn[rows]
+        turn[rows] = axes.T @ own
         return np.asarray(values)
 
     rows, turn = np.arange(len(parts.sources)), np.eye(len(parts.sources))
@@ -207,17 +213,3 @@ def _sorted_by_shares(band: Band, init: str) -> Sources:
     whole = CLEAR_SHARE if init == "ica" else 1
     gains = np.where(gains >= whole, 1, gains)
     return Sources(band, parts, rows[fetal].tolist(), maternal.tolist(), gains[fetal])
-
-
-def _whitened(signals: Floats) -> Components:
-    """By πCA without any beats, which turns nothing."""
-    none = np.empty(0, np.int64)
-    return Components(*_core.separation.periodic_components(signals, MOST_SOURCES, none))
-
-
-def _repeating_covariance(sources: Floats, fs: float, times: Floats) -> Floats:
-    """The mean product of samples at the same offset from any two different beats.
-
-    Equation 5 pairs each beat with the next alone, and its chance error hides a faint fetus.
-    """
-    return _core.separation.repeating_covariance(sources, np.rint(times * fs).astype(np.int64))

@@ -14,7 +14,7 @@ Noninvasively Registered Abdominal ECGs". By the paper's sections:
 docs/methods/matched-filter.md lists every departure from the paper.
 """
 
-from fecg.matched_filter._method import chosen_steps, detection, outcomes
+from fecg.matched_filter._method import detection
 from fecg.matched_filter._stages import (
     accentuate,
     cancel_maternal,

@@ -2,7 +2,7 @@
 filters raises over the fetal interval."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -54,27 +54,23 @@ class Outcome(NamedTuple):
     lead_quality: Floats
 
 
-def chosen_steps(adaptive: bool, published: bool) -> Steps:
-    """The steps that the caller's two options ask for."""
-    improved = IMPROVED if flag("adaptive", adaptive) else IMPROVED._replace(adaptive=False)
-    return PUBLISHED if flag("published", published) else improved
-
-
 def detection(
-    recording: Readable, blocks: Iterable[Outcome], steps: Steps, threads: int
+    recording: Readable,
+    threads: int,
+    adaptive: bool,
+    published: bool,
+    keep: Callable[[Outcome], None] = lambda outcome: None,
 ) -> Detection:
-    parts, quality = [], []
-    for outcome in blocks:
+    """The whole method, block by block. `keep` is shown what each block gives."""
+    improved = IMPROVED if flag("adaptive", adaptive) else IMPROVED._replace(adaptive=False)
+    steps = PUBLISHED if flag("published", published) else improved
+    search_in, parts, quality = functools.partial(_search_block, steps), [], []
+    for outcome in map_minutes(search_in, recording, threads, skip_swamped=steps.skip_swamped):
+        keep(outcome)
         parts.append((outcome.span, outcome.fetal_times, outcome.maternal_times))
         quality.append(outcome.lead_quality[:, outcome.epochs])
     found = replace(join(parts), lead_quality=np.hstack(quality))
     return judged(recording, found, threads) if steps.verdict else unjudged(recording, found)
-
-
-def outcomes(recording: Readable, steps: Steps, threads: int) -> Iterator[Outcome]:
-    """The whole method, block by block."""
-    search_in = functools.partial(_search_block, steps)
-    return map_minutes(search_in, recording, threads, skip_swamped=steps.skip_swamped)
 
 
 def _search_block(steps: Steps, block: Minute, threads: int) -> Outcome:

@@ -84,14 +84,12 @@ def virtual_channel(channels: Floats, weights: Floats, fs: float) -> Floats:
 
 
 def beats_along(virtual: Floats, fs: float, intervals: Indices) -> Indices:
-    """Sections 2.6 and 2.7: the beats of a channel, given its interval in each epoch."""
+    """Sections 2.6 and 2.7: the beats of a channel, given its interval in each epoch.
+
+    Each is the best of five alternatives for a candidate, unless it is deleted.
+    """
     fraction = _core.matched_filter.relative_fraction(virtual, fs, intervals, 1)
     marks = _core.matched_filter.candidates(fraction, intervals, fs)
-    return refined(virtual, fraction, marks, fs)
-
-
-def refined(virtual: Floats, fraction: Array, marks: Indices, fs: float) -> Indices:
-    """Section 2.7: the best of five alternatives for each candidate, less the deleted ones."""
     if len(marks) == 0 or not virtual.any():
         return marks[:0]
     reach, vicinity = round(SMOOTHING_REACH * fs), round(VICINITY * fs)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from fecg._base.input import thread_count, usable_recording
 from fecg._base.recording import Leads, Recording
 from fecg._base.typing import Array, Floats
 from fecg._signal import FS
-from fecg.matched_filter._method import chosen_steps, detection, outcomes
+from fecg.matched_filter._method import Outcome, detection
 from fecg.matched_filter._search import LONGEST, SHORTEST, find_ridge
 
 if TYPE_CHECKING:
@@ -75,25 +75,18 @@ def track(
         published: True leaves out every addition, the verdict included.
     """
     recording, threads = usable_recording(data, fs, leads), thread_count(threads)
-    steps = chosen_steps(adaptive, published)
-    blocks = list(outcomes(recording, steps, threads))
     intervals = np.arange(round(SHORTEST * FS), round(LONGEST * FS) + 1) / FS
-    planes, paths = [], []
-    for outcome in blocks:
+    parts = []
+
+    def keep(outcome: Outcome) -> None:
         step, coarse = round(FS / outcome.fs), np.arange(len(outcome.virtual))
         virtual = np.interp(np.arange(step * len(coarse)) / step, coarse, outcome.virtual)
         ridge = find_ridge(virtual, FS, outcome.longest, threads)
-        searched = ridge.plane[outcome.epochs]
-        unsearched = len(intervals) - searched.shape[1]
-        planes.append(np.pad(searched, ((0, 0), (0, unsearched)), constant_values=np.nan))
-        paths.append(ridge.intervals[outcome.epochs] - round(SHORTEST * FS))
-    plane, path = np.concatenate(planes), np.concatenate(paths)
-    found = detection(recording, blocks, steps, threads)
-    return Tracking(
-        plane=plane,
-        intervals=intervals,
-        path=intervals[path],
-        snr=plane[np.arange(len(path)), path].astype(np.float64),
-        fetal_times=found.fetal_times,
-        gaps=found.gaps,
-    )
+        searched, path, snr = (each[outcome.epochs] for each in ridge)
+        unsearched = (0, 0), (0, len(intervals) - searched.shape[1])
+        parts.append((np.pad(searched, unsearched, constant_values=np.nan), path / FS, snr))
+
+    found = detection(recording, threads, adaptive, published, keep)
+    plane, path, snr = map(np.concatenate, zip(*parts, strict=True))
+    beats: Any = {"fetal_times": found.fetal_times, "gaps": found.gaps}
+    return Tracking(plane=plane, intervals=intervals, path=path, snr=snr, **beats)

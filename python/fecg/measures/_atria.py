@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from fecg._base.detection import locking
 from fecg._base.tables import ShownByField
 from fecg._base.typing import Floats, Indices
 from fecg.measures import _p_waves as p_waves
@@ -83,7 +84,7 @@ def _relation(leads: Floats, fetal: Floats, maternal: Floats) -> tuple[float, st
         raise NotSeen(TOO_FAINT)
     rest = _without_qrs_t(leads, marks)
     waves, evidence = p_waves.follow(rest, free)
-    if _is_seen(evidence) and _locking(waves, hers) < LOCKED:
+    if _is_seen(evidence) and locking(waves, hers, 3) < LOCKED:
         broad, narrow = (height(rest, waves[free[waves]], width) for width in (P_WIDTH, QRS_WIDTH))
         is_p_wave = narrow < SHARPEST * broad and broad < TALLEST * height(leads, marks, P_WIDTH)
         if is_p_wave and (relation := _conduction(waves / ATRIA_FS, evidence, fetal, regular)):
@@ -96,14 +97,6 @@ def _relation(leads: Floats, fetal: Floats, maternal: Floats) -> tuple[float, st
 
 def _is_seen(evidence: Floats) -> bool:
     return len(shown := seen(evidence)) >= FEWEST_WAVES and median(shown) > SEEN
-
-
-def _locking(times: Indices, beats: Indices) -> float:
-    """From 0 to 1: how closely the times keep one to three places in the cycle of the beats."""
-    if len(beats) < 2:
-        return 0.0
-    phases = np.interp(times, beats, np.arange(len(beats)))
-    return float(np.abs(np.exp(2j * np.pi * np.outer((1, 2, 3), phases)).mean(axis=1)).max())
 
 
 def _near(marks: Indices, samples: int) -> NDArray[np.bool_]:

@@ -21,7 +21,7 @@ from fecg.measures._series import (
     rows,
     running_median,
 )
-from fecg.measures._timing import LEAP, SIDE, label_beats
+from fecg.measures._timing import LEAP, SIDE
 
 SURE = 0.9  # confidence; a few false beats would double the variation of a flat trace
 NEIGHBOURS = np.array([0, 1, 2, 4, 5, 6])  # three to each side outvote a couplet and its pause
@@ -88,10 +88,7 @@ class FetalBeats(SeenBeats):
         normal, each = self.normal[part], self._variances[part.start : part.stop + 1]
         of_intervals = (each[:-1] + each[1:])[~np.isnan(normal)]
         of_changes = (each[:-2] + 4 * each[1:-1] + each[2:])[~np.isnan(differences(normal))]
-        return (
-            mean(of_intervals) if len(of_intervals) else 0.0,
-            mean(of_changes) if len(of_changes) else 0.0,
-        )
+        return mean(of_intervals), mean(of_changes)
 
     def epoch_means(self, edges: Floats) -> Floats:
         """The mean normal interval in each epoch, fractions included; NaN if too few are there."""
@@ -119,13 +116,6 @@ class FetalBeats(SeenBeats):
         limits = (TOLERANCE * row_medians(rows(deviations, BLOCK))).clip(*TOLERANCE_RANGE)
         odd |= deviations > limits.repeat(BLOCK)[: len(odd)]
         return np.where(odd, np.nan, self.intervals)
-
-
-def given_beats(beats: SeenBeats) -> FetalBeats:
-    """Beats of which only the times are known, and which therefore count as sure and exact."""
-    times, intervals, ones = beats.times, beats.intervals, np.ones(len(beats.times))
-    labels = label_beats(times, intervals)
-    return FetalBeats(times, intervals, beats.duration, labels, ones, np.nan * ones)
 
 
 def normal_trace(rate: Floats) -> Floats:

@@ -74,17 +74,19 @@ def episodes(
         part = slice(max(first - reach, 0), last + reach)
         return values[part][known[part]]
 
-    rises = []
+    rises, lag = [], round(ABRUPT * RATE_FS)
     for first, last, height, area in _excursions(excess, known):
         shortfall = np.maximum(-around(excess, first, last), 0).mean()
         brief = last - first < BASELINE_PERIOD * RATE_FS
-        if brief and area > RISE_AREA * shortfall and _is_abrupt(excess[first:last]):
+        gains = excess[first:last] - np.r_[np.zeros(lag), excess[first:last]][:-lag]
+        if brief and area > RISE_AREA * shortfall and gains.max() > AMPLITUDE:
             rises.append(Episode(first / RATE_FS, last / RATE_FS, height))
     falls = []
     for first, last, depth, area in _excursions(-excess, known):
         if area * depth > FALL_SIZE * median(around(ripple, first, last)):
             fall = Deceleration(first / RATE_FS, last / RATE_FS, depth)
-            fall.nadir = (first + _middle_of_trough(excess[first:last])) / RATE_FS
+            lowest = np.flatnonzero(excess[first:last] <= 1 - depth)  # a floor may be flat
+            fall.nadir = (first + lowest.item(len(lowest) // 2)) / RATE_FS
             if len(peaks):
                 fall.lag = float(fall.nadir - peaks[np.abs(peaks - fall.nadir).argmin()])
             falls.append(fall)
@@ -113,14 +115,3 @@ def _excursions(
         if np.count_nonzero(known[first:last]) > DURATION * RATE_FS:
             run = excess[first:last]
             yield first, last, float(run.max()), float(run.sum()) / RATE_FS
-
-
-def _is_abrupt(excess: Floats) -> bool:
-    lag = round(ABRUPT * RATE_FS)
-    return bool((excess - np.r_[np.zeros(lag), excess][:-lag]).max() > AMPLITUDE)
-
-
-def _middle_of_trough(excess: Floats) -> float:
-    """The middle of the samples within 1 bpm of the lowest, since a floor may be flat."""
-    lowest = np.flatnonzero(excess <= excess.min() + 1)
-    return float(lowest[len(lowest) // 2])

@@ -1,4 +1,4 @@
-"""The two things that can be measured: a train of beats, and a trace of the rate."""
+"""The measures of a trace of the rate, which has no beats."""
 
 from __future__ import annotations
 
@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from fecg._base.checks import doubles, number, real_array
 from fecg._base.heart_rate import on_grid
 from fecg._base.input import MAX_DURATION, MAX_FS
-from fecg._base.typing import Floats
-from fecg.measures._beats import FetalBeats, SeenBeats
 from fecg.measures._measure import Measures, measured
 from fecg.measures._reading import Reading
 from fecg.measures._series import median
@@ -50,8 +48,3 @@ def from_rate(bpm: ArrayLike, fs: float = 4, toco: ArrayLike | None = None) -> M
     duration = len(rate) / fs
     reading = Reading(on_grid(np.where(plausible, rate, np.nan), fs), duration, toco)
     return measured(reading, 0.0, duration)
-
-
-def from_beats(fetal: FetalBeats, maternal: SeenBeats, toco: Floats | None) -> Measures:
-    """The measures of both hearts' beats, with a tocodynamometer that is at 4 Hz."""
-    return measured(Reading(fetal.rate, fetal.duration, toco, fetal, maternal), 0.0, fetal.duration)

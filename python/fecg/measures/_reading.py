@@ -18,12 +18,13 @@ from fecg.measures._baseline import (
     baseline_trace,
     can_be_told,
 )
-from fecg.measures._beats import FetalBeats, SeenBeats, given_beats, normal_trace, trace_epoch_means
+from fecg.measures._beats import FetalBeats, SeenBeats, normal_trace, trace_epoch_means
 from fecg.measures._contractions import contractions
 from fecg.measures._episodes import LONGEST_BRIDGE, PROLONGED, Deceleration, episodes, lasting
 from fecg.measures._minutes import EPOCH, Epochs
 from fecg.measures._needs import ROUNDING, Needs, longer
 from fecg.measures._series import bridged, seen
+from fecg.measures._timing import label_beats
 
 EPISODES = ("accelerations", "decelerations", "bradycardia", "tachycardia", "baseline_unknown")
 UNTOLD = Needs(
@@ -65,7 +66,9 @@ class Reading:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A release pickled beats without labels, and epochs by other rules, so it is read anew."""
         if "_level" not in state:
-            fetal = state["fetal"] and given_beats(state["fetal"])
+            if fetal := state["fetal"]:  # its beats count as sure and exact
+                train, ones = (fetal.times, fetal.intervals), np.ones(len(fetal.times))
+                fetal = FetalBeats(*train, fetal.duration, label_beats(*train), ones, np.nan * ones)
             traces = state["rate"], state["duration"], state["toco"]
             state = vars(Reading(*traces, fetal, state["maternal"]))
         vars(self).update(state)

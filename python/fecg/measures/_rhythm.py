@@ -53,7 +53,7 @@ class Rhythm(ShownByField):
 
 
 class Patterns:
-    """The odd beats and intervals of a train, and the episodes that they make.
+    """The odd beats and intervals of a train whose unseen intervals are NaN, and their episodes.
 
     Attributes:
         early: For each beat.
@@ -64,7 +64,7 @@ class Patterns:
     """
 
     def __init__(self, times: Floats, intervals: Floats, labels: Labels) -> None:
-        found = timing(intervals)
+        self.labels, found = labels, timing(intervals)
         self.early = labels == "S"
         self.early[1:] |= (labels[1:] == "V") & ~(intervals > found.underlying)
         self.paused = (found.dropped > 0) & (intervals > PAUSE)
@@ -87,21 +87,15 @@ class Patterns:
             for first, last, kind in sorted(spans)
         )
 
-
-def rhythm(times: Floats, intervals: Floats, labels: Labels) -> Rhythm:
-    """Of beats whose `intervals` are NaN where they are not seen."""
-    return rhythm_of(Patterns(times, intervals, labels), labels)
-
-
-def rhythm_of(patterns: Patterns, labels: Labels) -> Rhythm:
-    early = int(np.count_nonzero(patterns.early))
-    return Rhythm(
-        episodes=patterns.episodes,
-        counts={label: int(np.count_nonzero(labels == label)) for label in LABELS},
-        early_beats=early,
-        early_share=early / len(labels) if len(labels) else None,
-        dropped_beats=int(patterns.dropped.sum()),
-    )
+    def rhythm(self) -> Rhythm:
+        early, labels = int(np.count_nonzero(self.early)), self.labels
+        return Rhythm(
+            episodes=self.episodes,
+            counts={label: int(np.count_nonzero(labels == label)) for label in LABELS},
+            early_beats=early,
+            early_share=early / len(labels) if len(labels) else None,
+            dropped_beats=int(self.dropped.sum()),
+        )
 
 
 def _of_early_beats(beats: Indices, unbroken: Indices) -> Iterator[tuple[int, int, str]]:
@@ -114,9 +108,8 @@ def _of_early_beats(beats: Indices, unbroken: Indices) -> Iterator[tuple[int, in
         alone[first : last + 1] = False
         yield beats.item(first) - 1, beats.item(last), "couplet" if last - first == 1 else "run"
     for step, kind in (2, "bigeminy"), (3, "trigeminy"):
-        for first, last in runs((steps == step) & alone[1:] & alone[:-1]).tolist():
-            if last - first + 1 >= LEAST_REPEATS:
-                yield beats.item(first) - 1, beats.item(last), kind
+        for first, last in runs((steps == step) & alone[1:] & alone[:-1], LEAST_REPEATS - 1):
+            yield beats.item(first) - 1, beats.item(last), kind
 
 
 def _of_drops(intervals: Indices, unbroken: Indices) -> Iterator[tuple[int, int, str]]:

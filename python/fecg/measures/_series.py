@@ -22,8 +22,8 @@ def median(values: Floats) -> float:
 
 
 def mean(values: Floats) -> float:
-    """Of at least one number, as `numpy.mean` gives it in several times as long."""
-    return float(np.add.reduce(values)) / len(values)
+    """As `numpy.mean` gives it in several times as long; 0 of no numbers."""
+    return float(np.add.reduce(values)) / max(len(values), 1)
 
 
 def differences(values: Floats) -> Floats:

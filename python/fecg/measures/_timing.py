@@ -53,7 +53,8 @@ def timing(intervals: Floats) -> Timing:
     if not ((ratios <= EARLY) | (ratios >= 1 / EARLY) | (intervals[1:] < FAST)).any():
         none = np.zeros(len(intervals), np.int64)  # as in most recordings, in a tenth of the time
         return Timing(intervals, none > 0, none, [])
-    fast, steady = list(_abruptly_fast(intervals)), _steady(intervals)
+    stretch = np.r_[True, ~((ratios > EARLY) & (ratios < 1 / EARLY))].cumsum()
+    fast, steady = list(_abruptly_fast(intervals)), np.bincount(stretch)[stretch] >= STEADY
     for first, last in (*fast, *_abruptly_halved(intervals)):
         steady[first:last] = False
     lasting = [(first, last) for first, last in fast if last - first >= LEAST_TACHYCARDIA]
@@ -67,18 +68,9 @@ def timing(intervals: Floats) -> Timing:
     return Timing(underlying, early, _dropped(outside, underlying), lasting)
 
 
-def _steady(intervals: Floats) -> NDArray[np.bool_]:
-    ratios = intervals[1:] / intervals[:-1]
-    begins = np.ones(len(intervals), bool)
-    begins[1:] = ~((ratios > EARLY) & (ratios < 1 / EARLY))
-    stretch = begins.cumsum()
-    return np.asarray(np.bincount(stretch)[stretch] >= STEADY)
-
-
 def _abruptly_fast(intervals: Floats) -> Iterator[tuple[int, int]]:
     """Stretches too fast, or too sudden at one end, for a sinus rhythm."""
-    fast = runs(intervals < FAST)
-    fast = fast[fast[:, 1] - fast[:, 0] >= STEADY]
+    fast = runs(intervals < FAST, STEADY)
     apart = 1 + np.flatnonzero(fast[1:, 0] - fast[:-1, 1] > 1)  # one missed beat ends none
     for parts in np.split(fast, apart) if len(fast) else ():
         first, last = int(parts[0, 0]), int(parts[-1, 1])
@@ -89,8 +81,7 @@ def _abruptly_fast(intervals: Floats) -> Iterator[tuple[int, int]]:
 
 def _abruptly_halved(intervals: Floats) -> Iterator[tuple[int, int]]:
     """Slow stretches whose rate is about half of that beyond each end that is seen."""
-    slow = runs(intervals > SLOW)
-    for first, last in slow[slow[:, 1] - slow[:, 0] >= STEADY].tolist():
+    for first, last in runs(intervals > SLOW, STEADY).tolist():
         ratios = _leaps(intervals, first, last)
         if ratios and max(ratios) < 1 / HALVING:
             yield first, last

@@ -15,6 +15,7 @@ from fecg.reference._recorder import TIMES, undo_filters
 from fecg.reference._t_end import TEnd, t_end, without_blocked_p
 
 _SLOW = TIMES[::2]
+_CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
 _P_WIDTHS, _T_WIDTHS = np.array([20.0, 27.0, 36.0]), np.array([40.0, 56.0, 78.0, 110.0])
 
 
@@ -104,15 +105,9 @@ def marks(beats: Floats, interval: float, *, high_passed: bool = False) -> Delin
 
 def _between(x: Floats, places: Floats) -> Floats:
     """Catmull-Rom interpolation along the last axis."""
-    whole, u = places.astype(int), places % 1
-    taps = (
-        u * (u * (2 - u) - 1),
-        u * u * (3 * u - 5) + 2,
-        u * (u * (4 - 3 * u) + 1),
-        u * u * (u - 1),
-    )
+    whole, taps = places.astype(int), np.polynomial.polynomial.polyval(places % 1, _CATMULL_ROM)
     terms = (tap * x.take(whole + k - 1, -1, mode="clip") for k, tap in enumerate(taps))
-    return np.asarray(sum(terms) / 2)
+    return np.asarray(sum(terms))
 
 
 def _filters(x: Floats, signal: Array, noise: Array) -> Floats:

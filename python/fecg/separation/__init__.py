@@ -4,13 +4,10 @@
 """
 
 from fecg.separation._block_terms import (
-    FETAL_WEIGHT,
-    ITERATIONS,
-    MATERNAL_WEIGHT,
-    TOLERANCE,
+    USUAL,
     BlockTerms,
+    Descent,
     block_terms,
-    descent_options,
     docobt,
     observation_tensor,
     pitucker,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +16,31 @@ from fecg._base.typing import Floats
 from fecg.separation._arguments import MAX_ITERATIONS, MAX_ROWS, finite_peak, marks, rows
 from fecg.separation._components import periodic_components
 
-# Within a factor of three either way, the gain on simulated mixtures changes by under 1 dB.
-FETAL_WEIGHT, MATERNAL_WEIGHT = 100.0, 1000.0
-ITERATIONS, TOLERANCE = 100, 1e-5
 MAX_WEIGHT = 1e12
+
+
+class Descent(NamedTuple):
+    """The options of `docobt`, with their defaults."""
+
+    # Within a factor of three either way, the gain on simulated mixtures changes by under 1 dB.
+    fetal_weight: float = 100.0
+    maternal_weight: float = 1000.0
+    step: float | None = None
+    max_iterations: int = 100
+    tolerance: float = 1e-5
+
+    def checked(self) -> tuple[float, float, float, int, float]:
+        """As the kernel takes them."""
+        return (
+            number("fetal_weight", self.fetal_weight, 0, MAX_WEIGHT),
+            number("maternal_weight", self.maternal_weight, 0, MAX_WEIGHT),
+            0.0 if self.step is None else number("step", self.step, 1e-30, 1e6),
+            whole_number("max_iterations", self.max_iterations, 0, MAX_ITERATIONS),
+            number("tolerance", self.tolerance, 0, 1),
+        )
+
+
+USUAL = Descent()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +82,11 @@ def docobt(
     *,
     fetal_times: ArrayLike,
     maternal_times: ArrayLike,
-    fetal_weight: float = FETAL_WEIGHT,
-    maternal_weight: float = MATERNAL_WEIGHT,
+    fetal_weight: float = USUAL.fetal_weight,
+    maternal_weight: float = USUAL.maternal_weight,
     step: float | None = None,
-    max_iterations: int = ITERATIONS,
-    tolerance: float = TOLERANCE,
+    max_iterations: int = USUAL.max_iterations,
+    tolerance: float = USUAL.tolerance,
 ) -> BlockTerms:
     """Doubly constrained block terms: fits the tensor while two of its blocks stay periodic.
 
@@ -90,8 +111,8 @@ def docobt(
         tolerance: Stop once an iteration changes the cost by no more than this share of it.
     """
     slices = _slices(tensor)
-    samples, weights = slices.shape[2], (fetal_weight, maternal_weight)
-    descent = descent_options(weights, step, max_iterations, tolerance)
+    samples = slices.shape[2]
+    options = Descent(fetal_weight, maternal_weight, step, max_iterations, tolerance).checked()
     starts = _starting_sources(sources, samples)
     scale = finite_peak(slices, "tensor")
     if 1e-20 < scale < 1e20:  # the penalty's eighth powers stay in range, so spare the copy
@@ -102,11 +123,11 @@ def docobt(
     a, b, c = _start(slices, np.vstack(starts), blocks)
     energy = float(np.vdot(slices, slices)) or 1.0
     per_source = [np.vdot(b[block], b[block]) / max(len(b[block]), 1) for block in blocks[:2]]
-    fetal, maternal = (float(weights[r]) / max(per_source[r], 1e-12 * energy) for r in (0, 1))
+    fetal, maternal = (options[r] / max(per_source[r], 1e-12 * energy) for r in (0, 1))
     own = marks(fetal_times, "fetal_times", fs, samples)
     hers = marks(maternal_times, "maternal_times", fs, samples)
     hearts = len(starts[0]), len(starts[1]), own, hers, fetal, maternal
-    costs = _core.separation.docobt(slices, a, b, c, *(hearts + descent))
+    costs = _core.separation.docobt(slices, a, b, c, *(hearts + options[2:]))
     if scale != 1:
         with np.errstate(over="ignore"):
             b *= scale
@@ -120,12 +141,12 @@ def block_terms(
     tensor: ArrayLike,
     sources: Sequence[ArrayLike],
     *,
-    max_iterations: int = ITERATIONS,
-    tolerance: float = TOLERANCE,
+    max_iterations: int = USUAL.max_iterations,
+    tolerance: float = USUAL.tolerance,
 ) -> BlockTerms:
     """Unconstrained (L, L, 1) block terms by alternating least squares; see `docobt`."""
-    free: Any = {"fetal_times": (), "maternal_times": (), "fetal_weight": 0, "maternal_weight": 0}
-    return docobt(tensor, sources, 1000, **free, max_iterations=max_iterations, tolerance=tolerance)
+    free = Descent(0, 0, None, max_iterations, tolerance)._asdict()
+    return docobt(tensor, sources, 1000, fetal_times=(), maternal_times=(), **free)
 
 
 def pitucker(
@@ -134,10 +155,10 @@ def pitucker(
     fs: float,
     *,
     fetal_times: ArrayLike,
-    fetal_weight: float = FETAL_WEIGHT,
+    fetal_weight: float = USUAL.fetal_weight,
     step: float | None = None,
-    max_iterations: int = ITERATIONS,
-    tolerance: float = TOLERANCE,
+    max_iterations: int = USUAL.max_iterations,
+    tolerance: float = USUAL.tolerance,
 ) -> Floats:
     """πTucker: a Tucker model whose fetal time courses, and no others, are held periodic.
 
@@ -158,24 +179,11 @@ def pitucker(
             f"sources has {count} rows in all; the tensor holds {len(white.sources)} independent "
             "time courses, and must hold as many and at least one"
         )
-    options: Any = {"step": step, "max_iterations": max_iterations, "tolerance": tolerance}
-    options |= {"fetal_weight": fetal_weight, "maternal_weight": 0, "maternal_times": ()}
-    terms = docobt(white.sources[:, :, None], starts, fs, fetal_times=fetal_times, **options)
+    options = Descent(fetal_weight, 0, step, max_iterations, tolerance)._asdict()
+    options |= {"fetal_times": fetal_times, "maternal_times": ()}
+    terms = docobt(white.sources[:, :, None], starts, fs, **options)
     periodic = terms.c[0, 0] * white.mixing @ terms.a[0] @ terms.b[0]
     return np.asarray(np.moveaxis(periodic.reshape(slices.shape), 0, 2))
-
-
-def descent_options(
-    weights: tuple[float, float], step: float | None, max_iterations: int, tolerance: float
-) -> tuple[float, int, float]:
-    """Checks the options of `docobt`, and gives the last three as the kernel takes them."""
-    for heart, weight in zip(("fetal", "maternal"), weights, strict=True):
-        number(f"{heart}_weight", weight, 0, MAX_WEIGHT)
-    return (
-        0.0 if step is None else number("step", step, 1e-30, 1e6),
-        whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS),
-        number("tolerance", tolerance, 0, 1),
-    )
 
 
 def _slices(tensor: ArrayLike) -> Floats:

@@ -151,9 +151,7 @@ def simulate(
     layout = _layout(duration, fs, leads, chest_leads, pcg, dtype)
     hearts = _hearts(mother, fetus)
     breathing = number("breathing", breathing, 0, 2, "Hz")
-    maternal_rms, coloured_rms, white_rms = (
-        _rms(name, ratio) for name, ratio in (("sir", sir), ("snr", snr), ("white_snr", white_snr))
-    )
+    maternal_rms = _rms("sir", sir)
     root = np.random.SeedSequence(whole_number("seed", seed, 0, 2**64 - 1))
     coloured_seed, white_seed, *heart_seeds = root.spawn(2 + len(hearts))
 
@@ -161,7 +159,7 @@ def simulate(
     if noise is not None:
         coloured = _added.recorded_noise(noise, layout, coloured_seed)
     white: Recipe = partial(_parts.white_noise, white_seed)
-    terms = [(coloured, coloured_rms), (white, white_rms)]
+    terms = [(coloured, _rms("snr", snr)), (white, _rms("white_snr", white_snr))]
     if artefacts is not None:
         each = _added.artefacts(artefacts, layout, int(seed))
         terms += [(recipe, _rms(f"artefacts[{name!r}]", ratio)) for name, ratio, recipe in each]

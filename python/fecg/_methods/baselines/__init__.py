@@ -15,7 +15,7 @@ from fecg._base.typing import Floats
 from fecg._methods.baselines.smoother import smoothed
 from fecg._results.extraction import Extraction
 from fecg._signal import Call, KnownBeats, NothingToSeparateError, Plan
-from fecg._unmixing import Block, Parts, cleaned, extract_by_blocks
+from fecg._unmixing import Block, Parts, cleaned, extract_by_blocks, require_leads
 
 PLAN = Plan(residue=True)
 BLOCK = 60.0  # s
@@ -54,11 +54,8 @@ def adaptive(call: Call, *, taps: int = TAPS, forgetting: float = FORGETTING) ->
     forgetting = number("forgetting", forgetting, 0.9, 1) ** (TAP_RATE / fs)
     spacing, chest = max(round(fs / TAP_RATE), 1), recording.indices("chest")
     alone = len(recording.indices("abdominal")) == 1
-    if alone and not chest:
-        raise ValueError(
-            "method 'adaptive' needs a chest lead or at least 2 abdominal leads, and there is 1; "
-            "the default method works on one"
-        )
+    if not chest:
+        require_leads(recording, "adaptive", "a chest lead or ")
 
     def mother(leads: Floats, block: Block) -> tuple[Floats, str | None]:
         own = recording.signals[:, block.span.samples(fs)]

@@ -10,6 +10,7 @@ from fecg.reference.detector.timebase import RATE
 from fecg.reference.detector.vector import frames, pad
 
 FRAME = 25  # samples: whole cycles of 50, 60, 100 and 120 Hz
+OFFSETS = np.arange(FRAME) - FRAME // 2  # from the middle of a frame
 REACH = 8  # frames on each side that set the hum's amplitude and phase
 LAG = 3  # frames across which hum is coherent and noise is not
 COHERENT = 0.2  # the least coherence that counts as hum
@@ -32,14 +33,9 @@ def remove_mains(x: Floats, missing: Array, fs: float) -> Floats:
     return x
 
 
-def _wave(omega: float) -> Array:
-    wave: Array = np.exp(1j * omega * (np.arange(FRAME) - FRAME // 2))
-    return wave
-
-
 def _demodulate(x: Floats, omega: float) -> tuple[Array, Floats, Floats]:
     """Of each frame: the complex amplitude by least squares, the energy, and the hum's part."""
-    framed, basis = frames(x, FRAME), _wave(-omega).view(float).reshape(-1, 2)
+    framed, basis = frames(x, FRAME), np.exp(-1j * omega * OFFSETS).view(float).reshape(-1, 2)
     norms = np.maximum((basis**2).sum(axis=0), FAINTEST_WAVE * FRAME)
     parts = framed @ basis / norms
     return parts.view(complex)[:, 0], (framed**2).sum(axis=1), parts**2 @ norms
@@ -65,5 +61,5 @@ def _subtract(x: Floats, whole: Array, omega: float) -> Floats:
     turning = window * np.exp(1j * omega * FRAME * np.arange(-REACH, REACH + 1))
     mass = np.convolve(weight, window, "same")
     amplitude = np.convolve(weight * z, turning, "same") / np.where(mass > 0, mass, np.inf)
-    hum = np.outer(amplitude, _wave(omega)).real.ravel()[: len(x)]
+    hum = np.outer(amplitude, np.exp(1j * omega * OFFSETS)).real.ravel()[: len(x)]
     return pad((x - hum)[EDGE : -EDGE - 1], EDGE, EDGE + 1)

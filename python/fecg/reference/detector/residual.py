@@ -52,7 +52,8 @@ def model_noise(raw: Floats, noise: Floats, present: Floats, maternal_times: Flo
     usual = np.array([[quantile(channel[channel > 0], 0.4)] for channel in power.T])
     trust = np.minimum(1.0, TRUSTED * usual / np.where(power > 0, power, np.inf).T)
 
-    white = whiten(raw, filters)
+    stretches = windows(raw, np.arange(0, length, BLOCK) - ORDER, ORDER + BLOCK)
+    white = np.hstack(list(apply_filters(filters, stretches.swapaxes(0, 1))))[:, :length]
     on = (raw != 0) & spread(trust > 0, BLOCK, length)  # a blanked sample is exactly zero
     cells = cell_power(white, BURST_CELL)
     bursts = ndimage.median_filter(cells, (1, BURST_CELLS), mode="constant", cval=1)
@@ -122,9 +123,3 @@ def apply_filters(filters: Floats, stretches: Floats) -> Floats:
     lagged = sliding(stretches, TAPS).swapaxes(2, 3)
     flat = filters.reshape(*filters.shape[:2], -1)
     return flat @ lagged.reshape(len(filters), flat.shape[2], -1)
-
-
-def whiten(x: Floats, filters: Floats) -> Floats:
-    """(channels, samples), each block through its own filter."""
-    stretches = windows(x, np.arange(0, x.shape[1], BLOCK) - ORDER, ORDER + BLOCK)
-    return np.hstack(list(apply_filters(filters, stretches.swapaxes(0, 1))))[:, : x.shape[1]]

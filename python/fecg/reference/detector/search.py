@@ -42,9 +42,10 @@ LEARNT = 2.0  # gain in log-likelihood under which that stops
 ODD_SHOWS = 2.0  # strength under which only a regular rhythm can be followed
 MISPLACED = 0.08  # share of its beats from which another rhythm is tried
 ODD_LUCK = 8.0  # log-odds that an odd rhythm must gain over the one in hand
-WAVELET = 13  # samples
 WAVELET_FREQUENCY = 35.0  # Hz
 WAVELET_WIDTH = 0.009  # s, the deviation of its Gaussian envelope
+_TIMES = np.arange(-6, 7) / RATE  # of a generic fetal QRS, whose real part is even
+WAVELET = np.exp(-0.5 * (_TIMES / WAVELET_WIDTH) ** 2 + 2j * np.pi * WAVELET_FREQUENCY * _TIMES)
 SURE_OF_BEAT = 384  # samples (1.5 s) that hold a beat at any rate
 TALL = 5.0  # standard deviations to which taller beats are scaled down
 
@@ -196,17 +197,10 @@ ENVELOPE = Blind(1, 2.5, 1.9, 4.5)  # of a wavelet and its quadrature
 COHERENT = Blind(0.3, 1.7, 1.1, 4)  # of one wavelet, sign and all
 
 
-def wavelet(phase: float) -> Floats:
-    """A generic fetal QRS of unit energy: even at a phase of 0, odd at π/2."""
-    t = (np.arange(WAVELET) - WAVELET // 2) / RATE
-    envelope = np.exp(-0.5 * (t / WAVELET_WIDTH) ** 2)
-    taps: Floats = envelope * np.cos(2 * np.pi * WAVELET_FREQUENCY * t - phase)
-    return taps / np.linalg.norm(taps)
-
-
 def starts(residual: Residual) -> Iterator[tuple[Floats, Floats]]:
     """The times and the evidence of each guess's candidates, the likeliest guess first."""
-    even, odd = (correlate(residual.weighted, wavelet(phase)) for phase in (0, np.pi / 2))
+    parts = WAVELET.real, WAVELET.imag
+    even, odd = (correlate(residual.weighted, taps / np.linalg.norm(taps)) for taps in parts)
     power, usual = (even**2 + odd**2).sum(axis=0), 2 * len(even)
     yield ENVELOPE.candidates(np.sqrt(power) - math.sqrt(usual - 1) + 1)
 

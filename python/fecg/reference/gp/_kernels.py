@@ -1,6 +1,8 @@
 """`fecg._core.gp` in NumPy and LAPACK."""
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import iadd, imul
 from typing import Any
 
 import numpy as np
@@ -150,18 +152,13 @@ def _terms(
         for taps in {factor.taps for term in kernel for factor in term.factors}
     }
     for term in kernel:
-        values, *others = (_correlation(factor, squared[factor.taps]) for factor in term.factors)
-        for other in others:
-            values *= other
+        values = reduce(imul, (_correlation(own, squared[own.taps]) for own in term.factors))
         values *= term.variance
         yield term, squared, values
 
 
 def _covariance(kernel: list[PlainTerm], a: Floats, b: Floats) -> Floats:
-    total, *others = (values for _, _, values in _terms(kernel, a, b))
-    for values in others:
-        total += values
-    return total
+    return np.asarray(reduce(iadd, (values for _, _, values in _terms(kernel, a, b))))
 
 
 def _variance(kernel: list[PlainTerm]) -> float:
@@ -170,8 +167,7 @@ def _variance(kernel: list[PlainTerm]) -> float:
 
 def _with_noise(covariances: list[Floats], noise: float) -> Floats:
     total = covariances[0] + covariances[1] if covariances[1:] else covariances[0].copy()
-    for values in covariances[2:]:
-        total += values
+    total = reduce(iadd, covariances[2:], total)
     total[np.diag_indices(len(total))] += noise
     return total
 

@@ -5,6 +5,8 @@ import numpy as np
 from fecg._base.typing import Floats, Indices
 from fecg.reference.separation._components import successors
 
+Heart = tuple[int, Indices, float]  # its block's rank, its beats and the weight of its penalty
+
 
 def docobt(
     tensor: Floats,
@@ -21,9 +23,8 @@ def docobt(
     max_iterations: int,
     tolerance: float,
 ) -> Floats:
-    model = _Model(tensor, a, b, c, fetal_rank, maternal_rank)
-    if fetal_weight or maternal_weight:
-        model.penalise([(fetal_marks, fetal_weight), (maternal_marks, maternal_weight)])
+    fetus = fetal_rank, fetal_marks, fetal_weight
+    model = _Model(tensor, a, b, c, fetus, (maternal_rank, maternal_marks, maternal_weight))
     model.solve_free_rows()
     costs = [model.cost()]
     for _ in range(max_iterations):
@@ -42,30 +43,29 @@ def docobt(
 class _Model:
     """X ≈ H B, with the slices stacked and H = C ⊙ A. The first `held` rows of B are penalised."""
 
-    def __init__(self, tensor: Floats, a: Floats, b: Floats, c: Floats, *ranks: int) -> None:
+    def __init__(self, tensor: Floats, a: Floats, b: Floats, c: Floats, *hearts: Heart) -> None:
         self.x, self.a, self.b, self.c = tensor.reshape(-1, tensor.shape[2]), a, b, c
+        ranks, beats, weights = zip(*hearts, strict=True)
         self.blocks = slice(0, ranks[0]), slice(ranks[0], sum(ranks)), slice(sum(ranks), len(b))
         self.owner = np.repeat([0, 1, 2], [*ranks, len(b) - sum(ranks)])
-        self.xx, self.held = self.x @ self.x.T, 0
+        self.xx, self.held = self.x @ self.x.T, sum(ranks) if any(weights) else 0
         self.penalties: list[tuple[slice, float, Indices, Indices]] = []
-        self.gradient = self.direction = np.empty(0)
-        self.measure()
-
-    def penalise(self, hearts: list[tuple[Indices, float]]) -> None:
-        for block, (beats, weight) in zip(self.blocks[:2], hearts, strict=True):
-            later = successors(beats, self.x.shape[1])
+        for r in range(2 if any(weights) else 0):
+            later = successors(beats[r], self.x.shape[1])
             earlier = np.empty_like(later)
             earlier[later] = np.arange(len(later))
-            self.penalties.append((block, weight, later, earlier))
-        self.held = self.blocks[2].start
+            self.penalties.append((self.blocks[r], weights[r], later, earlier))
+        self.gradient = self.direction = np.empty(0)
         self.measure()
 
     def measure(self) -> None:
         held = self.b[: self.held]
         with_x = held @ self.x.T
         self.products = np.block([[self.xx, with_x.T], [with_x, held @ held.T]])
-        self.ahead = [held[r].take(later, 1) - held[r] for r, _, later, _ in self.penalties]
-        self.m = [held[r] @ w.T for (r, *_), w in zip(self.penalties, self.ahead, strict=True)]
+        self.terms = []  # each penalty, its rows' change to the next beat, and their product
+        for r, weight, later, earlier in self.penalties:
+            ahead = held[r].take(later, 1) - held[r]
+            self.terms.append((r, weight, later, earlier, ahead, held[r] @ ahead.T))
 
     def h(self) -> Floats:
         return np.asarray((self.c[:, None, self.owner] * self.a).reshape(len(self.x), -1))
@@ -87,17 +87,12 @@ class _Model:
     def cost(self) -> float:
         h = self.h()
         fit = np.trace(self.xx) - 2 * np.vdot(h, self.xb) + np.vdot(h.T @ h, self.bb)
-        weights = (weight for _, weight, *_ in self.penalties)
-        return float(
-            max(fit, 0) + sum(w * np.vdot(m, m) for w, m in zip(weights, self.m, strict=True))
-        )
+        return float(max(fit, 0) + sum(weight * np.vdot(m, m) for _, weight, *_, m in self.terms))
 
     def step_penalised_rows(self, step: float) -> None:
         held, curvature = self.b[: self.held], self.reduced.T @ self.reduced
         gradient = 2 * curvature @ held - 2 * self.reduced.T @ self.x
-        for (r, weight, _, earlier), m, ahead in zip(
-            self.penalties, self.m, self.ahead, strict=True
-        ):
+        for r, weight, _, earlier, ahead, m in self.terms:
             behind = held[r].take(earlier, 1) - held[r]
             gradient[r] += 2 * weight * m @ ahead + 2 * weight * m.T @ behind
         if step:
@@ -121,7 +116,7 @@ class _Model:
         """Along a line the cost is a quartic."""
         d = self.direction
         quartic = np.array([0, 0, np.vdot(curvature, d @ d.T), np.vdot(self.gradient, d), 0])
-        for (r, weight, later, _), m, ahead in zip(self.penalties, self.m, self.ahead, strict=True):
+        for r, weight, later, _, ahead, m in self.terms:
             moved = d[r].take(later, 1) - d[r]
             linear, quadratic = d[r] @ ahead.T + self.b[r] @ moved.T, d[r] @ moved.T
             quartic[0] += weight * np.vdot(quadratic, quadratic)
