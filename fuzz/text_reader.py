@@ -121,8 +121,9 @@ def compare_parsers(path: Path) -> None:
         text = text.split("\n", len(layout.preamble))[-1].rstrip("\x1a")
         nothing = np.empty((len(layout.numeric), 0))
         quick = np.hstack([nothing, *Rows(layout, Request()).parse(text, False)])
+        lines = enumerate(text.split("\n"), len(layout.preamble) + 1)
         try:
-            rows = [Rows(layout, Request()).careful(line, 0, 0, False) for line in text.split("\n")]
+            rows = [Rows(layout, Request()).careful(line, at, 0, False) for at, line in lines]
         except ValueError as error:
             raise AssertionError(f"only the core accepts it: {error}") from None
         careful = np.reshape([row for row in rows if row], (-1, len(quick))).T
