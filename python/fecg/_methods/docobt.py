@@ -12,7 +12,7 @@ from fecg._methods.pica import known_beats
 from fecg._results.extraction import Extraction
 from fecg._signal import Call
 from fecg._unmixing import Sources, unmix
-from fecg.separation import USUAL, Descent, docobt, observation_tensor, pitucker
+from fecg.separation import USUAL, Components, Descent, docobt, observation_tensor, pitucker
 
 # The paper's weights of N² and (100 N)² are 10⁴ apart, on a scale that it does not state. This one
 # is the best on simulations. From 0.3 up, a few mistimed beats often empty DoCoBT's fetal block.
@@ -47,8 +47,9 @@ def extract(
     choice("init", init, STARTS)
 
     def as_published(sources: Sources) -> tuple[Floats, Floats]:
-        _, fs, own, hers = sources.band
-        terms = docobt(*_observed(sources), fs, fetal_times=own, maternal_times=hers, **options)
+        parts, (_, fs, own, hers) = sources.components, sources.band
+        given = _observed(parts, sources.fetal), [parts.sources[rows] for rows in sources.groups()]
+        terms = docobt(*given, fs, fetal_times=own, maternal_times=hers, **options)
         return terms.c[0, 0] * terms.a[0] @ terms.b[0], terms.c[0, 1] * terms.a[1] @ terms.b[1]
 
     def whitened(sources: Sources) -> tuple[Floats, Floats]:
@@ -85,20 +86,16 @@ def extract_pitucker(
 
     def model(sources: Sources) -> tuple[Floats, Floats]:
         parts, (_, fs, own, _) = sources.components, sources.band
-        if call.published:
-            fetal = pitucker(*_observed(sources), fs, fetal_times=own, **options)
-            return fetal[:, :, 0], sources.mother()
         # The sources are the leads whitened, so the fit does not spend itself on the mother, and
         # does not depend on any lead's gain. The guess adds no time course, so it is left out.
+        tensor = _observed(parts, sources.fetal) if call.published else parts.sources[:, :, None]
         starts = [parts.sources[rows] for rows in sources.groups()]
-        fetal = pitucker(parts.sources[:, :, None], starts, fs, fetal_times=own, **options)
-        return parts.mixing @ fetal[:, :, 0], sources.mother()
+        fetal = pitucker(tensor, starts, fs, fetal_times=own, **options)[:, :, 0]
+        return fetal if call.published else parts.mixing @ fetal, sources.mother()
 
     return unmix(model, call, known_beats(call), init)
 
 
-def _observed(sources: Sources) -> tuple[Floats, list[Floats]]:
-    """The paper's tensor of the leads and a guess at the fetus, and its starting sources."""
-    parts = sources.components
-    tensor = observation_tensor(parts.mixing @ parts.sources, parts.back_project(sources.fetal))
-    return tensor, [parts.sources[rows] for rows in sources.groups()]
+def _observed(parts: Components, fetal: list[int]) -> Floats:
+    """The paper's tensor of the leads and a guess at the fetus."""
+    return observation_tensor(parts.mixing @ parts.sources, parts.back_project(fetal))

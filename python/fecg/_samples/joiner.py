@@ -30,7 +30,8 @@ class Joiner:
         *,
         keep_zeros: bool = False,
     ) -> None:
-        self.store, self._fs, self._reach, self._ramp = store, fs, int(reach * fs), ramp
+        self.store, self._fs, self._reach = store, fs, int(reach * fs)
+        self._weights = ramp(2 * self._reach)
         self._edges: dict[int, Array] = {}  # by seam, of the block that reached it first
         self._lock, self._keep_zeros = threading.Lock(), keep_zeros
 
@@ -58,7 +59,7 @@ class Joiner:
             self.store.write(seam - self._reach, edge)
 
     def _faded(self, earlier: Array, later: Array) -> Array:
-        faded: Array = earlier + self._ramp(2 * self._reach) * (later - earlier)
+        faded: Array = earlier + self._weights * (later - earlier)
         if not self._keep_zeros and np.isfinite(faded).all():
             return faded
         own = np.concatenate([earlier[..., : self._reach], later[..., self._reach :]], axis=-1)

@@ -104,7 +104,8 @@ def derived_channels(leads: Floats, fs: float) -> Floats:
     for lead, biphasic, product in zip(leads, *channels, strict=True):
         lead = lead / (np.abs(lead).max() or 1.0)
         np.subtract(*_opposed(lead, fs, HALF_WAVE_DELAYS), out=biphasic)
-        slope = _shifted(lead, -reach) - _shifted(lead, reach)
+        padded = np.pad(lead, reach)
+        slope = padded[2 * reach :] - padded[: -2 * reach]
         np.multiply(*_opposed(slope, fs, SLOPE_DELAYS), out=product)
     return normalised(np.abs(channels, out=channels).reshape(-1, leads.shape[1]), fs)
 
@@ -132,10 +133,5 @@ def _opposed(signal: Floats, fs: float, delays: tuple[float, float]) -> tuple[Fl
     """Two copies, moved apart by the delay at which the signal is most like its own negative."""
     lags = range(max(1, round(delays[0] * fs)), round(delays[1] * fs) + 1, max(1, int(fs // 1000)))
     lag = min(lags, key=lambda lag: float(signal[lag:] @ signal[:-lag]))
-    return _shifted(signal, lag // 2), _shifted(signal, lag // 2 - lag)
-
-
-def _shifted(signal: Floats, delay: int) -> Floats:
-    out, late, early = np.zeros(len(signal)), max(delay, 0), max(-delay, 0)
-    out[late : len(out) - early] = signal[early : len(out) - late]
-    return out
+    padded = np.pad(signal, (lag // 2, lag - lag // 2))
+    return padded[:-lag], padded[lag:]

@@ -238,9 +238,7 @@ def _hearts(mother: object, fetus: object) -> list[Heart]:
 
 
 def _recording(signals: Array, layout: Placement) -> Recording:
-    names = [f"Abdomen_{i + 1}" for i in range(layout.leads)]
-    names += [f"Thorax_{i + 1}" for i in range(layout.chest_leads)] + ["PCG"] * layout.pcg
-    roles: Any = ["abdominal"] * layout.leads + ["chest"] * layout.chest_leads
-    roles += ["pcg"] * layout.pcg
-    units = ["" if role == "pcg" else "uV" for role in roles]
+    channels: list[Any] = [(f"Abdomen_{i + 1}", "abdominal", "uV") for i in range(layout.leads)]
+    channels += [(f"Thorax_{i + 1}", "chest", "uV") for i in range(layout.chest_leads)]
+    names, roles, units = zip(*channels, *[("PCG", "pcg", "")] * layout.pcg, strict=True)
     return Recording(signals, layout.fs, names=names, roles=roles, units=units)

@@ -60,7 +60,7 @@ def prepare(samples: Array, grid: Grid) -> Lead:
         return nothing
     values[seen] /= largest  # sums of extreme units would overflow
     values[seen] -= np.median(values[seen])
-    seen &= ~_artefacts(values, seen, round(PEAK_SPAN * grid.recording_fs))
+    seen[np.flatnonzero(seen)] = ~_artefacts(values[seen], round(PEAK_SPAN * grid.recording_fs))
     if not seen.all():
         values[~seen] = np.interp(np.flatnonzero(~seen), np.flatnonzero(seen), values[seen])
     if grid.step > 1:
@@ -80,12 +80,9 @@ def _usual_peak(values: Floats, span: int) -> float:
     return float(np.median(np.maximum.reduceat(np.abs(values), np.arange(0, len(values), span))))
 
 
-def _artefacts(values: Floats, seen: NDArray[np.bool_], span: int) -> NDArray[np.bool_]:
+def _artefacts(known: Floats, span: int) -> NDArray[np.bool_]:
     """Samples far from the level around them. Squared error would let a few decide the fit."""
-    known = values[seen]
     whole = known[: len(known) // span * span].reshape(-1, span) if len(known) > span else [known]
     levels = np.median(whole, axis=1)
     away = known - np.interp(np.arange(len(known)), (np.arange(len(levels)) + 0.5) * span, levels)
-    mask = np.zeros(len(values), dtype=bool)
-    mask[seen] = np.abs(away) > ARTEFACT * _usual_peak(away, span)
-    return mask
+    return np.abs(away) > ARTEFACT * _usual_peak(away, span)

@@ -1,7 +1,7 @@
 """From a recording, window by window, to its beats, on the path of one plain fetus."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -80,21 +80,23 @@ def analyze(
     channels = [recording.signals[row] for row in rows]
     length = math.ceil(len(channels[0]) / (recording.fs / RATE) - 1e-6)
 
-    fetal, maternal = np.empty((0, 4)), np.empty(0)
-    quality, reasons, cores = [], [], _plan_cores(length)
-    for core in cores:
+    count = max(1, (length + CORE * 3 // 4) // CORE)  # of cores: whole seconds, as equal as can be
+    borders = [*(length * i // count // RATE * RATE for i in range(count)), length]
+    fetal, maternal, quality, reasons = [np.empty((0, 4))], [np.empty(0)], [], []
+    for core in starmap(range, pairwise(borders)):
         span = range(max(0, core.start - OVERLAP), min(length, core.stop + OVERLAP))
         conditioned = condition(channels, len(abdominal), recording.fs, span)
         found = analyze_window(conditioned)
         found.beats[:, 0] += span.start
-        fetal = np.r_[fetal, found.beats[_are_new(found.beats[:, 0], fetal[:, 0], core)]]
+        fetal.append(found.beats[_are_new(found.beats[:, 0], fetal[-1][:, 0], core)])
         hers = found.mother.times + span.start
-        maternal = np.r_[maternal, hers[_are_new(hers, maternal, core)]]
+        maternal.append(hers[_are_new(hers, maternal[-1], core)])
         in_order = np.argsort(conditioned.origin[: len(abdominal)])
         quality.append(_each_second(found.band.quality[in_order], core, span))
         reasons.append(found.reason)
 
-    times, confidence, follows, is_fetal = fetal.T
+    times, confidence, follows, is_fetal = np.vstack(fetal).T
+    hers = np.hstack(maternal) / RATE
     is_inside = times / RATE < recording.duration
     kept = np.flatnonzero(is_fetal * (confidence >= min_confidence) * is_inside)
     edges = np.r_[-CLEARANCE, times[kept] / RATE, recording.duration + CLEARANCE]
@@ -102,12 +104,12 @@ def analyze(
     broken[1:-1] |= (np.diff(kept) > 1) | (follows[kept[1:]] == 0)
     clear = np.minimum(CLEARANCE, np.diff(edges)[broken] / 4)
     starts, stops = edges[:-1][broken] + clear, edges[1:][broken] - clear
-    windows = np.searchsorted([core.stop for core in cores], (starts + stops) / 2 * RATE)
+    windows = np.searchsorted(borders[1:], (starts + stops) / 2 * RATE)
     is_default = min_confidence == detector.DEFAULT_MIN_CONFIDENCE
     return Analysis(
         fetal_times=edges[1:-1],
         confidence=confidence[kept],
-        maternal_times=maternal[maternal / RATE < recording.duration] / RATE,
+        maternal_times=hers[hers < recording.duration],
         gaps=tuple(map(Gap, starts.tolist(), stops.tolist(), [reasons[w] for w in windows])),
         lead_quality=np.hstack(quality),
         leads_used=tuple(recording.names[row] for row in abdominal),
@@ -116,13 +118,6 @@ def analyze(
         method="auto",
         options={} if is_default else {"min_confidence": min_confidence},
     )
-
-
-def _plan_cores(length: int) -> list[range]:
-    """Whole seconds, and as equal as can be."""
-    count = max(1, (length + CORE * 3 // 4) // CORE)
-    borders = [length * i // count // RATE * RATE for i in range(count)]
-    return [range(*ends) for ends in pairwise([*borders, length])]
 
 
 def _are_new(times: Floats, known: Floats, core: range) -> Array:

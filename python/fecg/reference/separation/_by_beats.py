@@ -27,7 +27,8 @@ def separate_by_beats(signals: Floats, fs: float, *beats: Floats) -> tuple[Float
         field = np.sum([band.fit(fetus, mother, field) for band in early], axis=0)
         for band in early:
             if band.top > 10:
-                band.inform(fetus, mother)
+                fetus.gather(band.f, band.shape, band.components, band.weights)
+                mother.gather(band.m, band.maternal, band.residual, band.calm / np.diag(band.noise))
         fetus.refine(find_odd=last)
         mother.refine(find_odd=last)
     both = np.zeros((len(x), 2 * len(scales)))
@@ -70,22 +71,14 @@ class _Band:
         powers, filters = linalg.eigh(_loaded(field), self.noise)
         self.field_power, filters = powers[:-5:-1], filters[:, :-5:-1]
         self.patterns = filters.T @ self.noise
-        self.residual, self.components, self.filters = residual, residual @ filters, filters
-        self._denoise(self.components, self.fetal @ filters)
-        clarity = np.trace(_shape_covariance(self.shape)) / len(self.patterns)
-        return np.asarray(_shape_covariance(self.fetal) * clarity / (1 + clarity))
-
-    def _denoise(self, components: Floats, shape: Floats) -> None:
+        components, shape = residual @ filters, self.fetal @ filters
+        self.residual, self.components, self.filters = residual, components, filters
         self.weights = 1 / (1 + _local_power(components))
         change, mass = self.f.average(components, self.weights)
-        shape += change
-        doubt = 2 * (components**2 * self.weights).mean(0) / (_circular_power(shape) * mass + 1e-20)
-        self.shape = shape * (1 - np.minimum(2.2 * doubt, 1) ** 2)
+        self.shape = _denoised(shape + change, 2 * (components**2 * self.weights).mean(0), mass)
         self.fetal = self.shape @ self.patterns
-
-    def inform(self, fetus: SizedBeats, mother: SizedBeats) -> None:
-        fetus.gather(self.f, self.shape, self.components, self.weights)
-        mother.gather(self.m, self.maternal, self.residual, self.calm / np.diag(self.noise))
+        clarity = np.trace(_shape_covariance(self.shape)) / len(self.patterns)
+        return np.asarray(_shape_covariance(self.fetal) * clarity / (1 + clarity))
 
     def finish(self, fetus: SizedBeats, mother: SizedBeats) -> tuple[Floats, Floats]:
         fetal, maternal = self.f.beats @ self.fetal, self.m.beats @ self.maternal
@@ -111,8 +104,7 @@ class _Band:
             shape += change
             left = self.components - phases.beats @ shape
         noise = np.maximum(phases.size @ left**2 / (phases.size.sum() + 1e-20), (left**2).mean(0))
-        doubt = noise / (_circular_power(shape) * mass + 1e-20)
-        beats = phases.beats @ (shape * (1 - np.minimum(2.2 * doubt, 1) ** 2))
+        beats = phases.beats @ _denoised(shape, noise, mass)
         self.components -= beats
         self.residual -= beats @ self.patterns
         return np.asarray(beats @ self.patterns)
@@ -159,6 +151,11 @@ def _local_power(x: Floats) -> Floats:
 
 def _circular_power(shape: Floats) -> Floats:
     return np.abs(ndimage.uniform_filter1d(shape * shape, 5, 0, mode="wrap"))
+
+
+def _denoised(shape: Floats, noise: Floats, mass: Floats) -> Floats:
+    doubt = noise / (_circular_power(shape) * mass + 1e-20)
+    return np.asarray(shape * (1 - np.minimum(2.2 * doubt, 1) ** 2))
 
 
 def _calm(x: Floats, variances: Floats) -> Floats:
