@@ -4,12 +4,15 @@ import csv
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fecg
+from fecg._cohort import beats as steps
 from fecg.cli import main
 from fecg.io import write
 from fecg.report import write_report
@@ -95,6 +98,19 @@ def test_resuming_restores_a_changed_list_of_beats_and_keeps_the_change(capsys):
     assert run("analyze study/one -o out") == [0]
     assert (path.read_bytes(), Path(f"{path}.bak").read_bytes()) == (first, changed)
     assert "is kept as r.beats.csv.bak" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("slow", ["contents", "result_row"])
+def test_a_slow_batch_still_tells_of_each_change_that_it_keeps(monkeypatch, slow):
+    for name in "abc":  # so that a batch holds two
+        write(MADE[0], f"study/one/{name}.edf")
+    many = partial(fecg.analyze_many, "study/one", "out", threads=1, progress=False)
+    for row in many():
+        Path(f"out/{row['record']}.beats.csv").write_text("time_s\n1.5\n")
+    calls, usual = [], getattr(steps, slow)
+    monkeypatch.setattr(steps, slow, lambda *given: calls.append(given) or usual(*given))
+    monkeypatch.setattr("fecg._cohort.run.time", SimpleNamespace(monotonic=lambda: 9 * len(calls)))
+    assert ["is kept as" in row["warnings"] for row in many()] == [True] * 4
 
 
 def test_resuming_notices_a_replaced_waveform():

@@ -28,7 +28,7 @@ LOST_WORKERS = (
 )
 DIED = "its worker ended abruptly, perhaps for want of memory; run again, or take a part of it"
 MOST_IN_BATCH = 32  # quick records that go to a worker together, since each message takes time
-BATCH_TIME = 1.0  # s for a step, after which the rest of a batch is handed out again, one by one
+BATCH_TIME = 1.0  # s for an early step; the rest of a batch is then handed out again, one by one
 WATCHED = 1000  # of the oldest batches are waited for, which is more than run at once
 
 Batch: TypeAlias = Sequence[Job]
@@ -174,7 +174,7 @@ def _work(batch: Batch) -> Outcomes:
                 if isinstance(error, OSError) and error.errno in DISK_FULL:
                     return error
                 rows[job.name] = job.failed(error)
-            if time.monotonic() > deadline and step is not steps[-1]:  # the last wastes no work
+            if time.monotonic() > deadline and step in steps[:2]:  # later, work would be undone
                 break
         going = passed
     return rows | {job.name: job.row for job in going}
