@@ -15,7 +15,7 @@ from fecg._cohort.job import Job
 from fecg._cohort.table import TWIN, result_row
 from fecg._pipeline.analyze import analysis_of
 from fecg._results import export, store
-from fecg._results.analysis import Analysis, noted
+from fecg._results.analysis import Analysis, fetuses_of, known_beats, noted
 from fecg._results.output import REPORT_SIGNATURE, REVIEW_SIGNATURE, check_replaceable, is_signed
 from fecg._samples import Readable, excerpt, usable
 from fecg.io import NO_MEMORY, Request, read_quietly
@@ -229,10 +229,8 @@ def _intervals(recording: Readable, analysis: Analysis, job: Job) -> dict[str, A
     from fecg._cohort.waveforms import extracted
     from fecg._results.morphology import BEAT_COLUMNS
 
-    twin = analysis.twin
-    fetal = (analysis.fetal_times, twin.fetal_times) if twin else analysis.fetal_times
-    beats = {"fetal_times": fetal, "maternal_times": analysis.maternal_times}
-    keywords = beats | {"fetuses": 1 + bool(twin), "threads": job.settings.threads}
+    keywords = known_beats(analysis, fetuses_of(analysis).values(), 0, analysis.duration)
+    keywords["threads"] = job.settings.threads
     with extracted(recording, job.folder and job.folder / "intervals", (), keywords) as each:
         rows = [fetus.parts.morphology().as_row() for fetus in each]
     return {

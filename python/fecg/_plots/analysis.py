@@ -20,7 +20,7 @@ from fecg._base.typing import Floats
 from fecg._plots import views
 from fecg._plots.fetal_signal import fetal_strip
 from fecg._plots.figure import COLUMNS, NARROW, WIDTH, new_figure
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, fetuses_of
 from fecg._results.leads import best_rows
 from fecg._results.summary import by_kind, source_text
 
@@ -110,7 +110,7 @@ def _draw_strip(axes: Axes, strip: views.Strip, analysis: Analysis, points: int)
         words = {"fetus": "fetal beats", "mother": "maternal beats"}.get(label, label)
         axes.plot(shown, marks, "v", color=colour, label=words, markersize=0.55 * points)
         axes.vlines(shown, 0.5 - len(strip.names), height, colour, alpha=0.2, linewidth=1)
-    for order, fetus in enumerate(filter(None, (analysis, analysis.twin))):
+    for order, fetus in enumerate(fetuses_of(analysis).values()):
         times = fetus.fetal_times
         for at in np.flatnonzero((times >= first) & (times <= last) & (fetus.labels != "N")):
             letter, level = fetus.labels[at], 0.62 + 0.2 * order

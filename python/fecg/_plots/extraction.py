@@ -63,7 +63,7 @@ def _strip(parts: Extraction, shape: Morphology, *, chosen: bool) -> tuple[int, 
 
 
 def _mark_beat(axes: Axes, shape: Morphology, milliseconds: Floats, points: float) -> None:
-    for label, time in views.beat_marks(shape):
+    for label, time in views.beat_marks(shape).items():
         axes.axvline(time, color="#222222", linewidth=0.6)
         side = "left" if label == "J" else "right"
         axes.text(time, 0.5, f" {label} ", size=points, va="bottom", ha=side)

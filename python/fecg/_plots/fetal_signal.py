@@ -3,14 +3,12 @@
 The extracted waveform is made of averaged beats, and would show one wherever it is told to.
 """
 
-from typing import Any
-
 import numpy as np
 
 from fecg._base.typing import Floats
 from fecg._pipeline.extract import extract
 from fecg._plots import views
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, known_beats
 from fecg._results.extraction import Extraction
 from fecg._samples import Readable, opened
 from fecg._signal import bridge, missing, remove_mains
@@ -29,14 +27,8 @@ def separated(
     """`length` s of these rows from sample `first`, and their parts by the analysis's own beats."""
     excerpt = opened(recording).samples.read(first, first + round(length * recording.fs))[rows]
     begin, length = first / recording.fs, (excerpt.shape[1] - 1) / recording.fs
-    fetuses = analysis.fetuses or (analysis,)
-    maternal, *fetal = (
-        times[(times >= begin) & (times < begin + length)] - begin
-        for times in (analysis.maternal_times, *(one.fetal_times for one in fetuses))
-    )
-    beats: Any = {"fetal_times": fetal if fetal[1:] else fetal[0], "maternal_times": maternal}
-    parts = extract(excerpt, recording.fs, threads=1, fetuses=len(fetal), **beats)
-    return excerpt.astype(np.float64), parts
+    beats = known_beats(analysis, analysis.fetuses or [analysis], begin, length)
+    return excerpt.astype(np.float64), extract(excerpt, recording.fs, threads=1, **beats)
 
 
 def less_the_mother(excerpt: Floats, parts: Extraction) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fecg._base.text import warn
 from fecg._base.typing import Floats
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, fetuses_of
 from fecg._results.leads import lead_rows
 from fecg._results.morphology import Morphology
 from fecg._samples import Readable, excerpt, local
@@ -113,7 +113,7 @@ def _agreement(ours: Floats, theirs: Floats) -> float:
 
 def ratio_texts(analysis: Analysis) -> dict[str, str]:
     """By a lead's name, its fetal signal-to-noise ratio, such as "7 dB", or "7/12 dB" for twins."""
-    fetuses = [one.fetal_snr for one in (analysis, analysis.twin) if one]
+    fetuses = [one.fetal_snr for one in fetuses_of(analysis).values()]
     known = [ratios.tolist() for ratios in fetuses if ratios is not None]
     return {
         name: "/".join(str(round(ratio)) for ratio in ratios) + " dB"
@@ -126,11 +126,9 @@ def strip(recording: Readable, rows: list[int], start: float, length: float = ST
     """The signal from `start`, without its drift."""
     first = round(start * recording.fs)
     signals = excerpt(recording, first, first + max(round(length * recording.fs), 1)).signals[rows]
-    scaled, ranges = [], []
-    for row, lead in zip(rows, signals.astype(np.float64), strict=True):
-        values, extent = unit_range(without_wander(lead, recording.fs))
-        scaled.append(values)
-        ranges.append(amount(extent, recording.units[row]))
+    leads = [without_wander(lead, recording.fs) for lead in signals.astype(np.float64)]
+    scaled, extents = zip(*map(unit_range, leads), strict=True)
+    ranges = list(map(amount, extents, (recording.units[row] for row in rows)))
     times = (first + np.arange(signals.shape[1])) / recording.fs
     return Strip(times, np.array(scaled), [recording.names[row] for row in rows], ranges)
 
@@ -181,7 +179,7 @@ def beat_view(shape: Morphology) -> tuple[Floats, Floats]:
     return 1000 * shape.times[shown], shape.beat[:, shown] - level
 
 
-def beat_marks(shape: Morphology) -> list[tuple[str, float]]:
+def beat_marks(shape: Morphology) -> dict[str, float]:
     """The label and milliseconds of each bound of a wave that was found."""
     labelled = zip(MARK_LABELS, shape.marks, strict=True)
-    return [(label, 1000 * time) for label, time in labelled if label and time is not None]
+    return {label: 1000 * time for label, time in labelled if label and time is not None}

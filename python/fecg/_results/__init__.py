@@ -2,10 +2,10 @@
 
 # What other packages may import, by module. To import it all here would slow every start.
 EXPORTS = {
-    "analysis": "Analysis as_analysis coinciding hearts_of noted",
+    "analysis": "Analysis as_analysis coinciding fetuses_of hearts_of known_beats noted",
     "atria": "atria",
     "corrections": "DECIMALS corrected header read_corrections",
-    "editing": "GIVEN check_own from_beats in_own_time read_labelled with_labelled",
+    "editing": "GIVEN from_beats read_labelled with_beats",
     "export": "Place exporter",
     "extraction": "SHORTEST_WINDOW AverageBeat Extraction as_recording average_beat extraction_of",
     "leads": "MOST_LEADS best_rows lead_rows",

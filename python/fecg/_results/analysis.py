@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ from fecg._base.stretches import runs
 from fecg._base.tables import aligned, html_table
 from fecg._base.typing import FilePath, Floats, Indices, Labels
 from fecg._results.invariants import beat_fields, checked_fields
-from fecg._samples import Readable
+from fecg._samples import Readable, local
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -327,10 +327,24 @@ def coinciding(fetal: Floats, maternal: Floats, duration: float) -> Floats:
     return np.minimum(runs(np.abs(fetal - maternal) <= COINCIDENCE) / RATE_FS, duration)
 
 
+def fetuses_of(analysis: Analysis) -> dict[str, Analysis]:
+    """That of "fetal" and of any "twin". Unlike `Analysis.fetuses`, it keeps one without beats."""
+    return {"fetal": analysis, "twin": analysis.twin} if analysis.twin else {"fetal": analysis}
+
+
 def hearts_of(analysis: Analysis) -> dict[str, Floats]:
     """The beats of "fetal", of any "twin", and of "maternal"."""
-    twin = {"twin": analysis.twin.fetal_times} if analysis.twin else {}
-    return {"fetal": analysis.fetal_times, **twin, "maternal": analysis.maternal_times}
+    fetal = {heart: fetus.fetal_times for heart, fetus in fetuses_of(analysis).items()}
+    return fetal | {"maternal": analysis.maternal_times}
+
+
+def known_beats(
+    analysis: Analysis, fetuses: Iterable[Analysis], start: float, duration: float
+) -> dict[str, Any]:
+    """The keywords that make `extract` work from the beats in a span, and find none of its own."""
+    fetal = [local(fetus.fetal_times, start, duration) for fetus in fetuses]
+    beats = {"fetuses": len(fetal), "fetal_times": fetal if fetal[1:] else fetal[0]}
+    return beats | {"maternal_times": local(analysis.maternal_times, start, duration)}
 
 
 def as_analysis(

@@ -10,7 +10,7 @@ from fecg._base.checks import number
 from fecg._base.typing import Floats
 from fecg._results.analysis import Analysis
 from fecg._results.leads import best_rows
-from fecg._samples import Readable, opened
+from fecg._samples import Readable, local, opened
 from fecg._signal import bridge, remove_mains, resample
 from fecg.measures import ATRIA_FS, Atria, atria_of
 from fecg.separation import separate_by_beats
@@ -28,10 +28,8 @@ def atria(analysis: Analysis, recording: Readable, start: float | None) -> Atria
     else:
         start = number("start", start, 0, analysis.duration, "s")
         stop = float(_stops(analysis, np.array([start]))[0])
-    fetal, maternal = (
-        times[(times >= start) & (times < stop - 2 / ATRIA_FS)] - start
-        for times in (analysis.fetal_times, analysis.maternal_times)
-    )
+    fetal = local(analysis.fetal_times, start, length := stop - start - 2 / ATRIA_FS)
+    maternal = local(analysis.maternal_times, start, length)
     if analysis.twin is not None:
         return Atria(start=start, stop=stop, reason="the P waves of twins cannot be told apart")
     if len(fetal) < LEAST_BEATS:

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,11 +46,14 @@ STRUCK = "struck out"
 SAME_BEAT = 5.01e-4  # s; a spreadsheet may round a time to milliseconds
 DEFAULT_FS = 1000.0  # Hz, for the sample numbers of beats that come without a recording
 SAME_QRS, FEWEST_COMPARED = 0.02, 10  # s between two marks of one beat, and beats that can tell
+FILE = (str, os.PathLike, Marked)  # beats that are in a file, or were read from one
+
+Given: TypeAlias = ArrayLike | FilePath | Marked
 
 
 def from_beats(
-    fetal: ArrayLike | FilePath | Marked,
-    maternal: ArrayLike | FilePath | None,
+    fetal: Given,
+    maternal: Given | None,
     recording: Readable | None,
     duration: float | None,
     fs: float | None,
@@ -74,7 +77,7 @@ def from_beats(
     none = np.empty(0)
     analysis = as_analysis(Detection(none, none, none), recording, GIVEN, {})
     for heart, times in beats.items():
-        check_own(analysis, times, heart, given=lists[heart])
+        _check_own(analysis, times, heart, given=lists[heart])
         analysis = _changed(analysis, heart, np.empty(0, np.int64), times, (), "")
     times, labels, confidence, errors = read["fetal"]
     return replace(
@@ -91,36 +94,13 @@ def likely_errors(analysis: Analysis) -> Floats:
     return analysis.timing_error if is_known else np.fmax(analysis.timing_error, ASSUMED_ERROR)
 
 
-def with_beats(analysis: Analysis, beats: ArrayLike | FilePath, heart: str) -> Analysis:
-    """See `Analysis.with_beats`."""
-    choice("heart", heart, HEARTS)
-    times, labels, *_ = read_labelled("beats", beats, analysis.fs, heart)
-    if isinstance(beats, str | os.PathLike):
-        times = in_own_time(analysis, times, heart, 0.0, analysis._notes[0])
-    check_own(analysis, times, heart, given=beats)
-    return with_labelled(analysis, times, labels, heart)
-
-
-def in_own_time(
-    analysis: Analysis, times: Floats, heart: str, usual: float, other: float
-) -> Floats:
-    """A file's times less the `usual` offset, unless less the `other` they are its own beats.
-
-    Of a later part of a recording, the command line's lists count from the start of the file, and
-    those of `Analysis.export` from that of the part.
-    """
-    old, reach = _beats(analysis, heart), max(SAME_BEAT, 0.501 / analysis.fs)
-
-    def known(moved: Floats) -> int:
-        return int(np.sum(np.abs(old[_nearest(old, moved)] - moved) <= reach)) if len(old) else 0
-
-    is_other = known(times - other) > max(known(times - usual), len(times) / 2)
-    return times - (other if is_other else usual)
-
-
-def with_labelled(analysis: Analysis, new: Floats, labels: Labels, heart: str) -> Analysis:
-    """Likewise, for beats that have been read."""
+def with_beats(analysis: Analysis, beats: Given, heart: str, start: float = 0.0) -> Analysis:
+    """See `Analysis.with_beats`. A file is expected to count from `start` s before the analysis."""
     old = _beats(analysis, heart)
+    new, labels, *_ = read_labelled("beats", beats, analysis.fs, heart)
+    if isinstance(beats, FILE):
+        new = _in_own_time(analysis, old, new, start)
+    _check_own(analysis, new, heart, given=beats)
     nearest = _nearest(old, new)
     same = np.zeros(len(new), bool)
     if len(old):  # an annotation file has rounded each time to a sample
@@ -136,6 +116,21 @@ def with_labelled(analysis: Analysis, new: Floats, labels: Labels, heart: str) -
     handed_back = same.copy()
     handed_back[same] = labels[same] == _fetus(analysis, heart).labels[nearest[same]]
     return with_labels(changed, new[~handed_back], labels[~handed_back], heart)
+
+
+def _in_own_time(analysis: Analysis, old: Floats, times: Floats, usual: float) -> Floats:
+    """A file's times less the `usual` offset, unless less the other they are the `old` beats.
+
+    Of a later part of a recording, the command line's lists count from the start of the file, and
+    those of `Analysis.export` from that of the part.
+    """
+    other, reach = analysis._notes[0] - usual, max(SAME_BEAT, 0.501 / analysis.fs)
+
+    def known(moved: Floats) -> int:
+        return int(np.sum(np.abs(old[_nearest(old, moved)] - moved) <= reach)) if len(old) else 0
+
+    is_other = known(times - other) > max(known(times - usual), len(times) / 2)
+    return times - (other if is_other else usual)
 
 
 def with_labels(analysis: Analysis, times: Floats, labels: Labels, heart: str) -> Analysis:
@@ -186,9 +181,7 @@ def edit(analysis: Analysis, add: Any, remove: Any, move: Any, strike: Any, hear
     return _changed(analysis, heart, gone, np.r_[added, moves[:, 1]], tuple(gaps), log)
 
 
-def read_labelled(
-    name: str, beats: ArrayLike | FilePath | Marked, fs: float | None, heart: str, **options: Any
-) -> Marked:
+def read_labelled(name: str, beats: Given, fs: float | None, heart: str, **options: Any) -> Marked:
     """Sorted beats, from a list or from a file that may count samples at `fs`."""
     if isinstance(beats, Marked):
         return beats
@@ -205,14 +198,14 @@ def read_labelled(
         return labelled_beats(beats, heart, distinct=True, fs=fs, **options)
 
 
-def check_own(analysis: Analysis, times: Floats, heart: str, *, given: object) -> None:
+def _check_own(analysis: Analysis, times: Floats, heart: str, *, given: object) -> None:
     """Warns of beats that fall on another heart's, and refuses a `given` file of just those."""
     for other, theirs in hearts_of(analysis).items() if len(times) >= FEWEST_COMPARED else ():
         if other == heart or not len(theirs):
             continue
         apart = np.quantile(np.abs(theirs[_nearest(theirs, times)] - times), 0.9)
         fault = f"the new {heart} beats fall on the {other} ones"
-        if isinstance(given, str | os.PathLike) and apart <= max(SAME_BEAT, 0.501 / analysis.fs):
+        if isinstance(given, FILE) and apart <= max(SAME_BEAT, 0.501 / analysis.fs):
             raise ValueError(f"{fault}; name the file of the {heart} beats")
         if apart <= SAME_QRS:
             warn(f"{fault}, so one of the two is the other heart's")

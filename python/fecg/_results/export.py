@@ -22,7 +22,7 @@ from fecg._base.tables import known
 from fecg._base.text import printable
 from fecg._base.typing import FilePath, Floats
 from fecg._core import text as core_text
-from fecg._results.analysis import Analysis, hearts_of
+from fecg._results.analysis import Analysis, fetuses_of, hearts_of
 from fecg._results.editing import likely_errors
 from fecg._results.options import encode
 from fecg._results.output import write_output
@@ -185,13 +185,13 @@ def _edf(analysis: Analysis, place: Place) -> bytes:
         signals.append(edfio.EdfSignal(values, RATE_FS, label=label, **scale))
     marks = {EDF_BEATS[heart]: times for heart, times in hearts_of(analysis).items()}
     notes = []
-    for heart, who, fetus in ("fetal", "fetus", analysis), ("twin", "twin", analysis.twin):
-        if fetus:
-            for label, text in EDF_LABELS[heart].items():
-                marks[text] = fetus.fetal_times[fetus.labels == label]
-            for first, last, _ in fetus.gaps:
-                span = round(max(first + start, 0), 6), round(last - first, 6)
-                notes.append(edfio.EdfAnnotation(*span, f"{who} not seen"))
+    for heart, fetus in fetuses_of(analysis).items():
+        who = "twin" if heart == "twin" else "fetus"
+        for label, text in EDF_LABELS[heart].items():
+            marks[text] = fetus.fetal_times[fetus.labels == label]
+        for first, last, _ in fetus.gaps:
+            span = round(max(first + start, 0), 6), round(last - first, 6)
+            notes.append(edfio.EdfAnnotation(*span, f"{who} not seen"))
     for text, times in marks.items():
         onsets = _rounded(np.maximum(times + start, 0), 6)
         notes += [edfio.EdfAnnotation(onset, None, text) for onset in onsets]
@@ -246,7 +246,7 @@ def _annotations(heart: str, analysis: Analysis, place: Place) -> bytes:
 def _labelled_samples(heart: str, analysis: Analysis) -> Iterable[tuple[int, str]]:
     if heart == "maternal":
         return zip(analysis.maternal_beats.tolist(), itertools.repeat("N"))
-    fetus = analysis.twin if heart == "twin" else analysis
+    fetus = fetuses_of(analysis).get(heart)
     return zip(fetus.fetal_beats.tolist(), fetus.labels.tolist(), strict=True) if fetus else ()
 
 

@@ -150,7 +150,9 @@ class Morphology:
     def as_row(self) -> dict[str, Any]:
         """One row for a table: the span, the beats, and each measure with its 95% interval."""
         numbers = (x for e in self.estimates.values() for x in (e.value, e.low, e.high))
-        cells = self.count, self.rate, *numbers, " ".join([*_reasons(self), *self.warnings])
+        labels = grouped((e.reason, MEASURES[name][0]) for name, e in self.estimates.items())
+        reasons = (f"No {', '.join(names)}: {why}." for why, names in labels.items() if why)
+        cells = self.count, self.rate, *numbers, " ".join([*reasons, *self.warnings])
         ends = {"start_s": self.start, "stop_s": self.stop}
         return ends | dict(zip(BEAT_COLUMNS, cells, strict=True))
 
@@ -206,8 +208,3 @@ def measure_texts(shape: Morphology) -> list[tuple[str, str]]:
         else:
             texts.append((label, f"{value:{form}}{unit} (95%: {low:{form}} to {high:{form}})"))
     return texts
-
-
-def _reasons(shape: Morphology) -> list[str]:
-    labels = grouped((e.reason, MEASURES[name][0]) for name, e in shape.estimates.items())
-    return [f"No {', '.join(names)}: {reason}." for reason, names in labels.items() if reason]

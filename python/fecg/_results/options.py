@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,7 @@ def encode(value: object, keep: Callable[[Array], Any], depth: int = 0) -> Any:
     """JSON's own types stay; any other becomes {kind: content}. `keep` stands in for an array."""
     if depth > MAX_DEPTH:
         raise ValueError(f"the options are nested over {MAX_DEPTH} deep")
-
-    def inner(item: object) -> Any:
-        return encode(item, keep, depth + 1)
-
+    inner = partial(encode, keep=keep, depth=depth + 1)
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         value = float(value.item()) if value.dtype.kind == "f" else value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -49,10 +47,7 @@ def decode(value: Any, fetch: Callable[[str], Array], depth: int = 0) -> Any:
     """The inverse of `encode`; `fetch` gives an array back from what `keep` said of it."""
     if depth > MAX_DEPTH:
         raise ValueError(f"its options are nested over {MAX_DEPTH} deep")
-
-    def inner(item: object) -> Any:
-        return decode(item, fetch, depth + 1)
-
+    inner = partial(decode, fetch=fetch, depth=depth + 1)
     match value:
         case list():
             return [inner(item) for item in value]

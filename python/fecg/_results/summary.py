@@ -194,9 +194,10 @@ def measure_rows(measures: Measures) -> list[tuple[str, str]]:
     return rows
 
 
-def variability_rows(measures: Measures) -> list[tuple[str, str]]:
+def study_rows(measures: Measures) -> list[tuple[str, str]]:
+    """Every measure, and what those that are missing need."""
     values = vars(measures.variability())
-    rows = [
+    rows = measure_rows(measures) + [
         (label, form.format(values[name]))
         for name, (label, form) in VARIABILITY_LABELS.items()
         if values[name] is not None
@@ -205,7 +206,7 @@ def variability_rows(measures: Measures) -> list[tuple[str, str]]:
         if values[name] is not None:
             lengths = [stop - start for start, stop in values[name]]
             rows.append((label, _extent(lengths) if lengths else "none"))
-    return rows
+    return rows + [("Not measured", text) for text in not_measured(measures)]
 
 
 def not_measured(measures: Measures) -> list[str]:
@@ -216,12 +217,6 @@ def not_measured(measures: Measures) -> list[str]:
         if name in measures.unavailable
     )
     return [f"{', '.join(labels)}: {why}" for why, labels in wanting.items()]
-
-
-def study_rows(measures: Measures) -> list[tuple[str, str]]:
-    """Every measure, and what those that are missing need."""
-    wanting = [("Not measured", text) for text in not_measured(measures)]
-    return measure_rows(measures) + variability_rows(measures) + wanting
 
 
 def by_kind(analysis: Analysis) -> dict[str, list[Source]]:

@@ -16,7 +16,7 @@ from fecg._base.detection import LONGEST_FETAL_INTERVAL, LONGEST_MATERNAL_INTERV
 from fecg._base.text import clock, printable, span
 from fecg._base.typing import FilePath, Floats
 from fecg._results import corrections
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, fetuses_of
 from fecg._results.output import REVIEW_SIGNATURE, write_output
 from fecg._results.summary import provenance
 from fecg._review.traces import page_signals
@@ -109,10 +109,10 @@ def _hearts(analysis: Analysis, offset: float, start: float, stop: float) -> dic
         return list(np.round(times[near(times)] + offset, corrections.DECIMALS))
 
     hearts: dict[str, Any] = {}
-    for order, fetus in enumerate(filter(None, (analysis, analysis.twin))):
+    for order, (heart, fetus) in enumerate(fetuses_of(analysis).items(), 1):
         own, marks = near(fetus.fetal_times), stretches_of(fetus, fetus.measures())
-        hearts[("fetal", "twin")[order]] = {
-            "name": f"fetus {order + 1}" if analysis.twin else "fetus",
+        hearts[heart] = {
+            "name": f"fetus {order}" if analysis.twin else "fetus",
             "times": beats(fetus.fetal_times),
             "labels": "".join(fetus.labels[own]),
             "confidence": (np.floor(100 * fetus.confidence[own]) / 100).tolist(),

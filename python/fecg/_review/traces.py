@@ -2,6 +2,7 @@
 
 import base64
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from fecg._base.text import printable
 from fecg._base.typing import Floats
 from fecg._plots import fetal_signal, views
-from fecg._results.analysis import Analysis
+from fecg._results.analysis import Analysis, fetuses_of
 from fecg._results.leads import best_rows
 from fecg._samples import Readable, local, opened, spans
 from fecg._signal import resample
@@ -40,10 +41,10 @@ def page_signals(
             about = {"kind": kind, "name": printable(recording.names[row])}
             scale = {"peak": _scale(values, rate), "unit": views.unit_text(recording.units[row])}
             traces.append(about | scale | {"codes": _coded(values)})
-    for heart, fetus in ("fetal", analysis), ("twin", analysis.twin):
-        beats = local(fetus.fetal_times, wanted.start / rate, stop - start) if fetus else ()
+    for heart, fetus in fetuses_of(analysis).items():
+        beats = local(fetus.fetal_times, wanted.start / rate, stop - start)
         if len(rows) > 1 and len(beats) >= fetal_signal.FEWEST_BEATS:
-            _scale(values := _sum(left, np.asarray(beats), rate), rate)
+            _scale(values := _sum(left, beats, rate), rate)
             name = f"sum, fetus {1 + (heart == 'twin')}" if analysis.twin else "sum"
             traces.append({"kind": heart, "name": name, "codes": _coded(values)})
     levels = KNEE * np.sinh(STEP * np.arange(-STEPS, STEPS + 1))
@@ -61,11 +62,8 @@ def _leads(
         length = span.stop - span.start + 2 * MARGIN
         excerpt = opened(recording).samples.read(first, first + round(length * fs))[rows]
         made = [np.array([views.without_wander(lead, fs) for lead in excerpt.astype(np.float64)])]
-        try:
+        with suppress(ValueError):  # every lead is missing here, so the fetal signal is too
             parts = fetal_signal.separated(analysis, recording, rows, first, length)
-        except ValueError:  # every lead is missing here, so the fetal signal is too
-            pass
-        else:
             values, units = fetal_signal.less_the_mother(*parts)
             made.append(values * units[:, None])
         own = span.own(rate)

@@ -13,7 +13,7 @@ import numpy as np
 from fecg._cohort import beats as files
 from fecg._results.analysis import Analysis, noted
 from fecg._results.corrections import corrected, read_corrections
-from fecg._results.editing import check_own, from_beats, in_own_time, read_labelled, with_labelled
+from fecg._results.editing import from_beats, read_labelled, with_beats
 from fecg._results.output import output_folder
 from fecg._samples import Readable
 from fecg.cli import _stored
@@ -86,9 +86,7 @@ def _corrected(analysis: Analysis, beats: Marked | None, arguments: Arguments) -
     start, _ = analysis._notes
     try:
         if beats is not None:
-            times = in_own_time(analysis, beats.times, arguments.heart, start, 0.0)
-            check_own(analysis, times, arguments.heart, given=arguments.beats)
-            analysis = with_labelled(analysis, times, beats.labels, arguments.heart)
+            analysis = with_beats(analysis, beats, arguments.heart, start)
         return analysis.edit(
             add=np.subtract(arguments.add, start),
             remove=np.subtract(arguments.remove, start),

@@ -13,9 +13,9 @@ from fecg._base.checks import number
 from fecg._cohort.table import EXTRACTIONS
 from fecg._cohort.waveforms import WINDOW, Waveforms, head_of
 from fecg._pipeline.choice import EXTRACTORS
+from fecg._results.analysis import fetuses_of, known_beats
 from fecg._results.editing import GIVEN
 from fecg._results.extraction import SHORTEST_WINDOW
-from fecg._samples import local
 from fecg.cli import _cohort, _stored
 from fecg.cli._flags import FETUSES, Flags, add_method, add_reading
 from fecg.cli._options import Arguments, open_input, warn
@@ -120,15 +120,10 @@ def _beats_of(analysis: fecg.Analysis, options: dict[str, Any]) -> dict[str, Any
         raise ValueError("--fetuses is 2, but the stored result has no twin; leave it out")
     if "fetal_times" in options or "maternal_times" in options:
         raise ValueError("the stored result gives the beats; leave them out of --option")
-    fetuses = filter(None, (analysis, analysis.twin))
-    fetal = [local(fetus.fetal_times, 0, analysis.duration) for fetus in fetuses]
+    beats = known_beats(analysis, fetuses_of(analysis).values(), 0, analysis.duration)
     # Your own fetal beats come without the mother's, who must still be taken out.
     unknown = analysis.method == GIVEN and not len(analysis.maternal_times)
-    return {
-        "fetuses": len(fetal),
-        "fetal_times": fetal if fetal[1:] else fetal[0],
-        "maternal_times": None if unknown else local(analysis.maternal_times, 0, analysis.duration),
-    }
+    return beats | {"maternal_times": None} if unknown else beats
 
 
 def _described(each: list[fecg.Extraction]) -> list[str]:

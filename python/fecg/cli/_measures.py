@@ -13,6 +13,7 @@ from fecg._base.tables import aligned
 from fecg._base.text import clock, printable
 from fecg._cohort.names import result_names
 from fecg._cohort.table import table_bytes, table_text
+from fecg._results.analysis import fetuses_of
 from fecg._results.output import check_replaceable, write_output
 from fecg._results.summary import rate_rows, study_rows
 from fecg.cli import _stored
@@ -94,7 +95,7 @@ def _measures(path: Path, arguments: Arguments) -> tuple[list[Measures], float, 
         raise ValueError(
             f"--rate and --toco choose a cardiotocograph's channels, but {path} gives beats"
         )
-    each = [fetus.measures() for fetus in (analysis, analysis.twin) if fetus]
+    each = [fetus.measures() for fetus in fetuses_of(analysis).values()]
     start, fingerprint = analysis._notes
     return each, start, origin_in(fingerprint)
 

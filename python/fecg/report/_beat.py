@@ -51,7 +51,7 @@ def beat_section(analysis: Analysis, recording: Readable, start: float) -> Itera
         yield "</div>"
 
 
-def _chart(milliseconds: Floats, lead: Floats, marks: list[tuple[str, float]]) -> tuple[str, float]:
+def _chart(milliseconds: Floats, lead: Floats, marks: dict[str, float]) -> tuple[str, float]:
     """One lead's averaged beat on a grid of squares, and the height of a large one."""
     curve, extent = views.unit_range(lead)
     large = 5 * views.SQUARE_MS
@@ -63,10 +63,9 @@ def _chart(milliseconds: Floats, lead: Floats, marks: list[tuple[str, float]]) -
         chart.verticals(large * np.arange(parts * first, parts * last) / parts, style)
         chart.horizontals(np.arange(parts * high) / parts, style)
     step = 2 if last - first < 14 else 4
-    for tick in range(step * math.ceil(first / step), last + 1, step):
-        chart.x_label(large * tick, f"{large * tick}")
-    chart.verticals([time for _, time in marks], "bound")
-    for label, time in marks:
-        chart.top_label(time, label)
+    ticks = [large * tick for tick in range(step * math.ceil(first / step), last + 1, step)]
+    chart.x_labels(ticks, map(str, ticks))
+    chart.verticals(list(marks.values()), "bound")
+    chart.x_labels(list(marks.values()), marks, above=True)
     chart.line(milliseconds, high / 2 + (high - 1) * curve, "fetal")
     return chart.svg(), extent / (high - 1)

@@ -11,9 +11,9 @@ from fecg._base.heart_rate import RATE_FS
 from fecg._base.text import clock
 from fecg._base.typing import Floats
 from fecg._plots import views
-from fecg._results.analysis import Analysis, hearts_of
+from fecg._results.analysis import Analysis, fetuses_of, hearts_of
 from fecg.measures import Measures, reading_of
-from fecg.report._html import figure, key
+from fecg.report._html import figure, key, quiet
 from fecg.report._style import QUALITIES, RATES
 from fecg.report._svg import Chart
 
@@ -89,8 +89,19 @@ class RateCharts:
 
     def _paper(self, begin: float, end: float) -> str:
         part, toco = self._reading.samples(begin, min(end, self._measures.stop)), self._reading.toco
-        below = "" if toco is None else self._toco_chart(toco, part, begin, end)
-        return self._chart(part, begin, end) + below
+        low, high = views.rate_limits(*(rate[part] for rate in self._rates.values()))
+        height = round(PIXELS_A_BPM * (high - low))
+        chart = Chart("Fetal and maternal heart rate", (begin, end), (low, high), height=height)
+        chart.bars([begin, end], *views.NORMAL_RANGE, "normal")
+        chart.y_axis(range(low + 10, high, 20), "{} bpm", range(low, high, 20))
+        time_axis(chart, self._start)
+        for style in dict.fromkeys(mark.style for mark in self._marks):
+            foot = LANES[style] + (low if LANES[style] >= 0 else high)
+            chart.bars([m[:2] for m in self._marks if m.style == style], foot, foot + 4, style)
+        for style, rate in self._rates.items():
+            _draw_trace(chart, rate, part, style, 1)
+        _draw_trace(chart, self._reading.baseline, part, "baseline", 8)
+        return chart.svg() + ("" if toco is None else self._toco_chart(toco, part, begin, end))
 
     def _toco_chart(self, toco: Floats, part: slice, begin: float, end: float) -> str:
         top = float(np.percentile(np.nan_to_num(toco[part]), 99)) if len(toco[part]) else 0.0
@@ -104,21 +115,6 @@ class RateCharts:
         _draw_trace(chart, toco, part, "toco", 2)
         return chart.svg()
 
-    def _chart(self, part: slice, begin: float, end: float) -> str:
-        low, high = views.rate_limits(*(rate[part] for rate in self._rates.values()))
-        height = round(PIXELS_A_BPM * (high - low))
-        chart = Chart("Fetal and maternal heart rate", (begin, end), (low, high), height=height)
-        chart.bars([begin, end], *views.NORMAL_RANGE, "normal")
-        chart.y_axis(range(low + 10, high, 20), "{} bpm", range(low, high, 20))
-        time_axis(chart, self._start)
-        for style in dict.fromkeys(mark.style for mark in self._marks):
-            foot = LANES[style] + (low if LANES[style] >= 0 else high)
-            chart.bars([m[:2] for m in self._marks if m.style == style], foot, foot + 4, style)
-        for style, rate in self._rates.items():
-            _draw_trace(chart, rate, part, style, 1)
-        _draw_trace(chart, self._reading.baseline, part, "baseline", 8)
-        return chart.svg()
-
 
 def _draw_trace(chart: Chart, trace: Floats, part: slice, style: str, pixels: int) -> None:
     """A part of a 4 Hz trace, in columns that are so many `pixels` wide."""
@@ -129,8 +125,11 @@ def _draw_trace(chart: Chart, trace: Floats, part: slice, style: str, pixels: in
         chart.line((part.start + positions) / RATE_FS, values, style)
 
 
-def quality_chart(quality: Floats, analysis: Analysis, start: float) -> str:
+def quality_section(analysis: Analysis, start: float) -> list[str]:
     """A band for each lead, shaded by its mean quality."""
+    heading, quality = "<h2>Lead quality</h2>", analysis.lead_quality
+    if quality is None or not quality.size:
+        return [heading, quiet(f"Method {analysis.method} does not judge the leads.")]
     leads, seconds = quality.shape
     chart = Chart("Quality of each lead", (0, analysis.duration), (0, leads), height=20 * leads)
     edges = np.unique(np.linspace(0, seconds, QUALITY_CELLS + 1).astype(np.int64))
@@ -146,7 +145,7 @@ def quality_chart(quality: Floats, analysis: Analysis, start: float) -> str:
         if name in ratios:
             chart.inner_label(top - 0.5, f"fetal SNR {ratios[name]}")
     time_axis(chart, start, lines=False)
-    return chart.svg()
+    return [heading, key(QUALITIES), chart.svg()]
 
 
 def strip_chart(
@@ -164,7 +163,7 @@ def strip_chart(
         shown = times[(times >= begin) & (times <= end)]
         chart.verticals(shown, f"guide {style}")
         chart.markers(shown, 2 + 10 * order, f"mark {style}")
-    for order, fetus in enumerate(filter(None, (analysis, analysis.twin))):
+    for order, fetus in enumerate(fetuses_of(analysis).values()):
         times, labels = fetus.fetal_times, fetus.labels
         for at in np.flatnonzero((times >= begin) & (times <= end) & (labels != "N")):
             chart.letter(times[at], 2 + 10 * order, labels[at], f"beat{labels[at]}")
@@ -187,5 +186,4 @@ def time_axis(chart: Chart, start: float, *, lines: bool = True) -> None:
     if lines:
         chart.verticals(fine - start, "fine")
         chart.verticals(coarse - start, "grid")
-    for time in coarse.tolist():
-        chart.x_label(time - start, clock(time))
+    chart.x_labels(coarse - start, map(clock, coarse.tolist()))

@@ -17,10 +17,10 @@ from fecg.measures import Measures
 from fecg.report import _charts
 from fecg.report._beat import beat_section
 from fecg.report._charts import Mark
-from fecg.report._html import NOTICE, document, key, quiet, table
+from fecg.report._html import NOTICE, document, quiet, table
 from fecg.report._rhythm import rhythm_section
 from fecg.report._signal import signal_section
-from fecg.report._style import QUALITIES, STYLE, WORDS
+from fecg.report._style import STYLE, WORDS
 
 LISTED = 200  # rows of the table of stretches
 
@@ -99,7 +99,7 @@ def _analysis_sections(
         yield from _charts.RateCharts(second, {}, own, start, "twin").whole(whose)
         yield from rhythm_section(analysis, recording, start, twin)
         yield from _stretches(own, start, whose)
-    yield from _quality(analysis, start)
+    yield from _charts.quality_section(analysis, start)
     if recording is not None:
         yield from signal_section(analysis, recording, start)
         yield from beat_section(analysis, recording, start)
@@ -114,31 +114,17 @@ def _columns(heading: str, rows: list[tuple[str, str]], measures: Measures) -> s
     )
 
 
-def _quality(analysis: Analysis, start: float) -> Iterator[str]:
-    yield "<h2>Lead quality</h2>"
-    if analysis.lead_quality is None or not analysis.lead_quality.size:
-        yield quiet(f"Method {analysis.method} does not judge the leads.")
-        return
-    yield key(QUALITIES)
-    yield _charts.quality_chart(analysis.lead_quality, analysis, start)
-
-
 def stretches_of(analysis: Analysis, measures: Measures) -> list[Mark]:
     """The gaps, episodes and all else that is marked along one fetus's heart rate."""
-    return [*_marks(analysis), *_episode_marks(measures)]
-
-
-def _marks(analysis: Analysis) -> Iterator[Mark]:
-    for start, stop, reason in analysis.gaps:
-        yield Mark(start, stop, "gap", f"fetus not seen: {reason}")
-    for start, stop in analysis.coincidences().tolist():
-        yield Mark(start, stop, "coincidence", "rates within 5 bpm")
-    for start, stop, kind in analysis.rhythm().episodes:
-        yield Mark(start, stop, "pattern", kind)
-    for time in analysis.identity_breaks:
-        yield Mark(time, time + 1, "swap", WORDS["swap"])
-    for source in analysis.sources:
-        yield Mark(source.start, source.stop, "source", summary.source_text(analysis, source))
+    close, episodes = analysis.coincidences().tolist(), analysis.rhythm().episodes
+    return [
+        *(Mark(start, stop, "gap", f"fetus not seen: {why}") for start, stop, why in analysis.gaps),
+        *(Mark(start, stop, "coincidence", WORDS["coincidence"]) for start, stop in close),
+        *(Mark(start, stop, "pattern", kind) for start, stop, kind in episodes),
+        *(Mark(time, time + 1, "swap", WORDS["swap"]) for time in analysis.identity_breaks),
+        *(Mark(*s[1:3], "source", summary.source_text(analysis, s)) for s in analysis.sources),
+        *_episode_marks(measures),
+    ]
 
 
 def _episode_marks(measures: Measures) -> Iterator[Mark]:

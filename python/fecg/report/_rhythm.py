@@ -32,13 +32,11 @@ def rhythm_section(
     intervals, rhythm = 1000 * whose.fetal_intervals(), whose.rhythm()
     if np.isnan(intervals).all():
         return
-    limits = _limits(intervals)
     drawn = [style for style in BEATS if rhythm.counts[style[-1]]]
     yield f"<h2>Rhythm{'' if whose is analysis else ' of the second fetus'}</h2>"
     yield key(drawn + ["pattern"] * bool(rhythm.episodes), pattern="a named pattern")
-    tachogram = _tachogram(whose, intervals, rhythm, limits, start)
+    tachogram, poincare = _charts(whose, intervals, rhythm, start)
     yield '<div class="rhythm">' + figure("The interval before each beat", tachogram)
-    poincare = _poincare(intervals, whose.labels, limits)
     yield figure("Poincaré plot: next against this interval", poincare)
     yield "</div>"
     if recording is None:
@@ -47,10 +45,10 @@ def rhythm_section(
         yield table([("Atria", atria_text(atria(analysis, recording, None), start))])
     if events := _events(whose, rhythm):
         yield quiet("One event of each kind follows, with the mother removed as under Signal.")
-    for time, caption in events:
+    for time, kind in events:
         at = float(np.clip(time - LEAD_IN, 0, max(analysis.duration - views.STRIP, 0)))
-        caption_at = f"{caption} at {clock(start + time)}"
-        yield strip_figure(analysis, recording, start, at, caption_at, recorded=False)
+        caption = f"{kind} at {clock(start + time)}"
+        yield strip_figure(analysis, recording, start, at, caption, recorded=False)
 
 
 def _events(fetus: Analysis, rhythm: Rhythm) -> list[tuple[float, str]]:
@@ -66,39 +64,24 @@ def _events(fetus: Analysis, rhythm: Rhythm) -> list[tuple[float, str]]:
     return sorted((time, caption) for caption, time in events.items())
 
 
-def _limits(intervals: Floats) -> tuple[int, int]:
-    """Whole hundreds of milliseconds, with a little room."""
+def _charts(fetus: Analysis, intervals: Floats, rhythm: Rhythm, start: float) -> tuple[str, str]:
+    """The tachogram and the Poincaré plot, over whole hundreds of ms with a little room."""
     shortest, longest = np.minimum([np.nanmin(intervals), np.nanmax(intervals)], LONGEST_SHOWN - 11)
-    return 100 * math.floor((shortest - 10) / 100), 100 * math.ceil((longest + 10) / 100)
-
-
-def _interval_axis(chart: Chart) -> range:
-    """Draws and labels the upright axis, and returns its ticks."""
-    low, high = map(round, chart.y_limits)
+    low, high = 100 * math.floor((shortest - 10) / 100), 100 * math.ceil((longest + 10) / 100)
     ticks = range(low, high + 1, 50 if high - low <= 300 else 100 if high - low <= 700 else 200)
-    chart.y_axis(ticks, "{} ms")
-    return ticks
 
+    tachogram = Chart("Tachogram", (0, fetus.duration), (low, high), TACHOGRAM_WIDTH, HEIGHT)
+    tachogram.bars([episode[:2] for episode in rhythm.episodes], low, high, "pattern")
+    tachogram.y_axis(ticks, "{} ms")
+    time_axis(tachogram, start)
+    _dots(tachogram, fetus.fetal_times[1:], intervals, fetus.labels[1:])
 
-def _tachogram(
-    fetus: Analysis, intervals: Floats, rhythm: Rhythm, limits: tuple[int, int], start: float
-) -> str:
-    chart = Chart("Tachogram", (0, fetus.duration), limits, TACHOGRAM_WIDTH, HEIGHT)
-    chart.bars([episode[:2] for episode in rhythm.episodes], *limits, "pattern")
-    _interval_axis(chart)
-    time_axis(chart, start)
-    _dots(chart, fetus.fetal_times[1:], intervals, fetus.labels[1:])
-    return chart.svg()
-
-
-def _poincare(intervals: Floats, labels: Labels, limits: tuple[int, int]) -> str:
-    chart = Chart("Poincaré plot", limits, limits, HEIGHT, HEIGHT, left=64)
-    ticks = _interval_axis(chart)
-    chart.verticals(ticks, "grid")
-    for tick in ticks:
-        chart.x_label(tick, str(tick))
-    _dots(chart, intervals[:-1], intervals[1:], labels[1:-1])
-    return chart.svg()
+    poincare = Chart("Poincaré plot", (low, high), (low, high), HEIGHT, HEIGHT, left=64)
+    poincare.y_axis(ticks, "{} ms")
+    poincare.verticals(ticks, "grid")
+    poincare.x_labels(ticks, map(str, ticks))
+    _dots(poincare, intervals[:-1], intervals[1:], fetus.labels[1:-1])
+    return tachogram.svg(), poincare.svg()
 
 
 def _dots(chart: Chart, x: Floats, y: Floats, labels: Labels) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,15 +30,11 @@ class Chart:
     bottom: int = 24
     _elements: list[str] = field(default_factory=list)
 
-    def x(self, values: ArrayLike) -> Floats:
-        low, high = self.x_limits
-        shares: Floats = (np.asarray(values, np.float64) - low) / (high - low)
-        return np.asarray(self.left + self.width * np.clip(shares, 0, 1))
+    def x(self, values: Any) -> Floats:
+        return np.asarray(np.interp(values, self.x_limits, (self.left, self.left + self.width)))
 
-    def y(self, values: ArrayLike) -> Floats:
-        low, high = self.y_limits
-        shares: Floats = (high - np.asarray(values, np.float64)) / (high - low)
-        return np.asarray(self.top + self.height * np.clip(shares, 0, 1))
+    def y(self, values: Any) -> Floats:
+        return np.asarray(np.interp(values, self.y_limits, (self.top + self.height, self.top)))
 
     def line(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
         """A line that breaks wherever `y` is NaN."""
@@ -82,11 +79,10 @@ class Chart:
         top, bottom = self.y([high, low])
         self._path((f"M{a} {top:.1f}H{b}V{bottom:.1f}H{a}z" for a, b in boxes), style)
 
-    def x_label(self, x: float, text: str) -> None:
-        self._text(float(self.x(x)), self.top + self.height + 16, text, "middle")
-
-    def top_label(self, x: float, text: str) -> None:
-        self._text(float(self.x(x)), self.top - 5, text, "middle")
+    def x_labels(self, x: ArrayLike, texts: Iterable[str], *, above: bool = False) -> None:
+        y_px = self.top - 5 if above else self.top + self.height + 16
+        for x_px, text in zip(self.x(x).tolist(), texts, strict=True):
+            self._text(x_px, y_px, text, "middle")
 
     def y_label(self, y: float, text: str, below_px: int = 0) -> None:
         fits = self.left // 7
