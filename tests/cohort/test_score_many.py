@@ -7,6 +7,7 @@ from known_beats import analysis_of
 from scipy import stats
 
 import fecg
+from fecg._scoring.comparison import record_row
 from fecg._scoring.pooled import pool
 from fecg.cli import main
 from fecg.io import write
@@ -44,7 +45,8 @@ def test_intervals_agree_with_scipy_and_differences_are_paired():
     right = np.random.default_rng(1).integers(40, 100, 60)
     rest = {"false_positives": 0, "rr_error": 0, "event4": 0, "event5": 0}
     scores = [fecg.Score(true_positives=n, false_negatives=100 - n, **rest) for n in right]
-    one, same = pool({"one": scores, "same": scores})
+    rows = [record_row("a", "one", score, None) for score in scores]
+    one, same = pool({"one": rows, "same": rows})
     theirs = stats.bootstrap([right / 100], np.mean, method="percentile", random_state=0)
     ours = one["sensitivity_low"], one["sensitivity_high"]
     np.testing.assert_allclose(ours, theirs.confidence_interval, atol=0.004)

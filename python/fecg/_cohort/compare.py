@@ -19,8 +19,9 @@ from fecg._base.recording import Recording
 from fecg._base.typing import Array, FilePath, Floats
 from fecg._cohort.job import Job, Row, Settings
 from fecg._cohort.names import named_recordings
-from fecg._cohort.run import Workers, take_reading_options
-from fecg._cohort.score import MOST_METHODS, chosen, finished, tables_folder
+from fecg._cohort.run import Workers, prepared, take_reading_options
+from fecg._cohort.score import MOST_METHODS, chosen, finished
+from fecg._cohort.table import POOLED, SCORES
 from fecg._methods import beats_in, result_of
 from fecg._pipeline.analyze import analysis_of, checked_options
 from fecg._pipeline.choice import EXTRACTORS, Method, find, name_of
@@ -28,7 +29,7 @@ from fecg._pipeline.extract import extract
 from fecg._samples import excerpt
 from fecg._scoring import files
 from fecg._scoring.beats import score
-from fecg._scoring.comparison import Comparison, Entry, compared
+from fecg._scoring.comparison import Comparison, compared, record_row
 from fecg._scoring.waveform import sinr
 from fecg.io import Request, read_quietly
 from fecg.simulation import Simulation
@@ -99,11 +100,10 @@ def compare(
     cases = _cases(recordings, at_path, bare="dtype" in options)
     cases = {name: cases[name] for name in chosen(cases, (), skip)}
     if all(case.error for case in cases.values()):
-        raise ValueError(
-            f"no record has a reference; of the first, {next(iter(cases.values())).error}"
-        )
+        first, *_ = cases.values()
+        raise ValueError(f"no record has a reference; of the first, {first.error}")
     files.warn_of_hers("fetal", filter(None, (case.reference for case in cases.values())))
-    folder = tables_folder(output)
+    folder = None if output is None else prepared(output, SCORES, POOLED)
     # A job for each method, so that even a crash costs no other. None is resumed, since a function
     # may have changed and a time must be measured.
     each = {heading: Settings([_try], "", *run, options) for heading, run in runs.items()}
@@ -114,12 +114,12 @@ def compare(
         if not case.error
     }
     rows = dict(zip(trials, workers.rows(list(trials.values())), strict=True))
-    entries = [
-        _entry(name, heading, case, rows.get((name, heading), {}), tolerance)
+    records = [
+        _record(name, heading, case, rows.get((name, heading), {}), tolerance)
         for name, case in cases.items()
         for heading in runs
     ]
-    return finished(compared(entries, []), folder, rows.values())
+    return finished(compared(records, []), folder, rows.values())
 
 
 class _Case(NamedTuple):
@@ -163,14 +163,14 @@ def _waveform(recording: Recording, method: str, options: dict[str, Any]) -> Flo
     return extract(recording, method=method, threads=1, **options).fetal
 
 
-def _entry(name: str, heading: str, case: _Case, row: Row, tolerance: float) -> Entry:
-    facts = row.get("figures", {"time_ms": None, "sinr_db": None})
+def _record(name: str, heading: str, case: _Case, row: Row, tolerance: float) -> Row:
+    facts: Row = row.get("figures", {"time_ms": None, "sinr_db": None})
     facts |= {"reference": case.reference and str(case.reference)}
     if case.error:
-        return Entry(name, heading, None, case.error, facts)
+        return record_row(name, heading, None, case.error) | facts
     error = row["error"] and f"{heading} failed: {row['error']}; its beats count as missed"
     found = score(case.times, row.get("times", ()), tolerance=tolerance)
-    return Entry(name, heading, found, error, facts)
+    return record_row(name, heading, found, error) | facts
 
 
 def _named_methods(methods: Any) -> dict[str, tuple[Method, dict[str, Any]]]:

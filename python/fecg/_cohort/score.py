@@ -21,7 +21,7 @@ from fecg._cohort.table import POOLED, SCORES, TABLES, table_bytes
 from fecg._results.output import is_signed, write_output
 from fecg._scoring import files
 from fecg._scoring.beats import Score, score
-from fecg._scoring.comparison import Comparison, Entry, compared
+from fecg._scoring.comparison import Comparison, compared, record_row
 from fecg.io import HEARTS, ReadWarning, record_of
 
 MOST_METHODS, MOST_SKIPPED = 100, 10**6
@@ -100,21 +100,16 @@ def score_many(
     names = chosen(truth, found.values() if flag("common", common) else (), skip)
     sides = (truth, *found.values())
     files.warn_of_hers(heart, (side[name] for side in sides for name in names if name in side))
-    folder = tables_folder(output)
+    folder = None if output is None else prepared(output, SCORES, POOLED)
     jobs = []
     for name in names:
         own = {method: side.get(name) for method, side in found.items()}
-        records = map(record_of, filter(None, (truth[name], *own.values())))  # may give the rate
-        jobs.append(Job(name, truth[name], folder, settings, own, list(filter(None, records))))
+        headers = map(record_of, filter(None, (truth[name], *own.values())))  # may give the rate
+        jobs.append(Job(name, truth[name], folder, settings, own, list(filter(None, headers))))
     unmatched = [str(file) for own in found.values() for n, file in own.items() if n not in truth]
     rows = workers.rows(jobs)
-    entries = [entry for pair in zip(jobs, rows, strict=True) for entry in _entries(*pair)]
-    return finished(compared(entries, unmatched if source.is_dir() else []), folder, rows)
-
-
-def tables_folder(output: FilePath | None) -> Path | None:
-    """Known, before any work is done, to take a comparison's tables."""
-    return None if output is None else prepared(output, SCORES, POOLED)
+    records = [record for pair in zip(jobs, rows, strict=True) for record in _records(*pair)]
+    return finished(compared(records, unmatched if source.is_dir() else []), folder, rows)
 
 
 def finished(comparison: Comparison, folder: Path | None, rows: Iterable[Row]) -> Comparison:
@@ -191,11 +186,11 @@ def chosen(truth: Mapping[str, Any], needed: Iterable[dict[str, Path]], skip: An
     return names
 
 
-def _entries(job: Job, row: Row) -> Iterator[Entry]:
+def _records(job: Job, row: Row) -> Iterator[Row]:
     for method, path in job.others.items():
         paths = {"reference": str(job.source), "result": path and str(path)}
         if row["error"]:
-            yield Entry(job.name, method, None, row["error"], paths)
+            yield record_row(job.name, method, None, row["error"]) | paths
             continue
         fields: Any = {k: math.nan if x is None else x for k, x in row["scores"][method].items()}
-        yield Entry(job.name, method, Score(**fields), row["errors"].get(method), paths)
+        yield record_row(job.name, method, Score(**fields), row["errors"].get(method)) | paths

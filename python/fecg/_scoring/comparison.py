@@ -6,9 +6,9 @@ import csv
 import io
 import re
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from fecg._base.checks import choice
 from fecg._base.tables import grouped, html_table, in_columns, known
@@ -46,16 +46,6 @@ LATEX = {
     "<": "less",
     ">": "greater",
 }
-
-
-class Entry(NamedTuple):
-    """One method on one record. It has no score if the reference cannot be read."""
-
-    record: str
-    method: str
-    score: Score | None
-    error: str | None
-    facts: Mapping[str, Any]  # further columns
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -177,23 +167,24 @@ class Comparison:
         return table
 
 
-def compared(entries: Sequence[Entry], unmatched: list[str]) -> Comparison:
+def record_row(record: str, method: str, score: Score | None, error: str | None) -> dict[str, Any]:
+    """One method on one record. It has no score if the reference cannot be read."""
+    row: dict[str, Any] = {"record": record, "error": error, "method": method}
+    for name in (*COUNTS, *OF_A_SCORE):
+        in_ms = name == "rr_error_ms"
+        row[name] = score and known(1000 * score.rr_error if in_ms else getattr(score, name))
+    return row
+
+
+def compared(records: list[dict[str, Any]], unmatched: list[str]) -> Comparison:
     """A record whose reference cannot be read is left out of every method's pool."""
-    scored: dict[str, list[Entry]] = {entry.method: [] for entry in entries}
-    records = []
-    for entry in entries:
-        figures = dict.fromkeys([*COUNTS, *OF_A_SCORE])
-        if one := entry.score:
-            scored[entry.method].append(entry)
-            values = {name: getattr(one, name) for name in figures if name != "rr_error_ms"}
-            values["rr_error_ms"] = 1000 * one.rr_error
-            figures = {name: known(values[name]) for name in figures}
-        names = {"record": entry.record, "error": entry.error, "method": entry.method}
-        records.append({**names, **figures, **entry.facts})
-    pooled = pool({method: [e.score for e in own if e.score] for method, own in scored.items()})
-    for row, own in zip(pooled, scored.values(), strict=True):
-        for name in (name for name in OF_A_RUN if name in entries[0].facts):
-            ran = [entry.facts[name] for entry in own if entry.facts[name] is not None]
+    scored = {
+        method: [row for row in own if row["true_positives"] is not None]
+        for method, own in grouped((row["method"], row) for row in records).items()
+    }
+    for row, own in zip(pooled := pool(scored), scored.values(), strict=True):
+        for name in (name for name in OF_A_RUN if name in records[0]):
+            ran = [record[name] for record in own if record[name] is not None]
             # A method must not raise its SINR by failing on the hard records.
             is_fair = name == "time_ms" or len(ran) == len(own)
             row[name] = OF_A_RUN[name](ran) if ran and is_fair else None

@@ -1,6 +1,5 @@
 """The scores of many records as one, with bootstrap intervals."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from fecg._base.tables import known
 from fecg._base.typing import Floats
-from fecg._scoring.beats import Score
 
 COUNTS = ("true_positives", "false_positives", "false_negatives")
 FIGURES = ("sensitivity", "precision", "f1", "mean_f1", "rr_error_ms", "event4", "event5")
@@ -17,8 +15,8 @@ RESAMPLES = 2000  # leaves fifty draws beyond each end of an interval
 PERCENTILES = (2.5, 97.5)
 
 
-def pool(scores: Mapping[str, Sequence[Score]]) -> list[dict[str, Any]]:
-    """A row for each method, given the scores of all on the same records in the same order.
+def pool(scores: Mapping[str, Sequence[Mapping[str, Any]]]) -> list[dict[str, Any]]:
+    """A row for each method, given the rows of all for the same records in the same order.
 
     Whole records are resampled, because the beats of one fail together. Every method gets the
     same draws, so the interval of a difference is paired.
@@ -36,25 +34,24 @@ def pool(scores: Mapping[str, Sequence[Score]]) -> list[dict[str, Any]]:
     rows = []
     for order, (method, own) in enumerate(scores.items()):
         row: dict[str, Any] = {"method": method, "records": records}
-        row |= {name: sum(getattr(score, name) for score in own) for name in COUNTS}
+        row |= {name: sum(score[name] for score in own) for name in COUNTS}
         for name, values in zip(FIGURES, draws[:, order].T, strict=True):
             row |= _with_interval(name, values)
-        rows.append(
-            row | _with_interval(DIFFERENCE, f1[:, order] - (f1[:, 0] if order else np.nan))
-        )
+        difference = f1[:, order] - (f1[:, 0] if order else np.nan)
+        rows.append(row | _with_interval(DIFFERENCE, difference))
     return rows
 
 
-def _terms(score: Score) -> list[tuple[float, float]]:
+def _terms(score: Mapping[str, Any]) -> list[tuple[float, float]]:
     """What one record adds to the numerator and the denominator of each figure."""
-    right, extra, missed = (getattr(score, name) for name in COUNTS)
+    right, extra, missed = (score[name] for name in COUNTS)
     pooled = [
         (right, right + missed),
         (right, right + extra),
         (2 * right, 2 * right + extra + missed),
     ]
-    means = (score.f1, 1000 * score.rr_error, score.event4, score.event5)
-    return [*pooled, *((0, 0) if math.isnan(value) else (value, 1) for value in means)]
+    means = (score[name] for name in ("f1", "rr_error_ms", "event4", "event5"))
+    return [*pooled, *((0, 0) if value is None else (value, 1) for value in means)]
 
 
 def _with_interval(name: str, values: Floats) -> dict[str, float | None]:
