@@ -6,7 +6,7 @@ EXPORTS = {
     "beats": "FURTHER_EXPORTS REVIEW SIGNATURES STEPS Found analyse commit content contents "
     "extras pack tabulate write",
     "job": "Job Settings",
-    "names": "is_table named_recordings result_names",
+    "names": "is_table named_recordings numbered result_names",
     "pool": "may_fork",
     "receipt": "ANALYSED",
     "table": "EXTRACTIONS NAME POOLED SCORES table_bytes table_text",

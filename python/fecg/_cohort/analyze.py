@@ -12,18 +12,12 @@ from fecg._base.checks import choice, flag, some
 from fecg._base.typing import FilePath
 from fecg._cohort import beats, table
 from fecg._cohort.job import Job, Row, Settings
-from fecg._cohort.names import named_recordings
+from fecg._cohort.names import named_recordings, numbered
 from fecg._cohort.receipt import ANALYSED, Receipt
 from fecg._cohort.run import Workers, prepared, take_reading_options
 from fecg._pipeline.analyze import checked_options
 from fecg._pipeline.choice import Method
-from fecg._results.output import (
-    INDEX_SIGNATURE,
-    REPORT_SIGNATURE,
-    REVIEW_SIGNATURE,
-    is_signed,
-    write_output,
-)
+from fecg._results.output import INDEX_SIGNATURE, is_signed, write_output
 from fecg._results.store import load
 
 
@@ -114,23 +108,20 @@ def _revised(folder: Path, row: Row, receipt: Receipt) -> Row | None:
 
 def index_path(folder: Path, records: Iterable[str]) -> Path:
     """index.html, or the next such name if a record or another program has that one."""
-    taken, stem, copies = {record.casefold() for record in records}, "index", 1
-    while stem in taken or (
-        (page := folder / f"{stem}{beats.REPORT}").exists() and not is_signed(page, INDEX_SIGNATURE)
-    ):
-        copies += 1
-        stem = f"index_{copies}"
-    return page
+    taken = {record.casefold() for record in records}
+    pages = (folder / f"{stem}{beats.REPORT}" for stem in numbered("index") if stem not in taken)
+    return next(page for page in pages if not page.exists() or is_signed(page, INDEX_SIGNATURE))
 
 
 def _write_index(rows: list[Row], page: Path, *, wanted: bool) -> None:
     from fecg.report import index_page
 
-    def pages(ending: str, signature: bytes) -> dict[str, str]:
+    def pages(ending: str) -> dict[str, str]:
+        signature = beats.SIGNATURES[ending]
         files = {row["record"]: f"{row['record']}{ending}" for row in rows if not row["error"]}
         return {name: f for name, f in files.items() if is_signed(page.parent / f, signature)}
 
-    reports, reviews = pages(beats.REPORT, REPORT_SIGNATURE), pages(beats.REVIEW, REVIEW_SIGNATURE)
+    reports, reviews = pages(beats.REPORT), pages(beats.REVIEW)
     if reports or reviews or wanted:
         write_output(page, index_page(rows, reports, reviews, page.parent.name), INDEX_SIGNATURE)
     else:

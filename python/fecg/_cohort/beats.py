@@ -104,11 +104,8 @@ def commit(job: Job) -> None:
     if not job.folder:
         return
     corrected = job.found.analysis if job.found.analysis.edited else None
-
-    def approve() -> bool:
-        return _check_names(job, _earlier(job), corrected)
-
-    outputs = write(job.files, stem := job.output(""), approve)
+    stem = job.output("")
+    outputs = write(job.files, stem, lambda: _check_names(job, _earlier(job), corrected))
     if job.row:
         is_same = job.earlier.outputs.get(stem.name + STORED) == outputs[stem.name + STORED]
         if is_same and job.earlier.row:

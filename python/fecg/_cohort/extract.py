@@ -99,10 +99,9 @@ def extract_many(
 
 
 def _possible_files(job: Job) -> list[Path]:
-    names = [
-        f"{part}.{job.settings.extras['format']}" for part in ("_fetal", "_fetal_2", "_maternal")
-    ]
-    return [job.output(name) for name in (*names, "_trend.csv")]
+    kind = job.settings.extras["format"]
+    waveforms = [job.output(f"_{part}.{kind}") for part in ("fetal", "fetal_2", "maternal")]
+    return [*waveforms, job.output("_trend.csv")]
 
 
 def _extract(job: Job) -> None:

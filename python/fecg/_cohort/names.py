@@ -1,9 +1,10 @@
 """Which recordings a cohort holds, and a name for each that no other has."""
 
+import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fecg._base.checks import as_path
@@ -30,6 +31,11 @@ def named_recordings(
     return _named(files, [path if path.is_dir() else path.parent for path in given])
 
 
+def numbered(stem: str, joint: str = "_") -> Iterator[str]:
+    """The names to try in turn: `stem`, then with 2, 3 and so on."""
+    return itertools.chain([stem], (f"{stem}{joint}{count}" for count in itertools.count(2)))
+
+
 def _named(files: list[Path], folders: list[Path]) -> dict[str, Path]:
     try:
         root = os.path.commonpath(folders)
@@ -44,10 +50,7 @@ def _named(files: list[Path], folders: list[Path]) -> dict[str, Path]:
     for file, path, stem in zip(files, relative, bare_names, strict=True):
         if stems[stem.casefold()] > 1:
             stem += path.suffix.replace(".", "_")
-        name, copies = stem, 1
-        while name.casefold() in taken:
-            copies += 1
-            name = f"{stem}_{copies}"
+        name = next(name for name in numbered(stem) if name.casefold() not in taken)
         taken.add(name.casefold())
         named[name] = file
     return named

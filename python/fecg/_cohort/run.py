@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, nullcontext, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -66,10 +66,9 @@ class Workers:
             done = _on_this_machine(batches, self._cores)
         else:
             done = _on_executor([[job] for job in waiting], self._executor)
-        with ExitStack() as stack:
-            count = {"total": len(jobs), "initial": len(rows), "unit": " records"}
-            shown = stack.enter_context(bar(**count)) if self._progress else None
-            for row in stack.enter_context(closing(done)):
+        count = {"total": len(jobs), "initial": len(rows), "unit": " records"}
+        with bar(**count) if self._progress else nullcontext() as shown, closing(done):
+            for row in done:
                 rows[row["record"]], failed = row, failed + bool(row["error"])
                 if shown:
                     shown.set_postfix_str(f"{failed} failed" if failed else "", refresh=False)

@@ -57,10 +57,9 @@ class Waveforms:
             if not (folder := output.parent).is_dir():
                 raise FileNotFoundError(f"cannot write {output}: there is no folder {folder}")
             output_folder(folder)
-            for file in files:
-                for other, what in taken.items():
-                    if _same(file, other):
-                        raise ValueError(f"cannot write {output}: it would replace {other}, {what}")
+            for other, what in taken.items():
+                if any(_same(file, other) for file in files):
+                    raise ValueError(f"cannot write {output}: it would replace {other}, {what}")
             taken.update(dict.fromkeys(files, "the other output"))
         for output in filter(None, wanted):
             _check_replaceable(output, self.origin, self.force)

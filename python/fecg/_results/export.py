@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import io
-import itertools
 import json
 import math
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
@@ -233,7 +232,10 @@ def _annotations(heart: str, analysis: Analysis, place: Place) -> bytes:
     # Without a "#", wfdb 7 lists a note among the beats. With two, wfdb 4 never returns from ours.
     for note in (f"## time resolution: {analysis.fs:.12g}", f"# {WFDB_NOTE}"):
         content += struct.pack("<HH", NOTE, AUX | len(note)) + note.encode() + bytes(len(note) % 2)
-    for sample, label in _labelled_samples(heart, analysis):
+    samples = analysis._nearest_samples(hearts_of(analysis).get(heart, np.empty(0))).tolist()
+    fetus = fetuses_of(analysis).get(heart)
+    labels = fetus.labels.tolist() if fetus else "N" * len(samples)
+    for sample, label in zip(samples, labels, strict=True):
         step, before = sample - before, sample
         while step > LONGEST_STEP:
             skipped = min(step, LONGEST_SKIP)
@@ -241,13 +243,6 @@ def _annotations(heart: str, analysis: Analysis, place: Place) -> bytes:
             step -= skipped
         words.append(BEAT_CODES[label] | step)
     return content + np.array([*words, 0], "<u2").tobytes()
-
-
-def _labelled_samples(heart: str, analysis: Analysis) -> Iterable[tuple[int, str]]:
-    if heart == "maternal":
-        return zip(analysis.maternal_beats.tolist(), itertools.repeat("N"))
-    fetus = fetuses_of(analysis).get(heart)
-    return zip(fetus.fetal_beats.tolist(), fetus.labels.tolist(), strict=True) if fetus else ()
 
 
 def _wfdb(heart: str) -> Exporter:

@@ -70,22 +70,18 @@ def _again(arguments: Arguments, options: dict[str, Any]) -> int:
         found, lines = beats.Found(*_stored.opened(path, arguments)), []
         if writes:
             folder = _cohort.folder(arguments.output)
-            _check_neighbour(path, folder / f"{path.stem}.fecg", arguments.force)
+            there = folder / f"{path.stem}.fecg"
+            if not arguments.force and there.is_file() and there.read_bytes() != path.read_bytes():
+                raise FileExistsError(
+                    f"cannot write beside {there}: it is another result than {path}; choose "
+                    "another folder, or replace its files with --force"
+                )
         for ending in writes:
             file = folder / f"{path.stem}{ending}"
             write_output(file, beats.content(found, ending, path.stem), beats.SIGNATURES[ending])
             lines.append(f"Wrote {file}")
         arguments.show(path.stem, found.analysis, *lines)
     return 0
-
-
-def _check_neighbour(stored: Path, there: Path, force: bool) -> None:
-    """Refuses to put one result's files among those of another of the same name."""
-    if not force and there.is_file() and there.read_bytes() != stored.read_bytes():
-        raise FileExistsError(
-            f"cannot write beside {there}: it is another result than {stored}; choose another "
-            "folder, or replace its files with --force"
-        )
 
 
 def _one(arguments: Arguments, folder: Path, options: dict[str, Any]) -> int:

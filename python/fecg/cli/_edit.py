@@ -3,7 +3,6 @@ the recording's file, as in the beats CSV."""
 
 from __future__ import annotations
 
-import itertools
 import re
 from contextlib import suppress
 from functools import reduce
@@ -11,6 +10,7 @@ from functools import reduce
 import numpy as np
 
 from fecg._cohort import beats as files
+from fecg._cohort.names import numbered
 from fecg._results.analysis import Analysis, noted
 from fecg._results.corrections import corrected, read_corrections
 from fecg._results.editing import from_beats, read_labelled, with_beats
@@ -69,11 +69,10 @@ def run(arguments: Arguments) -> int:
         )
     folder = output_folder(arguments.output or folder)
     stem = re.sub(r"-edited(-\d+)?$", "", source.stem) + "-edited"
-    names = (stem if count == 1 else f"{stem}-{count}" for count in itertools.count(1))
     extras = files.extras(twins=bool(analysis.twin), report=arguments.report)
     # Without its fingerprint, so that no cohort takes it for the result of a run.
     found = files.Found(noted(analysis, analysis._notes[0]), recording)
-    for name in names:
+    for name in numbered(stem, "-"):
         with suppress(FileExistsError):
             outputs = files.write(files.contents(found, name, extras), folder / name)
             break

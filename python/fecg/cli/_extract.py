@@ -75,15 +75,13 @@ def _one(arguments: Arguments, options: dict[str, Any], window: float) -> int:
         analysis, recording = _stored.with_signal(source, arguments)
         options, start = options | _beats_of(analysis, options), analysis._notes[0]
     fetal = Path(arguments.output or f"{source.stem}_fetal.{arguments.format}")
-
-    def path(given: str | None, ending: str) -> Path | None:
-        return None if given is None else Path(given or fetal.parent / f"{source.stem}{ending}")
-
+    maternal = fetal.parent / f"{source.stem}_maternal.{arguments.format}"
+    trend = fetal.parent / f"{source.stem}_trend.csv"
     watch, origin = watched(inputs, arguments.variable)
     files = Waveforms(
         fetal=fetal,
-        maternal=path(arguments.maternal, f"_maternal.{arguments.format}"),
-        trend=path(arguments.trend, "_trend.csv"),
+        maternal=None if arguments.maternal is None else Path(arguments.maternal or maternal),
+        trend=None if arguments.trend is None else Path(arguments.trend or trend),
         fetuses=2 if options["fetuses"] == 2 else 1,
         window=window,
         start=start,
@@ -104,9 +102,9 @@ def _one(arguments: Arguments, options: dict[str, Any], window: float) -> int:
             lines = _described([fetus.parts for fetus in each])
             written = files.write(each)
     lines += [f"Wrote {what} to {file}" for file, what in written.items()]
-    companions = files.twin, path("", f"_maternal.{arguments.format}"), path("", "_trend.csv")
-    for other in companions if before and before.content != origin.content else ():
-        if other and other.exists() and other not in written:
+    has_changed = before and before.content != origin.content
+    for other in files.twin, maternal, trend:
+        if has_changed and other.exists() and other not in written:
             warn(f"{other} was written before {source} changed, and is not renewed")
     if files.fetuses > len(each):
         lines.append(f"No second fetus was found, so {files.twin} is not written.")

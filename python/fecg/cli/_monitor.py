@@ -43,20 +43,16 @@ def add_arguments(add: Flags) -> None:
 
 def run(arguments: Arguments) -> int:
     try:
-        _follow(arguments)
+        layout, blocks = (_piped if arguments.recording == "-" else _replayed)(arguments)
+        options = arguments.keywords("delay", "min_confidence")
+        live = fecg.Monitor(layout.fs, len(layout.roles), roles=layout.roles, **options)
+        origin = round((arguments.start or 0) * layout.fs) / layout.fs
+        for block in blocks:
+            _print(live.push(block), origin, arguments.maternal)
+        _print(live.flush(), origin, arguments.maternal)
     except KeyboardInterrupt:  # the ordinary way to stop a live stream, so it needs no message
         return INTERRUPTED
     return 0
-
-
-def _follow(arguments: Arguments) -> None:
-    layout, blocks = (_piped if arguments.recording == "-" else _replayed)(arguments)
-    options = arguments.keywords("delay", "min_confidence")
-    live = fecg.Monitor(layout.fs, len(layout.roles), roles=layout.roles, **options)
-    origin = round((arguments.start or 0) * layout.fs) / layout.fs
-    for block in blocks:
-        _print(live.push(block), origin, arguments.maternal)
-    _print(live.flush(), origin, arguments.maternal)
 
 
 def _replayed(arguments: Arguments) -> tuple[fecg.Recording, Iterator[Array]]:
