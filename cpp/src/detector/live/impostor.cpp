@@ -7,14 +7,16 @@
 namespace fecg::live {
 namespace {
 
-constexpr int kSpike = 24;            // samples, centred on its peak
-constexpr int kSeen = kCell + 2;      // places tried, one more than the cell's on each side
-constexpr float kLeastSize = 0.6f;    // of the usual spike
-constexpr float kLeastShare = 0.55f;  // of the energy around it; a QRS in its direction has less
+constexpr int kSpike = 24;              // samples, centred on its peak
+constexpr int kSeen = kCell + 2;        // places tried, one more than the cell's on each side
+constexpr float kLeastSize = 0.6f;      // of the usual spike
+constexpr float kLeastShare = 0.55f;    // of the energy around it; a QRS in its direction has less
+constexpr std::size_t kMostTimes = 64;  // more than a dossier has beats
 
 }  // namespace
 
-void cancel_impostor(const dsp::Rows& mean, const History& history, dsp::Rows& fit, int start) {
+void cancel_impostor(sources::Known& source, const History& history, dsp::Rows& fit, int start) {
+  const dsp::Rows& mean = source.mean;
   const auto shape = [&](int lead) { return mean[lead] + (stages::kMeanBeat - kSpike) / 2; };
   float energy = 1e-20f;
   for (int lead = 0; lead < mean.rows(); ++lead)
@@ -34,6 +36,8 @@ void cancel_impostor(const dsp::Rows& mean, const History& history, dsp::Rows& f
   for (int p = 0; p < count; ++p) {
     const auto [offset, size] = dsp::vertex(sizes + peaks[p]);
     if (size * size * energy < kLeastShare * dsp::sum(powers + peaks[p], kSpike)) continue;
+    if (source.times.size() == kMostTimes) source.times.erase(source.times.begin());
+    source.times.push_back(start - 1 + peaks[p] + kSpike / 2 + offset);
     for (int lead = 0; lead < mean.rows(); ++lead) {
       float shifted[kSpike];
       dsp::Shift<kSpike>(-offset).read(shape(lead), shifted);

@@ -167,6 +167,9 @@ void Learner::shift() {
   schedule_.shift();
   beats_.erase(beats_.begin(), std::lower_bound(beats_.begin(), beats_.end(), float{kShift}));
   for (float& time : beats_) time -= kShift;
+  for (sources::Known& other : others_) {
+    for (float& time : other.times) time -= kShift;
+  }
 }
 
 sources::Verdict Learner::weigh_by_past(const dsp::Rows& mean, const sources::Verdict& verdict,

@@ -72,7 +72,7 @@ class Learner {
   Reason reason() const;
 
   /// The plain sources that were found beside the fetus that is followed.
-  const Vector<sources::Known>& others() const { return others_; }
+  Vector<sources::Known>& others() { return others_; }
 
   /// Whether a mean beat is more like a twin that was seen than like the fetus.
   bool is_twin(const dsp::Rows& mean) const;

@@ -139,8 +139,8 @@ void Stream::follow(int end) {
   if (end == measured_) mother_.renew(end);
   report_mother();
   if (!has_fetus_) return;
-  for (const sources::Known& other : learner_.others())
-    cancel_impostor(other.mean, history_, mother_.fit(), end - lags_.residual - kCell);
+  for (sources::Known& other : learner_.others())
+    cancel_impostor(other, history_, mother_.fit(), end - lags_.residual - kCell);
   residual_.advance(end - lags_.residual);
   const auto limit = static_cast<float>(end_of_stream_ - origin_);
   for (const FinalBeat& beat : fetus_.advance(end - lags_.residual - lags_.lookahead,
