@@ -38,12 +38,6 @@ def mixture(
     return np.array([fetal + rest, parts["chest"]]), fetal
 
 
-def true_beats(path: Path, seconds: float = np.inf) -> dict[str, Floats]:
-    """As an option. In ten seconds of one lead, the judge takes many of these for a machine's."""
-    times = np.load(path)["fetal_beats"] / FS
-    return {"fetal_times": times[times < seconds]}
-
-
 def extract(signals: Floats, fs: float, **options: Any) -> Floats:
     recording = fecg.Recording(signals, fs, roles=["abdominal", "chest"][: len(signals)])
     return fecg.extract(recording, method="gp", **options).fetal[0]
@@ -71,18 +65,17 @@ def predict_in_blocks(
     return gp.Posterior(mean / weight, None, 0.0, "blocks", ())
 
 
-def estimates(path: Path) -> Iterator[tuple[str, Floats, Floats]]:
+def estimates(signals: Floats, fetal: Floats) -> Iterator[tuple[str, Floats, Floats]]:
     """Each contender's name, its estimate, and the truth at the same samples."""
-    (signals, fetal), given, first = mixture(path), true_beats(path), true_beats(path, 8)
-    yield "Gaussian process", extract(signals, FS, **given), fetal
-    yield "Gaussian process, no chest lead", extract(signals[:1], FS, **given), fetal
+    yield "Gaussian process", extract(signals, FS), fetal
+    yield "Gaussian process, no chest lead", extract(signals[:1], FS), fetal
     for taps in FIR_TAPS:
         yield f"FIR canceller, {taps} taps", cancel(signals, taps), fetal
     short, truth = signals[:, :8000:2], fetal[:8000:2]
     for solver in ("exact", "inducing"):
-        yield f"4,000 samples, {solver}", extract(short, FS / 2, solver=solver, **first), truth
+        yield f"4,000 samples, {solver}", extract(short, FS / 2, solver=solver), truth
     with mock.patch("fecg._methods.gp.separate.predict", predict_in_blocks):
-        blocks = extract(short, FS / 2, solver="exact", **first)
+        blocks = extract(short, FS / 2, solver="exact")
     yield "4,000 samples, overlapping blocks", blocks, truth
 
 
@@ -95,15 +88,13 @@ def print_every_lead(paths: list[Path]) -> None:
     """Each lead alone at −10 dB, and the most that a repeating waveform could reach in it."""
     scores = defaultdict(list)
     for path in paths:
-        given = true_beats(path)
+        given = {"fetal_times": np.load(path)["fetal_beats"] / FS, "maternal_times": []}
         for lead in range(8):
             signals, fetal = mixture(path, lead, -10)
             recording = fecg.Recording(signals, FS, roles=["abdominal", "chest"])
-            scores["Gaussian process"].append(sinr(extract(signals, FS, **given), fetal))
-            scores["Default extractor"].append(
-                sinr(fecg.extract(recording, **given).fetal[0], fetal)
-            )
-            clean = extract(fetal[None], FS, maternal_times=[], **given)
+            scores["Gaussian process"].append(sinr(extract(signals, FS), fetal))
+            scores["Default extractor"].append(sinr(fecg.extract(recording).fetal[0], fetal))
+            clean = extract(fetal[None], FS, **given)
             scores["Gaussian process, on the fetus alone"].append(sinr(clean, fetal))
     print("\n| Lead |", " | ".join("12345678"), "| All | Lead 1 of the first three |")
     print("|---" * 11 + "|")
@@ -144,7 +135,7 @@ def main() -> None:
         parser.error(f"{folder} holds no .npz file")
     scores = defaultdict(list)
     for path in paths:
-        for name, estimate, truth in estimates(path):
+        for name, estimate, truth in estimates(*mixture(path)):
             scores[name].append(sinr(estimate, truth))
     print_summary(scores)
     apart = np.subtract(scores["4,000 samples, inducing"], scores["4,000 samples, exact"])

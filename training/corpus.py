@@ -12,10 +12,12 @@ from training.artefacts import FAMILIES
 from training.networks import Judge
 from training.people import FOLDS, People
 from training.scenes import Studio
-from training.tutor import IS_FETAL, ODDS, Collector, detect, tutored
+from training.tutor import IS_FETAL, ODDS, RHYTHM_FEATURES, Collector, detect, tutored
 
-LIVE = 0.25  # share of the scenes that go through a monitor
-MOST_RHYTHMS = 10  # kept of one scene, whose examples are much alike
+LIVE = 0.3  # share of the scenes that go through a monitor
+WHOLE = 0.35  # share of the others that last a window; shorter ones are harder, and cost less
+MOST_RHYTHMS = 16  # kept of one scene, whose examples are much alike
+FOLLOWED = RHYTHM_FEATURES.index("followed")
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,14 @@ def gather(people: People, seeds: range, guide: Judge | None) -> tuple[Examples,
 def _examples(people: People, seed: int, guide: Judge | None) -> tuple[Examples | None, ...]:
     draws, fold = np.random.default_rng(seed), seed % FOLDS
     is_live = draws.random() < LIVE
-    seconds = draws.uniform(60, 68) if draws.random() < 0.55 else between(draws, 5.5, 60)
-    scene = Studio(people, fold, draws).scene(draws.uniform(20, 45) if is_live else seconds)
+    seconds = draws.uniform(60, 68) if draws.random() < WHOLE else between(draws, 5.1, 60)
+    scene = Studio(people, fold, draws).scene(between(draws, 8, 45) if is_live else seconds)
     bias = draws.normal(0, 1.5, len(IS_FETAL)) + draws.uniform(0, 10 if is_live else 4) * IS_FETAL
-    collector = Collector(scene.truth, guide, bias * (draws.random() < (0.6 if is_live else 0.35)))
+    collector = Collector(scene.truth, guide, bias * (draws.random() < (0.8 if is_live else 0.35)))
     signals, roles = scene.channels
+    seeks_twin = draws.random() < (0.5 if scene.fetuses > 1 else 0.2)
     with tutored(collector):
-        detect(signals, scene.fs, live=is_live, roles=roles, fetuses=1 + (draws.random() < 0.2))
+        detect(signals, scene.fs, live=is_live, roles=roles, fetuses=1 + seeks_twin)
 
     def examples(pairs: list[tuple[Any, Any]], join: Any) -> Examples:
         features, answers = (join(side) for side in zip(*pairs, strict=True))
@@ -63,6 +66,9 @@ def _examples(people: People, seed: int, guide: Judge | None) -> tuple[Examples 
     if collector.rhythms:
         rhythms = examples(collector.rhythms, np.array)
         rhythms = rhythms[draws.permutation(len(rhythms.answers))[:MOST_RHYTHMS]]
+        # A monitor asks about a fetus each second, and about anything else only till it lets go.
+        is_kept_on = rhythms.features[:, FOLLOWED] * rhythms.answers[:, IS_FETAL].any(axis=1)
+        rhythms = rhythms[draws.random(len(is_kept_on)) >= is_kept_on / 2]
     if collector.single_beats:
         beats = examples(collector.single_beats, np.concatenate)
         # Plain beats are many and easy, so few are kept, and each stands for those that are not.

@@ -50,6 +50,15 @@ def sinus(count: int, interval: float, draws: Draws, flattest: float = 0.002) ->
     return interval * np.exp(swing)
 
 
+def restless(count: int, interval: float, draws: Draws) -> Floats:
+    """Intervals that change from beat to beat: mostly with each breath, and else at random."""
+    pace = (1 + between(draws, 0.02, 0.2) * wander(draws, count, 6)) / between(draws, 2.4, 5.5)
+    swing = np.sin(2 * np.pi * (pace.cumsum() + draws.random())) * (draws.random() < 0.85)
+    swing += (between(draws, 0.05, 0.4) if swing.any() else 0.8) * draws.standard_normal(count)
+    swing += between(draws, 0.05, 0.8) * wander(draws, count, between(draws, 8, 40))
+    return interval * np.exp(between(draws, 0.012, 0.04) * swing)
+
+
 # A phrase gives some intervals in units of the underlying one, and which beats come early.
 Phrase = Callable[[Draws], list[float]]
 
@@ -102,14 +111,17 @@ def _adult_wave(stage: Stage) -> Floats:
 
 def fetal_wave(stage: Stage) -> Floats:
     draws, sort = stage.draws, stage.draws.random()
-    if sort < 0.68:
+    if sort < 0.64:
         wave = stage.pick(stage.pregnancies).fetal_wave
         assert wave is not None
         wave = stretched(wave, draws.choice([1, between(draws, 0.75, 1.3)]))
-    elif sort < 0.86:
+    elif sort < 0.79:
         wave = stretched(_adult_wave(stage), draws.uniform(0.42, 0.62))
-    else:
-        wave = _drawn_wave(draws, draws.uniform(0.033, 0.062))
+    elif sort < 0.99:
+        wave = _drawn_wave(draws, draws.uniform(0.033, 0.07))
+    else:  # a dipole that does not turn: a bump, or its first or second derivative
+        wave = np.diff(bump(0, draws.uniform(0.0045, 0.009)), int(draws.integers(3)))
+        wave = np.pad(wave, (0, len(LAGS) - len(wave)))[None]
     return wave * plateau(0.035, 0.03) if draws.random() < 0.3 else wave
 
 
@@ -128,17 +140,20 @@ def _beating(stage: Stage, wave: Floats, times: Floats, wide: Flags, sizes: Floa
 
 def _fetal_intervals(stage: Stage, is_flat_wave: bool) -> Floats:
     draws = stage.draws
-    low, high = [(0.36, 0.53), (0.53, 1.3), (0.19, 0.36)][draws.choice(3, p=[0.74, 0.14, 0.12])]
+    rates = {(0.36, 0.53): 0.62, (0.53, 0.75): 0.06, (0.75, 1.3): 0.21, (0.19, 0.36): 0.11}
+    low, high = draws.choice(list(rates), p=list(rates.values()))
     interval, sort = between(draws, low, high), draws.random()
     count = stage.count(interval)
-    # A fixed rate with one shape in every lead cannot be told from a machine.
-    if sort < 0.06 and stage.leads > 1 and not is_flat_wave:
+    # A steady rate with one shape in every lead cannot be told from a machine.
+    if sort < 0.14 and stage.leads > 1 and not is_flat_wave:
         return np.full(count, interval)
-    if sort < 0.32:
+    if sort > 0.8:
+        return restless(count, interval, draws)
+    if sort < 0.38 and not is_flat_wave:
         real = np.diff(np.asarray(stage.pick(stage.pregnancies).fetal_times))
         real = np.roll(real[abs(real / np.median(real) - 1) < 0.3], draws.integers(len(real)))
         return np.resize(np.r_[real, real[::-1]], count) * interval / np.median(real)
-    return sinus(count, interval, draws, 0.005 if is_flat_wave else 0.002)
+    return sinus(count, interval, draws, 0.008 if is_flat_wave else 0.002)
 
 
 def _p_waves(stage: Stage, interval: float, width: float, kind: str) -> Planted:
@@ -148,20 +163,22 @@ def _p_waves(stage: Stage, interval: float, width: float, kind: str) -> Planted:
     return Planted(stage.train(on_leads(wave, stage.leads, draws), times), (Source(kind, times),))
 
 
-def fetus(stage: Stage) -> Planted:
+def fetus(stage: Stage, is_twin: bool = False) -> Planted:
     draws, wave = stage.draws, fetal_wave(stage)
     directions = np.linalg.svd(wave[:, abs(LAGS) < 0.04], compute_uv=False)
-    intervals = _fetal_intervals(stage, directions[1] < 0.15 * directions[0])
+    is_flat_wave = directions[1:2].sum() < 0.15 * directions[0]
+    intervals = _fetal_intervals(stage, is_flat_wave)
     wide, is_slow = np.zeros(len(intervals), bool), np.median(intervals) > 0.75
-    if draws.random() < 0.3 and not is_slow:
+    if draws.random() < (0.5 if is_flat_wave else 0.33) and not is_slow:
         intervals, wide = arrhythmia(intervals, draws)
     kind, sizes, times = "fetus", np.ones(len(intervals)), stage.times(intervals)
-    if draws.random() < (0.45 if is_slow else 0.06):
+    if draws.random() < (0.3 if is_slow else 0.06):
         wave = stretched(wave, draws.uniform(1.4, 1.9) if is_slow else draws.uniform(1.2, 1.5))
         kind = "heart" if is_slow else kind
     if draws.random() < 0.08 and not is_slow:
         sizes[::2] = draws.uniform(0.15, 0.7)
-    if draws.random() < 0.1:  # it stops, starts or is out of sight for a while
+    # It stops, starts or is out of sight for a while.
+    if draws.random() < (0.45 if is_twin else 0.1):
         start, stop = np.sort(draws.uniform(-0.5, 1.5, 2)) * stage.duration
         seen = (times < start) | (times > stop)
         times, wide, sizes = times[seen], wide[seen], sizes[seen]
@@ -178,7 +195,7 @@ def fetus(stage: Stage) -> Planted:
     return Planted(signals + size * atria.signals, (Source(kind, times), *atria.sources))
 
 
-def mother(stage: Stage) -> Planted:
+def mother(stage: Stage, is_active: bool = False) -> Planted:
     draws = stage.draws
     wave = (
         _adult_wave(stage)
@@ -186,12 +203,15 @@ def mother(stage: Stage) -> Planted:
         else _drawn_wave(draws, draws.uniform(0.07, 0.12))
     )
     interval = draws.uniform(0.55, 0.95) if draws.random() < 0.7 else between(draws, 0.38, 1.4)
-    intervals = sinus(stage.count(interval), interval, draws)
+    if is_active:
+        interval, wave = between(draws, 0.33, 0.6), stretched(wave, draws.uniform(0.85, 1))
+    timing = restless if draws.random() < 0.15 else sinus
+    intervals = timing(stage.count(interval), interval, draws)
     wide = np.zeros(len(intervals), bool)
     if draws.random() < 0.3:
         intervals, wide = arrhythmia(intervals, draws)
     times = stage.times(np.maximum(intervals, 0.32))
-    wave = stretched(wave, between(draws, 0.85, 1.15))
+    wave = stretched(wave, between(draws, 0.78, 1.15))
     signals = _beating(stage, wave, times, wide, np.ones(len(times)))
     return Planted(signals, (Source("mother", times),))
 

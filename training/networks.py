@@ -8,6 +8,7 @@ import numpy as np
 from fecg.simulation._waves import Floats
 
 DECIMALS = 3  # the core holds its weights in thousandths
+GREATEST_WEIGHT = 32  # and in 16 bits
 HEADER = """\
 // Written by `python -m training`, which docs/judge.md describes. Do not edit it.
 #pragma once
@@ -29,18 +30,17 @@ inline constexpr char kFittedKinds[] = "{kinds}";
 
 @dataclass(frozen=True)
 class Network:
-    least: Floats
-    most: Floats
+    knots: Floats  # a row for each end of a piece, and a column for each feature
     first: Floats  # the last row holds the biases
     second: Floats  # here too
 
     def __call__(self, features: Floats) -> Floats:
-        hidden = scaled(features, self.least, self.most) @ self.first[:-1] + self.first[-1]
+        hidden = in_pieces(features, self.knots) @ self.first[:-1] + self.first[-1]
         return np.maximum(hidden, 0) @ self.second[:-1] + self.second[-1]
 
     @staticmethod
     def mean(members: list["Network"]) -> "Network":
-        """One wide network whose outputs are the mean of theirs. They must share their ranges."""
+        """One wide network whose outputs are the mean of theirs. They must share their knots."""
         biases = np.sum([member.second[-1] for member in members], axis=0)
         second = np.vstack([*(member.second[:-1] for member in members), biases]) / len(members)
         first = np.hstack([member.first for member in members])
@@ -53,10 +53,9 @@ class Network:
             suffix = "f" if values.dtype.kind == "f" else ""
             return "{" + ",".join(f"{value}{suffix}" for value in values.tolist()) + "}"
 
-        ranges = (ends.astype(float).round(DECIMALS) for ends in (self.least, self.most))
         layers = (np.rint(10**DECIMALS * layer).astype(int) for layer in (self.first, self.second))
-        sizes = f"{len(self.least)}, {self.first.shape[1]}, {self.second.shape[1]}"
-        body = ", ".join(map(braced, (*ranges, *layers)))
+        sizes = f"{self.knots.shape[1]}, {self.first.shape[1]}, {self.second.shape[1]}"
+        body = ", ".join(map(braced, (self.knots, *layers)))
         lines = textwrap.fill(body.replace(",", ", "), 121).replace(", ", ",")
         return f"inline constexpr Network<{sizes}> {name}{{\n{lines}}};"
 
@@ -74,6 +73,8 @@ class Judge:
         )
 
 
-def scaled(features: Floats, least: Floats, most: Floats) -> Floats:
-    """From −1 at `least` and under, to 1 at `most` and over."""
-    return 2 * (np.fmin(np.fmax(features, least), most) - least) / (most - least) - 1
+def in_pieces(features: Floats, knots: Floats) -> Floats:
+    """How far each feature has come from each of its knots to the next, from 0 to 1."""
+    knots = knots.astype(features.dtype)
+    shares = (features[..., None, :] - knots[:-1]) / np.diff(knots, axis=0)
+    return np.fmin(np.fmax(shares, 0), 1).reshape(*features.shape[:-1], -1)

@@ -26,6 +26,7 @@ MARKED = {"cinc2013": ".fqrs", "adfecgdb": ".edf.qrs", "matonia-b2": ".fqrs"}
 UNMARKED = ("cinc2013b", "nifecgdb", "nifeadb")
 WRONG_MARKS = ("a33", "a38", "a47", "a52", "a54", "a71", "a74")
 PREGNANCY_RATE = 500  # Hz; the detector uses nothing above 100 Hz
+NOISE_RATE, MIXTURE_RATE = 360, 1000  # Hz
 SAME_PERSON = 0.95  # correlation of the adult's mean beat in two records
 NONE = np.zeros(0)
 
@@ -51,7 +52,8 @@ class Record:
 @dataclass(frozen=True)
 class People:
     records: list[Record]
-    noises: list[Floats]  # recorded without a heart, at about 360 Hz
+    noises: list[Floats]  # at NOISE_RATE, between electrodes that hardly see a heart
+    mixtures: list[dict[str, Floats]]  # the parts and the beats of fecgsyn's, at MIXTURE_RATE
 
     def adults(self, fold: int) -> list[Record]:
         return [r for r in self.records if r.fold == fold and not r.is_pregnant]
@@ -73,7 +75,10 @@ def load(data: Path, most: int | None = None) -> People:
     marked = [record for record in pregnancies if record.is_marked]
     if min(len(adults), len(marked)) < FOLDS or not noises:
         raise FileNotFoundError(f"{data} lacks adults, pregnancies or noise; see docs/judge.md")
-    return People([*_in_folds(adults), *_in_folds(pregnancies)], noises)
+    # The first half stays unseen, for the tests.
+    mixtures = [dict(np.load(path)) for path in sorted(data.glob("mixtures/*.npz"))]
+    records = [*_in_folds(adults), *_in_folds(pregnancies)]
+    return People(records, noises, mixtures[len(mixtures) // 2 :])
 
 
 def with_model_labels(people: People) -> People:

@@ -71,7 +71,7 @@ def on_family(
     def trials() -> Iterator[Trial]:
         for seed in range(count):
             studio = Studio(people, fold, np.random.default_rng(TRIAL_SEEDS + seed))
-            scene = studio.pregnancy(60, is_emptied=seed % 2 == 1, all_leads=True)
+            scene = studio.pregnancy(60, height=1 - seed % 2, is_as_recorded=True)
             studio.plant(scene, family)
             truth = scene.truth
             yield _trial(

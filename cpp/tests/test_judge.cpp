@@ -52,16 +52,19 @@ void the_likeliest_kind_wins() {
 
 void a_network_is_its_closed_form() {
   const Network<2, 2, 1> network{
-      {0, -4}, {2, 4}, {{1000, -1000}, {2000, 0}, {0, 500}}, {{3000}, {5000}, {7000}}};
+      {{0, -4}, {2, 0}, {3, 4}, {7, 5}},
+      {{1000, -1000}, {2000, 0}, {0, 0}, {4000, 0}, {-8000, 0}, {0, 0}, {0, 500}},
+      {{3000}, {5000}, {7000}}};
   const auto at = [&](float a, float b) {
     const float in[] = {a, b};
     float out;
     network.apply(in, &out);
     return out;
   };
-  CHECK(at(2, 2) == 3 * 2 + 7);
-  CHECK(at(0, 0) == 5 * 1.5f + 7);
-  CHECK(at(100, 2) == at(2, 2) && at(NAN, 0) == at(0, 0));
+  CHECK(at(2, 2) == 3 * (1 + 2 + 2) + 7);
+  CHECK(at(0, -4) == 5 * 0.5f + 7);
+  CHECK(at(5, 4) == 3 * (1 + 2 + 4 - 4) + 7);
+  CHECK(at(100, 2) == at(7, 2) && at(NAN, 0) == at(0, 0));
 }
 
 // A wave whose swings take about `width` samples. It `turns` if its shape differs between leads.

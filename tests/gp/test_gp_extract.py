@@ -195,9 +195,8 @@ def test_the_exact_solver_refuses_a_long_recording():
 def test_inducing_points_are_within_half_a_decibel_of_exact_on_4000_samples(data):
     signals, fetal = gp_accuracy.mixture(data / "mixtures" / "03.npz")
     recording = fecg.Recording(signals[:, :8000:2], 500, roles=["abdominal", "chest"])
-    options = {"method": "gp", **gp_accuracy.true_beats(data / "mixtures" / "03.npz", 8)}
     exact, inducing = (
-        sinr(fecg.extract(recording, solver=solver, **options).fetal[0], fetal[:8000:2])
+        sinr(fecg.extract(recording, method="gp", solver=solver).fetal[0], fetal[:8000:2])
         for solver in ("exact", "inducing")
     )
     assert exact > 5
@@ -206,9 +205,9 @@ def test_inducing_points_are_within_half_a_decibel_of_exact_on_4000_samples(data
 
 def test_it_beats_a_least_squares_canceller_by_six_decibels_on_every_mixture(data):
     for number in range(1, 11):
-        signals, fetal = gp_accuracy.mixture(path := data / "mixtures" / f"{number:02}.npz")
+        signals, fetal = gp_accuracy.mixture(data / "mixtures" / f"{number:02}.npz")
         recording = fecg.Recording(signals, 1000, roles=["abdominal", "chest"])
-        ours = fecg.extract(recording, **gp_accuracy.true_beats(path), **QUICK).fetal[0]
+        ours = fecg.extract(recording, **QUICK).fetal[0]
         assert sinr(ours, fetal) > max(sinr(gp_accuracy.cancel(signals, 201), fetal) + 6, 3), number
 
 

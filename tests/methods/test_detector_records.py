@@ -47,7 +47,7 @@ def test_confidence_is_the_share_of_right_beats(every_trial):
     tenths = conditions.calibration(every_trial)
     assert len(tenths) >= 4
     for tenth, count, stated, right in tenths:
-        assert count < WELL_FILLED or -0.2 <= stated - right <= 0.05, tenth
+        assert count < WELL_FILLED or -0.1 <= stated - right <= 0.05, tenth
         # However few its beats, no tenth may overstate by more than chance explains.
         assert stated - right <= 0.05 + 2 * np.sqrt(stated * (1 - stated) / count), tenth
 

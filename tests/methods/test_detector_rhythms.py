@@ -183,8 +183,8 @@ def test_a_slow_fetus_is_found_however_clean_the_leads(rate, snr):
     for seed in range(4):
         case = simulate(60, seed=seed, fetus=Heart(rate=rate), snr=snr, white_snr=snr + 5)
         found = fecg.analyze(case.recording).fetal_times
-        is_known_miss = (rate, snr, seed) == (60, 30, 1) and not len(found)  # see docs/detector.md
-        assert is_known_miss or f1(case.fetal_times, found) > 0.97, seed
+        loses_beats = (rate, snr, seed) == (60, 30, 1)  # see docs/detector.md
+        assert f1(case.fetal_times, found) > (0.8 if loses_beats else 0.97), seed
 
 
 def test_spikes_that_keep_step_with_the_mother_are_not_a_fetus():

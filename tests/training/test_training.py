@@ -31,11 +31,9 @@ NONE = np.zeros(0)
 def read_judge(path):
     def network(inputs, hidden, outputs, body):
         values = np.array(re.findall(r"-?[\d.]+", body), float)
-        least, most, first, second = np.split(
-            values, np.cumsum([1, 1, hidden]) * inputs + [0, 0, hidden]
-        )
+        knots, first, second = np.split(values, np.cumsum([4 * inputs, (3 * inputs + 1) * hidden]))
         layers = first.reshape(-1, hidden), second.reshape(-1, outputs)
-        return Network(least, most, *(layer / 1000 for layer in layers))
+        return Network(knots.reshape(4, -1), *(layer / 1000 for layer in layers))
 
     found = re.findall(r"Network<(\d+), (\d+), (\d+)> \w+(\{.*?\});", path.read_text(), re.DOTALL)
     return Judge(*(network(*map(int, sizes), body) for *sizes, body in found))
@@ -93,7 +91,7 @@ def test_each_feature_has_its_name():
         fecg.analyze(fecg.simulate(30, 250, leads=3, fetus=Heart(rate=120)).recording, threads=1)
     logs = [asked[0][f"log {name}"] for name in ("seconds", "channels", "interval", "copies")]
     np.testing.assert_allclose(np.exp(logs), [30, 3, 0.5, 1], rtol=0.05)
-    assert len(BEAT_FEATURES) == len(judge.beats.least)
+    assert len(BEAT_FEATURES) == judge.beats.knots.shape[1]
 
 
 def test_a_sliver_is_gathered_fitted_written_and_scored(data, tmp_path):

@@ -66,7 +66,7 @@ class Planted:
     sources: tuple[Cause, ...] = ()
 
 
-def _transient(draws: Draws, scale: float) -> Floats:
+def _row(draws: Draws, scale: float) -> Floats:
     """One row: a ring, a pop, a wavelet, a box or a burst, whose swings take about `scale` s."""
     sort = draws.integers(8)
     if sort < 2:
@@ -88,11 +88,11 @@ def _transient(draws: Draws, scale: float) -> Floats:
     )
 
 
-def _wave(stage: Ground, low: float, high: float, one_wire: float) -> Floats:
+def transient(stage: Ground, low: float, high: float, one_wire: float) -> Floats:
     """A transient of `low` to `high` hertz. With the chance `one_wire` every lead has one shape."""
     draws, scale = stage.draws, 1 / between(stage.draws, low, high)
     count = 1 if draws.random() < one_wire else draws.integers(2, 4)
-    rows = np.array([_transient(draws, scale * between(draws, 0.8, 1.25)) for _ in range(count)])
+    rows = np.array([_row(draws, scale * between(draws, 0.8, 1.25)) for _ in range(count)])
     rows /= abs(rows).max(axis=1, keepdims=True)
     rows[1:] *= between(draws, 0.15, 1)
     return on_leads(rows, stage.leads, draws)
@@ -119,7 +119,7 @@ def steps(stage: Ground) -> Planted:
     if draws.random() < 0.5:
         force = force + between(draws, 0.05, 0.3) * draws.standard_normal((stage.leads, count))
     times = stage.times(interval * np.exp(swing))
-    return _planted(stage, "movement", _wave(stage, 6, 34, 0.55), times, np.exp(force))
+    return _planted(stage, "movement", transient(stage, 6, 34, 0.55), times, np.exp(force))
 
 
 def jolts(stage: Ground) -> Planted:
@@ -128,7 +128,7 @@ def jolts(stage: Ground) -> Planted:
     interval, count = between(draws, 0.8, 4), stage.count(0.8)
     times = stage.times(interval * draws.lognormal(0, between(draws, 0.03, 0.4), count))
     sizes = draws.lognormal(0, between(draws, 0.02, 0.4), count)
-    return _planted(stage, "movement", _wave(stage, 4, 25, 0.6), times, sizes)
+    return _planted(stage, "movement", transient(stage, 4, 25, 0.6), times, sizes)
 
 
 def machine(stage: Ground) -> Planted:
@@ -139,7 +139,7 @@ def machine(stage: Ground) -> Planted:
     jitter = draws.choice([0, between(draws, 7e-4, 0.012)], p=[0.2, 0.8]) * draws.standard_normal(
         count
     )
-    wave = _wave(stage, 14, 80, 0.94)
+    wave = transient(stage, 14, 80, 0.94)
     if draws.random() < 0.15:
         wave = wave + draws.uniform(-1, 1) * np.roll(wave, draws.integers(20, 200), axis=1)
     times = stage.times(
@@ -168,7 +168,7 @@ def motor_unit(stage: Ground) -> Planted:
     swing += between(draws, 0.01, 0.12) * wander(draws, count, between(draws, 10, 80))
     sizes = 1 + between(draws, 0.01, 0.15) * wander(draws, count, between(draws, 1, 30))
     times = stage.times(interval * np.exp(swing))
-    return _planted(stage, "muscle", _wave(stage, 30, 110, 0.5), times, sizes)
+    return _planted(stage, "muscle", transient(stage, 30, 110, 0.5), times, sizes)
 
 
 def pops(stage: Ground) -> Planted:
@@ -180,7 +180,7 @@ def pops(stage: Ground) -> Planted:
     sizes = draws.lognormal(0, between(draws, 0.05, 1), count)
     if draws.random() < 0.5:
         sizes = draws.standard_normal(count)
-    return _planted(stage, "spikes", _wave(stage, 12, 90, 0.8), times, sizes)
+    return _planted(stage, "spikes", transient(stage, 12, 90, 0.8), times, sizes)
 
 
 def oscillation(stage: Ground) -> Planted:

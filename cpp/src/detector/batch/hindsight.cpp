@@ -33,9 +33,9 @@ float seconds_seen(const FetusFound& fetus) {
 
 }  // namespace
 
-// On real backgrounds, a quarter of the beats of a less sure window were false.
+// On real backgrounds, a tenth or more of the beats of a less sure window were false.
 bool is_worth_borrowing(const FetusFound& borrowed, const FetusFound& own) {
-  constexpr float kVerySure = 0.9f;
+  constexpr float kVerySure = 0.97f;
   const auto is_sure = [](const JudgedBeat& beat) { return beat.confidence() >= kVerySure; };
   const auto sure = std::count_if(borrowed.beats.begin(), borrowed.beats.end(), is_sure);
   return 2 * static_cast<std::size_t>(sure) > borrowed.beats.size() &&

@@ -9,7 +9,7 @@
 namespace fecg::live {
 
 /// The claim from which a rhythm is believed. A few beats say little, and a machine's may pass.
-inline float claim_to_start(std::size_t beats) { return beats < 12 ? 0.92f : sources::kDoubtful; }
+inline float claim_to_start(std::size_t beats) { return beats < 12 ? 0.96f : sources::kDoubtful; }
 
 /// Finds both hearts from nothing in a copy of the recent past, a little at each turn. It runs only
 /// while the fetus is not being followed, or while what is followed needs a review.

@@ -13,7 +13,7 @@ using stages::samples;
 struct Patience {
   float share, longest;
 };
-constexpr Patience kWithMother{0.125f, samples(4)}, kWithoutMother{0.4f, samples(12)};
+constexpr Patience kWithMother{0.125f, samples(3)}, kWithoutMother{0.4f, samples(12)};
 constexpr float kLeastRest = samples(0.25);
 
 constexpr int kLevelSeen = 4 * kBlock;  // holds one of her beats

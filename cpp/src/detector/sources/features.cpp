@@ -44,6 +44,25 @@ float mean_mark(const Dossier& rhythm, Mark mark) {
   return mean_of(rhythm.beats, [&](int i) { return rhythm.marks[i][mark]; });
 }
 
+// How far value(i) strays from its median, and how it correlates with earlier values. Outliers
+// are held in, so that a beat that the tracker skipped does not count.
+template <class Value>
+void describe_series(const char* name, int first, int last, const Value& value,
+                     RhythmFeatures& out) {
+  const int count = last - first;
+  const float usual = quantile_of(first, last, 0.5f, value);
+  const auto distance = [&](int i) { return std::abs(value(i) - usual); };
+  const float most = 3 * quantile_of(first, last, 0.5f, distance);
+  UnsetVector<float> held(count);
+  for (int i = 0; i < count; ++i) held[i] = std::clamp(value(first + i) - usual, -most, most);
+  const auto product = [&](int lag) {
+    return lag < count ? dsp::dot(held.data(), held.data() + lag, count - lag) : 0;
+  };
+  const float power = product(0) + kTiny;
+  out.add(name, log_above(std::sqrt(power / count), 2e-4f));
+  for (const int lag : {1, 2, 3, 4}) out.add(name, product(lag) / power);
+}
+
 // How much there is to go on, and how far it stands out from the noise.
 void describe_evidence(const Dossier& rhythm, RhythmFeatures& out) {
   const Vector<Beat>& beats = rhythm.beats;
@@ -59,9 +78,8 @@ void describe_evidence(const Dossier& rhythm, RhythmFeatures& out) {
   const float support = mean_mark(rhythm, kSupport);
   out.add("support", std::asinh(support));
   out.add("total support", std::asinh(support * count / 30));
-  for (const float share : {0.15f, 0.5f})
-    out.add("evidence",
-            std::asinh(quantile_of(0, count, share, [&](int i) { return beats[i].evidence; })));
+  out.add("evidence",
+          std::asinh(quantile_of(0, count, 0.5f, [&](int i) { return beats[i].evidence; })));
   out.add("doubt", log_above(1 - mean_mark(rhythm, kChance), 0.005f));
 }
 
@@ -71,42 +89,16 @@ void describe_heights(const Dossier& rhythm, RhythmFeatures& out) {
   const int count = static_cast<int>(beats.size());
   out.add("misfit", mean_mark(rhythm, kMisfit));
   out.add("likeness", mean_mark(rhythm, kLikeness));
-  const auto size = [&](int i) { return rhythm.marks[i][kSize]; };
-  const float usual = std::abs(quantile_of(0, count, 0.5f, size)) + kTiny;
-  for (const int lag : {1, 2, 8}) {
-    const auto change = [&](int i) { return std::abs(size(i) - size(i - lag)) / usual; };
-    out.add("change of size", log_above(quantile_of(lag, count, 0.6f, change), 0.02f));
-  }
+  const auto likeness = [&](int i) { return rhythm.marks[i][kLikeness]; };
+  out.add("unlikeness", log_above(1 - quantile_of(0, count, 0.6f, likeness), 0.005f));
+  const float usual = std::abs(mean_mark(rhythm, kSize)) + kTiny;
+  describe_series("sizes", 0, count, [&](int i) { return rhythm.marks[i][kSize] / usual; }, out);
   out.add("extra spikes",
           log_above(mean_of(beats, [&](int i) { return std::min(beats[i].extra, 5.0f); }), 0.03f));
   const float midway = mean_of(beats, [&](int i) { return beats[i].midway; });
   const float spread = mean_of(beats, [&](int i) { return squared(beats[i].midway - midway); });
   out.add("midway", root(midway));
   out.add("midway score", std::asinh(midway * std::sqrt(count / (spread + 1e-4f)) / 2));
-}
-
-// The seconds by which a run of so many beats takes longer or shorter than the run before it.
-// Any beat will do to start the runs, so that one that the tracker skipped does not count.
-float drift(const Vector<Beat>& beats, int run) {
-  return quantile_of(2 * run, static_cast<int>(beats.size()), 0.4f, [&](int i) {
-    const float due = 2 * beats[i - run].time - beats[i].time;
-    auto next = beats.begin() + std::max(1, i - 2 * run);
-    while (next > beats.begin() + 1 && next[-1].time >= due) --next;
-    while (next < beats.end() - 1 && next->time < due) ++next;
-    return std::min(std::abs(next->time - due), std::abs(next[-1].time - due)) / kRate;
-  });
-}
-
-// The logarithm of how far the mean interval of so many beats strays from the usual one.
-float stray(const Vector<Beat>& beats, int run) {
-  const int count = static_cast<int>(beats.size());
-  const auto length = [&](int i) { return beats[i].time - beats[i - run].time; };
-  const float usual = quantile_of(run, count, 0.5f, length);
-  const auto distance = [&](int i) { return std::abs(length(i) / usual - 1); };
-  const float most = 3 * quantile_of(run, count, 0.5f, distance);
-  float sum = 0;
-  for (int i = run; i < count; ++i) sum += std::min(distance(i), most);
-  return log_above(sum / (count - run), 1e-4f);
 }
 
 // A heart's intervals wander slowly or repeat a pattern. A machine's jitter is white, and a
@@ -124,22 +116,23 @@ void describe_timing(const Dossier& rhythm, RhythmFeatures& out) {
   };
   const float next = change(1, 0.5f);
   out.add("change", next);
-  for (const float share : {0.25f, 0.75f, 0.92f})
-    out.add("spread of changes", change(1, share) - next);
-  for (const int lag : {2, 3, 6, 16})
+  for (const float share : {0.25f, 0.9f}) out.add("spread of changes", change(1, share) - next);
+  for (const int lag : {2, 3})
     out.add("change over beats", change(std::min(lag, count / 2), 0.5f) - next);
+  for (const int most : {3, 8}) {
+    const int run = std::min(most, count / 3);
+    const auto length = [&](int i) { return beats[i].time - beats[i - run].time; };
+    const auto of = [&](int i) { return std::abs(length(i) / length(i - run) - 1); };
+    out.add("change of runs", log_above(quantile_of(2 * run, count, 0.5f, of), 1e-4f));
+  }
   out.add("unsteadiness", mean_mark(rhythm, kUnsteady));
   const float error = quantile_of(0, count, 0.5f, [&](int i) { return beats[i].error; });
   out.add("timing error", log_above(error / kRate / usual, 3e-4f) - next);
   out.add("timing", mean_of(beats, [&](int i) { return std::max(beats[i].timing, -12.0f); }));
-  for (const Label label : {Label::early, Label::other_shape, Label::timed})
-    out.add("labels", root(mean_of(beats, [&](int i) { return beats[i].label == label; })));
-  for (const int run : {8, 32})
-    out.add("drift", log_above(drift(beats, std::max(1, std::min(run, count / 3))), 2e-4f) - next);
-  const float single = stray(beats, 1);
-  out.add("stray", single);
-  for (const int run : {2, 5})
-    out.add("stray of runs", stray(beats, std::min(run, count / 2)) - single);
+  out.add("early", root(mean_of(beats, [&](int i) { return beats[i].label == Label::early; })));
+  const auto step = [&](int i) { return (interval(i) - interval(i - 1)) / usual; };
+  describe_series("intervals", 1, count, [&](int i) { return interval(i) / usual; }, out);
+  describe_series("steps of interval", 2, count, step, out);
 }
 
 // The spectrum that odd and even beats share, and how symmetric and brief their shape is: an
@@ -169,10 +162,6 @@ void describe_shape(const Portrait& portrait, RhythmFeatures& out) {
     }
     out.add("band", log_above(power / shared, 0.02f));
   }
-  out.add("trough of lags", *std::min_element(lagged, lagged + kLags) / shared);
-  out.add("peak of lags",
-          *std::max_element(std::min_element(lagged, lagged + kLags / 2), lagged + kLags) / shared);
-  out.add("symmetry", mirrored / shared);
   out.add("asymmetry", log_above(1 - std::abs(mirrored / shared), 0.01f));
   constexpr int kEdges[] = {-kCentre, -15, -7, -2, 3, 8, 16, kCentre};
   for (std::size_t k = 1; k < std::size(kEdges); ++k)
@@ -250,7 +239,8 @@ void compare(const Dossier& rhythm, const Known& other, RhythmFeatures& out) {
   const bool is_seen = other.mean.rows() > 0;
   const bool same_leads = other.mean.rows() == rhythm.mean.rows();
   const auto ratio = [&](float (*trait)(const dsp::Rows&)) {
-    return is_seen ? std::log((trait(rhythm.mean) + kTiny) / (trait(other.mean) + kTiny)) : 0;
+    const float share = is_seen ? trait(rhythm.mean) / (trait(other.mean) + kTiny) : 1;
+    return std::log(std::clamp(share, 0.0025f, 50.0f));
   };
   out.add("seen", is_seen);
   out.add("frequency ratio", ratio(frequency_of));
@@ -262,16 +252,29 @@ float mean_echo(const Vector<Beat>& beats, const Vector<float>& times) {
   return times.empty() ? 0 : mean_of(beats, [&](int i) { return echo(beats, i, times); });
 }
 
+// The share of a mean beat's energy that lies outside an adult's QRS. Much does in a jolt.
+float outside_qrs(const dsp::Rows& mean) {
+  constexpr int kReach = 10;  // samples
+  float inside = kTiny, whole = kTiny;
+  for (int lead = 0; lead < mean.rows(); ++lead) {
+    const float* qrs = mean[lead] + kMeanBeat / 2 - kReach;
+    inside += dsp::dot(qrs, qrs, 2 * kReach + 1);
+    whole += dsp::dot(mean[lead], mean[lead], kMeanBeat);
+  }
+  return 1 - inside / whole;
+}
+
+// What stands in her place may itself be a fetus or an artefact.
 void describe_mother(const Dossier& rhythm, const Scene& scene, RhythmFeatures& out) {
   const Vector<float>& hers = scene.mother.times;
-  const int count = static_cast<int>(hers.size()), beats = static_cast<int>(rhythm.beats.size());
+  const int count = static_cast<int>(hers.size());
   compare(rhythm, scene.mother, out);
   describe_turns(rhythm.beats, hers, out);
   out.add("chest lead", scene.chest_shows_mother);
   out.add("echo", root(mean_mark(rhythm, kEcho)));
-  out.add("most echo",
-          root(quantile_of(0, beats, 0.8f, [&](int i) { return rhythm.marks[i][kEcho]; })));
   out.add("on her beats", root(mean_mark(rhythm, kOnHers)));
+  out.add("her frequency", log_above(frequency_of(scene.mother.mean), 1));
+  out.add("her flanks", log_above(outside_qrs(scene.mother.mean), 0.005f));
   out.add("her interval", log_above(median_interval(hers), 0.1f));
   const auto change = [&](int i) {
     return std::abs((hers[i] - hers[i - 1]) / (hers[i - 1] - hers[i - 2]) - 1);
@@ -292,7 +295,6 @@ void describe_neighbours(const Dossier& rhythm, const Scene& scene, RhythmFeatur
     if (other.mean.rows() == rhythm.mean.rows())
       likeness = std::max(likeness, likeness_of(rhythm.mean, other.mean));
   }
-  out.add("others", !scene.others.empty());
   out.add("echo of others", root(lock));
   out.add("likeness to others", likeness);
 }

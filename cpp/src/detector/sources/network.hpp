@@ -6,27 +6,29 @@
 namespace fecg::sources {
 
 /// A neural network with one hidden layer of rectifiers. training/ fits its numbers.
-template <int kInputs, int kHidden, int kOutputs>
+template <int kFeatures, int kHidden, int kOutputs>
 struct Network {
-  static constexpr int inputs = kInputs, outputs = kOutputs;
+  static constexpr int inputs = kFeatures, outputs = kOutputs;
 
-  /// Each input is first held within the range that the examples span, since nothing is known
-  /// beyond it, and that range is mapped to −1 to 1.
-  float least[kInputs], most[kInputs];
+  /// A feature's low, usual and high values mean different things, so its range is cut into pieces.
+  /// Each is an input that rises from 0 to 1 between two knots. Beyond the outer knots there were
+  /// no examples, and nothing changes.
+  static constexpr int kPieces = 3;
+  float knots[kPieces + 1][kFeatures];
 
   /// In thousandths. The last row of each holds the biases.
-  std::int16_t first[kInputs + 1][kHidden], second[kHidden + 1][kOutputs];
+  std::int16_t first[kPieces * kFeatures + 1][kHidden], second[kHidden + 1][kOutputs];
 
   /// Writes the outputs, which are log-probabilities but for a constant that they share.
   void apply(const float* in, float* out) const {
-    float x[kInputs], hidden[kHidden];
-    for (int i = 0; i < kInputs; ++i) {
-      const float held = in[i] > least[i] ? std::min(in[i], most[i]) : least[i];  // a NaN too
-      x[i] = 2 * (held - least[i]) / (most[i] - least[i]) - 1;
-    }
-    std::copy_n(first[kInputs], kHidden, hidden);
-    for (int i = 0; i < kInputs; ++i) {
-      for (int h = 0; h < kHidden; ++h) hidden[h] += x[i] * first[i][h];
+    float hidden[kHidden];
+    std::copy_n(first[kPieces * kFeatures], kHidden, hidden);
+    for (int i = 0; i < kFeatures; ++i) {
+      for (int piece = 0; piece < kPieces && in[i] > knots[piece][i]; ++piece) {  // not for a NaN
+        const float low = knots[piece][i], high = knots[piece + 1][i];
+        const float x = (std::min(in[i], high) - low) / (high - low);
+        for (int h = 0; h < kHidden; ++h) hidden[h] += x * first[piece * kFeatures + i][h];
+      }
     }
     std::copy_n(second[kHidden], kOutputs, out);
     for (int h = 0; h < kHidden; ++h) {
