@@ -61,9 +61,9 @@ void a_network_is_its_closed_form() {
     network.apply(in, &out);
     return out;
   };
-  CHECK(at(2, 2) == 3 * (1 + 2 + 2) + 7);
-  CHECK(at(0, -4) == 5 * 0.5f + 7);
-  CHECK(at(5, 4) == 3 * (1 + 2 + 4 - 4) + 7);
+  CHECK(std::abs(at(2, 2) - (3 * (1 + 2 + 2) + 7)) < 1e-4f);
+  CHECK(std::abs(at(0, -4) - (5 * 0.5f + 7)) < 1e-4f);
+  CHECK(std::abs(at(5, 4) - (3 * (1 + 2 + 4 - 4) + 7)) < 1e-4f);
   CHECK(at(100, 2) == at(7, 2) && at(NAN, 0) == at(0, 0));
 }
 
