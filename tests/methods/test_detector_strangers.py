@@ -1,8 +1,10 @@
 """Nothing else is given as the fetus, and the fetus is not given as its mother."""
 
+import itertools
+
 import numpy as np
 import pytest
-from detector_cases import FS, between, f1, impostors, simulate
+from detector_cases import FS, between, f1, impostors, rhythms, simulate
 
 import fecg
 from fecg.simulation import Heart
@@ -43,7 +45,7 @@ def test_a_stranger_is_named_and_never_followed(stranger, kind, seed):
     alone = fecg.analyze(beside - case.fetal, FS)
     assert not len(alone.fetal_times)
     # In its first seconds a monitor can take a pump for a fetus; see docs/live.md.
-    assert not len(between(streamed(beside - case.fetal), 20 * (stranger is pump), 60))
+    assert not len(between(streamed(beside - case.fetal), 6 * (stranger is pump), 60))
     assert kind in kinds(alone)
 
 
@@ -87,6 +89,24 @@ def test_the_trace_does_not_pass_to_the_twin_when_one_stops(seed):
     signals = first.recording.signals + 0.7 * second.fetal
     for found in (fecg.analyze(signals, FS).fetal_times, streamed(signals)):
         assert max(fecg.score(twin.fetal_times, found).precision for twin in (first, second)) > 0.95
+
+
+def test_a_monitor_seldom_passes_to_the_twin_on_real_backgrounds(data):
+    planted = rhythms.planted_rhythms
+    names = "a02 a05 a09 a11 a12 a13 a16 a18 a21 a34 a42 a58"
+    hosts = [planted.host_of(data / "cinc2013" / f"{name}.hea") for name in names.split()]
+    pairs, passed_on = list(itertools.permutations(filter(None, hosts), 2)), 0
+    for seed, (host, other) in enumerate(pairs):
+        draws, swing = np.random.default_rng(seed), 1 + 0.02 * np.sin(np.arange(150) / 6)
+        first, second = np.cumsum(0.43 * swing[:69]), np.cumsum(0.385 * swing[::-1])
+        twin = draws.permutation(other.qrs) * draws.choice([-1, 1], (4, 1))
+        twin *= 0.7 * np.linalg.norm(host.qrs) / np.linalg.norm(twin)
+        both = planted.repeated(host.qrs, first, 60_000) + planted.repeated(twin, second, 60_000)
+        found = streamed(host.background + both, 1000)
+        followed_first = f1(between(first, 10, 30), between(found, 10, 30)) > 0.7
+        passed_on += followed_first and len(between(found, 33, 60)) >= 10
+    assert len(pairs) >= 20
+    assert passed_on <= 0.07 * len(pairs)  # a faint twin can go unnoticed; see docs/live.md
 
 
 @pytest.mark.parametrize("seed", range(3))

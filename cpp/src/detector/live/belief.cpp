@@ -88,10 +88,13 @@ void Belief::judge_again(const sources::Scene& scene, float now) {
   const bool was_believed = standing_ == kBelieved;
   if (was_believed) tried_since_ = now, standing_ = kDoubted;
   const bool may_stay = was_believed && verdict_.rival().action != sources::Action::swap;
-  const float needed = may_stay ? claim_to_stay(beats.size()) : claim_to_start(beats.size());
+  const float needed = may_stay ? claim_to_stay(beats.size()) : sources::kDoubtful;
   if (verdict_.claim() > needed && now < tried_since_ + kLongestTrial) standing_ = kBelieved;
+  if (standing_ == kBelieved && !is_twin_) learner_.note_shape(dossier_->mean);
   judged_at_ = now;
 }
+
+void Belief::give_up() { standing_ = kDoubted, tried_since_ = judged_at_ = -INFINITY; }
 
 // When a fetus stops, a faint twin can take its place unnoticed. Only the rate then shows it.
 void Belief::watch_rate(float now) {

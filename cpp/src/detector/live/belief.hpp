@@ -36,6 +36,9 @@ class Belief {
   /// Whether it has not been believed since it was adopted.
   bool is_on_trial() const { return standing_ == kOnTrial; }
 
+  /// Believes it no more, until it is adopted again.
+  void give_up();
+
   void shift();
 
  private:

@@ -41,6 +41,8 @@ class FetalStream {
   void find_in(const stages::Residual& preview, stages::Span span,
                Vector<stages::Candidate>& found) const;
 
+  void give_up() { belief_.give_up(), outlook_ = {}; }
+
   void shift();
 
  private:

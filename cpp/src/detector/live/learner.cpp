@@ -22,6 +22,7 @@ constexpr float kSteadyChange = 0.12f, kSteadyShare = 0.55f;  // of her interval
 // Claims to be a fetus: that a faint one mostly gets, and that noise mostly stays under.
 constexpr float kHopeful = 0.01f, kTrace = 1e-4f;
 constexpr int kFewestSure = 4, kEstablished = 40;  // beats
+constexpr float kClearlyNearer = 0.7f;             // ratio of two distances between shapes
 constexpr int kLongAgo = -(1 << 30);
 
 constexpr int kMostRhythms = 10;          // that an attempt holds
@@ -119,6 +120,7 @@ void Learner::start_review(const History& history, int end, bool seeks_twin) {
 }
 
 void Learner::start(stages::Span span, bool seeks_twin) {
+  is_inquest_ = seeks_twin;
   // What was followed briefly may since have turned out to be no fetus, and its "twin" to be the
   // only one.
   if (sure_beats_ < kEstablished && memory_.tally(followed_).prior() < 0)
@@ -159,6 +161,10 @@ Vector<float> Learner::beats_in_copy() const {
 void Learner::note_beat(float time) {
   beats_.push_back(time);
   sure_beats_ = std::min(sure_beats_ + 1, kEstablished);
+}
+
+void Learner::note_shape(const dsp::Rows& mean) {
+  if (sure_beats_ < kEstablished && mean.rows() == leads_.abdominal) followed_ = mean;
 }
 
 void Learner::shift() {
@@ -228,12 +234,12 @@ void Learner::remember() {
 
 bool Learner::is_twin(const dsp::Rows& mean) const {
   if (twin_.rows() != mean.rows() || followed_.rows() != mean.rows()) return false;
-  return stages::likeness_of(mean, twin_) > stages::likeness_of(mean, followed_);
+  return 1 - stages::likeness_of(mean, followed_) >
+         kClearlyNearer * (1 - stages::likeness_of(mean, twin_));
 }
 
 bool Learner::found_fetus() const {
-  return verdict_.claim() > claim_to_start(detector_->fetus().train.beats.size()) &&
-         is_still_beating(verdict_.claim());
+  return verdict_.claim() > sources::kDoubtful && is_still_beating(verdict_.claim());
 }
 
 bool Learner::found_trace() const {

@@ -8,9 +8,6 @@
 
 namespace fecg::live {
 
-/// The claim from which a rhythm is believed. A few beats say little, and a machine's may pass.
-inline float claim_to_start(std::size_t beats) { return beats < 12 ? 0.96f : sources::kDoubtful; }
-
 /// Finds both hearts from nothing in a copy of the recent past, a little at each turn. It runs only
 /// while the fetus is not being followed, or while what is followed needs a review.
 class Learner {
@@ -74,7 +71,13 @@ class Learner {
   /// The plain sources that were found beside the fetus that is followed.
   Vector<sources::Known>& others() { return others_; }
 
-  /// Whether a mean beat is more like a twin that was seen than like the fetus.
+  /// Takes the shape of the rhythm that is believed for the fetus's, until that is established.
+  void note_shape(const dsp::Rows& mean);
+
+  /// Whether it sought a twin beside a fetus that was lost, and found one.
+  bool found_twin() const { return is_inquest_ && detector_->twin(); }
+
+  /// Whether a twin was seen, and a mean beat is not clearly more like the fetus than like that.
   bool is_twin(const dsp::Rows& mean) const;
 
  private:
@@ -98,7 +101,7 @@ class Learner {
   double origin_ = 0, noted_until_ = 0;
   Schedule schedule_;
   int sure_beats_ = 0;  // of `followed_`, counted until it is established
-  bool is_review_ = false, is_in_doubt_ = false;
+  bool is_review_ = false, is_inquest_ = false, is_in_doubt_ = false;
   float copies_ = 1;
 };
 

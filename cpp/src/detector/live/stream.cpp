@@ -213,6 +213,8 @@ void Stream::learn() {
   learner_.consider(history_, measured_, origin_ + measured_ - unseen_since);
   if (!learner_.run(effort_)) return;
   if (learner_.is_reviewing()) {
+    // The stages could slide from a lost fetus to its twin, so only a new search may go on.
+    if (learner_.found_twin()) fetus_.give_up();
     const bool is_wrong = learner_.followed_mother();
     if (is_wrong || learner_.found_second_shape()) adoption_ = {learner_.found_fetus()};
   } else {
