@@ -18,6 +18,7 @@ from fecg import datasets
 from training import people, scores
 from training.artefacts import FAMILIES
 from training.corpus import Examples, gather
+from training.drills import ANYTHING, DRILLS, Drill
 from training.fitting import fit, fit_rhythms
 from training.networks import Judge
 from training.people import FOLDS, People
@@ -25,9 +26,10 @@ from training.tutor import KINDS, Fitted, tutored
 
 WEIGHTS = Path(__file__).parents[1] / "cpp/src/detector/sources/weights.hpp"
 PHYSIONET = (*people.ADULTS, "cinc2013", "adfecgdb", *people.UNMARKED, "nstdb")
-SHIPPED = 7, 10  # starts that pass the tests; the scores on unseen people do not use them
+SHIPPED = 0, 7  # starts that pass the tests; the scores on unseen people do not use them
 FIRST_ROUND = 0.15  # share of the scenes in which the truth guides the detector
-CHUNK = 1500  # scenes that a process takes at a time
+CHUNK = 750  # scenes that a process takes at a time
+DRILL_SEEDS = 1 << 32  # apart from each other and from those of the mix
 
 
 @dataclass(frozen=True)
@@ -48,18 +50,21 @@ def each(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]], jobs: i
 def build_corpus(known: People, effort: Effort, seed: int, jobs: int) -> list[Examples]:
     """The rhythms and the beats. A first judge, fitted on a few scenes, guides the rest."""
 
-    def round_of(seeds: range, known: People, guide: Judge | None) -> list[Any]:
+    def round_of(seeds: range, guide: Judge | None, drill: Drill = ANYTHING) -> list[Any]:
         chunks = (seeds[k : k + CHUNK] for k in range(0, len(seeds), CHUNK))
-        return each(gather, ((known, chunk, guide) for chunk in chunks), jobs)
+        return each(gather, ((known, chunk, guide, drill) for chunk in chunks), jobs)
 
     seeds = range(seed * effort.scenes, (seed + 1) * effort.scenes)
     first = round(FIRST_ROUND * effort.scenes)
-    parts = round_of(seeds[:first], known, None)
+    parts = round_of(seeds[:first], None)
     rhythms, beats = map(Examples.join, zip(*parts, strict=True))
     guide = fit(rhythms, beats, effort.epochs)
     with tutored(Fitted(guide)):
         known = people.with_model_labels(known)
-    parts += round_of(seeds[first:], known, guide)
+    parts += round_of(seeds[first:], guide)
+    for number, drill in enumerate(DRILLS, 1):
+        start = seeds.start + number * DRILL_SEEDS
+        parts += round_of(range(start, start + round(drill.share * effort.scenes)), guide, drill)
     return [Examples.join(side) for side in zip(*parts, strict=True)]
 
 
@@ -71,7 +76,8 @@ def score_fold(
     judge, families = fit(rhythms, beats, effort.epochs), []
     for index, family in list(enumerate(FAMILIES))[fold::FOLDS]:
         without = fit_rhythms(rhythms[~rhythms.families[:, index]], effort.epochs)
-        for row, own in ((family, judge), (f"{family}, left out", Judge(without, judge.beats))):
+        judges = {family: judge, family + scores.LEFT_OUT: Judge(without, judge.beats)}
+        for row, own in judges.items():
             families += scores.on_family(known, fold, family, row, own, effort.trials)
     return scores.on_real_people(known, fold, judge), families
 
@@ -97,7 +103,7 @@ def main() -> None:
         datasets.fetch(name, cache=arguments.data)
     known = people.load(arguments.data, effort.records)
     rhythms, beats = build_corpus(known, effort, seed, jobs)
-    print(f"{len(rhythms.folds)} rhythms and {len(beats.folds)} beats of {effort.scenes} scenes")
+    print(f"{len(rhythms.folds)} rhythms and {len(beats.folds)} beats")
     output.write_text(
         fit(rhythms, beats, effort.epochs, arguments.starts).in_cpp(KINDS), newline="\n"
     )

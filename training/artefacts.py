@@ -181,7 +181,7 @@ def cycles(stage: Stage) -> Planted:
 
 def partner(stage: Stage) -> Planted:
     """A second adult of any shape and rate, which the few recorded ones are not."""
-    heart = hearts.mother(stage, is_active=stage.draws.random() < 0.15)
+    heart = hearts.mother(stage)
     return Planted(heart.signals, (Source("heart", heart.sources[0].times),))
 
 

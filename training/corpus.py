@@ -9,13 +9,22 @@ from numpy.typing import NDArray
 
 from fecg.simulation._waves import between
 from training.artefacts import FAMILIES
+from training.drills import Drill
 from training.networks import Judge
 from training.people import FOLDS, People
 from training.scenes import Studio
-from training.tutor import IS_FETAL, ODDS, RHYTHM_FEATURES, Collector, detect, tutored
+from training.tutor import (
+    BEAT_FEATURES,
+    IS_FETAL,
+    KINDS,
+    ODDS,
+    RHYTHM_FEATURES,
+    Collector,
+    detect,
+    tutored,
+)
 
-LIVE = 0.3  # share of the scenes that go through a monitor
-WHOLE = 0.35  # share of the others that last a window; shorter ones are harder, and cost less
+WHOLE = 0.35  # share of the scenes for `analyze` that last a window; shorter ones are harder
 MOST_RHYTHMS = 16  # kept of one scene, whose examples are much alike
 FOLLOWED = RHYTHM_FEATURES.index("followed")
 
@@ -37,18 +46,22 @@ class Examples:
         return Examples(*map(np.concatenate, columns))
 
 
-def gather(people: People, seeds: range, guide: Judge | None) -> tuple[Examples, Examples]:
+def gather(
+    people: People, seeds: range, guide: Judge | None, drill: Drill
+) -> tuple[Examples, Examples]:
     """The rhythms and the beats of one scene for each seed."""
-    found = [_examples(people, seed, guide) for seed in seeds]
-    rhythms, beats = (Examples.join(filter(None, side)) for side in zip(*found, strict=True))
+    found = [_examples(people, seed, guide, drill) for seed in seeds]
+    rhythms, beats = map(Examples.join, zip(*found, strict=True))
     return rhythms, beats
 
 
-def _examples(people: People, seed: int, guide: Judge | None) -> tuple[Examples | None, ...]:
+def _examples(
+    people: People, seed: int, guide: Judge | None, drill: Drill
+) -> tuple[Examples, Examples]:
     draws, fold = np.random.default_rng(seed), seed % FOLDS
-    is_live = draws.random() < LIVE
+    is_live = draws.random() < drill.live
     seconds = draws.uniform(60, 68) if draws.random() < WHOLE else between(draws, 5.1, 60)
-    scene = Studio(people, fold, draws).scene(between(draws, 8, 45) if is_live else seconds)
+    scene = drill.scene(Studio(people, fold, draws), between(draws, 8, 45) if is_live else seconds)
     bias = draws.normal(0, 1.5, len(IS_FETAL)) + draws.uniform(0, 10 if is_live else 4) * IS_FETAL
     collector = Collector(scene.truth, guide, bias * (draws.random() < (0.8 if is_live else 0.35)))
     signals, roles = scene.channels
@@ -56,24 +69,22 @@ def _examples(people: People, seed: int, guide: Judge | None) -> tuple[Examples 
     with tutored(collector):
         detect(signals, scene.fs, live=is_live, roles=roles, fetuses=1 + seeks_twin)
 
-    def examples(pairs: list[tuple[Any, Any]], join: Any) -> Examples:
-        features, answers = (join(side) for side in zip(*pairs, strict=True))
+    def examples(pairs: list[tuple[Any, Any]], width: int, *answer_shape: int) -> Examples:
+        features = np.vstack([np.zeros((0, width), np.float32), *(pair[0] for pair in pairs)])
+        answers = np.hstack([np.zeros(0, bool), *(pair[1] for pair in pairs)])
         families = np.tile(np.isin(list(FAMILIES), scene.families), (len(features), 1))
         ones = np.ones(len(features), np.float32)
-        return Examples(features, answers, ones, (fold * ones).astype(np.int8), families)
+        folds = (fold * ones).astype(np.int8)
+        return Examples(features, answers.reshape(-1, *answer_shape), ones, folds, families)
 
-    rhythms = beats = None
-    if collector.rhythms:
-        rhythms = examples(collector.rhythms, np.array)
-        rhythms = rhythms[draws.permutation(len(rhythms.answers))[:MOST_RHYTHMS]]
-        # A monitor asks about a fetus each second, and about anything else only till it lets go.
-        is_kept_on = rhythms.features[:, FOLLOWED] * rhythms.answers[:, IS_FETAL].any(axis=1)
-        rhythms = rhythms[draws.random(len(is_kept_on)) >= is_kept_on / 2]
-    if collector.single_beats:
-        beats = examples(collector.single_beats, np.concatenate)
-        # Plain beats are many and easy, so few are kept, and each stands for those that are not.
-        is_plain = beats.features[:, ODDS] > 4
-        kept = np.where(is_plain & beats.answers, 0.05, 0.5)
-        beats.weights[:] = 1 / kept
-        beats = beats[draws.random(len(kept)) < kept]
-    return rhythms, beats
+    rhythms = examples(collector.rhythms, len(RHYTHM_FEATURES), len(KINDS))
+    rhythms = rhythms[draws.permutation(len(rhythms.answers))[:MOST_RHYTHMS]]
+    # A monitor asks about a fetus each second, and about anything else only till it lets go.
+    is_kept_on = rhythms.features[:, FOLLOWED] * rhythms.answers[:, IS_FETAL].any(axis=1)
+    rhythms = rhythms[draws.random(len(is_kept_on)) >= is_kept_on / 2]
+
+    beats = examples(collector.single_beats, len(BEAT_FEATURES))
+    # Plain beats are many and easy, so few are kept, and each stands for those that are not.
+    kept = np.where((beats.features[:, ODDS] > 4) & beats.answers, 0.05, 0.5)
+    beats.weights[:] = 1 / kept
+    return rhythms, beats[draws.random(len(kept)) < kept]

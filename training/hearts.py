@@ -1,6 +1,6 @@
 """Made-up hearts, well and sick. Were the sick ones missing, the judge would learn to drop them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,33 +63,38 @@ def restless(count: int, interval: float, draws: Draws) -> Floats:
 Phrase = Callable[[Draws], list[float]]
 
 
-def _phrase(draws: Draws) -> Phrase:
+def _phrase(draws: Draws, among: Sequence[str]) -> Phrase:
     early, pause = draws.uniform(0.5, 0.85), draws.uniform(1.0, 1.45)
     run, most = int(draws.integers(0, 5)), int(draws.integers(4, 30))
     growth, race = draws.uniform(0.03, 0.18), draws.uniform(0.48, 0.7)
-    phrases: list[Phrase] = [
-        lambda d: [1.0] * d.integers(1, most) + [early * d.uniform(0.92, 1.08), pause],
-        lambda d: [early, pause],
-        lambda d: [1.0] * run + [early, pause],
-        lambda d: [1.0] * d.integers(1, most) + [early] * d.integers(2, 6) + [pause],
-        lambda d: [1.0] * (run + 1) + [2.0],
-        lambda d: [1.0] * d.integers(1, most) + [d.choice([2.0, 2.0, 3.0, 1 + early])],
-        lambda d: [1 + growth / 2**k for k in range(run + 1)] + [2 - growth * (2 - 2**-run)],
-        lambda d: [1.0] * d.integers(10, 80) + [race] * d.integers(10, 150),
-        lambda d: [1.0] * d.integers(8, 50) + [d.uniform(1.7, 7)],
-        lambda d: [1.0] * d.integers(0, 50) + [early, pause] * d.integers(3, 60),
-        lambda d: [d.uniform(0.62, 1.4)],
-    ]
-    return phrases[draws.integers(len(phrases))]
+    cycle = [1 + growth / 2**k for k in range(run + 1)] + [2 - growth * (2 - 2**-run)]
+    phrases: dict[str, Phrase] = {
+        "ectopics": lambda d: [1.0] * d.integers(1, most) + [early * d.uniform(0.92, 1.08), pause],
+        "bigeminy": lambda d: [early, pause],
+        "regular ectopics": lambda d: [1.0] * run + [early, pause],
+        "salvos": lambda d: [1.0] * d.integers(1, most) + [early] * d.integers(2, 6) + [pause],
+        "regular block": lambda d: [1.0] * (run + 1) + [2.0],
+        "dropped": lambda d: [1.0] * d.integers(1, most) + [d.choice([2.0, 2.0, 3.0, 1 + early])],
+        "Wenckebach": lambda d: cycle,
+        "tachycardia": lambda d: [1.0] * d.integers(10, 80) + [race] * d.integers(10, 150),
+        "pauses": lambda d: [1.0] * d.integers(8, 50) + [d.uniform(1.7, 7)],
+        "spells": lambda d: [1.0] * d.integers(0, 50) + [early, pause] * d.integers(3, 60),
+        "irregular": lambda d: [d.uniform(0.62, 1.4)],
+    }
+    names = among or list(phrases)
+    return phrases[names[int(draws.integers(len(names)))]]
 
 
-def arrhythmia(intervals: Floats, draws: Draws) -> tuple[Floats, Flags]:
-    """The intervals under some pattern, and which beats are ventricular."""
-    phrase, factors = _phrase(draws), [1.0]
+def arrhythmia(
+    intervals: Floats, draws: Draws, among: Sequence[str] = (), ventricular: float = 0.4
+) -> tuple[Floats, Flags]:
+    """The intervals under some pattern, and which beats are wide. The early ones are, in a share
+    of the hearts."""
+    phrase, factors = _phrase(draws, among), [1.0]
     while len(factors) < len(intervals):
         factors += phrase(draws)
     pattern = np.array(factors[: len(intervals)])
-    return np.maximum(intervals * pattern, 0.19), (pattern < 0.86) & (draws.random() < 0.4)
+    return np.maximum(intervals * pattern, 0.19), (pattern < 0.86) & (draws.random() < ventricular)
 
 
 def _drawn_wave(draws: Draws, qrs: float) -> Floats:
@@ -104,7 +109,7 @@ def _drawn_wave(draws: Draws, qrs: float) -> Floats:
     ]
 
 
-def _adult_wave(stage: Stage) -> Floats:
+def adult_wave(stage: Stage) -> Floats:
     wave = stage.pick(stage.adults + stage.pregnancies).maternal_wave
     return wave if wave.any() else _drawn_wave(stage.draws, 0.09)
 
@@ -116,7 +121,7 @@ def fetal_wave(stage: Stage) -> Floats:
         assert wave is not None
         wave = stretched(wave, draws.choice([1, between(draws, 0.75, 1.3)]))
     elif sort < 0.79:
-        wave = stretched(_adult_wave(stage), draws.uniform(0.42, 0.62))
+        wave = stretched(adult_wave(stage), draws.uniform(0.42, 0.62))
     elif sort < 0.99:
         wave = _drawn_wave(draws, draws.uniform(0.033, 0.07))
     else:  # a dipole that does not turn: a bump, or its first or second derivative
@@ -125,7 +130,7 @@ def fetal_wave(stage: Stage) -> Floats:
     return wave * plateau(0.035, 0.03) if draws.random() < 0.3 else wave
 
 
-def _beating(stage: Stage, wave: Floats, times: Floats, wide: Flags, sizes: Floats) -> Floats:
+def beating(stage: Stage, wave: Floats, times: Floats, wide: Flags, sizes: Floats) -> Floats:
     """Breathing rocks and scales a heart, and its ventricular beats are wide."""
     draws = stage.draws
     depth = draws.choice([0, between(draws, 0.02, 0.16)], p=[0.3, 0.7])
@@ -185,9 +190,9 @@ def fetus(stage: Stage, is_twin: bool = False) -> Planted:
     turned = np.zeros(len(times))
     if draws.random() < 0.13:
         turned = np.clip((times - draws.uniform(0, stage.duration)) / draws.uniform(1, 4), 0, 1)
-    signals = _beating(stage, wave, times, wide, sizes * (1 - turned))
+    signals = beating(stage, wave, times, wide, sizes * (1 - turned))
     if turned.any():
-        signals += _beating(stage, wave, times, wide, sizes * turned)
+        signals += beating(stage, wave, times, wide, sizes * turned)
     if not is_slow or draws.random() < 0.5:
         return Planted(signals, (Source(kind, times),))
     atria = _p_waves(stage, draws.uniform(0.36, 0.52), draws.uniform(0.009, 0.015), "fetal atria")
@@ -198,9 +203,7 @@ def fetus(stage: Stage, is_twin: bool = False) -> Planted:
 def mother(stage: Stage, is_active: bool = False) -> Planted:
     draws = stage.draws
     wave = (
-        _adult_wave(stage)
-        if draws.random() < 0.8
-        else _drawn_wave(draws, draws.uniform(0.07, 0.12))
+        adult_wave(stage) if draws.random() < 0.8 else _drawn_wave(draws, draws.uniform(0.07, 0.12))
     )
     interval = draws.uniform(0.55, 0.95) if draws.random() < 0.7 else between(draws, 0.38, 1.4)
     if is_active:
@@ -212,7 +215,7 @@ def mother(stage: Stage, is_active: bool = False) -> Planted:
         intervals, wide = arrhythmia(intervals, draws)
     times = stage.times(np.maximum(intervals, 0.32))
     wave = stretched(wave, between(draws, 0.78, 1.15))
-    signals = _beating(stage, wave, times, wide, np.ones(len(times)))
+    signals = beating(stage, wave, times, wide, np.ones(len(times)))
     return Planted(signals, (Source("mother", times),))
 
 

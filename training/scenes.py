@@ -70,7 +70,7 @@ class Studio:
         """Anything at all. Adults as they are count most: few of their rhythms look fetal."""
         draws = self.draws
         if draws.random() < 0.16:
-            return _through_recorder(self.adult(seconds), draws)
+            return through_recorder(self.adult(seconds), draws)
         backdrops = {
             self.adult: 0.18,
             self.pregnancy: 0.22,
@@ -92,22 +92,27 @@ class Studio:
             self.plant(scene, str(draws.choice(list(FAMILIES), p=weights / weights.sum())))
         # In a looped clip noise vouches for itself, so those without a fetus count most.
         if draws.random() < (0.04 if scene.fetuses else 0.16):
-            scene = _looped(scene, draws)
-        return _through_recorder(scene, draws)
+            scene = looped(scene, draws)
+        return through_recorder(scene, draws)
 
     def stage(self, shape: tuple[int, ...], fs: float) -> Stage:
         return Stage(shape[0], shape[1], fs, self.draws, self.adults, self.pregnancies, self.noises)
 
     def plant_fetus(self, scene: Scene) -> None:
         """Faint ones are many, since they are the hard ones to tell from noise."""
-        quiet, tall = _levels(scene)
+        quiet, tall = levels(scene)
         size = min(quiet * between(self.draws, 1.5, self.draws.choice([4, 30, 30, 30])), tall)
         if self.draws.random() < 0.12:
             size = tall * between(self.draws, 0.3, 3 if self.draws.random() < 0.7 else 20)
         scene.add(hearts.fetus(self.stage(scene.signals.shape, scene.fs), scene.fetuses > 0), size)
 
-    def plant(self, scene: Scene, family: str) -> None:
-        quiet, tall = _levels(scene)
+    def plant(self, scene: Scene, family: str, size: float | None = None) -> None:
+        size = size or self._size_for(family, *levels(scene))
+        scene.add(FAMILIES[family][0](self.stage(scene.signals.shape, scene.fs)), size)
+        scene.families.append(family)
+        scene.unmarked |= {"second adult": IN_ADULTS, "recorded noise": IN_NOISE}.get(family, set())
+
+    def _size_for(self, family: str, quiet: float, tall: float) -> float:
         size = min(quiet * between(self.draws, 4.5, 80), tall * between(self.draws, 0.5, 1.5))
         if family == "atria":
             size = min(size, tall * between(self.draws, 0.1, 0.5))
@@ -115,9 +120,7 @@ class Studio:
             size = tall * between(self.draws, 0.08, 0.8)
         if self.draws.random() < TALL.get(family, 0):
             size = tall * between(self.draws, 0.3, 8)
-        scene.add(FAMILIES[family][0](self.stage(scene.signals.shape, scene.fs)), size)
-        scene.families.append(family)
-        scene.unmarked |= {"second adult": IN_ADULTS, "recorded noise": IN_NOISE}.get(family, set())
+        return size
 
     def _cut(self, records: list[Record], seconds: float) -> tuple[Record, int, int]:
         lengths = np.sqrt([record.duration for record in records])
@@ -136,7 +139,7 @@ class Studio:
         scene.signals = draws.standard_normal((leads, own)) @ scene.signals
         if leads > own:
             hiss = draws.standard_normal(scene.signals.shape) / np.sqrt(leads)
-            scene.add(Planted(hiss), _levels(scene)[0] * between(draws, 0.2, 1.5))
+            scene.add(Planted(hiss), levels(scene)[0] * between(draws, 0.2, 1.5))
         return scene
 
     def adult(self, seconds: float) -> Scene:
@@ -195,10 +198,10 @@ class Studio:
         noise = signal.lfilter([1], [1, -draws.choice([0, draws.uniform(0.3, 0.99)])], noise)
         scene = Scene(noise, fs, [])
         if sort > 0.7:
-            scene.add(recorded_noise(stage), _levels(scene)[0] * between(draws, 3, 30))
+            scene.add(recorded_noise(stage), levels(scene)[0] * between(draws, 3, 30))
             scene.unmarked = IN_PREGNANCIES | IN_NOISE
         if is_active or draws.random() < 0.85:
-            quiet = _levels(scene)[0]
+            quiet = levels(scene)[0]
             scene.add(mother := hearts.mother(stage, is_active), quiet * between(draws, 10, 250))
             if draws.random() < 0.15:
                 scene.chest = mother.signals[:1] + 0.005 * draws.standard_normal(stage.samples)
@@ -278,14 +281,14 @@ def _within(times: Floats, start: int, stop: int, fs: float) -> Floats:
     return times[(times > start / fs - 2) & (times < stop / fs + 2)] - start / fs
 
 
-def _levels(scene: Scene) -> tuple[float, float]:
+def levels(scene: Scene) -> tuple[float, float]:
     """The size of the noise in the fetal band, and the height of the tallest beats."""
     part = np.sort(abs(high_passed(scene.signals[:, : round(12 * scene.fs)], scene.fs, 12)))
     quiet, tall = np.linalg.norm(part[:, [part.shape[1] // 2, -part.shape[1] // 250]], axis=0)
     return quiet + 1e-9, 2 * tall + 1e-9
 
 
-def _looped(scene: Scene, draws: Draws) -> Scene:
+def looped(scene: Scene, draws: Draws) -> Scene:
     """A short clip, played again and again."""
     samples = scene.signals.shape[1]
     clip = min(round(between(draws, 3, 35) * scene.fs), samples)
@@ -303,7 +306,7 @@ def _looped(scene: Scene, draws: Draws) -> Scene:
     return replace(scene, signals=scene.signals[:, again], sources=sources, chest=chest)
 
 
-def _through_recorder(scene: Scene, draws: Draws) -> Scene:
+def through_recorder(scene: Scene, draws: Draws) -> Scene:
     """Filters, a lower rate, saturation, lost packets, and leads that come loose."""
     signals, fs = scene.signals - scene.signals[:, :1], scene.fs
     if draws.random() < 0.2:

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from fecg.simulation._waves import Floats
+from training.artefacts import FAMILIES
 from training.networks import Judge
 from training.people import People
 from training.scenes import Studio
@@ -17,6 +18,7 @@ from training.tutor import TOLERANCE, Fitted, detect, tutored
 MONITORED = 600  # s of each adult
 SETTLING = 10  # s that a monitor gets before it is scored against a fetus
 TRIAL_SEEDS = 1 << 40  # past those of the corpus
+LEFT_OUT = ", left out"  # ends the row of a family that its judge never saw
 NONE = np.zeros(0)
 
 
@@ -100,10 +102,10 @@ def _false_an_hour(trials: list[Trial]) -> float:
     return _counts(empty)[0] / max(sum(trial.seconds for trial in empty), 1) * 3600
 
 
-def _f1_and_precision(trials: list[Trial]) -> str:
+def _f1_and_precision(trials: list[Trial]) -> tuple[str, str]:
     found, right = _counts([trial for trial in trials if trial.true_beats])
     true = sum(trial.true_beats for trial in trials)
-    return f"{2 * right / max(found + true, 1):.3f} | {right / max(found, 1):.3f}"
+    return f"{2 * right / max(found + true, 1):.3f}", f"{right / max(found, 1):.3f}"
 
 
 def _table(header: str, rows: Iterable[str]) -> str:
@@ -120,7 +122,7 @@ def people_tables(trials: list[Trial]) -> str:
         if not own[0].true_beats
     )
     fetuses = (
-        f"{row} | {len(own)} | {_f1_and_precision(own)}"
+        " | ".join([row, str(len(own)), *_f1_and_precision(own)])
         for row, own in rows.items()
         if own[0].true_beats
     )
@@ -141,8 +143,16 @@ def people_tables(trials: list[Trial]) -> str:
 
 
 def family_table(trials: list[Trial]) -> str:
-    rows = (
-        f"{row} | {_false_an_hour(own) / 60:.1f} | {_f1_and_precision(own)}"
-        for row, own in _by_row(trials).items()
-    )
-    return _table("Artefact | Alone: false beats a minute | Beside a fetus: F1 | Precision", rows)
+    """Each score twice: by the fold's judge, and by one that never saw the family."""
+    rows = _by_row(trials)
+
+    def row(family: str) -> str:
+        seen, unseen = (
+            (f"{_false_an_hour(own) / 60:.1f}", *_f1_and_precision(own))
+            for own in (rows[family], rows[family + LEFT_OUT])
+        )
+        return " | ".join([family, *chain(*zip(seen, unseen, strict=True))])
+
+    scores = "Alone: false beats a minute", "Beside a fetus: F1", "Precision"
+    header = " | ".join(["Artefact", *(f"{score} | left out" for score in scores)])
+    return _table(header, map(row, sorted(FAMILIES)))

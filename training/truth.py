@@ -72,6 +72,8 @@ def possible_kinds(found: Found, truth: Truth) -> frozenset[str]:
     if followed:
         _, offset, source = max(followed, key=lambda step: step[0] - abs(step[1]))
         kind = _kind_of(found, source, abs(offset) < SAME_QRS)
+        if kind is None:
+            return frozenset()
         in_her_place = {other.kind for other in truth.sources if _is_it(found.mother, other)}
         if kind == "mother" and in_her_place == {"heart"}:
             return frozenset({"heart", "mother"})  # of two adults, either may be she
@@ -99,7 +101,7 @@ def _is_it(known: Floats, source: Source) -> bool:
     return source.kind != "fetus" or share_on(its, known) > 0.55
 
 
-def _kind_of(found: Found, source: Source, is_on_it: bool) -> str:
+def _kind_of(found: Found, source: Source, is_on_it: bool) -> str | None:
     """For a rhythm that keeps step with a source: on its beats, or at a distance from them."""
 
     def repeats(known: Floats) -> bool:
@@ -126,6 +128,9 @@ def _kind_of(found: Found, source: Source, is_on_it: bool) -> str:
     taken = found.times[
         (found.chances > 0.5) & (abs(offsets(found.times, source.times)) < SAME_QRS)
     ]
-    if np.sum(np.diff(np.searchsorted(source.times, taken + SAME_QRS)) == 2) > 0.4 * len(taken):
-        return "partial"
+    steps = np.diff(np.searchsorted(source.times, taken + SAME_QRS))
+    skips = np.isin(steps, (2, 3)).sum() / max(len(taken), 1)
+    if skips > 0.4:
+        # Two beats in three look just like a 3:2 block, which must not be taught as a fault.
+        return "partial" if skips > 0.6 else None
     return "twin" if len(found.fetus) else "fetus"

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from detector_cases import FS, between, f1, missed, rhythms, simulate
+from scipy import signal
 
 import fecg
 from fecg.cli import main
@@ -60,17 +61,27 @@ def test_extract_keeps_the_ventricular_beats_that_it_finds_itself():
     assert np.sum(found * true) / np.sum(true**2) == pytest.approx(1, abs=0.15)
 
 
+def share_followed(data, make):
+    names = "a07", "a08", "a13", "a22", "a46", "a01", "a05", "a15", "a19", "a24"
+    hosts = filter(None, (planted.host_of(data / "cinc2013" / f"{name}.hea") for name in names))
+    cases = [make(host) for host in hosts]
+    assert len(cases) >= 6
+    return np.mean([f1(c.times, rhythms.analyzed(c.recording).times) > 0.96 for c in cases])
+
+
 @pytest.mark.parametrize(
     "rhythm", ["Ventricular bigeminy", "Ventricular trigeminy", "3:2 Wenckebach"]
 )
 def test_they_are_followed_on_real_backgrounds(data, rhythm):
-    names = "a07", "a08", "a13", "a22", "a46"
-    hosts = filter(None, (planted.host_of(data / "cinc2013" / f"{name}.hea") for name in names))
-    cases = [planted.plant(host, rhythm) for host in hosts]
-    assert len(cases) >= 3
-    assert (
-        np.median([f1(case.times, rhythms.analyzed(case.recording).times) for case in cases]) > 0.96
-    )
+    assert share_followed(data, lambda host: planted.plant(host, rhythm)) >= 0.8
+
+
+def test_a_broad_qrs_at_a_normal_rate_is_not_taken_for_a_second_adult(data):
+    def broadened(host):
+        qrs = signal.resample(host.qrs, 197, axis=1)  # half as wide again
+        return planted.plant(host._replace(qrs=qrs), "Sinus rhythm")
+
+    assert share_followed(data, broadened) >= 0.8
 
 
 def faint(seed, height, **options):

@@ -61,7 +61,7 @@ def test_spikes_give_hardly_a_beat_in_ten_seconds_either(kind):
         mother = simulated(seed).maternal[: (1, 2, 4)[seed % 3]]
         for part in np.split(mother + spikes(kind, mother, seed), DURATION // 10, axis=1):
             false += len(FINDERS["analyze"](part))
-    assert false <= (15 if kind == "pops" else 5)  # in half an hour
+    assert false <= 5  # in half an hour
 
 
 @pytest.mark.parametrize("finder", FINDERS)

@@ -44,6 +44,7 @@ def read_judge(path):
     [
         (FETAL + 0.01, MATERNAL, NONE, "fetus"),
         (FETAL[::2], MATERNAL, NONE, "partial"),
+        (FETAL[::3], MATERNAL, NONE, "partial"),
         (FETAL, NONE, NONE, "lone fetus"),
         (FETAL + 0.15, MATERNAL, FETAL, "remains"),
         (MATERNAL, FETAL, NONE, "mother"),
@@ -54,6 +55,11 @@ def read_judge(path):
 )
 def test_a_rhythm_is_labelled_by_the_source_that_it_follows(times, mother, fetus, kind):
     assert possible_kinds(Found(times, np.ones(len(times)), mother, fetus, []), TRUTH) == {kind}
+
+
+def test_two_beats_in_three_are_no_example():
+    times = np.delete(FETAL, np.s_[2::3])
+    assert not possible_kinds(Found(times, np.ones(len(times)), MATERNAL, NONE, []), TRUTH)
 
 
 def test_a_planted_wave_is_its_closed_form():
@@ -98,7 +104,7 @@ def test_a_sliver_is_gathered_fitted_written_and_scored(data, tmp_path):
     output = tmp_path / "weights.hpp"
     command = [sys.executable, "-m", "training", data, "--sliver", "--jobs=1", "--output", output]
     text = subprocess.run(command, cwd=ROOT, capture_output=True, check=True, text=True).stdout
-    for row in ("Adults, monitor", "Pregnancies, one lead", "steps, left out"):
+    for row in ("Adults, monitor", "Pregnancies, one lead", "steps"):
         assert re.search(rf"^\| {row} \| \d", text, re.MULTILINE)
     fitted, shipped = read_judge(output), read_judge(WEIGHTS)
     assert fitted.rhythms.first.shape == shipped.rhythms.first.shape

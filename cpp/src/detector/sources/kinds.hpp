@@ -43,7 +43,7 @@ inline constexpr Kind kKinds[] = {
     {"twin", 1, Action::report, Reason::low_confidence},
     // A known fetus again: after it turned, or its beats of another shape.
     {"second shape", 3, Action::stop, Reason::no_rhythm},
-    // Only every other beat of a fetus.
+    // Only every second or third beat of a fetus.
     {"partial", 6, Action::stop, Reason::beats_missing},
     // What is left of the mother after her beats were taken out.
     {"echo", 3, Action::stop, Reason::follows_mother},
