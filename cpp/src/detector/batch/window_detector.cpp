@@ -18,11 +18,12 @@ using sources::Action, sources::kBeyondDoubt, sources::kDoubtful;
 
 constexpr float kWorthRefit = 40;               // support under which no refit brings a rhythm up
 constexpr float kLongestMaternal = samples(2);  // mean interval of a rhythm that could be hers
-constexpr double kRecognised = 12;       // log-odds of a borrowed shape that noise does not reach
-constexpr int kMostLooks = 6;            // bounds the time spent on one window
-constexpr int kMostSwaps = 2;            // from an impostor to a fetus, and from that to her
-constexpr float kFetalInterval = 0.55f;  // s: the longest of a normal fetus, at 109 bpm
-constexpr float kAsTall = 0.6f;          // of her height, from which a fetus could be she
+constexpr double kRecognised = 12;  // log-odds of a borrowed shape that noise does not reach
+constexpr float kEnoughToDoubt = samples(6);  // in less, a steady fetus is much like a machine
+constexpr int kMostLooks = 6;                 // bounds the time spent on one window
+constexpr int kMostSwaps = 2;                 // from an impostor to a fetus, and from that to her
+constexpr float kFetalInterval = 0.55f;       // s: the longest of a normal fetus, at 109 bpm
+constexpr float kAsTall = 0.6f;               // of her height, from which a fetus could be she
 
 }  // namespace
 
@@ -221,10 +222,10 @@ bool WindowDetector::fill_holes(Rhythm& rhythm) {
 }
 
 bool WindowDetector::may_have_company() const {
-  // A monitor cannot wait for a search beneath a fetus that is only faint.
+  // A monitor cannot wait for a search beneath a fetus that is only faint, or only briefly seen.
   const sources::Verdict& verdict = fetus_->judged.verdict;
-  const bool is_doubtful =
-      verdict.claim() < kDoubtful && (goal_.is_thorough || &verdict.rival() != &sources::kNoise);
+  const bool is_weak = &verdict.rival() == &sources::kNoise || goal_.span.size() < kEnoughToDoubt;
+  const bool is_doubtful = verdict.claim() < kDoubtful && (goal_.is_thorough || !is_weak);
   return goal_.seeks_twin || split_ == Split::made || is_doubtful ||
          glimpses_another(separation_->residual(), goal_.span, fetus_->train.likely_times(),
                           separation_->maternal_times());

@@ -13,7 +13,7 @@ using stages::samples;
 
 constexpr double kLongestBlock = 0.05;  // s for which the delay is kept
 constexpr double kTurn = 0.04;          // s of input between two turns of the work that can wait
-constexpr int kTurnStints = 31;         // that each may take
+constexpr int kTurnStints = 26;         // that each may take
 constexpr float kRunIn = samples(1.5);  // that the stages get, after adopting, before a beat counts
 constexpr float kProbation = samples(3);              // that an adopted fetus gets to prove itself
 constexpr int kCellStints = 5, kAdoptionStints = 24;  // to follow a cell, and to start a stage anew
