@@ -104,8 +104,10 @@ def test_a_sliver_is_gathered_fitted_written_and_scored(data, tmp_path):
     output = tmp_path / "weights.hpp"
     command = [sys.executable, "-m", "training", data, "--sliver", "--jobs=1", "--output", output]
     text = subprocess.run(command, cwd=ROOT, capture_output=True, check=True, text=True).stdout
-    for row in ("Adults, monitor", "Pregnancies, one lead", "steps"):
+    for row in ("Adults, monitor", "Pregnancies, one lead"):
         assert re.search(rf"^\| {row} \| \d", text, re.MULTILINE)
+    assert text.count("| left out") == 3
+    assert re.search(r"^\| steps( \| [\d.]+){6} \|$", text, re.MULTILINE)
     fitted, shipped = read_judge(output), read_judge(WEIGHTS)
     assert fitted.rhythms.first.shape == shipped.rhythms.first.shape
     assert fitted.rhythms.second.shape[1] == len(KINDS)

@@ -122,7 +122,10 @@ def stretches_of(analysis: Analysis, measures: Measures) -> list[Mark]:
         *(Mark(start, stop, "coincidence", WORDS["coincidence"]) for start, stop in close),
         *(Mark(start, stop, "pattern", kind) for start, stop, kind in episodes),
         *(Mark(time, time + 1, "swap", WORDS["swap"]) for time in analysis.identity_breaks),
-        *(Mark(*s[1:3], "source", summary.source_text(analysis, s)) for s in analysis.sources),
+        *(
+            Mark(source.start, source.stop, "source", summary.source_text(analysis, source))
+            for source in analysis.sources
+        ),
         *_episode_marks(measures),
     ]
 
